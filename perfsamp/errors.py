@@ -1,0 +1,17 @@
+"""The errors that reach users as one message, and the exit status of each."""
+
+
+class PerfsampError(Exception):
+    """A failure whose message names its cause and its remedy."""
+
+    status = 1
+
+
+class InputError(PerfsampError, ValueError):
+    """A config, data file, option or run directory cannot be used as it is."""
+
+    status = 2
+
+
+class RunError(PerfsampError, RuntimeError):
+    """Sampling broke off. The draws made before it are kept."""
