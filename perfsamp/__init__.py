@@ -1,0 +1,38 @@
+"""Exact, independent draws from the stationary law of a Markov chain.
+
+The names in `__all__` are the public API. Every module in the package is private to it.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from perfsamp.chain import Chain
+from perfsamp.errors import InputError, PerfsampError, RunError
+from perfsamp.version import __version__
+
+if TYPE_CHECKING:
+    from perfsamp.api import Run, bernoulli_factory, open_run, sample
+
+__all__ = [
+    "Chain",
+    "InputError",
+    "PerfsampError",
+    "Run",
+    "RunError",
+    "__version__",
+    "bernoulli_factory",
+    "open_run",
+    "sample",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The functions load on first use, so that `perfsamp --help` needs no NumPy."""
+    if name not in __all__:
+        raise AttributeError(f"module 'perfsamp' has no attribute '{name}'")
+    from perfsamp import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -15,3 +15,11 @@ class InputError(PerfsampError, ValueError):
 
 class RunError(PerfsampError, RuntimeError):
     """Sampling broke off. The draws made before it are kept."""
+
+
+def missing_extra(what: str, extra: str) -> InputError:
+    packages = {"cluster": "distributed", "export": "h5netcdf h5py"}[extra]
+    return InputError(
+        f"{what} needs the extra perfsamp[{extra}]. In perfsamp's source folder, run: "
+        f"pip install '.[{extra}]'\nOr, from anywhere: pip install {packages}"
+    )

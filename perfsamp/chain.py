@@ -1,0 +1,43 @@
+"""What a sampler needs of a Markov chain. Built-in models and users' files both supply this."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chain:
+    """A Markov chain as plain functions.
+
+    A state `x` is a number, a tuple of floats or a one-dimensional array. `p` holds the config's
+    `params` as attributes, and `rng` is a NumPy Generator: the only randomness allowed.
+
+    start:        `start(p)`, any state. It has no effect on the law of the draws.
+    step:         `step(x, p, rng)`, the next state.
+    in_small_set: `in_small_set(x, p)`, whether x is in C.
+    regeneration: `regeneration(x, y, p)`, the probability ε·q(y)/k(y | x) that the step from x in
+                  C to y was a regeneration.
+    drift:        `drift(x, p)`, the drift function V.
+
+    Optional:
+
+    draw_q:       `draw_q(p, rng)`, a draw from Q. Without it, the chain runs until it regenerates.
+    output:       `output(x, p, rng)`, the row to write for x. Without it, the state is the row.
+    columns:      the names of the row's entries, or a function of `p` that gives them.
+    constants:    `constants(p)`, a mapping with any of epsilon, lambda, b, A, v_min and v_out.
+    probes:       `probes(p)`, states that `perfsamp check` should test besides those it finds.
+    """
+
+    start: Callable[[Any], Any]
+    step: Callable[[Any, Any, "Generator"], Any]
+    in_small_set: Callable[[Any, Any], Any]
+    regeneration: Callable[[Any, Any, Any], float]
+    drift: Callable[[Any, Any], float]
+    draw_q: Callable[[Any, "Generator"], Any] | None = None
+    output: Callable[[Any, Any, "Generator"], Any] | None = None
+    columns: Sequence[str] | Callable[[Any], Sequence[str]] | None = None
+    constants: Callable[[Any], Mapping[str, float]] | None = None
+    probes: Callable[[Any], Iterable[Any]] | None = None

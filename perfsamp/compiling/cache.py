@@ -1,0 +1,69 @@
+"""The disk cache of compiled code: one file for each fingerprint.
+
+Numba's own cache goes stale when a callee in another file changes, and fails on a read-only
+install with no home. This one is keyed by all the code that a function can reach, and a cache
+that cannot be read or written only costs time.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+
+
+def cache_folder() -> Path | None:
+    """The first of the usual places that is ours and can be written."""
+    places = [os.environ.get("PERFSAMP_CACHE")]
+    if base := os.environ.get("XDG_CACHE_HOME"):
+        places.append(f"{base}/perfsamp")
+    if (home := os.environ.get("HOME")) and os.access(home, os.W_OK):
+        places.append(f"{home}/.cache/perfsamp")
+    with contextlib.suppress(OSError):
+        places.append(f"{tempfile.gettempdir()}/perfsamp-{os.getuid()}")
+    for folder in map(Path, filter(None, places)):
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if folder.stat().st_uid == os.getuid() and os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
+class Cache(NullCache):  # type: ignore[misc]
+    def __init__(self, fingerprint: str | None, on_miss: Callable[[], None]) -> None:
+        self.fingerprint, self.on_miss = fingerprint, on_miss
+
+    def _path(self, codegen: Any) -> Path | None:
+        if self.fingerprint is None or (folder := cache_folder()) is None:
+            return None
+        versions = numba.__version__, np.__version__, sys.version
+        key = repr((self.fingerprint, codegen.magic_tuple(), versions))
+        return folder / hashlib.sha256(key.encode()).hexdigest()[:40]
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        with contextlib.suppress(Exception):
+            if path := self._path(target_context.codegen()):
+                data = path.read_bytes()
+                if hashlib.sha256(data[32:]).digest() == data[:32]:
+                    return CompileResult._rebuild(target_context, *pickle.loads(data[32:]))
+        self.on_miss()
+        return None
+
+    def save_overload(self, sig: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            if not result.library.has_dynamic_globals and (path := self._path(result.codegen)):
+                data = dumps(result._reduce())
+                draft = path.with_suffix(f".{os.getpid()}")
+                draft.write_bytes(hashlib.sha256(data).digest() + data)
+                draft.replace(path)

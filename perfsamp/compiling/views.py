@@ -1,0 +1,54 @@
+"""Typed views of untyped memory, so that every chain's `act` has one signature."""
+
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numba import from_dtype
+from numba.extending import intrinsic, overload
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+
+def pack(params: Mapping[str, Any]) -> Any:
+    """The parameters as one record, in an array of its own."""
+    arrays = {name: np.asarray(value) for name, value in params.items()} or {"_": np.zeros(())}
+    fields = [(name, array.dtype, array.shape) for name, array in arrays.items()]
+    record = np.zeros(1, np.dtype(fields, align=True))
+    for name, array in arrays.items():
+        record[name] = array
+    return record
+
+
+def _known_to_numba(plain: Any, compiled: Callable[..., Any], fingerprint: str) -> None:
+    plain.fingerprint = fingerprint
+    compiled.__qualname__ += f"_{zlib.crc32(fingerprint.encode())}"
+    overload(plain, strict=False, jit_options={"forceinline": True})(lambda _: compiled)
+
+
+def record_reader(dtype: Any, plain: Any) -> Callable[[int], Any]:
+    """From a record's address to `p`. Uncompiled, it gives `plain`."""
+
+    def record_at(context: Any, address: Any) -> Any:
+        def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], target.get_value_type(signature.return_type))
+
+        return from_dtype(dtype)(address), generate
+
+    cast = intrinsic(record_at)
+
+    def read(address: int) -> Any:
+        return plain
+
+    _known_to_numba(read, lambda address: cast(address), repr(dtype))
+    return read
+
+
+def tuple_reader(start: int, size: int) -> Callable[[Any], tuple[float, ...]]:
+    """From an array to a tuple of `size` of its entries."""
+
+    def read(cells: Any) -> tuple[float, ...]:
+        return tuple(cells[start : start + size].tolist())
+
+    _known_to_numba(read, lambda cells: to_fixed_tuple(cells[start:], size), repr((start, size)))
+    return read

@@ -1,0 +1,1 @@
+"""From a plan to draws in order: random streams, workers, and the run that joins them."""

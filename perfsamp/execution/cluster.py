@@ -1,0 +1,153 @@
+"""Workers on a Dask cluster: the run's side. `cluster_worker` is theirs.
+
+A task is a range of draws and the job, so Dask can run it again anywhere if its worker is lost.
+What goes to the cluster is pickled by value and imports perfsamp only on a worker: the scheduler
+needs no perfsamp, and a worker with another version can say so.
+"""
+
+import contextlib
+import logging
+import secrets
+import threading
+import warnings
+from collections.abc import Callable
+from concurrent.futures import CancelledError, wait
+from typing import Any
+
+from perfsamp.arrays import Ints
+from perfsamp.errors import InputError, RunError, missing_extra
+from perfsamp.execution.job import pack_job
+from perfsamp.execution.workers import Notify, in_thread
+from perfsamp.planning.plan import Plan
+from perfsamp.samplers.split_chain import LIMIT
+from perfsamp.storage.chunk import Chunk
+from perfsamp.version import __version__, source_digest
+
+CONNECT_SECONDS = 4
+POLL_SECONDS = 0.15
+REFUSED = "refused"
+
+
+def _remote() -> Callable[..., Any]:
+    """A function that calls one of `cluster_worker`, if the worker's perfsamp is the same."""
+    ours, refused = f"{__version__} ({source_digest()})", REFUSED
+
+    def call(name: str, *arguments: Any) -> tuple[str, Any]:
+        try:
+            import perfsamp.version
+
+            theirs = f"{perfsamp.__version__} ({perfsamp.version.source_digest()})"
+        except Exception:
+            theirs = "missing or unknown"
+        if theirs != ours:
+            return refused, f"has another version of perfsamp: {theirs}, and the run has {ours}"
+        from perfsamp.execution import cluster_worker
+
+        return "done", getattr(cluster_worker, name)(*arguments)
+
+    return call
+
+
+class Cluster:
+    pace = 1.0
+
+    def __init__(self, plan: Plan, address: str, most: int | None, notify: Notify) -> None:
+        self._address, self._most, self._notify = address, most, notify
+        self._call, self._name = _remote(), f"perfsamp-{secrets.token_hex(8)}"
+        self._meters: dict[int, Ints] = {}  # of the running tasks, by their first draw
+        self._said: set[str] = set()
+        self._closed = threading.Event()
+        self._trouble: str | None = None
+        self.slots = 1
+        job = pack_job(plan)
+        self._client = self._connect()
+        try:
+            self._exchange()
+            self._job = self._client.submit(bytes, job, key=self._name)
+        except RunError as error:
+            self.close()
+            raise InputError(str(error)) from None
+        except BaseException:
+            self.close()
+            raise
+        in_thread(self._keep_in_touch)
+
+    def prepare(self) -> None:
+        """Each worker compiles in its first task."""
+
+    def run(self, start: int, stop: int, meter: Ints) -> Chunk:
+        self._meters[start] = meter
+        try:
+            arguments = "run", self._name, self._job, start, stop
+            key = f"{self._name}-{secrets.token_hex(8)}"
+            future = self._client.submit(self._call, *arguments, key=key, priority=-start)
+            done = threading.Event()
+            future.add_done_callback(lambda _: done.set())
+            while not done.wait(POLL_SECONDS):
+                if self._trouble or self._closed.is_set():
+                    raise RunError(self._trouble)
+            chunk: Chunk = self._accept("a worker", future.result())
+        except RunError:
+            raise
+        except (Exception, CancelledError) as error:
+            raise RunError(f"the cluster at {self._address} failed: {error}") from None
+        finally:
+            del self._meters[start]
+        return chunk
+
+    def close(self) -> None:
+        """The scheduler then cancels this run's tasks, and each stops itself."""
+        self._closed.set()
+        wait([in_thread(self._client.close)], 0.3)
+
+    def _connect(self) -> Any:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise missing_extra("--scheduler", "cluster") from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:
+            raise InputError(
+                f"cannot reach a Dask scheduler at {self._address} ({error}). "
+                "Check the address, and that `dask scheduler` is running there."
+            ) from None
+
+    def _accept(self, worker: str, answer: tuple[str, Any]) -> Any:
+        if answer[0] == REFUSED:
+            raise RunError(f"{worker} {answer[1]}. Install the same one on every worker.")
+        return answer[1]
+
+    def _say_once(self, notice: str) -> None:
+        if notice not in self._said:
+            self._said.add(notice)
+            self._notify(notice)
+
+    def _exchange(self) -> None:
+        """Count the workers, tell them which tasks to halt, and copy their meters."""
+        threads = sum(self._client.nthreads().values())
+        # Twice the threads, so that no worker waits for its next task.
+        self.slots = max(1, self._most or 2 * threads)
+        if not threads:
+            self._say_once(f"Waiting for workers to join {self._address}.")
+        halted = [start for start, meter in self._meters.copy().items() if meter[LIMIT] < 0]
+        answers = self._client.run(self._call, "exchange", self._name, halted, on_error="ignore")
+        for worker, answer in answers.items():
+            readings, notices = self._accept(f"the worker {worker}", answer)
+            for start, meter in self._meters.copy().items():
+                meter[:LIMIT] = readings.get(start, meter[:LIMIT])
+            for notice in notices:
+                self._say_once(notice)
+
+    def _keep_in_touch(self) -> None:
+        while not self._closed.wait(POLL_SECONDS):
+            with contextlib.suppress(Exception, CancelledError):  # A worker may die in mid-call.
+                try:
+                    self._exchange()
+                except RunError as error:
+                    self._trouble = str(error)
+            if self._client.status == "closed":
+                self._trouble = f"the scheduler at {self._address} is gone. Start it again."

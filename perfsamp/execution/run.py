@@ -1,0 +1,87 @@
+"""A run: workers make the draws, a sink takes them in order, and either may be told to stop."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import wait
+from dataclasses import dataclass
+from typing import Protocol
+
+from perfsamp.errors import PerfsampError, RunError
+from perfsamp.execution.schedule import TICK, Activity, Schedule
+from perfsamp.execution.workers import Workers, in_thread
+from perfsamp.planning.plan import Plan
+from perfsamp.storage.chunk import Chunk
+from perfsamp.storage.record import Record
+
+
+class Sink(Protocol):
+    record: Record
+
+    def append(self, chunk: Chunk) -> None: ...
+
+    def checkpoint(self) -> None:
+        """Called often, whether or not anything was appended."""
+
+    def finish(self) -> None: ...
+
+    def recover(self, error: OSError) -> RunError:
+        """What to raise when one of the above has failed."""
+
+
+@dataclass
+class Control:
+    max_time: float = math.inf  # seconds of sampling
+    interrupted: bool = False  # set from outside
+    on_progress: Callable[[Record, Activity], None] = lambda record, activity: None
+
+
+def execute(plan: Plan, workers: Workers, sink: Sink, control: Control) -> None:
+    """Go on from the sink's draws. The record then tells how it ended; a failure is raised too."""
+    record = sink.record
+    try:
+        try:
+            if record["draws"] < plan.config.draws and _prepared(workers, control):
+                _sample(plan, workers, sink, control)
+        except PerfsampError as error:
+            record |= {"status": "failed", "failure": str(error)}
+            sink.finish()
+            raise RunError(str(error)) from None
+        record["status"] = "complete" if record["draws"] == plan.config.draws else "interrupted"
+        sink.finish()
+    except OSError as error:
+        raise sink.recover(error) from None
+
+
+def _prepared(workers: Workers, control: Control) -> bool:
+    preparing = in_thread(workers.prepare)
+    while not wait([preparing], TICK).done:
+        if control.interrupted:
+            return False
+    preparing.result()
+    return True
+
+
+def _sample(plan: Plan, workers: Workers, sink: Sink, control: Control) -> None:
+    record, width = sink.record, len(plan.model.columns)
+    schedule = Schedule(workers, plan.block, width, record["draws"], plan.config.draws)
+    began, seconds_before = time.monotonic(), record["seconds"]
+
+    def take(chunks: Iterable[Chunk]) -> None:
+        for chunk in chunks:
+            sink.append(chunk)
+            if chunk.failure is not None:
+                raise RunError(chunk.failure)
+        record["seconds"] = seconds_before + time.monotonic() - began
+
+    try:
+        while not schedule.finished:
+            if control.interrupted or time.monotonic() - began >= control.max_time:
+                take(schedule.halt())
+                return
+            take(schedule.advance())
+            if not schedule.finished:
+                sink.checkpoint()
+                control.on_progress(record, schedule.activity())
+    finally:
+        schedule.halt()

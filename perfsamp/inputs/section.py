@@ -1,0 +1,88 @@
+"""One mapping of a config, whose errors name the file and the full key."""
+
+import difflib
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from perfsamp.errors import InputError
+from perfsamp.inputs.numbers import Range, interpret
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    lowered = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(word.lower()[:100], lowered, n=1)
+    guess = f"Did you mean '{lowered[near[0]]}'? " if near else ""
+    return f"{guess}Known: {', '.join(known) or 'none'}."
+
+
+class Section:
+    def __init__(self, values: Any, source: str, path: str = "") -> None:
+        self.source, self.path = source, path
+        if not isinstance(values, Mapping | None):
+            where = f"{path} must hold" if path else "a config holds"
+            raise InputError(f"{source}: {where} keys and values, as in `key: value`.")
+        self.values = {str(key): value for key, value in (values or {}).items()}
+
+    def __contains__(self, key: str) -> bool:
+        return self.values.get(key) is not None
+
+    def name(self, key: str) -> str:
+        return f"{self.path}.{key}" if self.path else key
+
+    def error(self, key: str, problem: str) -> InputError:
+        return InputError(f"{self.source}: {self.name(key)} {problem}")
+
+    def allow(self, *keys: str) -> "Section":
+        for key in self.values:
+            if key not in keys:
+                raise InputError(
+                    f"{self.source}: unknown key '{self.name(key[:100])}'. {suggestion(key, keys)}"
+                )
+        return self
+
+    def section(self, key: str) -> "Section":
+        return Section(self.values.get(key), self.source, self.name(key))
+
+    def required(self, key: str) -> Any:
+        if key not in self:
+            raise self.error(key, "is missing. Add it.")
+        return self.values[key]
+
+    def number(self, key: str, allowed: Range, default: float | None = None) -> Any:
+        if key not in self and default is not None:
+            return default
+        return self._read(key, self.required(key), allowed)
+
+    def declared(self, ranges: Mapping[str, Range]) -> dict[str, Any]:
+        """Those of the keys that are given, as numbers."""
+        return {key: self.number(key, allowed) for key, allowed in ranges.items() if key in self}
+
+    def items(self, key: str) -> list[Any]:
+        values = interpret(self.required(key))
+        if not isinstance(values, list | tuple) or not values:
+            raise self.error(key, "must be a list, as in [1, 2, 3].")
+        return list(values)
+
+    def numbers(self, key: str, allowed: Range) -> list[Any]:
+        return [
+            self._read(f"{key}[{place}]", value, allowed)
+            for place, value in enumerate(self.items(key), 1)
+        ]
+
+    def text(self, key: str) -> str:
+        value = self.required(key)
+        if isinstance(value, Mapping | list):
+            raise self.error(key, "must be one name.")
+        return str(value)
+
+    def choice(self, key: str, choices: Collection[str], default: str) -> str:
+        value = self.text(key) if key in self else default
+        if value not in choices:
+            raise self.error(key, f"cannot be '{value[:100]}'. {suggestion(value, choices)}")
+        return value
+
+    def _read(self, key: str, value: Any, allowed: Range) -> Any:
+        try:
+            return allowed.read(value)
+        except ValueError as error:
+            raise self.error(key, f"{error}.") from None

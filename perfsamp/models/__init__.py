@@ -1,0 +1,24 @@
+"""The models: for each, its chain, the proof of its constants, and its exact answer."""
+
+from perfsamp.config import Config
+from perfsamp.inputs.section import suggestion
+from perfsamp.models.base import Model
+from perfsamp.models.gibbs import Gibbs
+from perfsamp.models.metropolis import Metropolis
+from perfsamp.models.random_effects import RandomEffects
+from perfsamp.models.user import UserModel, is_user_model
+
+BUILT_IN = {"metropolis": Metropolis, "gibbs": Gibbs, "random-effects": RandomEffects}
+
+
+def load_model(config: Config) -> Model:
+    name = config.chain.values.get("model")
+    if is_user_model(name):
+        return UserModel(config)
+    if not isinstance(name, str) or name not in BUILT_IN:
+        config.chain.allow("model", "data", "prior", "params")
+        name = config.chain.text("model")
+        known = suggestion(name, [*BUILT_IN, "FILE.py:NAME"])
+        raise config.chain.error("model", f"cannot be '{name[:100]}'. {known}")
+    model: Model = BUILT_IN[name](config)
+    return model

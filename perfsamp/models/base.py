@@ -1,0 +1,78 @@
+"""What planning needs of a model: its chain, its drift functions and their proofs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.random import Generator
+
+from perfsamp.arrays import Floats, Ints, Reals
+from perfsamp.certificate import Certificate
+from perfsamp.chain import Chain
+from perfsamp.inputs.numbers import FRACTION, NOT_NEGATIVE, POSITIVE, Range
+
+# The keys of `drift` that every model has.
+CONSTANTS = {
+    "lambda": FRACTION,
+    "b": POSITIVE,
+    "A": POSITIVE,
+    "v_min": NOT_NEGATIVE,
+    "v_out": Range(above=0, infinite=True),
+}
+
+# The other keys of `drift`, which fix V and C.
+Shape = Mapping[str, Reals]
+# A value for one key, from a search coordinate (0 is a fair guess) and the keys before it.
+Knob = Callable[[Reals, Shape], Reals]
+# So many exact draws, and the proposals that each took.
+DirectSampler = Callable[[Generator, int], tuple[Floats, Ints]]
+
+
+@dataclass(frozen=True)
+class Family:
+    """Drift functions and small sets of one form.
+
+    `prove(shape, λ)` gives the best constants that can be proven for a shape. Its b belongs to the
+    given λ, or to its own λ if none is given.
+    """
+
+    fixed: dict[str, float]
+    knobs: dict[str, Knob]
+    prove: Callable[[Shape, float | None], Certificate]
+
+
+class NoCertificate(Exception):
+    """No drift and minorization can be proven for this model. The message says why."""
+
+
+class Model(ABC):
+    name: str
+    chain: Chain
+    columns: tuple[str, ...]
+    declared: dict[str, float]  # the keys of `drift` that are given
+    notes: tuple[str, ...] = ()
+    claimed = False  # whether the constants are the user's word, not a proof
+
+    @abstractmethod
+    def section(self) -> dict[str, Any]:
+        """The config's `chain`, with nothing left to read or to choose."""
+
+    @abstractmethod
+    def families(self, method: str) -> list[Family]:
+        """The forms to search, simplest first. Raises NoCertificate if there is none."""
+
+    @abstractmethod
+    def params(self, shape: Shape, thinning: float) -> dict[str, Any]:
+        """The chain's `p`. Regenerations are thinned so that their rate is the ε in use."""
+
+    def direct(self) -> DirectSampler | None:
+        """A sampler that needs no chain, if the model has one."""
+        return None
+
+    def tail_indices(self) -> dict[str, float]:
+        """For variables with a power-law tail, the order from which moments are infinite."""
+        return {}
+
+    def given(self, *keys: str) -> dict[str, float]:
+        return {key: self.declared[key] for key in keys if key in self.declared}

@@ -1,0 +1,30 @@
+"""Minorizing the laws IG(shape, scale) for all scales from `low` to `high`.
+
+At each point the log density is concave in the scale, so the least density is at an end: `high`
+below the point where those two cross, and `low` above it.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import gammainc, gammaincc
+
+from perfsamp.arrays import Reals
+
+
+def crossing(shape: Reals, low: Reals, high: Reals) -> Reals:
+    return (high - low) / (shape * np.log1p((high - low) / low))
+
+
+def overlap(shape: Reals, low: Reals, high: Reals) -> Reals:
+    """The mass under the least density."""
+    point = crossing(shape, low, high)
+    return gammaincc(shape, high / point) + gammainc(shape, low / point)
+
+
+def log_share(
+    value: float, scale: float, shape: float, low: float, high: float, point: float
+) -> float:
+    """log of the least density over that of IG(shape, scale), at `value`."""
+    end = high if value < point else low
+    return min(0.0, shape * math.log(end / scale) + (scale - end) / value)

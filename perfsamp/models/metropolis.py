@@ -1,0 +1,114 @@
+"""Random-walk Metropolis for Exp(1), with steps uniform on [−γ, γ] (the paper's section 5.1).
+
+V(x) = e^(cx) and C = [0, γ]. From all of C the chain lands on y in C with density at least
+e^(−y)/(2γ). A smaller C has the same ε, and a larger one the same λ, so C needs no search.
+
+With k = ∫₀^γ (e^((c−1)z) + 1 − e^(−z)) dz for the upward proposals, and u = min(x, γ),
+
+    2γ·PV(x)/V(x) = (1 − e^(−cu))/c + (γ − u) + k,
+
+where γ − u is for the proposals below 0. So PV = λV from γ on. On C, PV increases, and PV − λV
+rises to one peak, at x = γ − (1 − e^(−cγ))/c.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import expit
+
+from perfsamp.arrays import Floats, Ints, Reals
+from perfsamp.certificate import Certificate
+from perfsamp.chain import Chain
+from perfsamp.config import Config
+from perfsamp.inputs.numbers import FRACTION, Range
+from perfsamp.models.base import CONSTANTS, DirectSampler, Family, Model, Shape
+
+
+def start(p: Any) -> float:
+    return 0.0
+
+
+def step(x: float, p: Any, rng: Generator) -> float:
+    y: float = x + p.gamma * (2 * rng.random() - 1)
+    return y if y >= 0 and (y <= x or rng.standard_exponential() > y - x) else x
+
+
+def in_small_set(x: float, p: Any) -> Any:
+    return x <= p.gamma
+
+
+def regeneration(x: float, y: float, p: Any) -> Any:
+    return 0.0 if y == x or y > p.gamma else p.thinning * math.exp(-min(x, y))
+
+
+def drift(x: float, p: Any) -> float:
+    return math.exp(p.c * x)
+
+
+def draw_q(p: Any, rng: Generator) -> float:
+    return -math.log1p(rng.random() * math.expm1(-p.gamma))
+
+
+def probes(p: Any) -> list[float]:
+    return [p.gamma * multiple for multiple in (0, 0.1, 0.5, 1, 1 + 1e-9, 2, 5)]
+
+
+def prove(c: Reals, gamma: Reals, drift_rate: float | None = None) -> Certificate:
+    upward = -np.expm1((c - 1) * gamma) / (1 - c) + gamma + np.expm1(-gamma)
+
+    def growth(x: Reals) -> Reals:
+        return (-np.expm1(-c * x) / c + (gamma - x) + upward) / (2 * gamma)
+
+    least_rate = growth(gamma)
+    rate = least_rate if drift_rate is None else drift_rate
+    peak = np.clip(gamma + upward - 2 * gamma * rate, 0, gamma)
+    return Certificate(
+        epsilon=-np.expm1(-gamma) / (2 * gamma),
+        drift_rate=least_rate,
+        drift_offset=np.exp(c * peak) * (growth(peak) - rate),
+        next_drift=least_rate * np.exp(c * gamma),
+        v_min=1.0,
+        v_out=np.exp(c * gamma),
+    )
+
+
+class Metropolis(Model):
+    name = "metropolis"
+    columns = ("x",)
+    chain = Chain(
+        start=start,
+        step=step,
+        in_small_set=in_small_set,
+        regeneration=regeneration,
+        drift=drift,
+        draw_q=draw_q,
+        probes=probes,
+    )
+
+    def __init__(self, config: Config) -> None:
+        params = config.chain.allow("model", "params").section("params").allow("gamma")
+        self.gamma: float = params.number("gamma", Range(least=1e-6, most=1e6), 4.0)
+        self.declared = config.drift.allow("c", *CONSTANTS).declared({"c": FRACTION, **CONSTANTS})
+
+    def section(self) -> dict[str, Any]:
+        return {"model": self.name, "params": {"gamma": self.gamma}}
+
+    def families(self, method: str) -> list[Family]:
+        return [
+            Family(
+                fixed=self.given("c"),
+                knobs={"c": lambda z, _: expit(2 * z - math.log(1 + self.gamma))},
+                prove=lambda shape, rate: prove(shape["c"], self.gamma, rate),
+            )
+        ]
+
+    def params(self, shape: Shape, thinning: float) -> dict[str, Any]:
+        return {"gamma": self.gamma, "c": shape["c"], "thinning": thinning}
+
+    def direct(self) -> DirectSampler:
+        def sample(rng: Generator, count: int) -> tuple[Floats, Ints]:
+            return rng.standard_exponential((count, 1)), np.ones(count, np.int64)
+
+        return sample

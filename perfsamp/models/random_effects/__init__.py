@@ -1,0 +1,111 @@
+"""The one-way random effects model (the paper's section 6), balanced or not."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from perfsamp.arrays import Floats
+from perfsamp.config import Config
+from perfsamp.inputs.numbers import NOT_NEGATIVE, POSITIVE, Range
+from perfsamp.inputs.table import MAX_GROUPS
+from perfsamp.models.base import CONSTANTS, DirectSampler, Family, Model, NoCertificate, Shape
+from perfsamp.models.inverse_gamma import crossing
+from perfsamp.models.random_effects import linear_drift
+from perfsamp.models.random_effects.chain import CHAIN
+from perfsamp.models.random_effects.data import read_posterior
+from perfsamp.models.random_effects.direct import Direct
+from perfsamp.models.random_effects.power_drift import POWERS, PowerDrift
+
+LINEAR = {"delta1": POSITIVE, "delta2": POSITIVE, "d": POSITIVE}
+HIGHER = {"D1": POSITIVE, "D2": POSITIVE, "k": POSITIVE, "t": Range(least=0, most=1)}
+SHAPE = {"power": Range(least=1, most=POWERS[-1], whole=True), "K": NOT_NEGATIVE} | LINEAR | HIGHER
+
+
+def _padded(values: Floats) -> Floats:
+    """An array's length is part of its compiled type, so one length serves every data set."""
+    return np.pad(values, (0, MAX_GROUPS - len(values)))
+
+
+class RandomEffects(Model):
+    name = "random-effects"
+    chain = CHAIN
+
+    def __init__(self, config: Config) -> None:
+        self.posterior, self.labels, notes = read_posterior(config.chain, config.folder)
+        self.notes = tuple(notes)
+        self.columns = ("mu", "sigma2_phi", "sigma2_e", *(f"phi[{name}]" for name in self.labels))
+        self.declared = config.drift.allow(*SHAPE, *CONSTANTS).declared(SHAPE | CONSTANTS)
+        implied = 1 if self.given(*LINEAR) else 2 if self.given(*HIGHER) else 0
+        self.power = int(self.declared.get("power", implied))
+        for key in self.given(*(HIGHER if self.power == 1 else LINEAR)):
+            raise config.drift.error(
+                key,
+                f"has no meaning at power {self.power}. The linear drift (power 1) takes delta1, "
+                "delta2 and d; higher powers take D1, D2, k and t.",
+            )
+        if self.declared.get("d", math.inf) <= self.declared.get("K", 0):
+            raise config.drift.error("d", "must be above K, or the small set is empty.")
+
+    def section(self) -> dict[str, Any]:
+        posterior = self.posterior
+        sizes = posterior.sizes.astype(int).tolist()
+        data = {
+            "means": posterior.means.tolist(),
+            "sizes": sizes[0] if posterior.balanced else sizes,
+            "sse": posterior.sse,
+        }
+        if self.labels != [str(number + 1) for number in range(len(sizes))]:
+            data["labels"] = self.labels
+        return {"model": self.name, "data": data, "prior": posterior.prior._asdict()}
+
+    def families(self, method: str) -> list[Family]:
+        posterior = self.posterior
+        if min(posterior.scales(0, 0)) == 0:
+            raise NoCertificate("with beta1 = 0, or SSE + beta2 = 0, every small set has epsilon 0")
+        wanted = [self.power] if self.power else [1, *POWERS]
+        powers = [power for power in wanted if power < min(posterior.shapes)]
+        if not powers:
+            raise NoCertificate(
+                f"a drift of power {wanted[0]} needs q/2 + alpha1 and N/2 + alpha2 above {wanted[0]}"
+            )
+        fixed = ({"K": 0.0} if method == "excursion" else {}) | self.given(*SHAPE)
+        return [
+            linear_drift.family(posterior, fixed)
+            if power == 1
+            else PowerDrift(posterior, power).family(fixed)
+            for power in powers
+        ]
+
+    def params(self, shape: Shape, thinning: float) -> dict[str, Any]:
+        posterior, classes = self.posterior, self.posterior.classes
+        if shape["power"] == 1:
+            limits, weights = linear_drift.limits(shape), (shape["d"] - shape["K"],) * 2
+        else:
+            limits, weights = (shape["D1"], shape["D2"]), (1.0, shape["k"])
+        values: dict[str, Any] = {"K": shape["K"], "power": float(shape["power"])}
+        lows, highs = posterior.scales(0, 0), posterior.scales(*limits)
+        for index, law in enumerate(zip(posterior.shapes, lows, highs, strict=True)):
+            entries = (*law, crossing(*law), limits[index], weights[index])
+            names = ("shape", "low", "high", "point", "D", "weight")
+            values |= {f"{n}{index + 1}": entry for n, entry in zip(names, entries, strict=True)}
+        return values | {
+            "thinning": thinning,
+            "centre": posterior.centre,
+            "q": len(posterior.sizes),
+            "classes": len(classes.size),
+            "offsets": _padded(posterior.offsets),
+            "sizes": _padded(posterior.sizes),
+            "class_size": _padded(classes.size),
+            "class_groups": _padded(classes.groups),
+            "class_mean": _padded(classes.mean),
+            "class_root_scatter": _padded(np.sqrt(classes.scatter)),
+        }
+
+    def direct(self) -> DirectSampler:
+        return Direct(self.posterior)
+
+    def tail_indices(self) -> dict[str, float]:
+        between, within = self.posterior.tail_indices
+        mu = 2 * min(between, within)
+        return {"mu": mu, "sigma2_phi": between, "sigma2_e": within, "phi": 2 * within}

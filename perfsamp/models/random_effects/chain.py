@@ -1,0 +1,122 @@
+"""The block Gibbs sampler, on the state (w1, w2, a, e).
+
+w1 = Σ(φ_i − μ)² and w2 = Σm_i(φ_i − ȳ_i)² are all that the next (a, e) depends on, so a step
+draws them without (μ, φ), at a cost for each distinct group size. An output draws (μ, φ) afresh
+from its law given (a, e). With B = ma/(e + ma) and v = ae/(e + ma),
+
+    μ ~ N(Σt_iȳ_i/Σt_i, 1/Σt_i) for t_i = B_i/a,    φ_i ~ N((1 − B_i)μ + B_iȳ_i, v_i).
+
+C is the box w1 ≤ D1, w2 ≤ D2.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from perfsamp.arrays import Floats, Reals
+from perfsamp.chain import Chain
+from perfsamp.models.inverse_gamma import log_share
+
+State = tuple[float, float, float, float]
+
+
+def start(p: Any) -> State:
+    return 0.0, 0.0, 1.0, 1.0
+
+
+def within_class(a: float, e: float, p: Any, index: int, rng: Generator) -> tuple[float, float]:
+    """What the groups of one size add to (w1, w2) by their scatter about their own mean."""
+    size, groups = p.class_size[index], p.class_groups[index]
+    if groups < 2:
+        return 0.0, 0.0
+    inverse = 1 / (e + size * a)
+    v = a * (e * inverse)
+    along = math.sqrt(v) * rng.standard_normal()
+    across = 2 * v * rng.standard_gamma(groups / 2 - 1)
+    root = p.class_root_scatter[index]
+    return (
+        (along + size * a * inverse * root) ** 2 + across,
+        size * ((along - e * inverse * root) ** 2 + across),
+    )
+
+
+def unbalanced_sums(a: float, e: float, p: Any, rng: Generator) -> tuple[float, float]:
+    precision = weighted = 0.0
+    for index in range(p.classes):
+        weight = p.class_groups[index] / (e / p.class_size[index] + a)
+        precision += weight
+        weighted += weight * p.class_mean[index]
+    mu = weighted / precision + rng.standard_normal() / math.sqrt(precision)
+    w1 = w2 = 0.0
+    for index in range(p.classes):
+        size, groups, gap = p.class_size[index], p.class_groups[index], p.class_mean[index] - mu
+        rest = e / (e + size * a)  # 1 − B
+        noise = math.sqrt(a * rest / groups) * rng.standard_normal()
+        more1, more2 = within_class(a, e, p, index, rng)
+        w1 += more1 + groups * (noise + size * a / e * rest * gap) ** 2
+        w2 += more2 + groups * size * (noise - rest * gap) ** 2
+    return w1, w2
+
+
+def step(x: State, p: Any, rng: Generator) -> State:
+    a = (p.low1 + x[0] / 2) / rng.standard_gamma(p.shape1)
+    e = (p.low2 + x[1] / 2) / rng.standard_gamma(p.shape2)
+    if p.classes > 1:
+        w1, w2 = unbalanced_sums(a, e, p, rng)
+        return w1, w2, a, e
+    # Balanced: the mean of φ is μ + N(0, a/q), and independently ȳ + N(0, e/N).
+    w1, w2 = within_class(a, e, p, 0, rng)
+    return w1 + a * rng.standard_normal() ** 2, w2 + e * rng.standard_normal() ** 2, a, e
+
+
+def in_small_set(x: State, p: Any) -> Any:
+    return x[0] <= p.D1 and x[1] <= p.D2
+
+
+def regeneration(x: State, y: State, p: Any) -> Any:
+    return p.thinning * math.exp(
+        log_share(y[2], p.low1 + x[0] / 2, p.shape1, p.low1, p.high1, p.point1)
+        + log_share(y[3], p.low2 + x[1] / 2, p.shape2, p.low2, p.high2, p.point2)
+    )
+
+
+def drift(x: State, p: Any) -> Any:
+    return p.K + p.weight1 * (x[0] / p.D1) ** p.power + p.weight2 * (x[1] / p.D2) ** p.power
+
+
+def effects(a: Reals, e: Reals, offsets: Floats, sizes: Floats, z: Floats) -> tuple[Reals, Floats]:
+    """(μ, φ) given (a, e), from q + 1 standard normals. A second axis holds further draws."""
+    weights = sizes / (e + sizes * a)
+    precision = weights.sum(axis=0)
+    mu = (weights * offsets).sum(axis=0) / precision + z[0] / np.sqrt(precision)
+    phi = weights * (e / sizes * mu + a * offsets) + np.sqrt(a * weights * e / sizes) * z[1:]
+    return mu, phi
+
+
+def output(x: State, p: Any, rng: Generator) -> Floats:
+    z = rng.standard_normal(p.q + 1)
+    mu, phi = effects(x[2], x[3], p.offsets[: p.q], p.sizes[: p.q], z)
+    row = np.empty(p.q + 3)
+    row[0], row[1], row[2] = p.centre + mu, x[2], x[3]
+    for group in range(p.q):
+        row[3 + group] = p.centre + phi[group]
+    return row
+
+
+def probes(p: Any) -> list[State]:
+    multiples = itertools.product((0, 1, 1 + 1e-9, 30), repeat=2)
+    return [(p.D1 * first, p.D2 * second, 1.0, 1.0) for first, second in multiples]
+
+
+CHAIN = Chain(
+    start=start,
+    step=step,
+    in_small_set=in_small_set,
+    regeneration=regeneration,
+    drift=drift,
+    output=output,
+    probes=probes,
+)

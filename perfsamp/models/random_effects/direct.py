@@ -1,0 +1,121 @@
+"""Exact draws with no chain: rejection sampling of x = log ρ, for ρ = a/e, and then the rest.
+
+With t_i = m_i/(1 + m_iρ), Q = min over μ of Σt_i(ȳ_i − μ)² and R = β2 + β1/ρ + (SSE + Q)/2,
+e given ρ is IG(k, R), and x has density proportional to
+
+    ρ^−α1 · Π(1 + m_iρ)^−1/2 · (Σt_i)^−1/2 · R^−k.
+
+Each factor is monotone, so on a cell the density is at most its rising factors at the right end
+times its falling factors at the left. Beyond the cells it is under two exponentials. The cells
+only decide how often a proposal is accepted: any set of them gives the same law.
+"""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import expit, logsumexp
+
+from perfsamp.arrays import Floats, Ints
+from perfsamp.models.random_effects.chain import effects
+from perfsamp.models.random_effects.posterior import Posterior
+
+MAX_CELLS = 2**18
+
+
+class Direct:
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior = posterior
+        self.edges, self.heights, self.tail_slopes = self._envelope()
+        widths = np.diff(self.edges)
+        self.widths = np.r_[1 / self.tail_slopes[0], widths, 1 / self.tail_slopes[1]]
+        mass = np.cumsum(np.exp(self.heights - self.heights.max()) * self.widths)
+        self.cumulative = mass / mass[-1]
+
+    @np.errstate(divide="ignore")
+    def factors(self, x: Floats) -> Floats:
+        """Rows: the log of the rising factors, of the falling ones, and of R."""
+        posterior, classes = self.posterior, self.posterior.classes
+        if len(x) * len(classes.size) > 2**20:
+            return np.hstack([self.factors(part) for part in np.array_split(x, 2)])
+        alpha1, _, beta1, beta2 = posterior.prior
+        log_one_plus = np.logaddexp(0, x)
+        # t·(1 + ρ) lies between 1 and m, whatever the size of ρ.
+        weights = 1 / (np.outer(expit(-x), 1 / classes.size) + expit(x)[:, np.newaxis])
+        total = (weights * classes.groups).sum(axis=1)
+        mu = (weights * classes.groups * classes.mean).sum(axis=1) / total
+        squares = classes.scatter + classes.groups * (classes.mean - mu[:, np.newaxis]) ** 2
+        log_half_q = np.log((weights * squares).sum(axis=1) / 2) - log_one_plus
+        log_r = np.logaddexp(
+            np.log(beta2 + posterior.sse / 2), np.logaddexp(np.log(beta1) - x, log_half_q)
+        )
+        log_product = (np.log(classes.size / weights) * classes.groups).sum(axis=1)
+        log_product += len(posterior.sizes) * log_one_plus
+        rising = (log_one_plus - np.log(total)) / 2 - posterior.joint_shape * log_r
+        falling = -log_product / 2
+        return np.stack([rising - min(alpha1, 0) * x, falling - max(alpha1, 0) * x, log_r])
+
+    def _tails(self, edges: Floats, factors: Floats) -> tuple[Floats, Floats]:
+        """The log height at which each tail's envelope starts, and the slope at which it falls."""
+        posterior, k = self.posterior, self.posterior.joint_shape
+        alpha1, _, beta1, beta2 = posterior.prior
+        sizes, left, right = posterior.sizes, edges[0], edges[-1]
+        heights = (factors[0] + factors[1])[[0, -1]]
+        slopes = np.array([-alpha1, alpha1 + (len(sizes) - 1) / 2])
+        # Left: 1 + mρ ≥ 1, Σt and R only grow, and R ≥ β1/ρ.
+        heights[0] += np.logaddexp(0, left + np.log(sizes)).sum() / 2
+        if beta1 > 0:
+            heights[0] += k * (factors[2, 0] - (np.log(beta1) - left))
+            slopes[0] += k
+        # Right: 1 + mρ ≥ mρ, ρΣt only grows, and R ≥ β2 + SSE/2. If that is 0, ρR only grows.
+        heights[1] += np.logaddexp(0, -right - np.log(sizes)).sum() / 2
+        if beta2 + posterior.sse > 0:
+            heights[1] += k * (factors[2, -1] - np.log(beta2 + posterior.sse / 2))
+        else:
+            slopes[1] -= k
+        return heights, slopes
+
+    def _envelope(self) -> tuple[Floats, Floats, Floats]:
+        """Halve the loose cells that matter, and push out the tails, until little is wasted."""
+        edges = np.linspace(-8.0, 8.0, 65)
+        factors = self.factors(edges)
+        while True:
+            tails, slopes = self._tails(edges, factors)
+            upper, lower = factors[0, 1:] + factors[1, :-1], factors[0, :-1] + factors[1, 1:]
+            log_widths = np.log(np.diff(edges))
+            known = logsumexp(lower + log_widths)
+            loose = (upper - lower > 0.2) & (upper + log_widths > known - 4 - np.log(len(edges)))
+            loose &= log_widths > -25
+            heavy = tails - np.log(slopes) > known - 4
+            more = np.r_[(edges[:-1] + edges[1:])[loose] / 2, 2 * edges[[0, -1]][heavy]]
+            if len(more) == 0 or len(edges) > MAX_CELLS:
+                return edges, np.r_[tails[0], upper, tails[1]], slopes
+            edges, order = np.unique(np.r_[edges, more], return_index=True)
+            factors = np.hstack([factors, self.factors(more)])[:, order]
+
+    def propose(self, rng: Generator, count: int) -> tuple[Floats, Floats]:
+        """Draws of x from the envelope, and its log height at each."""
+        piece = np.searchsorted(self.cumulative, rng.random(count), side="right")
+        place = rng.random(count)
+        side = 1.0 * (piece == len(self.edges)) - (piece == 0)
+        fall = np.where(side == 0, 0, -np.log1p(-place))
+        along = np.where(side == 0, place, side * fall)
+        x = self.edges[np.maximum(piece - 1, 0)] + along * self.widths[piece]
+        return x, self.heights[piece] - fall
+
+    def __call__(self, rng: Generator, count: int) -> tuple[Floats, Ints]:
+        posterior = self.posterior
+        kept, places, proposed = np.empty((2, 0)), np.empty(0, np.int64), 0
+        while len(places) < count:
+            batch = (count - len(places)) * 5 // 4 + 16
+            x, height = self.propose(rng, batch)
+            rising, falling, log_r = self.factors(x)
+            accepted = rng.standard_exponential(batch) > height - (rising + falling)
+            kept = np.hstack([kept, np.stack([x, log_r])[:, accepted]])
+            places = np.r_[places, proposed + np.flatnonzero(accepted)]
+            proposed += batch
+        x, log_r = kept[:, :count]
+        gamma = rng.standard_gamma(posterior.joint_shape, count)
+        a, e = np.exp(x + log_r) / gamma, np.exp(log_r) / gamma
+        z = rng.standard_normal((len(posterior.sizes) + 1, count))
+        mu, phi = effects(a, e, posterior.offsets[:, None], posterior.sizes[:, None], z)
+        draws = np.column_stack([posterior.centre + mu, a, e, posterior.centre + phi.T])
+        return draws, np.diff(places[:count], prepend=-1)

@@ -1,0 +1,1 @@
+"""The run directory: its files, one writer, and any number of readers."""

@@ -1,0 +1,141 @@
+"""Making a new run directory, and checking an old one before anything is added to it."""
+
+import contextlib
+import itertools
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from perfsamp.errors import InputError
+from perfsamp.inputs.text import read_bytes
+from perfsamp.planning.plan import Plan, make_plan
+from perfsamp.storage.files import (
+    CONFIG,
+    DRAWS,
+    DRAWS_LINE,
+    INPUTS,
+    RECORD,
+    TABLES,
+    damage,
+    replace_file,
+)
+from perfsamp.storage.inputs import input_files, stored_config
+from perfsamp.storage.reader import StoredRun
+from perfsamp.storage.writer import Writer
+
+
+def refuse_taken(out: Path) -> None:
+    try:
+        taken = out.exists() and (not out.is_dir() or any(out.iterdir()))
+    except OSError as error:
+        raise InputError(f"--out {out} cannot be used: {error.strerror}. Choose another.") from None
+    if taken:
+        raise InputError(
+            f"--out {out} already holds files, and no run overwrites another. "
+            "Choose a new folder, or go on with that run by `perfsamp resume`."
+        )
+
+
+def _new_folder(config_name: str) -> Path:
+    name = re.sub(r"[^\w.-]+", "-", Path(config_name).stem)[:80].strip("-.") or "run"
+    stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    Path("runs").mkdir(exist_ok=True)
+    for number in itertools.count(1):
+        folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir()
+            break
+    return folder
+
+
+@contextlib.contextmanager
+def _setting_up(writer: Writer) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        failure = writer.recover(error) if isinstance(error, OSError) else None
+        writer.close()
+        if failure:
+            raise failure from None
+        raise
+
+
+def create_run(plan: Plan, out: Path | None) -> Writer:
+    inputs = input_files(plan)
+    try:
+        if out is not None:
+            refuse_taken(out)
+            out.mkdir(parents=True, exist_ok=True)
+        writer = Writer(out or _new_folder(plan.config.source), create=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot make the run directory {out or 'under runs'}: {error.strerror}. "
+            "Give another with --out."
+        ) from None
+    with _setting_up(writer):
+        writer.begin(plan, inputs)
+    return writer
+
+
+def reopen_run(folder: Path, draws: int | None) -> tuple[Plan, Writer, list[str]]:
+    """The run's plan, for `draws` in all if given; its writer; and notices of what was mended."""
+    try:
+        writer = Writer(folder, create=False)
+    except OSError as error:
+        StoredRun(folder)  # It names a wrong path or a missing file better.
+        raise InputError(f"cannot write to {folder}: {error.strerror}. Copy it elsewhere.") from None
+    changes = {} if draws is None else {"draws": draws}
+    with _setting_up(writer):
+        run = None if _never_began(folder) else StoredRun(folder)
+        inputs = run.inputs() if run else _inputs_present(folder)
+        notices = [notice for name in TABLES for notice in _check_table(run, name)] if run else []
+        plan = make_plan(stored_config(folder, inputs[CONFIG], changes))
+        if run and plan.config.draws < run.record["draws"]:
+            raise InputError(
+                f"{folder} already has {run.record['draws']:,} draws, more than "
+                f"{plan.config.draws:,}. --draws is the total to reach: give a larger one."
+            )
+        inputs[CONFIG] = DRAWS_LINE.sub(b"draws: %d" % plan.config.draws, inputs[CONFIG])
+        if run is None:
+            writer.begin(plan, inputs)
+        else:
+            replace_file(folder / CONFIG, inputs[CONFIG])
+            goal = {"requested": plan.config.draws, "forecast": plan.forecast()}
+            writer.go_on(run.record | goal | {"status": "running", "failure": None})
+    return plan, writer, notices
+
+
+def _never_began(folder: Path) -> bool:
+    """Whether the run was killed before its first run.json."""
+    if (folder / RECORD).exists():
+        return False
+    with (folder / DRAWS).open("rb") as file:
+        file.readline(1 << 26)
+        return not file.read(1)
+
+
+def _inputs_present(folder: Path) -> dict[str, bytes]:
+    if not (folder / CONFIG).is_file():
+        raise InputError(
+            f"{folder} has no {CONFIG}: its run was stopped before it began. "
+            "Remove the folder, and run the config again."
+        )
+    present = [name for name in INPUTS if (folder / name).is_file()]
+    return {name: read_bytes(folder / name, 2**30, "run's file") for name in present}
+
+
+def _check_table(run: StoredRun, name: str) -> list[str]:
+    """Past the final bytes there may be only what a dying writer leaves."""
+    run.verify(name)
+    path, final = run.folder / name, run.record["tables"][name]["bytes"]
+    torn, line = path.stat().st_size < final, run.record["draws"] + 2
+    with path.open("rb") as file:
+        file.seek(final)
+        while rows := file.readlines(1 << 20):
+            if torn := not rows[-1].endswith(b"\n"):
+                rows.pop()
+            if rows and run.record["status"] in ("interrupted", "complete"):
+                raise damage(run.folder, name, f"has rows added to it, from line {line}")
+            line += len(run.parse(name, b"".join(rows), line))
+    return [f"Mended the torn last row of {path}."] if torn else []
