@@ -1,4 +1,5 @@
-# Your own chain: AR(1) with stationary law N(0, 1). Running this config runs the code in ar1.py.
+# Your own chain: AR(1) with stationary law N(0, 1).
+# Running this config runs the code in ar1.py.
 chain:
   model: ar1.py:chain   # FILE.py:NAME, beside this config
   params:               # the chain's functions get these as p.rho and p.c

@@ -1,4 +1,5 @@
-# Flegal & Herbei (2012), section 5.2: the Gibbs sampler for a normal sample, at the paper's settings.
+# The Gibbs sampler for a normal sample, at the paper's settings.
+# Flegal & Herbei (2012), section 5.2.
 chain:
   model: gibbs
   data:             # or {file: sample.csv, value: y}

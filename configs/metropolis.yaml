@@ -1,4 +1,5 @@
-# Flegal & Herbei (2012), section 5.1: random-walk Metropolis for Exp(1), at the paper's settings.
+# Random-walk Metropolis for Exp(1), at the paper's settings.
+# Flegal & Herbei (2012), section 5.1.
 chain:
   model: metropolis
   params:

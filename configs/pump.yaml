@@ -1,4 +1,5 @@
-# Your own chain: a Gibbs sampler for ten pumps' failure rates. Running this config runs pump.py,
+# Your own chain: a Gibbs sampler for ten pumps' failure rates.
+# Running this config runs the code in pump.py,
 # which computes the constants from the params, by cell-wise bounds.
 chain:
   model: pump.py:chain  # FILE.py:NAME, beside this config

@@ -1,4 +1,4 @@
-# The styrene data and prior alone: the method and all its constants are chosen and proven for you.
+# The styrene data and prior alone: the rest is tuned and proven.
 chain:
   model: random-effects
   data:             # Lyles, Kupper & Rappaport (1997); or {file: FILE, group: COLUMN, value: COLUMN}

@@ -1,4 +1,5 @@
-# Flegal & Herbei (2012), section 6.1: styrene exposure in 13 workers, at the paper's settings.
+# Styrene exposure in 13 workers, at the paper's settings.
+# Flegal & Herbei (2012), section 6.1.
 chain:
   model: random-effects
   data:             # Lyles, Kupper & Rappaport (1997); or {file: FILE, group: COLUMN, value: COLUMN}

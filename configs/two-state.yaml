@@ -1,4 +1,5 @@
-# Your own chain: two states, with P(x = 1) = 5/7. Running this config runs the code in two_state.py.
+# Your own chain: two states, with P(x = 1) = 5/7.
+# Running this config runs the code in two_state.py.
 # Its envelope is tight, so many draws come through the Bernoulli factory.
 chain:
   model: two_state.py:chain   # FILE.py:NAME, beside this config

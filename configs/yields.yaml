@@ -1,4 +1,4 @@
-# Your own data: one-way random effects from a CSV file. The data in yields.csv are simulated.
+# Your own data: random effects from a CSV file of simulated data.
 chain:
   model: random-effects
   data:

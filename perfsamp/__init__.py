@@ -26,7 +26,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """The functions load on first use, so that `perfsamp --help` needs no NumPy."""
+    """The functions load on first use, so that the commands import only what they need."""
     if name not in __all__:
         raise AttributeError(f"module 'perfsamp' has no attribute '{name}'")
     from perfsamp import api

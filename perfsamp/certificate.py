@@ -42,6 +42,17 @@ class Certificate:
     def by_key(self) -> dict[str, Reals]:
         return {key: getattr(self, field) for key, field in FIELDS.items()}
 
+    def with_positive_floor(self) -> "Certificate":
+        """If v_min is 0, the certificate of V plus a constant, which bounds the tail of τ."""
+        if self.v_min > 0:
+            return self
+        shift = min(self.v_out, self.next_drift) / 4
+        rate = self.drift_rate + (1 - self.drift_rate) * shift / (self.v_out + shift)
+        offset = self.drift_offset + (1 - rate) * shift
+        return Certificate(
+            self.epsilon, rate, offset, self.next_drift + shift, shift, self.v_out + shift
+        )
+
     @np.errstate(all="ignore")
     def log_j(self) -> Reals:
         """log J, for V divided by v_min."""
@@ -57,9 +68,7 @@ class Certificate:
     def log_tour_scale(self, rate: Reals) -> Reals:
         """log M, such that P(τ ≥ n) ≤ M·β⁻ⁿ for 0 < rate < log β* (the paper's section 2.3)."""
         escape, power = self._escape(), rate / self._pull()
-        mean_drift = np.divide(
-            self.drift_offset, self.v_min * self.epsilon * (1 - self.drift_rate)
-        )
+        mean_drift = np.divide(self.drift_offset, self.v_min * self.epsilon * (1 - self.drift_rate))
         return (
             rate
             + power * np.log(mean_drift)

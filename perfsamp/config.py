@@ -9,7 +9,7 @@ from typing import Any
 
 from perfsamp.certificate import ROUNDING
 from perfsamp.errors import InputError
-from perfsamp.factories.flegal_herbei import DELTA, OMEGA
+from perfsamp.factories.flegal_herbei import OMEGA, usual_delta
 from perfsamp.inputs import yaml_file
 from perfsamp.inputs.numbers import FRACTION, POSITIVE, Range
 from perfsamp.inputs.section import Section
@@ -20,6 +20,7 @@ FACTORIES = ("huber", "flegal-herbei")
 
 DRAWS = Range(least=1, most=10**12, whole=True)
 SEED = Range(least=0, below=2**63, whole=True)
+WORKERS = Range(least=1, most=1024, whole=True)
 EPSILON = Range(above=0, most=1)
 SAMPLER = {
     "beta": Range(above=1),
@@ -54,6 +55,7 @@ class Config:
     factory: Factory
     draws: int
     seed: int
+    seeded: bool  # whether the seed was given, not drawn
 
 
 def load_config(path: Path, changes: Iterable[tuple[str, Any]] = ()) -> Config:
@@ -92,8 +94,14 @@ def make_config(
         sampler=settings,
         factory=factory,
         draws=top.number("draws", DRAWS, 1000),
-        seed=top.number("seed", SEED, secrets.randbits(48)),
+        seed=top.number("seed", SEED, new_seed()),
+        seeded="seed" in top,
     )
+
+
+def new_seed() -> int:
+    """Small enough to pass through any reader of JSON unchanged."""
+    return secrets.randbits(48)
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -117,7 +125,7 @@ def _with(document: Any, keys: list[str], value: Any, dotted: str) -> Any:
 def _factory(section: Section) -> Factory:
     section.allow("name", "delta", "omega")
     omega = section.number("omega", MARGIN, OMEGA)
-    delta = section.number("delta", MARGIN, DELTA if omega == OMEGA else omega * DELTA / OMEGA)
+    delta = section.number("delta", MARGIN, usual_delta(omega))
     if delta >= omega:
         raise section.error("delta", f"= {delta:g} must be below omega = {omega:g}. Lower it.")
     return Factory(section.choice("name", FACTORIES, "huber"), delta, omega)

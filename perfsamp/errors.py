@@ -1,5 +1,10 @@
 """The errors that reach users as one message, and the exit status of each."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from perfsamp.api import Run
+
 
 class PerfsampError(Exception):
     """A failure whose message names its cause and its remedy."""
@@ -15,6 +20,12 @@ class InputError(PerfsampError, ValueError):
 
 class RunError(PerfsampError, RuntimeError):
     """Sampling broke off. The draws made before it are kept."""
+
+    run: "Run | None" = None  # those draws, when `sample` raised this
+
+
+class Unsafe(InputError):
+    """A declared constant that `run` refuses, and that `check` tests instead."""
 
 
 def missing_extra(what: str, extra: str) -> InputError:

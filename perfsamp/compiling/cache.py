@@ -10,7 +10,6 @@ import hashlib
 import os
 import pickle
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,22 +20,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-
-def cache_folder() -> Path | None:
-    """The first of the usual places that is ours and can be written."""
-    places = [os.environ.get("PERFSAMP_CACHE")]
-    if base := os.environ.get("XDG_CACHE_HOME"):
-        places.append(f"{base}/perfsamp")
-    if (home := os.environ.get("HOME")) and os.access(home, os.W_OK):
-        places.append(f"{home}/.cache/perfsamp")
-    with contextlib.suppress(OSError):
-        places.append(f"{tempfile.gettempdir()}/perfsamp-{os.getuid()}")
-    for folder in map(Path, filter(None, places)):
-        with contextlib.suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if folder.stat().st_uid == os.getuid() and os.access(folder, os.W_OK):
-                return folder
-    return None
+from perfsamp.cache_folder import cache_folder
 
 
 class Cache(NullCache):  # type: ignore[misc]

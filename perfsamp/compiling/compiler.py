@@ -20,6 +20,7 @@ KERNEL = {"error_model": "numpy", "_nrt": False}
 TRUSTED = {"error_model": "numpy"}
 GUARDED = {"error_model": "python", "boundscheck": True}
 
+COMPILING = "Compiling. This takes some seconds, and is cached for later runs."
 ENABLED = not numba.config.DISABLE_JIT
 
 _compiled: dict[str, Any] = {}

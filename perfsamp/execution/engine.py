@@ -38,7 +38,9 @@ def make_engine(plan: Plan, notify: Callable[[str], None]) -> Engine:
 
 
 class ChainEngine:
-    def __init__(self, plan: Plan, notify: Callable[[str], None], *, compiling: bool = True) -> None:
+    def __init__(
+        self, plan: Plan, notify: Callable[[str], None], *, compiling: bool = True
+    ) -> None:
         from perfsamp.execution.machine import Machine
 
         self.plan, self.edges = plan, range_edges(plan)
@@ -54,7 +56,10 @@ class ChainEngine:
 
     def _ledger(self, rows: int) -> Ledger:
         account = np.zeros((len(self.edges), len(TALLIES)), np.int64)
-        draws, counts = np.empty((rows, self.machine.width)), np.empty((rows, len(COUNTS)), np.int64)
+        draws, counts = (
+            np.empty((rows, self.machine.width)),
+            np.empty((rows, len(COUNTS)), np.int64),
+        )
         return Ledger(draws, counts, self.edges, account, account.copy())
 
     def run(self, start: int, stop: int, meter: Ints) -> Chunk:
@@ -95,7 +100,11 @@ class ChainEngine:
         """Compiled code leaves no traceback. So replay the block, with its last order in Python."""
         machine = self.machine
         if self.compiled:
-            cells, rng, meter = machine.new_cells(), stream(self.plan.config.seed, block), new_meter()
+            cells, rng, meter = (
+                machine.new_cells(),
+                stream(self.plan.config.seed, block),
+                new_meter(),
+            )
             meter[LIMIT] = orders - 1
             try:
                 try:
@@ -124,11 +133,14 @@ class DirectEngine:
         for rng, end in blocks(plan.config.seed, plan.block, start - skip, stop):
             if meter[LIMIT] < 0:
                 break
-            # A block is always made whole, so that its first draws do not depend on the run's length.
+            # A block is made whole, so that its first draws do not depend on the run's length.
             with np.errstate(all="ignore"):
                 block, proposals = self.sampler(rng, plan.block)
             done = int(meter[DONE])
-            draws[done:end], counts[done:end, PROPOSALS] = block[: end - done], proposals[: end - done]
+            draws[done:end], counts[done:end, PROPOSALS] = (
+                block[: end - done],
+                proposals[: end - done],
+            )
             finite = np.isfinite(draws[done:end]).all(axis=1)
             meter[DONE] = end if finite.all() else done + finite.argmin()
             if meter[DONE] < end:

@@ -9,7 +9,14 @@ import numpy as np
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats, Ints
-from perfsamp.compiling.compiler import ENABLED, GUARDED, KERNEL, TRUSTED, compile_function
+from perfsamp.compiling.compiler import (
+    COMPILING,
+    ENABLED,
+    GUARDED,
+    KERNEL,
+    TRUSTED,
+    compile_function,
+)
 from perfsamp.compiling.views import pack, record_reader
 from perfsamp.execution.adapter import BadReturn, examples, make_act, reader
 from perfsamp.models.user import as_attributes
@@ -17,11 +24,11 @@ from perfsamp.models.user_file import describe, file_of, where
 from perfsamp.planning.plan import Plan
 from perfsamp.samplers.split_chain import CHANCE, READINGS, ROW
 
-COMPILING = "Compiling. This takes some seconds, and is cached for later runs."
-
 
 class Machine:
-    def __init__(self, plan: Plan, notify: Callable[[str], None], *, compiling: bool = True) -> None:
+    def __init__(
+        self, plan: Plan, notify: Callable[[str], None], *, compiling: bool = True
+    ) -> None:
         self.chain, self.notify = plan.model.chain, notify
         params = plan.params()
         self.p = as_attributes(params)
@@ -71,8 +78,11 @@ class Machine:
             "regeneration": f"{cells[CHANCE]:.7g}, which is not a probability in [0, 1],",
             "drift": "NaN for this state or the one before,",
         }.get(name, "NaN, an infinity, or a value of another length or kind than at the start,")
+        return self.blame(name, f"{returned} at the state {state}")
+
+    def blame(self, name: str, returned: str) -> str:
         function = getattr(self.chain, name) or self.chain.step
-        return f"{where(function)}: returned {returned} at the state {state}. Correct the function."
+        return f"{where(function)}: returned {returned}. Correct the function."
 
     def _announce(self) -> None:
         if not self._announced:

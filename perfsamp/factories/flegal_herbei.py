@@ -16,6 +16,11 @@ OMEGA = 1 / 5
 DELTA = 1 / 6
 
 
+def usual_delta(omega: float) -> float:
+    """In the paper's proportion to ω."""
+    return DELTA * (omega / OMEGA)
+
+
 def curvature(a: Any, delta: float) -> Any:
     """The paper's C."""
     return a * a * math.sqrt(2 / math.e) / delta

@@ -19,5 +19,9 @@ def envelope(x: float, n: float, eta: float) -> tuple[float, float]:
     return min(2 * x, 1 - 2 * eta), excess
 
 
+def serves(a: float, omega: float) -> bool:
+    return a == 2 and omega < 1 / 4
+
+
 def nacu_peres(coin: Coin, source: Any, omega: float, rng: Generator) -> bool:
     return squeeze(coin, source, envelope, omega / 2, rng)

@@ -77,7 +77,9 @@ class Range:
             "at most": self.most,
         }
         spec = ",.0f" if self.whole else "g"
-        said = " and ".join(f"{w} {limit:{spec}}" for w, limit in limits.items() if limit is not None)
+        said = " and ".join(
+            f"{w} {limit:{spec}}" for w, limit in limits.items() if limit is not None
+        )
         noun = "a whole number" if self.whole else "a number" if said else "a finite number"
         return f"{noun} {said}".strip()
 

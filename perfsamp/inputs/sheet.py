@@ -45,7 +45,7 @@ class Sheet:
         return InputError(f"{self.name}, line {line}: {problem}")
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row under the header that is long enough, with its line. Blank rows may be left in."""
+        """Each row under the header, with its line. Blank rows of full width are left in."""
         lines = itertools.islice(self._text(), self._header_line, None)
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
         width, needed = self.width, max(self.places) + 1
@@ -109,11 +109,12 @@ class Sheet:
                 return places[0]
             if places:
                 raise self.error(
-                    self._header_line, f"{len(places)} columns are named {quoted(name)}. Rename one."
+                    self._header_line,
+                    f"{len(places)} columns are named {quoted(name)}. Rename one.",
                 )
         known = [printable(tidy(cell))[:60] for cell in header[:30] if cell.strip()]
         raise self.error(
             self._header_line,
-            f"no column is named {quoted(name)}. {suggestion(name, known)} The file needs a header, "
-            "with commas, semicolons or tabs between the columns.",
+            f"no column is named {quoted(name)}. {suggestion(name, known)} The file needs a "
+            "header, with commas, semicolons or tabs between the columns.",
         )

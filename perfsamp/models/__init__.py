@@ -1,5 +1,7 @@
 """The models: for each, its chain, the proof of its constants, and its exact answer."""
 
+from collections.abc import Callable
+
 from perfsamp.config import Config
 from perfsamp.inputs.section import suggestion
 from perfsamp.models.base import Model
@@ -8,7 +10,11 @@ from perfsamp.models.metropolis import Metropolis
 from perfsamp.models.random_effects import RandomEffects
 from perfsamp.models.user import UserModel, is_user_model
 
-BUILT_IN = {"metropolis": Metropolis, "gibbs": Gibbs, "random-effects": RandomEffects}
+BUILT_IN: dict[str, Callable[[Config], Model]] = {
+    "metropolis": Metropolis,
+    "gibbs": Gibbs,
+    "random-effects": RandomEffects,
+}
 
 
 def load_model(config: Config) -> Model:
@@ -20,5 +26,4 @@ def load_model(config: Config) -> Model:
         name = config.chain.text("model")
         known = suggestion(name, [*BUILT_IN, "FILE.py:NAME"])
         raise config.chain.error("model", f"cannot be '{name[:100]}'. {known}")
-    model: Model = BUILT_IN[name](config)
-    return model
+    return BUILT_IN[name](config)

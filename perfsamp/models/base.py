@@ -70,6 +70,10 @@ class Model(ABC):
         """A sampler that needs no chain, if the model has one."""
         return None
 
+    def shown(self) -> dict[str, float]:
+        """Parameters of the chain to show among the constants."""
+        return {}
+
     def tail_indices(self) -> dict[str, float]:
         """For variables with a power-law tail, the order from which moments are infinite."""
         return {}

@@ -23,7 +23,7 @@ from perfsamp.certificate import Certificate
 from perfsamp.chain import Chain
 from perfsamp.config import Config
 from perfsamp.inputs.numbers import FRACTION, Range
-from perfsamp.models.base import CONSTANTS, DirectSampler, Family, Model, Shape
+from perfsamp.models.base import CONSTANTS, DirectSampler, Family, Knob, Model, Shape
 
 
 def start(p: Any) -> float:
@@ -107,8 +107,22 @@ class Metropolis(Model):
     def params(self, shape: Shape, thinning: float) -> dict[str, Any]:
         return {"gamma": self.gamma, "c": shape["c"], "thinning": thinning}
 
+    def shown(self) -> dict[str, float]:
+        return {"gamma": self.gamma}
+
     def direct(self) -> DirectSampler:
         def sample(rng: Generator, count: int) -> tuple[Floats, Ints]:
             return rng.standard_exponential((count, 1)), np.ones(count, np.int64)
 
         return sample
+
+
+class AnyGamma(Metropolis):
+    """With γ searched for too."""
+
+    def families(self, method: str) -> list[Family]:
+        knobs: dict[str, Knob] = {
+            "gamma": lambda z, _: 4 * np.exp(z / 2),
+            "c": lambda z, shape: expit(2 * z - np.log1p(shape["gamma"])),
+        }
+        return [Family({}, knobs, lambda shape, rate: prove(shape["c"], shape["gamma"], rate))]

@@ -24,7 +24,7 @@ def is_user_model(model: Any) -> bool:
 
 def as_attributes(params: Mapping[str, Any]) -> Any:
     """`p`, as uncompiled functions get it."""
-    return namedtuple("params", params)(**params)  # type: ignore[misc]
+    return namedtuple("params", params)(**params)
 
 
 def _read_param(section: Section, key: str) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from perfsamp.certificate import ROUNDING
 from perfsamp.config import Config
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, Unsafe
 from perfsamp.models import load_model
 from perfsamp.models.base import Model, NoCertificate
 from perfsamp.planning.tuning import SETTINGS, Candidate, Condition, tune
@@ -45,7 +45,9 @@ class Plan:
             return int(self.config.sampler["block"])
         most = min(4096, 2**18 / len(self.model.columns))
         if self.tuned:
-            most = min(most, (2**13 if self.model.claimed else 2**17) / self.tuned.steps(self.config))
+            most = min(
+                most, (2**13 if self.model.claimed else 2**17) / self.tuned.steps(self.config)
+            )
         return int(2 ** math.floor(math.log2(max(1, most))))
 
     def params(self) -> dict[str, Any]:
@@ -73,6 +75,7 @@ class Plan:
                 values["J"] = np.exp(certificate.log_j())
                 values["beta_star"] = np.exp(certificate.rate_limit())
             values |= certificate.by_key() | self.tuned.settings | self.tuned.shape
+            values |= self.model.shown()
         return {key: float(value) if np.isfinite(value) else None for key, value in values.items()}
 
     def outline(self) -> dict[str, Any]:
@@ -95,7 +98,10 @@ class Plan:
         if self.tuned:
             constants = self.tuned.certificate.by_key()
             epsilon = constants.pop("epsilon")
-            document |= {"drift": self.tuned.shape | constants, "minorization": {"epsilon": epsilon}}
+            document |= {
+                "drift": self.tuned.shape | constants,
+                "minorization": {"epsilon": epsilon},
+            }
             sampler |= self.tuned.settings
         return document | {
             "sampler": sampler | {"block": self.block},
@@ -129,8 +135,10 @@ def make_plan(config: Config) -> Plan:
     if may_go_direct and not (steps := float(best.steps(config))) < DIRECT_FROM:
         reason_given = f"the best certificate forecasts {steps:.2g} steps a draw"
         return _direct_instead(config, model, reason_given)
-    picked = (f"auto picked the {best.method} method.",) if config.method == "auto" else ()
-    return Plan(config, model, best, model.notes + picked)
+    notes = [f"auto picked the {best.method} method."] if config.method == "auto" else []
+    if unused := sorted(config.sampler.keys() - {*SETTINGS[best.method], "block"}):
+        notes.append(f"The {best.method} method has no use for sampler.{' or '.join(unused)}.")
+    return Plan(config, model, best, (*model.notes, *notes))
 
 
 def cheapest(config: Config, model: Model, *, check: bool) -> Candidate:
@@ -185,9 +193,8 @@ def _refuse_inconsistent(config: Config, model: Model) -> None:
         ("b", claims.drift_offset, (1 - claims.drift_rate) * claims.v_min, "(1 - lambda) v_min"),
     ):
         if value < least * (1 - ROUNDING):
-            raise config.drift.error(
-                name, f"= {value:g} cannot be below {of} = {least:g}. Correct one of them."
-            )
+            problem = f"= {value:g} cannot be below {of} = {least:g}. Correct one of them."
+            raise Unsafe(config.drift.error(name, problem))
 
 
 def _refusal(config: Config, model: Model, best: Candidate, condition: Condition) -> Exception:
@@ -196,20 +203,22 @@ def _refusal(config: Config, model: Model, best: Candidate, condition: Condition
         reason = f"no drift can be proven: the best lambda is {value:.6g}, and it must be below 1"
         if not model.declared:
             return NoCertificate(reason)
-        return InputError(f"{config.source}: {reason}. Enlarge the small set, or leave `drift` out.")
+        return InputError(
+            f"{config.source}: {reason}. Enlarge the small set, or leave `drift` out."
+        )
     if key in ("beta", "M") and not best.certificate.v_min > 0:
         return NoCertificate("the mixture method needs v_min above 0, so raise drift.K")
     if key in ("beta", "M") and key not in config.sampler:
         return NoCertificate("beta* is too near 1 for floating point")
     if key == "beta":
-        return InputError(
+        return Unsafe(
             f"{config.source}: sampler.beta = {math.exp(value):.12g} must lie between 1 and "
             f"beta* = {math.exp(limit):.12g}. Lower it, or leave it out."
         )
     section = {"epsilon": "minorization", "M": "sampler", "decay": "sampler"}.get(key, "drift")
     # Rounded to the safe side, so that the value shown is accepted.
     shown = limit * (1 - 1e-9 if condition.upper else 1 + 1e-9)
-    return InputError(
+    return Unsafe(
         f"{config.source}: {section}.{key} = {value:.10g} is not safe: what can be proven is "
         f"{shown:.10g} or {'less' if condition.upper else 'more'}. Use that, or leave it out."
     )

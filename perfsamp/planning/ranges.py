@@ -42,7 +42,8 @@ def _far_end(proposal: Proposal) -> int:
     """An n that few proposals pass."""
     if proposal.tail_weight == 0:
         return 0
-    return max(SINGLES, proposal.tail_start + math.ceil(5.9 / proposal.rate))
+    far = proposal.tail_start + math.ceil(5.9 / proposal.rate)
+    return far if far > 1.5 * SINGLES else SINGLES
 
 
 def range_edges(plan: Plan) -> Ints:
@@ -66,7 +67,8 @@ def describe_ranges(plan: Plan, edges: list[int | None]) -> list[dict[str, Any]]
         rows.append(
             {
                 "n": n,
-                "p": math.exp(-log_multiplier(proposal, n)) / (proposal.flat + proposal.tail_weight),
+                "p": math.exp(-log_multiplier(proposal, n))
+                / (proposal.flat + proposal.tail_weight),
                 "a": a,
                 "minimum": minimum(a, factory.omega, factory.delta) if a and a > 1 else None,
                 "envelope": math.exp(log_envelope(proposal, n)) if n else 1.0,

@@ -23,7 +23,7 @@ DRAWS_LINE = re.compile(rb"^draws: .*$", re.MULTILINE)
 
 @contextlib.contextmanager
 def draft_of(path: Path, *, shared: bool = True) -> Iterator[Path]:
-    """A file to write, which then takes the place of `path`. Others may write a `shared` path too."""
+    """A file to write, which then replaces `path`. Others may write a `shared` path too."""
     draft = path.with_name(f".{path.name}.{os.getpid() if shared else 'new'}")
     try:
         yield draft

@@ -4,8 +4,9 @@ import contextlib
 import itertools
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Self
 
 from perfsamp.errors import InputError
 from perfsamp.inputs.text import read_bytes
@@ -78,32 +79,47 @@ def create_run(plan: Plan, out: Path | None) -> Writer:
     return writer
 
 
-def reopen_run(folder: Path, draws: int | None) -> tuple[Plan, Writer, list[str]]:
-    """The run's plan, for `draws` in all if given; its writer; and notices of what was mended."""
-    try:
-        writer = Writer(folder, create=False)
-    except OSError as error:
-        StoredRun(folder)  # It names a wrong path or a missing file better.
-        raise InputError(f"cannot write to {folder}: {error.strerror}. Copy it elsewhere.") from None
-    changes = {} if draws is None else {"draws": draws}
-    with _setting_up(writer):
-        run = None if _never_began(folder) else StoredRun(folder)
-        inputs = run.inputs() if run else _inputs_present(folder)
-        notices = [notice for name in TABLES for notice in _check_table(run, name)] if run else []
-        plan = make_plan(stored_config(folder, inputs[CONFIG], changes))
-        if run and plan.config.draws < run.record["draws"]:
-            raise InputError(
-                f"{folder} already has {run.record['draws']:,} draws, more than "
-                f"{plan.config.draws:,}. --draws is the total to reach: give a larger one."
-            )
-        inputs[CONFIG] = DRAWS_LINE.sub(b"draws: %d" % plan.config.draws, inputs[CONFIG])
-        if run is None:
-            writer.begin(plan, inputs)
-        else:
-            replace_file(folder / CONFIG, inputs[CONFIG])
+class Reopening:
+    """An old run, locked and checked. Nothing in it changes before `take_over`."""
+
+    def __init__(self, folder: Path, draws: int | None) -> None:
+        try:
+            self._writer = Writer(folder, create=False)
+        except OSError as error:
+            StoredRun(folder)  # It names a wrong path or a missing file better.
+            raise InputError(f"cannot write to {folder}: {error.strerror}. Copy it.") from None
+        with _setting_up(self._writer):
+            run = self._run = None if _never_began(folder) else StoredRun(folder)
+            self._inputs = run.inputs() if run else _inputs_present(folder)
+            self._torn = [name for name in TABLES if run and _is_torn(run, name)]
+            changes = {} if draws is None else {"draws": draws}
+            self.plan = make_plan(stored_config(folder, self._inputs[CONFIG], changes))
+            if run and self.plan.config.draws < run.record["draws"]:
+                raise InputError(
+                    f"{folder} already has {run.record['draws']:,} draws, more than "
+                    f"{self.plan.config.draws:,}. --draws is the total to reach: give a larger one."
+                )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._writer.close()
+
+    def take_over(self, notify: Callable[[str], None]) -> Writer:
+        plan, writer = self.plan, self._writer
+        config = DRAWS_LINE.sub(b"draws: %d" % plan.config.draws, self._inputs[CONFIG])
+        with _setting_up(writer):
+            if self._run is None:
+                writer.begin(plan, self._inputs | {CONFIG: config})
+                return writer
+            if config != self._inputs[CONFIG]:
+                replace_file(writer.folder / CONFIG, config)
             goal = {"requested": plan.config.draws, "forecast": plan.forecast()}
-            writer.go_on(run.record | goal | {"status": "running", "failure": None})
-    return plan, writer, notices
+            writer.go_on(self._run.record | goal | {"status": "running", "failure": None})
+        for name in self._torn:
+            notify(f"Mended the torn last row of {writer.folder / name}.")
+        return writer
 
 
 def _never_began(folder: Path) -> bool:
@@ -125,8 +141,8 @@ def _inputs_present(folder: Path) -> dict[str, bytes]:
     return {name: read_bytes(folder / name, 2**30, "run's file") for name in present}
 
 
-def _check_table(run: StoredRun, name: str) -> list[str]:
-    """Past the final bytes there may be only what a dying writer leaves."""
+def _is_torn(run: StoredRun, name: str) -> bool:
+    """Check a table. Past its final bytes there may be only what a dying writer leaves."""
     run.verify(name)
     path, final = run.folder / name, run.record["tables"][name]["bytes"]
     torn, line = path.stat().st_size < final, run.record["draws"] + 2
@@ -138,4 +154,4 @@ def _check_table(run: StoredRun, name: str) -> list[str]:
             if rows and run.record["status"] in ("interrupted", "complete"):
                 raise damage(run.folder, name, f"has rows added to it, from line {line}")
             line += len(run.parse(name, b"".join(rows), line))
-    return [f"Mended the torn last row of {path}."] if torn else []
+    return bool(torn)

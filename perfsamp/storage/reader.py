@@ -62,13 +62,13 @@ class StoredRun:
             line += len(rows)
             yield rows
 
-    def table(self, name: str, most: int | None = None) -> NDArray[Any]:
-        """A table's rows, or the first so many."""
+    def table(self, name: str, most: int | None = None, places: Any = slice(None)) -> NDArray[Any]:
+        """A table's rows or the first so many, in all columns or those at `places`."""
         count = self.record["draws"] if most is None else min(most, self.record["draws"])
-        empty = self.parse(name, b"", 2)
+        empty = self.parse(name, b"", 2)[:, places]
         rows, done = np.empty((count, empty.shape[1]), empty.dtype), 0
         for batch in self.batches(name):
-            wanted = batch[: count - done]
+            wanted = batch[: count - done, places]
             rows[done : done + len(wanted)] = wanted
             done += len(wanted)
             if done == count < self.record["draws"]:
@@ -82,7 +82,9 @@ class StoredRun:
             return rows
         good = (parse_rows(row + b"\n", *form) is not None for row in text.split(b"\n"))
         line += next((place for place, fine in enumerate(good) if not fine), 0)
-        raise damage(self.folder, name, f"is damaged: line {line} is not a row of {form[0]} numbers")
+        raise damage(
+            self.folder, name, f"is damaged: line {line} is not a row of {form[0]} numbers"
+        )
 
     def verify(self, name: str) -> None:
         """Check a table's final bytes. It is parsed only to find the line of a fault."""

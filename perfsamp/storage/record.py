@@ -33,6 +33,11 @@ def new_record(plan: "Plan") -> Record:
     }
 
 
+def for_users(record: Record) -> Record:
+    """Without the checksums."""
+    return {key: record[key] for key in record if key not in ("inputs", "tables", "digest")}
+
+
 def add_chunk(record: Record, chunk: Chunk) -> None:
     record["draws"] += len(chunk)
     for name, total in zip(COUNTS[1:], chunk.counts[:, 1:].sum(axis=0).tolist(), strict=True):

@@ -67,7 +67,7 @@ class RandomEffects(Model):
         powers = [power for power in wanted if power < min(posterior.shapes)]
         if not powers:
             raise NoCertificate(
-                f"a drift of power {wanted[0]} needs q/2 + alpha1 and N/2 + alpha2 above {wanted[0]}"
+                f"q/2 + alpha1 and N/2 + alpha2 must be above the drift's power, {wanted[0]}"
             )
         fixed = ({"K": 0.0} if method == "excursion" else {}) | self.given(*SHAPE)
         return [

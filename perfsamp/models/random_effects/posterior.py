@@ -104,7 +104,7 @@ class Posterior:
         down = levels[np.searchsorted(levels, ordered[:-1], side="right") - 1]
         up = levels[np.searchsorted(levels, ordered[1:])]
         smallest, largest = (np.unique(sizes, return_counts=True) for sizes in (down, up))
-        return (smallest[0], 1.0 * smallest[1]), (largest[0], 1.0 * largest[1])
+        return (smallest[0], smallest[1].astype(float)), (largest[0], largest[1].astype(float))
 
     def why_improper(self) -> str | None:
         """The posterior of (a, e) has five ways out to infinity. Each needs a condition."""
@@ -119,5 +119,7 @@ class Posterior:
         if beta1 == 0 and alpha1 >= 0:
             return "with beta1 = 0, alpha1 must be below 0. Raise beta1, or lower alpha1"
         if self.sse + beta2 == 0 and (within + 2 * alpha2 >= 0 or beta1 + self.scatter == 0):
-            return "nothing varies within the groups, and beta2 is 0. Add replicates, or raise beta2"
+            return (
+                "nothing varies within the groups, and beta2 is 0. Add replicates, or raise beta2"
+            )
         return None

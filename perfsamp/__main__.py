@@ -1,0 +1,5 @@
+"""`python -m perfsamp`."""
+
+from perfsamp.cli import main
+
+main()

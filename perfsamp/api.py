@@ -1,0 +1,167 @@
+"""What the commands do, as functions for a notebook. Notices go to the logger `perfsamp`."""
+
+import contextlib
+import logging
+import os
+import signal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from perfsamp.arrays import Floats, Ints
+from perfsamp.certificate import FIELDS
+from perfsamp.chain import Chain
+from perfsamp.columns import variables
+from perfsamp.config import FACTORIES, WORKERS, load_config, make_config
+from perfsamp.errors import InputError, RunError
+from perfsamp.execution.run import Control, execute
+from perfsamp.execution.signals import stopping_on
+from perfsamp.execution.workers import hire
+from perfsamp.factories import flegal_herbei, nacu_peres
+from perfsamp.factories.huber import huber
+from perfsamp.inputs.numbers import FRACTION, NOT_NEGATIVE
+from perfsamp.inputs.section import Section, suggestion
+from perfsamp.planning.plan import make_plan, refuse_hopeless
+from perfsamp.reports.run_tables import incompleteness
+from perfsamp.samplers.split_chain import COUNTS as COUNT_NAMES
+from perfsamp.storage.files import COUNTS, DRAWS
+from perfsamp.storage.memory import MemorySink
+from perfsamp.storage.opening import create_run
+from perfsamp.storage.reader import StoredRun
+from perfsamp.storage.record import Record, for_users
+
+_notify = logging.getLogger("perfsamp").warning
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Draws in memory. `run["mu"]` is a column, and `run["phi"]` has all the columns phi[...]."""
+
+    columns: tuple[str, ...]
+    draws: Floats = field(repr=False)  # a row for each draw
+    counts: dict[str, Ints] = field(repr=False)  # the columns of counts.csv
+    info: dict[str, Any] = field(repr=False)  # the content of run.json
+
+    def __getitem__(self, name: str) -> Floats:
+        if name in self.columns:
+            return self.draws[:, self.columns.index(name)]
+        known = variables(self.columns)
+        if name not in known:
+            raise KeyError(f"no column or vector is named {name!r}. {suggestion(str(name), known)}")
+        return self.draws[:, known[name].places]
+
+
+def _run(columns: tuple[str, ...], draws: Floats, counts: Ints, record: Record) -> Run:
+    return Run(columns, draws, dict(zip(COUNT_NAMES, counts.T, strict=True)), for_users(record))
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """The draws that a run directory holds so far. No code in the directory is run."""
+    run = StoredRun(Path(path))
+    if lines := incompleteness(run.record, run.folder):
+        _notify(" ".join(lines))
+    return _run(run.columns, run.table(DRAWS), run.table(COUNTS), run.record)
+
+
+def sample(
+    source: Chain | Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    draws: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    factory: str | None = None,
+    params: Mapping[str, Any] | None = None,
+    constants: Mapping[str, float] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+) -> Run:
+    """Exact draws for a `Chain`, a config file, or a config as a mapping.
+
+    `params` go to the chain. `constants` holds any of epsilon, lambda, b, A, v_min and v_out, and
+    `settings` any dotted config keys, as --set does. The rest are the options of `perfsamp run`,
+    but no directory is written unless `out` is given. A RunError has the draws so far in `run`.
+    """
+    claims = Section(constants, "sample()", "constants").allow(*FIELDS).values
+    named = {"draws": draws, "seed": seed, "sampler.method": method, "factory.name": factory}
+    changes = [
+        *(settings or {}).items(),
+        *((f"chain.params.{key}", value) for key, value in (params or {}).items()),
+        *((f"{'minorization' if k == 'epsilon' else 'drift'}.{k}", v) for k, v in claims.items()),
+        *((key, value) for key, value in named.items() if value is not None),
+    ]
+    if isinstance(source, str | os.PathLike):
+        config = load_config(Path(source), changes)
+    else:
+        document = {"chain": {"model": source}} if isinstance(source, Chain) else source
+        config = make_config(document, "sample()", Path(), changes)
+    count = Section({"workers": workers}, "sample()").declared({"workers": WORKERS}).get("workers")
+    plan = make_plan(config)
+    if not force:
+        refuse_hopeless(plan)
+    for note in plan.notes:
+        _notify(note)
+
+    control, memory = Control(), MemorySink(plan)
+
+    def result() -> Run:
+        if out is None:
+            return _run(plan.model.columns, *memory.tables(), memory.record)
+        return open_run(out)
+
+    with (
+        contextlib.closing(hire(plan, count, scheduler, _notify)) as hired,
+        stopping_on(control, signal.SIGINT),
+        contextlib.nullcontext(memory) if out is None else create_run(plan, Path(out)) as sink,
+    ):
+        try:
+            execute(plan, hired, sink, control)
+        except RunError as error:
+            error.run = result()
+            raise
+    if control.interrupted:
+        raise KeyboardInterrupt
+    return result()
+
+
+def bernoulli_factory(
+    coin: Callable[[], object],
+    a: float,
+    *,
+    bound: float,
+    factory: str = "huber",
+    rng: np.random.Generator | None = None,
+) -> bool:
+    """True with probability a·p, where `coin()` is true with a probability p that is not known.
+
+    You promise that a·p ≤ bound < 1. `factory` is huber, flegal-herbei, or for a = 2 nacu-peres.
+    """
+    given = Section({"a": a, "bound": bound, "factory": factory}, "bernoulli_factory()")
+    a, bound = given.number("a", NOT_NEGATIVE), given.number("bound", FRACTION)
+    factory = given.choice("factory", (*FACTORIES, "nacu-peres"), "huber")
+    rng = np.random.default_rng(rng)
+
+    def flip() -> bool:
+        if (side := coin()) not in (0, 1):
+            raise InputError(f"bernoulli_factory(): the coin gave {side!r}. It must give 0 or 1.")
+        return bool(side)
+
+    def heads(_: None, flips: int) -> int:
+        return sum(flip() for _ in range(flips))
+
+    if a <= 1:
+        return rng.random() < a and flip()
+    if factory == "huber":
+        return bool(huber(heads, None, a, bound, rng))
+    omega = 1 - bound
+    if factory == "flegal-herbei":
+        delta = flegal_herbei.usual_delta(omega)
+        return bool(flegal_herbei.flegal_herbei(heads, None, a, omega, delta, rng))
+    if not nacu_peres.serves(a, omega := min(omega, flegal_herbei.OMEGA)):
+        raise given.error("a", "must be 2 for nacu-peres. Use another factory.")
+    return bool(nacu_peres.nacu_peres(heads, None, omega, rng))

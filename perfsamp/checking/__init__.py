@@ -1,0 +1,1 @@
+"""Trying to refute a plan's constants by simulation."""

@@ -1,0 +1,104 @@
+"""`bf-bench`."""
+
+from pathlib import Path
+
+import click
+
+from perfsamp.cli.options import Number, json_option, plot_option
+from perfsamp.config import MARGIN, SEED, new_seed
+from perfsamp.factories.flegal_herbei import usual_delta
+from perfsamp.inputs.numbers import Range
+from perfsamp.reports.layout import Table, count, number
+from perfsamp.reports.terminal import notice, show, show_json
+
+NOTE = (
+    "For flegal-herbei the expected number of flips is infinite, so its mean and sd estimate "
+    "nothing: read the median. nacu-peres exists for a = 2 and omega < 1/4 alone."
+)
+
+
+class _ManyValuesOfA(click.Command):
+    """Reads `--a 2 5` as `--a 2 --a 5`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        spelled: list[str] = []
+        listing = False
+        for word in args:
+            if listing and not word.startswith("--") and word != "-h" and spelled[-1] != "--a":
+                spelled.append("--a")
+            elif word.startswith("--"):
+                listing = word.partition("=")[0] == "--a"
+            spelled.append(word)
+        return super().parse_args(ctx, spelled)
+
+
+@click.command("bf-bench", cls=_ManyValuesOfA, context_settings={"show_default": True})
+@click.option(
+    "--a",
+    "multipliers",
+    type=Number(Range(above=1, most=1e6)),
+    multiple=True,
+    default=["2", "5", "10", "20"],
+    metavar="X...",
+    help="The multipliers.",
+)
+@click.option("--p", type=Number(Range(least=0, most=1)), default="0.01", help="The coin's mean.")
+@click.option("--omega", type=Number(MARGIN), default="1/5", help="The slack: a*p <= 1 - omega.")
+@click.option("--delta", type=Number(MARGIN), show_default="5/6 of omega", help="Below omega.")
+@click.option(
+    "--reps",
+    type=Number(Range(least=1, most=10**7, whole=True)),
+    default="10000",
+    help="Calls of each factory.",
+)
+@click.option("--seed", type=Number(SEED), help="With none, one is drawn and shown.")
+@plot_option("the flips against a")
+@json_option
+def bf_bench(
+    multipliers: tuple[float, ...],
+    p: float,
+    omega: float,
+    delta: float | None,
+    reps: int,
+    seed: int | None,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    """Count the flips that each Bernoulli factory takes: the paper's Table 1.
+
+    \b
+    Example:
+      perfsamp bf-bench --a 2 5 10 20
+    """
+    from perfsamp.execution.workers import in_thread
+    from perfsamp.factory_bench import refuse_bad, table_one
+
+    delta, seed = delta or usual_delta(omega), new_seed() if seed is None else seed
+    refuse_bad(multipliers, p, omega, delta, reps)
+    # In a thread, since compiled code does not see a Ctrl-C.
+    rows = in_thread(table_one, multipliers, p, omega, delta, reps, seed, notice).result()
+    if as_json:
+        show_json(
+            {"p": p, "omega": omega, "delta": delta, "reps": reps, "seed": seed, "rows": rows}
+        )
+    else:
+        cells = [
+            [
+                row["factory"],
+                number(row["a"]),
+                count(row["minimum"]),
+                count(row["median"]),
+                *("-" if row[key] is None else f"{row[key]:,.1f}" for key in ("mean", "sd")),
+                number(row["frequency"]),
+                number(row["a"] * p),
+            ]
+            for row in rows
+        ]
+        title = f"{reps:,} calls, p {p:g}, omega {omega:g}, delta {delta:.4g}, seed {seed}"
+        header = ["factory", "a", "minimum", "median", "mean", "sd", "frequency", "a*p"]
+        show([Table(f"Flips: {title}", header, cells, NOTE)])
+    if plot:
+        from perfsamp.reports.command_plots import flips_plot
+        from perfsamp.reports.figures import save
+
+        save(flips_plot(rows), plot)

@@ -1,0 +1,53 @@
+"""`bounds`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from perfsamp.cli.options import PATH, Number, config_options, json_option, planned, plot_option
+from perfsamp.cli.results import show_plan
+from perfsamp.errors import InputError
+from perfsamp.examples import example_config
+from perfsamp.inputs.numbers import Range
+from perfsamp.reports.plan_tables import bounds_table
+from perfsamp.reports.terminal import show, show_json
+
+
+@click.command()
+@click.argument("config", type=PATH, required=False)
+@config_options
+@click.option(
+    "--n-max",
+    type=Number(Range(least=1, most=10**18, whole=True)),
+    help="The last n to show. The default is 20, or as far as the proposals go.",
+)
+@plot_option("a(n) and the minimums")
+@json_option
+def bounds(
+    config: Path | None, n_max: int | None, plot: Path | None, as_json: bool, **options: Any
+) -> None:
+    """Print the constants, and what each n asks of a factory.
+
+    With no CONFIG, this is the paper's Table 2.
+
+    \b
+    Example:
+      perfsamp bounds styrene.yaml --set sampler.kappa=2
+    """
+    plan = planned(config or example_config("gibbs"), options)
+    from perfsamp.planning.ranges import bounds_rows
+
+    rows = bounds_rows(plan, n_max)
+    if plot and not rows:
+        raise InputError("the direct method has no a(n) to plot. Name another with --method.")
+    show_plan(plan.outline(), as_json)
+    if as_json:
+        show_json(plan.outline() | {"rows": rows})
+    elif rows:
+        show([bounds_table(rows)])
+    if plot:
+        from perfsamp.reports.command_plots import bounds_plot
+        from perfsamp.reports.figures import save
+
+        save(bounds_plot(rows), plot)

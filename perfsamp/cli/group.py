@@ -1,0 +1,31 @@
+"""The `perfsamp` command. Each subcommand imports what it needs only once it runs."""
+
+import click
+
+from perfsamp.cli import bf_bench, bounds, check, init, results, run, tune
+from perfsamp.version import __version__
+
+
+@click.group(
+    commands=[
+        run.run,
+        run.resume,
+        results.report,
+        results.export,
+        bounds.bounds,
+        tune.tune,
+        check.check,
+        bf_bench.bf_bench,
+        init.init,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, message="%(prog)s %(version)s")
+def perfsamp() -> None:
+    """Exact, independent draws from the stationary law of a Markov chain.
+
+    \b
+    Example:
+      perfsamp init styrene-auto
+      perfsamp run styrene-auto.yaml
+    """

@@ -1,0 +1,108 @@
+"""Options that several commands share."""
+
+import contextlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from perfsamp.config import DRAWS, FACTORIES, METHODS, SEED, Config, load_config, parse_setting
+from perfsamp.inputs.numbers import Range
+
+if TYPE_CHECKING:
+    from perfsamp.planning.plan import Plan
+
+Command = Callable[..., Any]
+PATH = click.Path(path_type=Path, readable=False)
+PLOT_KINDS = (".png", ".svg", ".pdf")
+
+
+class Number(click.ParamType):  # type: ignore[type-arg]
+    """As in a config: 5/4, 1e-3 or 1_000."""
+
+    def __init__(self, allowed: Range) -> None:
+        self.allowed, self.name = allowed, "n" if allowed.whole else "x"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        try:
+            return self.allowed.read(value)
+        except ValueError as error:
+            self.fail(f"it {error}.", param, ctx)
+
+
+class Duration(click.ParamType):  # type: ignore[type-arg]
+    name = "time"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        units = {"ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
+        text = re.sub(r"^([\d.]+)$", r"\1s", value.replace(" ", "").lower())
+        part = r"(\d+(?:\.\d*)?|\.\d+)(ms|min|[smhd])"
+        seconds = sum(float(amount) * units[unit] for amount, unit in re.findall(part, text))
+        if not re.fullmatch(f"(?:{part})+", text) or not seconds:
+            self.fail("it must be a time above 0, such as 90s, 10m or 1h30m.", param, ctx)
+        return seconds
+
+
+def _plot_path(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in PLOT_KINDS:
+        raise click.BadParameter(f"the name must end in {', '.join(PLOT_KINDS)}.")
+    if path is not None and (path.is_dir() or not os.access(path.parent, os.W_OK)):
+        raise click.BadParameter(f"{path} cannot be written. Give a file in a folder of yours.")
+    return path
+
+
+def plot_option(shows: str) -> Callable[[Command], Command]:
+    text = f"Draw {shows}, as .png, .svg or .pdf."
+    return click.option("--plot", type=PATH, metavar="FILE", callback=_plot_path, help=text)
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables.")
+
+
+def stack(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return apply
+
+
+config_options = stack(
+    click.option("--draws", type=Number(DRAWS), help="How many draws."),
+    click.option("--seed", type=Number(SEED), help="With none, one is drawn and recorded."),
+    click.option("--method", type=click.Choice(METHODS), help="The default is auto."),
+    click.option("--factory", type=click.Choice(FACTORIES), help="The default is huber."),
+    click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Change a key of the config, as in drift.lambda=0.5. May be repeated.",
+    ),
+)
+
+
+def configured(path: Path, options: dict[str, Any]) -> Config:
+    """The config at `path`, changed by the values of `config_options`."""
+    keys = {"draws": "draws", "seed": "seed", "method": "sampler.method", "factory": "factory.name"}
+    changes = [parse_setting(setting) for setting in options["settings"]]
+    changes += [(key, options[name]) for name, key in keys.items() if options[name] is not None]
+    return load_config(path, changes)
+
+
+def chain_prints_aside() -> contextlib.AbstractContextManager[Any]:
+    """What a user's chain prints must not mix with the results."""
+    return contextlib.redirect_stdout(sys.stderr)
+
+
+def planned(path: Path, options: dict[str, Any]) -> "Plan":
+    config = configured(path, options)
+    from perfsamp.planning.plan import make_plan
+
+    with chain_prints_aside():
+        return make_plan(config)

@@ -1,0 +1,118 @@
+"""`report` and `export`, and the summary that `run` prints too."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from perfsamp.cli.options import PATH, json_option
+from perfsamp.columns import leading
+from perfsamp.errors import InputError
+from perfsamp.reports.layout import Verbatim
+from perfsamp.reports.plan_tables import describe_plan, heading
+from perfsamp.reports.terminal import notice, show, show_json
+from perfsamp.storage.files import draft_of
+
+if TYPE_CHECKING:
+    from perfsamp.storage.reader import StoredRun
+
+_out_option = click.option("--out", type=PATH, metavar="FILE", help="Write it here instead.")
+
+
+def show_plan(outline: Mapping[str, Any], as_json: bool) -> None:
+    for note in outline["notes"]:
+        notice(note)
+    if not as_json:
+        seed = f", seed {outline['seed']}" if "seed" in outline else ""
+        show([f"{heading(outline)}{seed}", *describe_plan(outline)])
+
+
+def show_results(
+    run: "StoredRun", as_json: bool, summary: Sequence[Mapping[str, Any]] | None = None
+) -> None:
+    """`summary` has a row for every column, or none. If not given, it is computed."""
+    from perfsamp.reports.run_tables import SHOWN_COLUMNS, describe_results, incompleteness
+    from perfsamp.reports.summary import summarise
+    from perfsamp.storage.record import for_users
+
+    places = leading(run.columns, len(run.columns) if as_json else SHOWN_COLUMNS)
+    if summary is None:
+        summary = summarise(run, places)
+    elif summary:
+        summary = [summary[place] for place in places]
+    if as_json:
+        show_json(for_users(run.record) | {"directory": str(run.folder), "summary": summary})
+    else:
+        results = describe_results(run, summary) if summary else []
+        show([*results, Verbatim(f"Run directory: {run.folder}")])
+    for line in incompleteness(run.record, run.folder):
+        notice(line)
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[Path]:
+    try:
+        with draft_of(path) as draft:
+            draft.touch()
+            yield draft
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"cannot write {path}: {reason}. Give another file with --out.") from None
+    notice(f"Wrote {path}")
+
+
+def _target(folder: Path, name: str, out: Path | None) -> Path:
+    if out is not None and out.suffix != Path(name).suffix:
+        raise InputError(f"--out {out} must end in {Path(name).suffix}. Rename it.")
+    return out or folder / name
+
+
+@click.command()
+@click.argument("folder", metavar="RUN", type=PATH)
+@_out_option
+@json_option
+def report(folder: Path, out: Path | None, as_json: bool) -> None:
+    """Print a run's summary, and write report.html with plots.
+
+    \b
+    Example:
+      perfsamp report runs/styrene-20260101-120000
+    """
+    from perfsamp.storage.reader import StoredRun
+
+    run, target = StoredRun(folder), _target(folder, "report.html", out)
+    from perfsamp.reports.report import report_page
+    from perfsamp.reports.summary import summarise
+
+    run.verify("counts.csv")
+    summary = summarise(run, range(len(run.columns)))
+    show_plan(run.record, as_json)
+    show_results(run, as_json, summary)
+    if run.record["failure"]:
+        notice(f"It failed with: {run.record['failure']}")
+    page = report_page(run, summary)
+    with _writing(target) as draft:
+        draft.write_text(page, "utf-8", "backslashreplace")
+
+
+@click.command()
+@click.argument("folder", metavar="RUN", type=PATH)
+@_out_option
+def export(folder: Path, out: Path | None) -> None:
+    """Write a run's draws.nc, which ArviZ opens.
+
+    \b
+    Example:
+      perfsamp export runs/styrene-20260101-120000
+    """
+    from perfsamp.reports.netcdf import write_netcdf
+    from perfsamp.reports.run_tables import incompleteness
+    from perfsamp.storage.reader import StoredRun
+
+    run = StoredRun(folder)
+    for line in incompleteness(run.record, run.folder):
+        notice(line)
+    with _writing(_target(folder, "draws.nc", out)) as draft:
+        write_netcdf(run, draft)

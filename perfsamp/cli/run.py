@@ -1,0 +1,119 @@
+"""`run` and `resume`."""
+
+import contextlib
+import math
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from perfsamp.cli import INTERRUPTED, STOPPED_BY_CLOCK
+from perfsamp.cli.options import (
+    PATH,
+    Duration,
+    Number,
+    chain_prints_aside,
+    config_options,
+    json_option,
+    planned,
+    stack,
+)
+from perfsamp.cli.results import show_plan, show_results
+from perfsamp.config import DRAWS, WORKERS
+from perfsamp.errors import RunError
+from perfsamp.reports.terminal import notice
+
+if TYPE_CHECKING:
+    from perfsamp.execution.workers import Workers
+    from perfsamp.planning.plan import Plan
+    from perfsamp.storage.writer import Writer
+
+# After a Ctrl-C, a larger run is not read back for a summary, which would keep the user waiting.
+QUICK_BYTES = 10_000_000
+
+_how_to_run = stack(
+    click.option("--workers", type=Number(WORKERS), help="The default is every core it may use."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+    click.option("--max-time", type=Duration(), help="Stop after sampling so long, as in 10m."),
+    json_option,
+)
+
+
+@click.command()
+@click.argument("config", type=PATH)
+@config_options
+@click.option("--out", type=PATH, metavar="DIR", help="The default is runs/NAME-TIMESTAMP.")
+@click.option("--force", is_flag=True, help="Run even if a draw is forecast at over 1e12 steps.")
+@_how_to_run
+def run(config: Path, out: Path | None, force: bool, **options: Any) -> int:
+    """Make exact draws, and write them to a new run directory.
+
+    \b
+    Example:
+      perfsamp run styrene-auto.yaml --draws 100_000 --seed 1
+    """
+    plan = planned(config, options)
+    from perfsamp.execution.workers import hire
+    from perfsamp.planning.plan import refuse_hopeless
+    from perfsamp.storage.opening import create_run, refuse_taken
+
+    if not force:
+        refuse_hopeless(plan)
+    if out is not None:
+        refuse_taken(out)
+    workers = hire(plan, options["workers"], options["scheduler"], notice)
+    with contextlib.closing(workers), create_run(plan, out) as writer:
+        return _sample(plan, workers, writer, options)
+
+
+@click.command()
+@click.argument("folder", metavar="RUN", type=PATH)
+@click.option("--draws", type=Number(DRAWS), help="Extend the run to this many draws in all.")
+@_how_to_run
+def resume(folder: Path, draws: int | None, **options: Any) -> int:
+    """Finish or extend a run. The draws are those of an unbroken run.
+
+    \b
+    Example:
+      perfsamp resume runs/styrene-20260101-120000 --draws 200
+    """
+    from perfsamp.execution.workers import hire
+    from perfsamp.storage.opening import Reopening
+
+    with contextlib.ExitStack() as stack:
+        with chain_prints_aside():
+            old = stack.enter_context(Reopening(folder, draws))
+        workers = hire(old.plan, options["workers"], options["scheduler"], notice)
+        stack.callback(workers.close)
+        return _sample(old.plan, workers, old.take_over(notice), options)
+
+
+def _sample(plan: "Plan", workers: "Workers", writer: "Writer", options: dict[str, Any]) -> int:
+    from perfsamp.execution.run import Control, execute
+    from perfsamp.execution.signals import stopping_on
+    from perfsamp.reports.progress import ProgressDisplay
+    from perfsamp.storage.reader import StoredRun
+
+    progress = ProgressDisplay()
+    control = Control(options["max_time"] or math.inf, on_progress=progress.update)
+    try:
+        with stopping_on(control, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            show_plan(writer.record, options["as_json"])
+            notice(f"Writing to {writer.folder}")
+            with contextlib.closing(progress), chain_prints_aside():
+                execute(plan, workers, writer, control)
+    except RunError as error:
+        raise RunError(f"{error}\n{_after_failure(writer)}") from None
+    run = StoredRun(writer.folder)
+    brief = control.interrupted and run.record["tables"]["draws.csv"]["bytes"] > QUICK_BYTES
+    show_results(run, options["as_json"], [] if brief else None)
+    if run.record["status"] == "complete":
+        return 0
+    return INTERRUPTED if control.interrupted else STOPPED_BY_CLOCK
+
+
+def _after_failure(writer: "Writer") -> str:
+    from perfsamp.reports.run_tables import incompleteness
+
+    return "\n".join(incompleteness(writer.record, writer.folder))

@@ -1,0 +1,34 @@
+"""Columns as variables: phi[A] and phi[B] are entries of the vector phi."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class Variable(NamedTuple):
+    places: list[int]
+    labels: list[str]  # empty for a scalar
+
+
+def variables(columns: Sequence[str]) -> dict[str, Variable]:
+    found: dict[str, Variable] = {}
+    names = set(columns)
+    for place, column in enumerate(columns):
+        entry = re.fullmatch(r"([^\[]+)\[(.*)\]", column)
+        if entry and entry[1] not in names:
+            vector = found.setdefault(entry[1], Variable([], []))
+            vector.places.append(place)
+            vector.labels.append(entry[2])
+        else:
+            found[column] = Variable([place], [])
+    return found
+
+
+def leading(columns: Sequence[str], most: int) -> list[int]:
+    """The places of at most so many columns: the scalars, and the first entries of the vectors."""
+    ranked = sorted(
+        (bool(variable.labels), rank, place)
+        for variable in variables(columns).values()
+        for rank, place in enumerate(variable.places[:most])
+    )
+    return sorted(place for *_, place in ranked[:most])

@@ -1,0 +1,1 @@
+"""From a plan or a run directory to tables, plots and other formats."""

@@ -1,0 +1,75 @@
+"""A run as the netCDF file that ArviZ opens: one chain, written a batch at a time."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from perfsamp.columns import variables
+from perfsamp.errors import missing_extra
+from perfsamp.samplers.split_chain import COUNTS as COUNT_NAMES
+from perfsamp.storage.files import COUNTS, DRAWS
+from perfsamp.storage.reader import StoredRun
+
+
+def write_netcdf(run: StoredRun, path: Path) -> None:
+    try:
+        import h5netcdf
+        import h5py
+    except ImportError:
+        raise missing_extra("export", "export") from None
+    record = run.record
+    # An attribute cannot be None, a bool or a mapping.
+    attributes = {key: record[key] for key in ("model", "method", "factory", "seed", "status")}
+    attributes |= {key: value for key, value in record["constants"].items() if value is not None}
+    attributes |= {
+        "vouched_by": record["vouched_by"],
+        "inference_library": "perfsamp",
+        "inference_library_version": record["version"],
+    }
+    with h5netcdf.File(path, "w") as file:
+        for name, table, columns, kind in (
+            ("posterior", DRAWS, run.columns, "f8"),
+            ("sample_stats", COUNTS, COUNT_NAMES, "i8"),
+        ):
+            group = file.create_group(name)
+            group.attrs.update(attributes)
+            _coordinate(group, "chain", np.arange(1))
+            _coordinate(group, "draw", np.arange(record["draws"]))
+            _fill(_declare(group, columns, kind, h5py.string_dtype()), run.batches(table))
+
+
+def _coordinate(group: Any, name: str, values: Any) -> None:
+    group.dimensions[name] = len(values)
+    group.create_variable(name, (name,), values.dtype)[:] = values
+
+
+def _free_name(group: Any, wanted: str) -> str:
+    name = re.sub(r"^\.|/", "_", wanted)
+    while name in group.variables:
+        name += "_"
+    return name
+
+
+def _declare(group: Any, columns: Sequence[str], kind: str, text: Any) -> list[tuple[Any, Any]]:
+    """Each variable in the file, and the place or places of its columns."""
+    declared = []
+    for name, (places, labels) in variables(columns).items():
+        dimensions = ["chain", "draw"]
+        if labels:
+            dimensions.append(_free_name(group, f"{name}_dim"))
+            _coordinate(group, dimensions[-1], np.array(labels, text))
+        variable = group.create_variable(_free_name(group, name), tuple(dimensions), kind)
+        declared.append((variable, places if labels else places[0]))
+    return declared
+
+
+def _fill(declared: list[tuple[Any, Any]], batches: Iterable[Any]) -> None:
+    done = 0
+    for rows in batches:
+        if len(rows):
+            for variable, places in declared:
+                variable[0, done : done + len(rows)] = rows[:, places]
+        done += len(rows)

@@ -1,0 +1,117 @@
+"""What report.html shows, and in which order."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats import ks_2samp
+
+from perfsamp.arrays import Floats
+from perfsamp.columns import leading, variables
+from perfsamp.reports import cost_plots, draw_plots, html
+from perfsamp.reports.layout import Verbatim
+from perfsamp.reports.plan_tables import describe_plan, heading
+from perfsamp.reports.reference import reference_draws
+from perfsamp.reports.run_tables import describe_results, incompleteness
+from perfsamp.storage.files import DRAWS
+from perfsamp.storage.reader import StoredRun
+
+PLOTTED_COLUMNS = 6
+PLOTTED_DRAWS = 100_000  # The draws are independent, so the first ones are a fair sample.
+FEWEST_DRAWS = 5
+LISTED = 120  # columns in the table, and names in an interval plot
+Summary = Sequence[Mapping[str, Any]]
+
+
+def report_page(run: StoredRun, summary: Summary) -> str:
+    """`summary` has a row for every column."""
+    record = run.record
+    listed = [summary[place] for place in leading(run.columns, LISTED)] if summary else []
+    results = [html.block(block) for block in describe_results(run, listed)]
+    failure = [Verbatim(record["failure"])] if record["failure"] else []
+    parts = [
+        html.block(f"{heading(record)}, seed {record['seed']}, perfsamp {record['version']}."),
+        html.warning([*failure, *incompleteness(record, run.folder)]),
+        *map(html.block, record["notes"]),
+        *results[-1:],
+        *results[:1],
+    ]
+    if record["draws"] >= FEWEST_DRAWS:
+        with np.errstate(all="ignore"):
+            parts += [*_draw_sections(run, summary), *_cost_sections(run)]
+    else:
+        parts.append(html.block(f"Plots need at least {FEWEST_DRAWS} draws."))
+    parts += [*results[1:-1], *map(html.block, describe_plan(record))]
+    return html.page(f"perfsamp: {run.folder.resolve().name}", parts)
+
+
+def _draw_sections(run: StoredRun, summary: Summary) -> Iterator[str]:
+    places = leading(run.columns, PLOTTED_COLUMNS)
+    draws = run.table(DRAWS, PLOTTED_DRAWS, places)
+    columns = {run.columns[place]: values for place, values in zip(places, draws.T, strict=True)}
+    which = "all" if len(draws) == run.record["draws"] else "the first"
+    yield html.panels(
+        "Marginals",
+        f"Histograms, Q-Q plots and autocorrelations use {which} {len(draws):,} draws.",
+        ((name, draw_plots.marginal_plot(values)) for name, values in columns.items()),
+    )
+    vectors = [(name, v) for name, v in variables(run.columns).items() if len(v.places) > 1]
+    if vectors:
+        yield html.panels(
+            "Intervals",
+            "Medians, with central 50% and 90% intervals.",
+            (_intervals(name, v.labels, [summary[p] for p in v.places]) for name, v in vectors[:8]),
+            wide=True,
+        )
+    yield _agreement(run, columns, reference_draws(run, places))
+    yield html.panels(
+        "Autocorrelation",
+        "Of independent draws, about 19 bars in 20 stay inside the band.",
+        ((name, draw_plots.autocorrelation_plot(values)) for name, values in columns.items()),
+    )
+
+
+def _intervals(name: str, labels: Sequence[str], rows: Summary) -> tuple[str, Any]:
+    named = len(labels) <= LISTED
+    caption = name if named else f"{name}: {len(labels):,} entries, in order of their medians"
+    return caption, draw_plots.interval_plot(labels, rows, named)
+
+
+def _agreement(run: StoredRun, columns: Mapping[str, Floats], reference: Floats | None) -> str:
+    title = "Q-Q plots against the direct sampler"
+    if reference is None:
+        return html.heading(title) + html.block("A user's chain has no direct sampler.")
+    text = (
+        f"Against {len(reference):,} fresh draws that use no Markov chain, with a simultaneous 95% "
+        "band and the p-value of the Kolmogorov-Smirnov test. Of exact draws, one plot in 20 "
+        "leaves its band."
+    )
+    if run.record["method"] == "direct":
+        text += " This run used the same sampler, so agreement says little."
+    plots = (
+        (
+            f"{name}: p = {ks_2samp(values, exact, method='asymp').pvalue:.2g}",
+            draw_plots.quantile_plot(values, exact),
+        )
+        for (name, values), exact in zip(columns.items(), reference.T, strict=True)
+    )
+    return html.panels(title, text, plots)
+
+
+def _cost_sections(run: StoredRun) -> Iterator[str]:
+    if not (account := run.record["account"]):
+        yield html.heading("Cost") + html.block(
+            "The direct method proposes no n and takes no steps."
+        )
+        return
+    yield html.panels(
+        "Proposals, and where the cost went",
+        "If the constants hold, the accepted counts lie under the envelope on average. "
+        "A jump in the steps so far is one proposal of a large n.",
+        [
+            ("Proposed and accepted n", cost_plots.proposals_plot(account)),
+            ("Steps, by the n that they were spent on", cost_plots.steps_by_range_plot(account)),
+            ("Steps through the run", cost_plots.steps_so_far_plot(run)),
+        ],
+        wide=True,
+    )

@@ -1,0 +1,97 @@
+"""Means, spreads and quantiles of any number of draws, in one pass and in fixed memory.
+
+Quantiles are exact for a run that fits the buffer. For a longer one, the first bufferful gives the
+edges of bins of about equal mass, every draw is counted in its bin, and a quantile is interpolated
+inside its bin. That errs by far less than the Monte Carlo error.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from perfsamp.arrays import Floats
+from perfsamp.storage.files import DRAWS
+from perfsamp.storage.reader import StoredRun
+
+LEVELS = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+BUFFER_VALUES = 2**20
+MOST_EDGES = 4096
+
+
+def _sorted_buffers(batches: Iterable[Floats], width: int) -> Iterator[Floats]:
+    """The same values, a row for each column, sorted. Each buffer takes the last one's place."""
+    buffer, used = np.empty((width, max(512, BUFFER_VALUES // width))), 0
+    for batch in batches:
+        while len(batch):
+            fitting, batch = np.split(batch, [buffer.shape[1] - used])
+            buffer[:, used : used + len(fitting)] = fitting.T
+            used += len(fitting)
+            if used == buffer.shape[1]:
+                buffer.sort()
+                yield buffer
+                used = 0
+    if used:
+        yield np.sort(buffer[:, :used])
+
+
+class _Sketch:
+    def __init__(self, first: Floats) -> None:
+        size = first.shape[1]
+        self.exact: Floats | None = np.quantile(first, list(LEVELS.values()), axis=1).T
+        self.centre = first[:, size // 2].copy()
+        self.edges = first[:, np.linspace(0, size - 1, min(size // 2 + 1, MOST_EDGES), dtype=int)]
+        # How many draws are below each edge, and how many at most at it: ties stay exact.
+        self.below, self.up_to = np.zeros((2, *self.edges.shape), np.int64)
+        self.count = 0
+        self.total, self.squares, self.largest = np.zeros((3, len(first)))
+
+    def add(self, values: Floats) -> None:
+        self.exact = None if self.count else self.exact
+        self.count += values.shape[1]
+        for row, edges in enumerate(self.edges):
+            self.below[row] += values[row].searchsorted(edges, "left")
+            self.up_to[row] += values[row].searchsorted(edges, "right")
+        values -= self.centre[:, np.newaxis]
+        self.total += values.sum(axis=1)
+        values *= values
+        self.squares += values.sum(axis=1)
+        self.largest = np.maximum(self.largest, values.max(axis=1))
+
+    def quantiles(self, row: int) -> Floats:
+        if self.exact is not None:
+            return np.asarray(self.exact[row])
+        edges, first = np.unique(self.edges[row], return_index=True)
+        ranks = np.column_stack([self.below[row, first], self.up_to[row, first]]).ravel()
+        return np.asarray(
+            np.interp([q * self.count for q in LEVELS.values()], ranks, edges.repeat(2))
+        )
+
+
+@np.errstate(all="ignore")
+def summarise(run: StoredRun, places: Sequence[int]) -> list[dict[str, Any]]:
+    """A row for each of these columns. A moment that is known not to exist is None."""
+    sketch = None
+    for values in _sorted_buffers((rows[:, places] for rows in run.batches(DRAWS)), len(places)):
+        sketch = sketch or _Sketch(values)
+        sketch.add(values)
+    if sketch is None:
+        return []
+    count, rows = sketch.count, []
+    shift = sketch.total / count
+    sds = np.sqrt(np.maximum(sketch.squares - count * shift**2, 0) / (count - 1))
+    for row, place in enumerate(places):
+        name = run.columns[place]
+        index = run.record["tail_indices"].get(name.partition("[")[0], math.inf)
+        sd = sds[row] if index > 2 else math.nan
+        mean = sketch.centre[row] + shift[row] if index > 1 else math.nan
+        figures = {"mean": mean, "se": sd / math.sqrt(count), "sd": sd}
+        figures |= dict(zip(LEVELS, sketch.quantiles(row), strict=True))
+        # Of a user's chain nothing is known, so look whether one draw makes most of the variance.
+        dominated = count >= 200 and not sketch.largest[row] <= sketch.squares[row] / 2
+        rows.append(
+            {"name": name, "heavy_tailed": bool(index <= 2 or dominated)}
+            | {key: float(v) if math.isfinite(v) else None for key, v in figures.items()}
+        )
+    return rows
