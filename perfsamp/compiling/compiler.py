@@ -16,7 +16,7 @@ from perfsamp.version import source_digest
 
 # Options for code that never allocates, for a built-in chain, and for a user's chain, where an
 # index out of range or a division by zero must raise as it does in Python.
-KERNEL = {"error_model": "numpy", "_nrt": False}
+KERNEL = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 TRUSTED = {"error_model": "numpy"}
 GUARDED = {"error_model": "python", "boundscheck": True}
 
@@ -50,13 +50,15 @@ def compile_function(
         key = fingerprint(function)
         if key is not None:
             layout = [getattr(example, "_fields", None) for example in examples]
-            described = repr((key, [str(t) for t in types], layout, options, source_digest()))
+            described = repr(
+                (key, [str(t) for t in types], layout, options, source_digest("compiling"))
+            )
             key = hashlib.sha256(described.encode()).hexdigest()
             if key in _compiled:
                 return _compiled[key]
         entry, *helpers = copy_all(function, (key or secrets.token_hex())[:12])
         for helper in helpers:
-            register_jitable(forceinline=True, no_cfunc_wrapper=True, **options)(helper)
+            register_jitable(**options | {"forceinline": True, "no_cfunc_wrapper": True})(helper)
         dispatcher = numba.njit(nogil=True, **options)(entry)
         dispatcher._cache = Cache(key, on_compile)
         dispatcher.compile(types)

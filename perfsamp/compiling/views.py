@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numba import from_dtype
+from numba.core import cgutils
 from numba.extending import intrinsic, overload
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
@@ -52,3 +53,24 @@ def tuple_reader(start: int, size: int) -> Callable[[Any], tuple[float, ...]]:
 
     _known_to_numba(read, lambda cells: to_fixed_tuple(cells[start:], size), repr((start, size)))
     return read
+
+
+def borrowed(value: Any) -> Any:
+    """An array or a Generator that the caller keeps alive, with its reference count left out.
+
+    Counting is atomic, and would take a third of a short step's time.
+    """
+    return value
+
+
+def _without_count(context: Any, value: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        fields = cgutils.create_struct_proxy(value)(target, builder, value=arguments[0])
+        fields.meminfo = cgutils.get_null_value(fields.meminfo.type)
+        return fields._getvalue()
+
+    return value(value), generate
+
+
+_uncounted = intrinsic(_without_count)
+_known_to_numba(borrowed, lambda value: _uncounted(value), "borrowed")

@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from perfsamp.arrays import Floats
 from perfsamp.chain import Chain
-from perfsamp.compiling.views import tuple_reader
+from perfsamp.compiling.views import borrowed, tuple_reader
 from perfsamp.execution.watch import WATCHING, watch_regeneration, watch_step
 from perfsamp.samplers.split_chain import (
     CHANCE,
@@ -118,7 +118,7 @@ def make_act(chain: Chain, p: Any, read_params: Callable[[Any], Any], claimed: b
         return YES if in_small_set(y, p) else NO
 
     def act(what: int, cells: Floats, params: Any, rng: Generator) -> int:
-        p = read_params(params)
+        cells, p, rng = borrowed(cells), read_params(params), borrowed(rng)
         if what <= SPLIT:
             return advance(what == SPLIT, cells, p, rng)
         if what == LOOK:

@@ -11,7 +11,7 @@ from perfsamp.execution.streams import blocks, stream
 from perfsamp.execution.watch import Contradiction, begin_watch, explain
 from perfsamp.planning.plan import Plan
 from perfsamp.planning.ranges import range_edges
-from perfsamp.samplers.block import TALLIES, Ledger, fill
+from perfsamp.samplers.block import TALLIES, Ledger, sampling_loop
 from perfsamp.samplers.split_chain import (
     COUNTS,
     DONE,
@@ -48,11 +48,11 @@ class ChainEngine:
         self._threads_cells: list[Floats] = []  # kept between tasks, for the watch's stakes
         self.compiled = self.machine.compiled
         example = self._arguments(self.machine.new_cells(), stream(0, 0), new_meter())
-        self.fill = self.machine.kernel(fill, (*example, self._ledger(1), 0))
+        loop = sampling_loop(plan.method, plan.config.factory.name)
+        self.fill = self.machine.kernel(loop, (*example, self._ledger(1), 0))
 
     def _arguments(self, cells: Floats, rng: Generator, meter: Ints) -> tuple[Any, ...]:
-        by_excursion = self.plan.method == "excursion"
-        return *self.machine.parts(cells, rng, meter), self.plan.proposal, by_excursion
+        return *self.machine.parts(cells, rng, meter), self.plan.proposal
 
     def _ledger(self, rows: int) -> Ledger:
         account = np.zeros((len(self.edges), len(TALLIES)), np.int64)

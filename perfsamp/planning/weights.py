@@ -42,7 +42,6 @@ class Weights:
             kappa=float(self.kappa),
             heights=np.array(self.heights, float),
             slopes=np.array(self.slopes, float),
-            on_huber=factory.name == "huber",
             omega=factory.omega,
             delta=factory.delta,
         )

@@ -6,7 +6,7 @@ heads when n steps all stay outside C. Each proposal takes a new state: one used
 weighted by its own rejections.
 """
 
-from perfsamp.samplers.proposal import Proposal, accept
+from perfsamp.samplers.proposal import Ask, Proposal, accept
 from perfsamp.samplers.split_chain import (
     CURRENT,
     KEPT,
@@ -42,7 +42,7 @@ def excursion_coin(source: tuple[SplitChain, int], flips: int) -> int:
     return heads
 
 
-def try_excursion(chain: SplitChain, proposal: Proposal, n: int) -> bool:
+def try_excursion(chain: SplitChain, proposal: Proposal, n: int, factory: Ask) -> bool:
     """Whether n is accepted. If so, the draw is in KEPT."""
     begin_tour(chain)
     finish_tour(chain)
@@ -50,4 +50,4 @@ def try_excursion(chain: SplitChain, proposal: Proposal, n: int) -> bool:
         copy(chain, CURRENT, KEPT)
         return True
     copy(chain, CURRENT, ORIGIN)
-    return accept(excursion_coin, chain, proposal, n)
+    return accept(excursion_coin, chain, proposal, n, factory)

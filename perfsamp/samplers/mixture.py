@@ -4,7 +4,7 @@ A flip for n is heads when a tour reaches its nth state, so an accepted n has la
 has law Q_n whatever the pattern of heads and tails, so the last head's state is the draw.
 """
 
-from perfsamp.samplers.proposal import Proposal, accept
+from perfsamp.samplers.proposal import Ask, Proposal, accept
 from perfsamp.samplers.split_chain import (
     CURRENT,
     HAS_FRESH,
@@ -38,6 +38,6 @@ def tour_coin(source: tuple[SplitChain, int], flips: int) -> int:
     return heads
 
 
-def try_mixture(chain: SplitChain, proposal: Proposal, n: int) -> bool:
+def try_mixture(chain: SplitChain, proposal: Proposal, n: int, factory: Ask) -> bool:
     """Whether n is accepted. If so, the draw is in KEPT."""
-    return accept(tour_coin, chain, proposal, n)
+    return accept(tour_coin, chain, proposal, n, factory)

@@ -4,7 +4,8 @@ n has weight 1/a(n), so an accepted n has probability proportional to p(n), the 
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 from numpy.random import Generator
 
@@ -26,7 +27,6 @@ class Proposal(NamedTuple):
     kappa: float  # a·p ≤ 1/κ wherever a > 1
     heights: Floats  # log p(n) ≤ heights[j] − slopes[j]·n for every j
     slopes: Floats
-    on_huber: bool
     omega: float
     delta: float
 
@@ -51,19 +51,25 @@ def log_envelope(proposal: Proposal, n: int) -> float:
     return least
 
 
-def accept(coin: Coin, chain: SplitChain, proposal: Proposal, n: int) -> bool:
+def by_huber(coin: Coin, chain: SplitChain, proposal: Proposal, n: int, a: float) -> bool:
+    bound = math.exp(log_multiplier(proposal, n) + log_envelope(proposal, n))
+    return huber(coin, (chain, n), a, min(bound, 1 / proposal.kappa), chain.rng)
+
+
+def by_flegal_herbei(coin: Coin, chain: SplitChain, proposal: Proposal, n: int, a: float) -> bool:
+    return flegal_herbei(coin, (chain, n), a, proposal.omega, proposal.delta, chain.rng)
+
+
+Ask = Callable[[Coin, SplitChain, Proposal, int, float], bool]
+FACTORIES: dict[str, Ask] = {"huber": by_huber, "flegal-herbei": by_flegal_herbei}
+
+
+def accept(coin: Coin, chain: SplitChain, proposal: Proposal, n: int, factory: Ask) -> bool:
     """True with probability a(n)·p(n), and then only after a head."""
-    source: Any = (chain, n)
-    rng = chain.rng
-    log_a = log_multiplier(proposal, n)
-    a = math.exp(log_a)
+    a = math.exp(log_multiplier(proposal, n))
     if a <= 1:
-        return (a == 1 or rng.random() < a) and coin(source, 1) == 1
+        return (a == 1 or chain.rng.random() < a) and coin((chain, n), 1) == 1
     chain.meter[FACTORY_CALLS] += 1
-    if proposal.on_huber:
-        bound = min(math.exp(log_a + log_envelope(proposal, n)), 1 / proposal.kappa)
-        accepted = huber(coin, source, a, bound, rng)
-    else:
-        accepted = flegal_herbei(coin, source, a, proposal.omega, proposal.delta, rng)
+    accepted = factory(coin, chain, proposal, n, a)
     chain.meter[FACTORY_ACCEPTS] += accepted
     return accepted

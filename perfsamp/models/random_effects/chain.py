@@ -43,13 +43,17 @@ def within_class(a: float, e: float, p: Any, index: int, rng: Generator) -> tupl
     )
 
 
-def unbalanced_sums(a: float, e: float, p: Any, rng: Generator) -> tuple[float, float]:
+def draw_mu(a: float, e: float, p: Any, rng: Generator) -> float:
     precision = weighted = 0.0
     for index in range(p.classes):
         weight = p.class_groups[index] / (e / p.class_size[index] + a)
         precision += weight
         weighted += weight * p.class_mean[index]
-    mu = weighted / precision + rng.standard_normal() / math.sqrt(precision)
+    return weighted / precision + rng.standard_normal() / math.sqrt(precision)
+
+
+def unbalanced_sums(a: float, e: float, p: Any, rng: Generator) -> tuple[float, float]:
+    mu = draw_mu(a, e, p, rng)
     w1 = w2 = 0.0
     for index in range(p.classes):
         size, groups, gap = p.class_size[index], p.class_groups[index], p.class_mean[index] - mu
@@ -87,22 +91,18 @@ def drift(x: State, p: Any) -> Any:
     return p.K + p.weight1 * (x[0] / p.D1) ** p.power + p.weight2 * (x[1] / p.D2) ** p.power
 
 
-def effects(a: Reals, e: Reals, offsets: Floats, sizes: Floats, z: Floats) -> tuple[Reals, Floats]:
-    """(μ, φ) given (a, e), from q + 1 standard normals. A second axis holds further draws."""
-    weights = sizes / (e + sizes * a)
-    precision = weights.sum(axis=0)
-    mu = (weights * offsets).sum(axis=0) / precision + z[0] / np.sqrt(precision)
-    phi = weights * (e / sizes * mu + a * offsets) + np.sqrt(a * weights * e / sizes) * z[1:]
-    return mu, phi
+def effect(a: Reals, e: Reals, mu: Reals, offset: Reals, size: Reals, z: Reals) -> Reals:
+    """φ_i given (a, e, μ), from a standard normal. It takes arrays too."""
+    inverse = 1 / (e + size * a)
+    return inverse * (e * mu + size * a * offset) + np.sqrt(a * (e * inverse)) * z
 
 
 def output(x: State, p: Any, rng: Generator) -> Floats:
-    z = rng.standard_normal(p.q + 1)
-    mu, phi = effects(x[2], x[3], p.offsets[: p.q], p.sizes[: p.q], z)
-    row = np.empty(p.q + 3)
-    row[0], row[1], row[2] = p.centre + mu, x[2], x[3]
-    for group in range(p.q):
-        row[3 + group] = p.centre + phi[group]
+    a, e = x[2], x[3]
+    mu, row = draw_mu(a, e, p, rng), np.empty(p.q + 3)
+    row[0], row[1], row[2] = p.centre + mu, a, e
+    for i in range(p.q):
+        row[3 + i] = p.centre + effect(a, e, mu, p.offsets[i], p.sizes[i], rng.standard_normal())
     return row
 
 

@@ -15,7 +15,7 @@ from numpy.random import Generator
 from scipy.special import expit, logsumexp
 
 from perfsamp.arrays import Floats, Ints
-from perfsamp.models.random_effects.chain import effects
+from perfsamp.models.random_effects.chain import effect
 from perfsamp.models.random_effects.posterior import Posterior
 
 MAX_CELLS = 2**18
@@ -115,7 +115,10 @@ class Direct:
         x, log_r = kept[:, :count]
         gamma = rng.standard_gamma(posterior.joint_shape, count)
         a, e = np.exp(x + log_r) / gamma, np.exp(log_r) / gamma
-        z = rng.standard_normal((len(posterior.sizes) + 1, count))
-        mu, phi = effects(a, e, posterior.offsets[:, None], posterior.sizes[:, None], z)
+        offsets, sizes = posterior.offsets[:, np.newaxis], posterior.sizes[:, np.newaxis]
+        weights = sizes / (e + sizes * a)
+        precision = weights.sum(axis=0)
+        mu = rng.normal((weights * offsets).sum(axis=0) / precision, precision**-0.5)
+        phi = effect(a, e, mu, offsets, sizes, rng.standard_normal(weights.shape))
         draws = np.column_stack([posterior.centre + mu, a, e, posterior.centre + phi.T])
         return draws, np.diff(places[:count], prepend=-1)

@@ -1,0 +1,92 @@
+"""Derived certificates, for random data and priors, against the simulated chain."""
+
+import numpy as np
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from perfsamp.checking.claims import OneStepClaims
+from perfsamp.checking.prober import Prober
+from perfsamp.errors import InputError
+from perfsamp.models.random_effects.direct import Direct
+from support import plan
+
+METHODS = st.sampled_from(["mixture", "excursion"])
+
+
+def decades(low, high):
+    return st.floats(low, high).map(lambda power: 10**power)
+
+
+@st.composite
+def one_way(draw, vague=False):
+    groups, unit = draw(st.integers(2, 12)), draw(decades(-6, 6))
+    sizes = st.integers(1, 9)
+    sizes = draw(
+        sizes.map(lambda m: [m] * groups) | st.lists(sizes, min_size=groups, max_size=groups)
+    )
+    means = draw(st.lists(st.floats(-2, 2), min_size=groups, max_size=groups))
+    scales = decades(-6, 1) | st.just(0) if vague else decades(0, 1.5)
+    shapes = st.floats(-0.5, 2) if vague else st.floats(0.5, 8)
+    return {
+        "model": "random-effects",
+        "data": {
+            "means": [unit * mean for mean in means],
+            "sizes": sizes,
+            "sse": unit**2 * (sum(sizes) - groups) * draw(decades(-1, 0.5)),
+        },
+        "prior": {key: draw(shapes) for key in ("alpha1", "alpha2")}
+        | {key: unit**2 * draw(scales) for key in ("beta1", "beta2")},
+    }
+
+
+def planned(document):
+    try:
+        return plan(document | {"seed": 1})
+    except InputError:
+        assume(False)
+
+
+def refuted(planned, certificate=None):
+    claims = OneStepClaims(certificate or planned.tuned.certificate, Prober(planned, print), 20_000)
+    return [finding for finding in claims.findings(needs_even_rate=True) if finding.refuted]
+
+
+@settings(max_examples=40)
+@given(one_way(), METHODS, st.sampled_from([None, 1, 2, 3]))
+def test_random_effects(chain, method, power):
+    document = {"chain": chain, "sampler": {"method": method}, "drift": {"power": power}}
+    assert refuted(planned(document)) == []
+
+
+@settings(max_examples=15)
+@given(st.floats(-1e3, 1e3), decades(-8, 8), st.integers(3, 300), METHODS)
+def test_gibbs(ybar, s2, m, method):
+    chain = {"model": "gibbs", "data": {"ybar": ybar, "s2": s2, "m": m}}
+    assert refuted(planned({"chain": chain, "sampler": {"method": method}})) == []
+
+
+@settings(max_examples=15)
+@given(decades(-1, 1.5), METHODS)
+def test_metropolis(gamma, method):
+    chain = {"model": "metropolis", "params": {"gamma": gamma}}
+    assert refuted(planned({"chain": chain, "sampler": {"method": method}})) == []
+
+
+def test_control_a_rate_that_is_too_good():
+    paper = plan("styrene")
+    false = type(paper.tuned.certificate).from_keys(
+        paper.tuned.certificate.by_key() | {"lambda": 0.8}
+    )
+    assert [finding.key for finding in refuted(paper, false)] == ["lambda"]
+
+
+@settings(max_examples=60)
+@given(one_way(vague=True))
+def test_the_direct_envelope_is_above_the_density(chain):
+    direct = Direct(planned({"chain": chain, "sampler": {"method": "direct"}}).model.posterior)
+    direct.cumulative = np.arange(1, len(direct.heights) + 1) / len(direct.heights)
+    direct.cumulative = 0.2 + 0.6 * direct.cumulative  # Both tails get a fifth of the points.
+    direct.cumulative[-1] = 1
+    x, height = direct.propose(np.random.default_rng(1), 5000)
+    rising, falling, _ = direct.factors(x)
+    assert np.all(rising + falling <= height + 1e-9 * (1 + np.abs(height)))

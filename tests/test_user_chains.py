@@ -1,0 +1,143 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import perfsamp
+from laws import assert_law
+from support import CONFIGS, UNCOMPILABLE, ar1_with, cli, config, record, tables
+
+STEP = "    return p.rho * x"
+
+
+def line_of(text):
+    return next(
+        n for n, line in enumerate(Path("ar1.py").read_text().split("\n"), 1) if text in line
+    )
+
+
+def test_the_output_says_who_vouches():
+    assert "claimed by the user" in cli("run", config("ar1"), "--draws", 5).out
+    assert "proven by perfsamp" in cli("run", config("gibbs"), "--draws", 5).out
+
+
+def test_a_call_to_scipy_runs_uncompiled():
+    edits = {
+        "import math": "import math\nfrom scipy import stats",
+        "rng.standard_normal()": "stats.norm.rvs(random_state=rng)",
+    }
+    said = cli("run", ar1_with(edits), "--draws", 10, "--out", "slow", "--workers", 1).err
+    assert f"ar1.py, line {line_of('stats.norm')}: Numba cannot compile" in said
+    cli("run", config("ar1"), "--draws", 10, "--out", "fast")
+    assert tables("slow") == tables("fast")
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [
+        ("raise ValueError('too far')", "ValueError: too far"),
+        ("return np.zeros(2)[int(x)]", "IndexError"),
+        ("return 1 / (x - x)", "ZeroDivisionError"),
+    ],
+)
+def test_an_exception_points_to_its_line_and_the_draws_are_kept(fault, said):
+    edits = {
+        "import math": "import math\nimport numpy as np",
+        STEP: f"    if x > 4:\n        {fault}\n{STEP}",
+    }
+    message = cli("run", ar1_with(edits), "--out", "run", status=1).err
+    assert f"ar1.py, line {line_of(fault)}, in step: {said}" in message
+    kept = perfsamp.open_run("run")
+    assert kept.info["status"] == "failed"
+    assert len(kept.draws) > 0
+    assert np.array_equal(kept.draws, perfsamp.sample(config("ar1"), draws=len(kept.draws)).draws)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize(
+    ("edits", "function", "said"),
+    [
+        ({STEP: f"    if x > 3:\n        return math.nan\n{STEP}"}, "step", "NaN"),
+        ({"return math.exp(": "return 2 * math.exp("}, "regeneration", "not a probability"),
+    ],
+)
+def test_a_bad_return_names_the_function(edits, function, said, compiled):
+    path = ar1_with(edits | ({} if compiled else UNCOMPILABLE))
+    message = cli("run", path, "--workers", 1, status=1).err
+    assert re.search(
+        rf"ar1.py, line {line_of('def ' + function)}, in {function}: .*{said}", message
+    )
+
+
+@pytest.mark.parametrize(
+    ("edits", "said"),
+    [
+        ({"def step(x, p, rng):": "def step(x, p, rng)"}, "line 8"),
+        ({"import math": "import maths"}, "line 3"),
+        ({"chain = ": "chian = "}, "Did you mean 'chian'"),
+        ({"    step=step,\n": ""}, "step"),
+        ({"p.rho * x + math": "p.phi * x + math"}, "line 9"),
+        ({"def step(x, p, rng)": "def step(x, p)"}, "line 8"),
+        (
+            {"import math": "import math, random", "rng.standard_normal()": "random.random()"},
+            "`rng`",
+        ),
+    ],
+)
+def test_mistakes_are_found_before_the_run(edits, said):
+    message = cli("run", ar1_with(edits), status=2).err
+    assert "ar1.py" in message
+    assert said in message
+    assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        "minorization.epsilon=0.2",
+        "drift.lambda=0.5",
+        "drift.v_out=3",
+        "drift.v_min=0.3",
+        "drift.A=0.5",
+        "drift.b=0.1",
+    ],
+)
+def test_a_run_stops_on_a_claim_that_it_contradicts(claim):
+    said = cli("run", config("ar1"), "--set", claim, "--out", "run", status=1).err
+    assert f"the claim {claim.partition('.')[2].replace('=', ' = ')} is false" in said
+    assert record("run")["status"] == "failed"
+
+
+def test_an_edit_is_never_served_from_the_cache():
+    helper = {
+        "def step": "def noise(rng):\n    return rng.standard_normal()\n\n\ndef step",
+        "* rng.standard_normal()": "* noise(rng)",
+    }
+    mirrored = helper | {"return rng.standard": "return -rng.standard"}
+    first, second = (
+        perfsamp.sample(ar1_with(edits), draws=50)["x"] for edits in (helper, mirrored)
+    )
+    assert np.array_equal(first, -second)
+
+
+def test_an_array_state_that_is_changed_in_place():
+    def step(x, p, rng):
+        x[1] = x[0]
+        x[0] = p.rho * x[0] + 0.6 * rng.standard_normal()
+        return x
+
+    chain = perfsamp.Chain(
+        start=lambda p: np.zeros(2),
+        step=step,
+        in_small_set=lambda x, p: abs(x[0]) <= 1.3,
+        regeneration=lambda x, y, p: np.exp(
+            ((y[0] - 0.8 * x[0]) ** 2 - (abs(y[0]) + 1.04) ** 2) / 0.72
+        ),
+        drift=lambda x, p: 0.25 + x[0] ** 2,
+        output=lambda x, p, rng: x[:1],
+        columns=["level"],
+    )
+    run = perfsamp.sample(CONFIGS / "ar1.yaml", settings={"chain.model": chain})
+    assert_law(run["level"], stats.norm.ppf)
