@@ -8,8 +8,8 @@ from scipy import stats
 import perfsamp
 from laws import assert_count, assert_share
 from perfsamp.compiling.compiler import KERNEL, compile_function
-from perfsamp.factories import flegal_herbei
 from perfsamp.factories.envelopes import look_back
+from perfsamp.factories.flegal_herbei import curvature, envelope
 from perfsamp.factories.huber2016 import huber2016
 from perfsamp.factories.huber2019 import huber2019
 from perfsamp.factories.small_mean import small_mean
@@ -80,22 +80,20 @@ def test_control_a_factory_that_is_off_by_a_thousandth():
 @pytest.mark.parametrize("p", [0.01, 0.4])
 def test_law_of_the_flips_of_the_papers_factory(p):
     _, flips = run_factory("flegal-herbei", (2, p, 1 / 5, 1 / 6), 300_000, np.random.default_rng(2))
-    curvature = 2**2 * np.sqrt(2) / (np.sqrt(np.e) / 6)
+    papers_c = 2**2 * np.sqrt(2) / (np.sqrt(np.e) / 6)
     assert flips.min() == 256
     assert not np.any(flips & (flips - 1))
     for n in 2 ** np.arange(8, 16):
-        assert_share(flips > n, curvature / (2 * n))
+        assert_share(flips > n, papers_c / (2 * n))
 
 
 @pytest.mark.parametrize(("n", "heads"), [(512, 0), (512, 205), (512, 512), (2**20, 419_431)])
 def test_look_back_is_the_hypergeometric_mean(n, heads):
     law = stats.hypergeom(n, heads, n // 2)
     counts = np.arange(max(0, heads // 2 - 3000), min(heads // 2 + 3000, n // 2) + 1)
-    before = [flegal_herbei.envelope(k / (n / 2), n / 2, SHAPE)[0] for k in counts]
-    gain = law.pmf(counts) @ (flegal_herbei.envelope(heads / n, n, SHAPE)[0] - np.array(before))
-    assert look_back(flegal_herbei.envelope, SHAPE, n, heads)[0] == approx(
-        gain, rel=1e-5, abs=1e-16
-    )
+    before = [envelope(k / (n / 2), n / 2, SHAPE)[0] for k in counts]
+    gain = law.pmf(counts) @ (envelope(heads / n, n, SHAPE)[0] - np.array(before))
+    assert look_back(envelope, SHAPE, n, heads)[0] == approx(gain, rel=1e-5, abs=1e-16)
 
 
 def test_look_back_at_2_to_the_40():
@@ -103,7 +101,7 @@ def test_look_back_at_2_to_the_40():
     n, x = 2**40, 0.45
 
     def gain_and_spread(n, heads):
-        return look_back(flegal_herbei.envelope, SHAPE, n, heads)
+        return look_back(envelope, SHAPE, n, heads)
 
     compiled = compile_function(gain_and_spread, (n, 0), KERNEL)
     tracemalloc.start()
@@ -112,7 +110,7 @@ def test_look_back_at_2_to_the_40():
     tracemalloc.stop()
     t = (2 * x - 0.8) * 6
     assert gain == approx(4 * 6 * t * np.exp(-t * t) * x * (1 - x) / n, rel=1e-3, abs=0)
-    assert spread == approx(flegal_herbei.curvature(2, 1 / 6) / n, rel=1e-9, abs=0)
+    assert spread == approx(curvature(2, 1 / 6) / n, rel=1e-9, abs=0)
     assert peak < 100_000
 
 

@@ -65,7 +65,7 @@ def test_a_named_method_is_never_replaced():
 
 
 def test_a_hopeless_config_needs_force(tmp_path):
-    hopeless = "run", config("styrene"), "--set", "sampler.M=1e12", "--out", "run"
+    hopeless = "run", config("styrene"), "--set", "sampler.M=1e14", "--out", "run"
     assert "--force" in cli(*hopeless, status=2).err
     assert not any(tmp_path.iterdir())
     cli(*hopeless, "--force", "--max-time", "0.2s", status=3)

@@ -43,11 +43,14 @@ def test_floats_read_back_exactly(rows):
 def test_the_files_of_a_run():
     shown = run("styrene").out
     assert all(words in shown for words in ("Constants", "Forecast", "Posterior", "Account", "T*"))
-    draws = pd.read_csv("run/draws.csv", float_precision="round_trip")
+    draws = pd.read_csv("run/draws.csv")
     counts, saved = pd.read_csv("run/counts.csv"), record("run")
     assert list(draws) == ["mu", "sigma2_phi", "sigma2_e", *(f"phi[{i}]" for i in range(1, 14))]
     assert list(counts) == ["t", "proposals", "taus", "steps", "factory_calls", "factory_accepts"]
-    assert np.array_equal(draws, perfsamp.sample(config("styrene")).draws)
+    assert np.array_equal(
+        np.loadtxt("run/draws.csv", delimiter=",", skiprows=1),
+        perfsamp.sample(config("styrene")).draws,
+    )
     assert saved["totals"] == counts.drop(columns="t").sum().to_dict()
     expected = {"format": 1, "status": "complete", "seed": 2012, "method": "mixture", "draws": 20}
     assert expected.items() <= saved.items()

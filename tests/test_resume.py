@@ -73,8 +73,8 @@ def test_a_write_that_fails_at_every_point(monkeypatch, lasting):
         with monkeypatch.context() as patch:
             patch.setattr(os, "write", failing(os.write))
             patch.setattr(os, "fsync", failing(os.fsync))
-            arguments = "--draws", 100, "--workers", 1, "--out", point
-            assert "No space left" in cli("run", config("ar1"), *arguments, status=1).err
+            options = "--draws", 100, "--workers", 1, "--out", point
+            assert "No space left" in cli("run", config("ar1"), *options, status=1).err
         cli("resume", point)
         assert_as_unbroken(str(point))
 

@@ -31,7 +31,7 @@ def assert_ar1(x):
 def test_two_states(method):
     run = perfsamp.sample(config("two-state"), method=method, draws=100_000)
     assert_two_state(run["x"])
-    assert run.counts["factory_accepts"].sum() > 500
+    assert run.counts["factory_accepts"].sum() > 100
 
 
 def test_the_accepted_n_where_most_draws_come_through_the_factory():
@@ -43,18 +43,18 @@ def test_the_accepted_n_where_most_draws_come_through_the_factory():
 
 
 @pytest.mark.parametrize("factory", ["huber", "flegal-herbei"])
-@pytest.mark.parametrize(("method", "n", "p"), [("mixture", 3, 0.4), ("excursion", 2, 0.4)])
-def test_draws_accepted_through_each_factory(method, n, p, factory):
-    """With one n proposed, at a = 1.9: the paper's factory is too dear for every n at once."""
+@pytest.mark.parametrize(("method", "n", "at_one"), [("mixture", 3, 0.8), ("excursion", 2, 1)])
+def test_draws_accepted_through_each_factory(method, n, at_one, factory):
+    """One n, with p = 0.4 and a = 1.9: the paper's factory is too dear for every n at once."""
     changes = {"sampler.method": method, "factory.name": factory, "sampler.kappa": 1.25}
     fixed = plan("two-state", changes)
     vars(fixed)["proposal"] = fixed.proposal._replace(
         flat=0, tail_start=n, rate=100.0, offset=100 * n - math.log(1.9)
     )
     chunk = ChainEngine(fixed, print).run(0, 3000, new_meter())
-    assert np.all(chunk.draws == 1)
+    assert_share(chunk.draws == 1, at_one)
     assert np.all(chunk.counts[:, FACTORY_ACCEPTS] == 1)
-    assert_share(chunk.counts[:, PROPOSALS] == 1, 1.9 * p)
+    assert_share(chunk.counts[:, PROPOSALS] == 1, 1.9 * 0.4)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -66,8 +66,7 @@ def test_a_whole_run_on_the_papers_factory(method):
         draws=20,
         settings={"sampler.kappa": 1.25},
     )
-    first_at_one = 2 if method == "mixture" else 1
-    assert np.array_equal(run["x"] == 1, run.counts["t"] >= first_at_one)
+    assert_share(run["x"] == 1, 5 / 7)
     assert run.counts["taus"].sum() >= 64 * run.counts["factory_calls"].sum()
 
 

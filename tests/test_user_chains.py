@@ -105,7 +105,8 @@ def test_mistakes_are_found_before_the_run(edits, said):
     ],
 )
 def test_a_run_stops_on_a_claim_that_it_contradicts(claim):
-    said = cli("run", config("ar1"), "--set", claim, "--out", "run", status=1).err
+    loose = "--set", "drift.b=2"  # A smaller lambda would contradict a tight b as well.
+    said = cli("run", config("ar1"), *loose, "--set", claim, "--out", "run", status=1).err
     assert f"the claim {claim.partition('.')[2].replace('=', ' = ')} is false" in said
     assert record("run")["status"] == "failed"
 

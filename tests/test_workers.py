@@ -62,7 +62,7 @@ class FirstIsSlow:
 
 
 def test_a_slow_block_holds_its_place_in_bounded_memory(monkeypatch):
-    monkeypatch.setattr(schedule, "WAITING_BYTES", 100_000)
+    monkeypatch.setattr(schedule, "WAITING_BYTES", 30_000)
     monkeypatch.setattr(schedule, "TICK", 0.01)
     workers = FirstIsSlow()
     tasks = schedule.Schedule(workers, block=10, width=1, start=0, stop=5000)

@@ -18,6 +18,7 @@ from perfsamp.storage.files import draft_of
 if TYPE_CHECKING:
     from perfsamp.storage.reader import StoredRun
 
+SHOWN_COLUMNS = 20
 _out_option = click.option("--out", type=PATH, metavar="FILE", help="Write it here instead.")
 
 
@@ -29,19 +30,14 @@ def show_plan(outline: Mapping[str, Any], as_json: bool) -> None:
         show([f"{heading(outline)}{seed}", *describe_plan(outline)])
 
 
-def show_results(
-    run: "StoredRun", as_json: bool, summary: Sequence[Mapping[str, Any]] | None = None
-) -> None:
-    """`summary` has a row for every column, or none. If not given, it is computed."""
-    from perfsamp.reports.run_tables import SHOWN_COLUMNS, describe_results, incompleteness
-    from perfsamp.reports.summary import summarise
+def shown_places(columns: Sequence[str], as_json: bool) -> list[int]:
+    return leading(columns, len(columns) if as_json else SHOWN_COLUMNS)
+
+
+def show_results(run: "StoredRun", as_json: bool, summary: Sequence[Mapping[str, Any]]) -> None:
+    from perfsamp.reports.run_tables import describe_results, incompleteness
     from perfsamp.storage.record import for_users
 
-    places = leading(run.columns, len(run.columns) if as_json else SHOWN_COLUMNS)
-    if summary is None:
-        summary = summarise(run, places)
-    elif summary:
-        summary = [summary[place] for place in places]
     if as_json:
         show_json(for_users(run.record) | {"directory": str(run.folder), "summary": summary})
     else:
@@ -89,7 +85,8 @@ def report(folder: Path, out: Path | None, as_json: bool) -> None:
     run.verify("counts.csv")
     summary = summarise(run, range(len(run.columns)))
     show_plan(run.record, as_json)
-    show_results(run, as_json, summary)
+    places = shown_places(run.columns, as_json) if summary else []
+    show_results(run, as_json, [summary[place] for place in places])
     if run.record["failure"]:
         notice(f"It failed with: {run.record['failure']}")
     page = report_page(run, summary)

@@ -19,7 +19,7 @@ from perfsamp.cli.options import (
     planned,
     stack,
 )
-from perfsamp.cli.results import show_plan, show_results
+from perfsamp.cli.results import show_plan, show_results, shown_places
 from perfsamp.config import DRAWS, WORKERS
 from perfsamp.errors import RunError
 from perfsamp.reports.terminal import notice
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from perfsamp.planning.plan import Plan
     from perfsamp.storage.writer import Writer
 
-# After a Ctrl-C, a larger run is not read back for a summary, which would keep the user waiting.
+# After a Ctrl-C, a larger resumed run is not read back for its summary: the user is waiting.
 QUICK_BYTES = 10_000_000
 
 _how_to_run = stack(
@@ -81,11 +81,11 @@ def resume(folder: Path, draws: int | None, **options: Any) -> int:
     from perfsamp.execution.workers import hire
     from perfsamp.storage.opening import Reopening
 
-    with contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as held:
         with chain_prints_aside():
-            old = stack.enter_context(Reopening(folder, draws))
+            old = held.enter_context(Reopening(folder, draws))
         workers = hire(old.plan, options["workers"], options["scheduler"], notice)
-        stack.callback(workers.close)
+        held.callback(workers.close)
         return _sample(old.plan, workers, old.take_over(notice), options)
 
 
@@ -93,27 +93,30 @@ def _sample(plan: "Plan", workers: "Workers", writer: "Writer", options: dict[st
     from perfsamp.execution.run import Control, execute
     from perfsamp.execution.signals import stopping_on
     from perfsamp.reports.progress import ProgressDisplay
+    from perfsamp.reports.run_tables import incompleteness
+    from perfsamp.reports.summary import Summary, summarise
     from perfsamp.storage.reader import StoredRun
 
-    progress = ProgressDisplay()
+    as_json, resumed = options["as_json"], writer.record["draws"] > 0
+    places = shown_places(plan.model.columns, as_json)
+    progress, summary = ProgressDisplay(), Summary(places)
     control = Control(options["max_time"] or math.inf, on_progress=progress.update)
+    if not resumed:
+        control.on_draws = summary.add
     try:
         with stopping_on(control, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            show_plan(writer.record, options["as_json"])
+            show_plan(writer.record, as_json)
             notice(f"Writing to {writer.folder}")
             with contextlib.closing(progress), chain_prints_aside():
                 execute(plan, workers, writer, control)
     except RunError as error:
-        raise RunError(f"{error}\n{_after_failure(writer)}") from None
+        raise RunError(
+            "\n".join([str(error), *incompleteness(writer.record, writer.folder)])
+        ) from None
     run = StoredRun(writer.folder)
-    brief = control.interrupted and run.record["tables"]["draws.csv"]["bytes"] > QUICK_BYTES
-    show_results(run, options["as_json"], [] if brief else None)
+    slow_to_read = run.record["tables"]["draws.csv"]["bytes"] > QUICK_BYTES
+    reread = resumed and not (control.interrupted and slow_to_read)
+    show_results(run, as_json, summarise(run, places) if reread else summary.rows(run))
     if run.record["status"] == "complete":
         return 0
     return INTERRUPTED if control.interrupted else STOPPED_BY_CLOCK
-
-
-def _after_failure(writer: "Writer") -> str:
-    from perfsamp.reports.run_tables import incompleteness
-
-    return "\n".join(incompleteness(writer.record, writer.folder))

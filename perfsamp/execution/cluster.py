@@ -105,7 +105,9 @@ class Cluster:
             from distributed import Client
         except ImportError:
             raise missing_extra("--scheduler", "cluster") from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        # These would print a traceback for each fault that is reported here in a sentence.
+        for name in ("distributed", "distributed.client", "tornado.application"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")

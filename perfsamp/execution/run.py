@@ -7,6 +7,7 @@ from concurrent.futures import wait
 from dataclasses import dataclass
 from typing import Protocol
 
+from perfsamp.arrays import Floats
 from perfsamp.errors import PerfsampError, RunError
 from perfsamp.execution.schedule import TICK, Activity, Schedule
 from perfsamp.execution.workers import Workers, in_thread
@@ -33,6 +34,7 @@ class Sink(Protocol):
 class Control:
     max_time: float = math.inf  # seconds of sampling
     interrupted: bool = False  # set from outside
+    on_draws: Callable[[Floats], None] = lambda draws: None
     on_progress: Callable[[Record, Activity], None] = lambda record, activity: None
 
 
@@ -70,6 +72,7 @@ def _sample(plan: Plan, workers: Workers, sink: Sink, control: Control) -> None:
     def take(chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
             sink.append(chunk)
+            control.on_draws(chunk.draws)
             if chunk.failure is not None:
                 raise RunError(chunk.failure)
         record["seconds"] = seconds_before + time.monotonic() - began

@@ -16,7 +16,8 @@ from perfsamp.execution.workers import Workers, in_thread
 from perfsamp.samplers.split_chain import COUNTS, DONE, LIMIT, ORDERS, STEPS, T, new_meter
 from perfsamp.storage.chunk import Chunk
 
-WAITING_BYTES = 2**27
+WAITING_BYTES = 2**24  # for each slot, up to MOST_WAITING_BYTES
+MOST_WAITING_BYTES = 2**28
 TASK_VALUES = 2**17  # the most numbers in a task of several blocks
 TICK = 0.1  # seconds
 GRACE = 0.4  # seconds for a halted task to hand in what it has
@@ -100,7 +101,8 @@ class Schedule:
 
     def _share_out(self) -> None:
         slots = self._workers.slots
-        while len(self._running) < slots and self._waiting_bytes < WAITING_BYTES:
+        room = min(slots * WAITING_BYTES, MOST_WAITING_BYTES)
+        while len(self._running) < slots and self._waiting_bytes < room:
             if (left := self._stop - self._next) <= 0:
                 return
             # Small tasks near the end, so that the workers finish together.

@@ -59,7 +59,7 @@ class UserModel(Model):
             source = ChainFile.read(config.folder / path, name)
         self.source: Chain | ChainFile = source
         self.chain = source if isinstance(source, Chain) else source.load()
-        self.name = "chain" if isinstance(source, Chain) else source.name
+        self.name = "from Python" if isinstance(source, Chain) else source.label
         section = config.chain.section("params")
         self.values = {key: _read_param(section, key) for key in section.values}
         self.p = as_attributes(self.values)

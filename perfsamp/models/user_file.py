@@ -14,7 +14,7 @@ from typing import Any
 from perfsamp.chain import Chain
 from perfsamp.errors import InputError
 from perfsamp.inputs.section import suggestion
-from perfsamp.inputs.text import decode, read_bytes
+from perfsamp.inputs.text import decode, printable, read_bytes
 
 MAX_BYTES = 10_000_000
 
@@ -37,6 +37,10 @@ class ChainFile:
         if "\0" in text:
             text = decode(data, str(path)).replace("\r\n", "\n")
         return cls(str(path), text, name)
+
+    @property
+    def label(self) -> str:
+        return printable(f"{Path(self.path).name}:{self.name}")
 
     def load(self) -> Chain:
         digest = hashlib.sha256(self.text.encode()).hexdigest()[:16]

@@ -12,6 +12,7 @@ from perfsamp.config import Config
 from perfsamp.errors import InputError, Unsafe
 from perfsamp.models import load_model
 from perfsamp.models.base import Model, NoCertificate
+from perfsamp.planning.forecast import proposals_a_draw
 from perfsamp.planning.tuning import SETTINGS, Candidate, Condition, tune
 from perfsamp.samplers.proposal import Proposal
 
@@ -166,16 +167,20 @@ def refuse_hopeless(plan: Plan) -> None:
     forecast = plan.forecast()
     if plan.tuned is None or forecast is None:
         return
-    if (steps := forecast["median"] / plan.config.draws) > REFUSE_FROM:
-        certificate = plan.tuned.certificate
+    epsilon = plan.tuned.certificate.epsilon
+    cost, unit = max(
+        (forecast["median"] / plan.config.draws, "steps"),
+        (float(proposals_a_draw(plan.method, plan.tuned.weights, epsilon)), "proposals"),
+    )
+    if cost > REFUSE_FROM:
         remedies = ["leave constants out of the config, so that they are tuned"]
         if plan.config.factory.name != "huber":
             remedies.append("use --factory huber")
         remedies.append("find a larger epsilon" if plan.model.claimed else "use --method direct")
         raise InputError(
-            f"{plan.config.source}: a draw is forecast at {steps:.2g} steps, over the limit of "
-            f"{REFUSE_FROM:.0e}: epsilon is {certificate.epsilon:.3g}, and the proposals for n "
-            f"fall by only {-math.expm1(-plan.proposal.rate):.3g} of themselves a step. "
+            f"{plan.config.source}: a draw is forecast at {cost:.2g} {unit}, over the limit of "
+            f"{REFUSE_FROM:.0e}: epsilon is {epsilon:.3g}, and a factory is needed from "
+            f"n = {plan.proposal.offset / plan.proposal.rate:.3g}. "
             f"Either {', or '.join(remedies)}. --force runs it as it is."
         )
 

@@ -44,7 +44,7 @@ def tuning_plot(plans: Mapping[str, Plan]) -> Any:
     chains = {name: plan for name, plan in plans.items() if plan.tuned}
     if all(isinstance(plan.model, Metropolis) for plan in plans.values()):
         return _beta_star_map(chains)
-    axes = new_axes("draws", "forecast steps a draw: the median, up to the 95% point")
+    axes = new_axes("draws", "steps a draw: median, to 95% point")
     draws = [10**power for power in range(1, 8)]
     for (name, plan), colour in zip(chains.items(), COLOURS, strict=False):
         assert plan.tuned is not None

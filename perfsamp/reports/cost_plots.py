@@ -34,7 +34,8 @@ def proposals_plot(account: Account) -> Any:
         least = np.nanmin([least, *each])
     axes.set(yscale="log", xscale="symlog" if last[-1] > 100 else "linear")
     axes.set(
-        xlim=(first[0] - 0.5, None), ylim=(least / 5, 3 * max(due[0], *column("proposed")[:1]))
+        xlim=(first[0] - 0.5, 1.2 * last[-1] + 0.5),
+        ylim=(least / 5, 3 * max(due[0], *column("proposed")[:1])),
     )
     axes.figure.legend(frameon=False, loc="outside upper center", ncols=2)
     return axes

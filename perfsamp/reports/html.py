@@ -15,7 +15,7 @@ h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc; }
 p { max-width: 48rem; }
 pre { white-space: pre-wrap; background: #f2f2f2; padding: .5rem; }
 .warning { border-left: 4px solid #d55e00; background: #fdf1e8; padding: .1rem 1rem; }
-.scroll { overflow-x: auto; }
+.scroll { overflow: auto; max-height: 42rem; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: .15rem .7rem; text-align: right; white-space: nowrap; }
 th:first-child, td:first-child { text-align: left; }
@@ -26,6 +26,7 @@ tbody tr:nth-child(even) { background: #f5f5f5; }
 figure { margin: 0; }
 figcaption { font-size: .9rem; font-weight: 600; text-align: center; }
 img { width: 100%; }
+@media (max-width: 36rem) { table { font-size: .75rem; } th, td { padding: .15rem .3rem; } }
 """
 # Whatever a label holds, the page can run nothing and fetch nothing.
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

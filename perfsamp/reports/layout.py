@@ -27,7 +27,10 @@ def number(value: float | None, digits: int = 4) -> str:
 
 def fixed(value: float | None, digits: int) -> str:
     """With trailing zeros, so that the digits show the precision."""
-    return "-" if value is None else f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+    if value is None:
+        return "-"
+    text = f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+    return f"{float(text):.0f}" if "e+" in text and abs(value) < 1e7 else text
 
 
 def count(value: float | None) -> str:

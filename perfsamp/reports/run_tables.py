@@ -12,7 +12,6 @@ from perfsamp.reports.plan_tables import range_cells, ranges_note
 from perfsamp.storage.files import COUNTS, DRAWS
 from perfsamp.storage.reader import StoredRun
 
-SHOWN_COLUMNS = 20
 SHORT_RUN = 50
 
 

@@ -6,7 +6,7 @@ inside its bin. That errs by far less than the Monte Carlo error.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,26 +17,13 @@ from perfsamp.storage.reader import StoredRun
 
 LEVELS = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 BUFFER_VALUES = 2**20
-MOST_EDGES = 4096
-
-
-def _sorted_buffers(batches: Iterable[Floats], width: int) -> Iterator[Floats]:
-    """The same values, a row for each column, sorted. Each buffer takes the last one's place."""
-    buffer, used = np.empty((width, max(512, BUFFER_VALUES // width))), 0
-    for batch in batches:
-        while len(batch):
-            fitting, batch = np.split(batch, [buffer.shape[1] - used])
-            buffer[:, used : used + len(fitting)] = fitting.T
-            used += len(fitting)
-            if used == buffer.shape[1]:
-                buffer.sort()
-                yield buffer
-                used = 0
-    if used:
-        yield np.sort(buffer[:, :used])
+MOST_EDGES = 2048
+Rows = Sequence[Mapping[str, Any]]
 
 
 class _Sketch:
+    """It takes sorted values, a row for each column."""
+
     def __init__(self, first: Floats) -> None:
         size = first.shape[1]
         self.exact: Floats | None = np.quantile(first, list(LEVELS.values()), axis=1).T
@@ -48,6 +35,7 @@ class _Sketch:
         self.total, self.squares, self.largest = np.zeros((3, len(first)))
 
     def add(self, values: Floats) -> None:
+        """This overwrites `values`."""
         self.exact = None if self.count else self.exact
         self.count += values.shape[1]
         for row, edges in enumerate(self.edges):
@@ -59,39 +47,65 @@ class _Sketch:
         self.squares += values.sum(axis=1)
         self.largest = np.maximum(self.largest, values.max(axis=1))
 
-    def quantiles(self, row: int) -> Floats:
+    def quantiles(self, row: int) -> Any:
         if self.exact is not None:
-            return np.asarray(self.exact[row])
+            return self.exact[row]
         edges, first = np.unique(self.edges[row], return_index=True)
         ranks = np.column_stack([self.below[row, first], self.up_to[row, first]]).ravel()
-        return np.asarray(
-            np.interp([q * self.count for q in LEVELS.values()], ranks, edges.repeat(2))
-        )
+        return np.interp([level * self.count for level in LEVELS.values()], ranks, edges.repeat(2))
 
 
-@np.errstate(all="ignore")
-def summarise(run: StoredRun, places: Sequence[int]) -> list[dict[str, Any]]:
-    """A row for each of these columns. A moment that is known not to exist is None."""
-    sketch = None
-    for values in _sorted_buffers((rows[:, places] for rows in run.batches(DRAWS)), len(places)):
-        sketch = sketch or _Sketch(values)
-        sketch.add(values)
-    if sketch is None:
-        return []
-    count, rows = sketch.count, []
-    shift = sketch.total / count
-    sds = np.sqrt(np.maximum(sketch.squares - count * shift**2, 0) / (count - 1))
-    for row, place in enumerate(places):
-        name = run.columns[place]
-        index = run.record["tail_indices"].get(name.partition("[")[0], math.inf)
-        sd = sds[row] if index > 2 else math.nan
-        mean = sketch.centre[row] + shift[row] if index > 1 else math.nan
-        figures = {"mean": mean, "se": sd / math.sqrt(count), "sd": sd}
-        figures |= dict(zip(LEVELS, sketch.quantiles(row), strict=True))
-        # Of a user's chain nothing is known, so look whether one draw makes most of the variance.
-        dominated = count >= 200 and not sketch.largest[row] <= sketch.squares[row] / 2
-        rows.append(
-            {"name": name, "heavy_tailed": bool(index <= 2 or dominated)}
-            | {key: float(v) if math.isfinite(v) else None for key, v in figures.items()}
-        )
-    return rows
+class Summary:
+    """Of the columns at `places`. It does not depend on how the draws are split among `add`s."""
+
+    def __init__(self, places: Sequence[int]) -> None:
+        self._places, self._used = places, 0
+        self._buffer = np.empty((len(places), max(512, BUFFER_VALUES // len(places))))
+        self._sketch: _Sketch | None = None
+
+    def add(self, draws: Floats) -> None:
+        while len(draws):
+            fitting, draws = np.split(draws, [self._buffer.shape[1] - self._used])
+            self._buffer[:, self._used : self._used + len(fitting)] = fitting[:, self._places].T
+            self._used += len(fitting)
+            if self._used == self._buffer.shape[1]:
+                self._empty_buffer()
+
+    @np.errstate(all="ignore")
+    def _empty_buffer(self) -> None:
+        values, self._used = self._buffer[:, : self._used], 0
+        if values.size:
+            values.sort()
+            self._sketch = self._sketch or _Sketch(values)
+            self._sketch.add(values)
+
+    @np.errstate(all="ignore")
+    def rows(self, run: StoredRun) -> Rows:
+        """A row for each column. A moment that is known not to exist is None."""
+        self._empty_buffer()
+        if (sketch := self._sketch) is None:
+            return []
+        count, rows = sketch.count, []
+        shift = sketch.total / count
+        sds = np.sqrt(np.maximum(sketch.squares - count * shift**2, 0) / (count - 1))
+        for row, place in enumerate(self._places):
+            name = run.columns[place]
+            index = run.record["tail_indices"].get(name.partition("[")[0], math.inf)
+            sd = sds[row] if index > 2 else math.nan
+            mean = sketch.centre[row] + shift[row] if index > 1 else math.nan
+            figures = {"mean": mean, "se": sd / math.sqrt(count), "sd": sd}
+            figures |= dict(zip(LEVELS, sketch.quantiles(row), strict=True))
+            # A user's chain has no known index. Does one draw make most of the variance?
+            dominated = count >= 200 and not sketch.largest[row] <= sketch.squares[row] / 2
+            rows.append(
+                {"name": name, "heavy_tailed": bool(index <= 2 or dominated)}
+                | {key: float(v) if math.isfinite(v) else None for key, v in figures.items()}
+            )
+        return rows
+
+
+def summarise(run: StoredRun, places: Sequence[int]) -> Rows:
+    summary = Summary(places)
+    for draws in run.batches(DRAWS):
+        summary.add(draws)
+    return summary.rows(run)

@@ -34,12 +34,11 @@ def parse_rows(text: bytes, width: int, dtype: type) -> NDArray[Any] | None:
     """Whole lines as an array; None unless each is `width` numbers."""
     if not text:
         return np.empty((0, width), dtype)
-    if text.translate(None, b"0123456789+-.e,\n"):
+    separators = text.translate(None, b"0123456789+-.e")
+    if separators != (b"," * (width - 1) + b"\n") * (len(separators) // width):
         return None
     try:
-        rows: NDArray[Any] = np.array(
-            orjson.loads(b"[[" + text[:-1].replace(b"\n", b"],[") + b"]]"), dtype
-        )
+        numbers = orjson.loads(b"[" + text[:-1].replace(b"\n", b",") + b"]")
+        return np.fromiter(numbers, dtype, len(separators)).reshape(-1, width)
     except (ValueError, OverflowError):
         return None
-    return rows if rows.shape[1] == width else None

@@ -2,15 +2,22 @@
 
 import numpy as np
 
-from perfsamp.arrays import Reals
+from perfsamp.arrays import Floats, Reals
 from perfsamp.models.inverse_gamma import overlap
 from perfsamp.models.random_effects.posterior import Posterior
 
-CELLS = 12
-_SIDE = np.linspace(0, 1, CELLS + 1)
-# Nodes (w1/D1, w2/D2) on the two outer sides. The axes are side, node and candidate.
-EDGE1 = np.stack([np.ones_like(_SIDE), _SIDE])[..., np.newaxis]
-EDGE2 = EDGE1[::-1]
+SEARCH_CELLS, PROOF_CELLS = 12, 384
+ENDS = slice(None, -1), slice(1, None)  # the two nodes of each cell
+
+
+def edge(limit: Reals) -> tuple[Floats, Floats]:
+    """w1/D1 and w2/D2 at nodes on the two outer sides. The axes are side, node and candidate.
+
+    Any cells give a proof. A search, which has an array of limits, takes fewer and looser ones.
+    """
+    side = np.linspace(0, 1, (SEARCH_CELLS if np.ndim(limit) else PROOF_CELLS) + 1)
+    first = np.stack([np.ones_like(side), side])[..., np.newaxis]
+    return first, first[::-1]
 
 
 def epsilon(posterior: Posterior, limit1: Reals, limit2: Reals) -> Reals:

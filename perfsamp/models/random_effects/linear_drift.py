@@ -34,7 +34,8 @@ def prove(posterior: Posterior, shape: Shape, drift_rate: float | None) -> Certi
         scale1, scale2 = posterior.scales(w1, w2)
         return scale1 / (posterior.shapes[0] - 1), scale2 / (posterior.shapes[1] - 1)
 
-    w1, w2 = box.EDGE1 * limit1, box.EDGE2 * limit2
+    edge1, edge2 = box.edge(limit1)
+    w1, w2 = edge1 * limit1, edge2 * limit2
     drift = floor + delta1 * w1 + delta2 * w2
     a, e = means(w1, w2)
     # The plane that touches at each node: PV ≤ constant + on_a·E a + on_e·E e.
@@ -49,8 +50,7 @@ def prove(posterior: Posterior, shape: Shape, drift_rate: float | None) -> Certi
         bound = constant + on_a[:, plane] * a[:, node] + on_e[:, plane] * e[:, node]
         return bound / drift[:, node]
 
-    ends = slice(None, -1), slice(1, None)
-    by_plane = [np.maximum(*(ratio(plane, node) for node in ends)) for plane in ends]
+    by_plane = [np.maximum(*(ratio(plane, node) for node in box.ENDS)) for plane in box.ENDS]
     least_rate = np.minimum(*by_plane).max(axis=(0, 1))
     rate = least_rate if drift_rate is None else drift_rate
 

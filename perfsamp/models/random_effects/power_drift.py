@@ -33,7 +33,8 @@ class PowerDrift:
     def next_drift(self, shape: Shape) -> Reals:
         """The bound on PV at the nodes of the edge."""
         posterior, power, unit = self.posterior, self.power, self.unit
-        scale1, scale2 = posterior.scales(box.EDGE1 * shape["D1"], box.EDGE2 * shape["D2"])
+        edge1, edge2 = box.edge(shape["D1"])
+        scale1, scale2 = posterior.scales(edge1 * shape["D1"], edge2 * shape["D2"])
         shape1, shape2 = posterior.shapes
         of_a = {
             i: ((scale1 if i > 0 else posterior.prior.beta1) / unit) ** i / poch(shape1 - i, i)
@@ -54,13 +55,13 @@ class PowerDrift:
 
         def ratio(end: slice) -> Reals:
             under = floor
-            for edge, factor in ((box.EDGE1, 1), (box.EDGE2, weight)):
+            for edge, factor in zip(box.edge(shape["D1"]), (1, weight), strict=True):
                 middle = (edge[:, 1:] + edge[:, :-1]) / 2
                 tangent = middle**power + power * middle ** (power - 1) * (edge[:, end] - middle)
                 under = under + factor * tangent
             return np.where(under > 0, next_drift[:, end] / under, np.inf)
 
-        least_rate = np.maximum(ratio(slice(None, -1)), ratio(slice(1, None))).max(axis=(0, 1))
+        least_rate = np.maximum(*map(ratio, box.ENDS)).max(axis=(0, 1))
         rate = least_rate if drift_rate is None else drift_rate
         return Certificate(
             epsilon=box.epsilon(self.posterior, shape["D1"], shape["D2"]),
