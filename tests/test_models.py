@@ -6,6 +6,8 @@ from scipy import stats
 
 import perfsamp
 from laws import OneWay, assert_independent, assert_law, assert_share
+from perfsamp.compiling.compiler import KERNEL, compile_function
+from perfsamp.models.gamma import draw_gamma, stride
 from support import STYRENE, config, plan
 
 DRAWS = {"mixture": 4_000, "excursion": 30_000, "direct": 50_000}
@@ -48,6 +50,17 @@ def test_gibbs(ybar, s2, m, method):
         edge = np.sqrt(c["scale"] * (c["d"] - c["K"]) ** (1 / c["power"]))
         outside = 2 * stats.t(m - 2, scale=np.sqrt(s2 / (m - 2))).sf(edge)
         assert_share(np.abs(run["mu"] - ybar) > edge, outside)
+
+
+@pytest.mark.parametrize("shape", [0.5, 1, 1.5, 6.6, 1e6])
+def test_gamma_variates(shape):
+    def fill(values, shape, stride, rng):
+        for i in range(len(values)):
+            values[i] = draw_gamma(shape, stride, rng)
+
+    arguments = np.empty(2_000_000), float(shape), stride(shape), np.random.default_rng(1)
+    compile_function(fill, arguments, KERNEL)(*arguments)
+    assert_law(arguments[0], stats.gamma(shape).ppf)
 
 
 def test_the_papers_settings():

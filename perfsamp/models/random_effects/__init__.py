@@ -10,6 +10,7 @@ from perfsamp.config import Config
 from perfsamp.inputs.numbers import NOT_NEGATIVE, POSITIVE, Range
 from perfsamp.inputs.table import MAX_GROUPS
 from perfsamp.models.base import CONSTANTS, DirectSampler, Family, Model, NoCertificate, Shape
+from perfsamp.models.gamma import stride
 from perfsamp.models.inverse_gamma import crossing
 from perfsamp.models.random_effects import linear_drift
 from perfsamp.models.random_effects.chain import CHAIN
@@ -86,8 +87,8 @@ class RandomEffects(Model):
         values: dict[str, Any] = {"K": shape["K"], "power": float(shape["power"])}
         lows, highs = posterior.scales(0, 0), posterior.scales(*limits)
         for index, law in enumerate(zip(posterior.shapes, lows, highs, strict=True)):
-            entries = (*law, crossing(*law), limits[index], weights[index])
-            names = ("shape", "low", "high", "point", "D", "weight")
+            entries = (*law, stride(law[0]), crossing(*law), limits[index], weights[index])
+            names = ("shape", "low", "high", "stride", "point", "D", "weight")
             values |= {f"{n}{index + 1}": entry for n, entry in zip(names, entries, strict=True)}
         return values | {
             "thinning": thinning,
@@ -98,6 +99,7 @@ class RandomEffects(Model):
             "sizes": _padded(posterior.sizes),
             "class_size": _padded(classes.size),
             "class_groups": _padded(classes.groups),
+            "class_stride": _padded(stride(classes.groups / 2 - 1)),
             "class_mean": _padded(classes.mean),
             "class_root_scatter": _padded(np.sqrt(classes.scatter)),
         }

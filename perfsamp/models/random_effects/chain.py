@@ -18,6 +18,7 @@ from numpy.random import Generator
 
 from perfsamp.arrays import Floats, Reals
 from perfsamp.chain import Chain
+from perfsamp.models.gamma import draw_gamma
 from perfsamp.models.inverse_gamma import log_share
 
 State = tuple[float, float, float, float]
@@ -32,10 +33,10 @@ def within_class(a: float, e: float, p: Any, index: int, rng: Generator) -> tupl
     size, groups = p.class_size[index], p.class_groups[index]
     if groups < 2:
         return 0.0, 0.0
+    normal, gamma = rng.standard_normal(), draw_gamma(groups / 2 - 1, p.class_stride[index], rng)
     inverse = 1 / (e + size * a)
     v = a * (e * inverse)
-    along = math.sqrt(v) * rng.standard_normal()
-    across = 2 * v * rng.standard_gamma(groups / 2 - 1)
+    along, across = math.sqrt(v) * normal, 2 * v * gamma
     root = p.class_root_scatter[index]
     return (
         (along + size * a * inverse * root) ** 2 + across,
@@ -66,8 +67,8 @@ def unbalanced_sums(a: float, e: float, p: Any, rng: Generator) -> tuple[float, 
 
 
 def step(x: State, p: Any, rng: Generator) -> State:
-    a = (p.low1 + x[0] / 2) / rng.standard_gamma(p.shape1)
-    e = (p.low2 + x[1] / 2) / rng.standard_gamma(p.shape2)
+    a = (p.low1 + x[0] / 2) / draw_gamma(p.shape1, p.stride1, rng)
+    e = (p.low2 + x[1] / 2) / draw_gamma(p.shape2, p.stride2, rng)
     if p.classes > 1:
         w1, w2 = unbalanced_sums(a, e, p, rng)
         return w1, w2, a, e

@@ -1,0 +1,50 @@
+"""Measure, and write each table between its two marks in docs/benchmarks.md.
+
+Usage: python benchmarks [SECTION]...
+"""
+
+import os
+import platform
+import re
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import counts
+import speed
+from harness import ROOT, run
+
+
+def machine():
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return (
+        f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores; "
+        f"Python {platform.python_version()}, Numba {version('numba')}, NumPy {version('numpy')}."
+    )
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        machine,
+        speed.against_jags,
+        speed.by_length,
+        speed.papers_styrene,
+        speed.two_workers,
+        speed.reading,
+        speed.tuning,
+        counts.papers_examples,
+        counts.factories,
+    )
+}
+
+if unknown := set(sys.argv[1:]) - set(SECTIONS):
+    sys.exit(f"No section is named {', '.join(unknown)}. Known: {', '.join(SECTIONS)}.")
+for example in ("styrene", "styrene-auto"):
+    run(example, 1, 1)  # Compile first.
+page = ROOT / "docs" / "benchmarks.md"
+for name in sys.argv[1:] or SECTIONS:
+    print(f"\n## {name}\n", flush=True)
+    print(text := SECTIONS[name](), flush=True)
+    before, mark, rest = page.read_text().partition(f"<!-- {name} -->\n")
+    page.write_text(f"{before}{mark}{text}\n{rest[rest.index('<!-- end -->') :]}")
