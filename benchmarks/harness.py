@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,22 +25,24 @@ def config(name):
     return ROOT / "configs" / f"{name}.yaml"
 
 
-def one_core():
+# A child's peak memory starts from its parent's, so a small process stands between.
+LAUNCHER = """
+import os, resource, subprocess, sys, time
+if sys.argv[1] == "True":
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+began = time.perf_counter()
+subprocess.run(sys.argv[2:], stdout=sys.stderr, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
 
 
 def timed(command, *, pinned=True, **options):
-    """The wall time, and the peak memory in MB."""
-    began = time.perf_counter()
-    with tempfile.TemporaryFile() as log:
-        pin = one_core if pinned else None
-        process = subprocess.Popen(command, stdout=log, stderr=log, preexec_fn=pin, **options)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-        if status:
-            log.seek(0)
-            sys.exit(f"{command} failed:\n{log.read().decode()}")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+    """The wall time, and the peak memory in MB. A pinned command has one core."""
+    launcher = [sys.executable, "-S", "-c", LAUNCHER, str(pinned)]
+    done = subprocess.run([*launcher, *command], capture_output=True, text=True, **options)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return tuple(map(float, done.stdout.split()))
 
 
 def run(name, draws, seed, workers=1, env=None):

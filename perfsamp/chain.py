@@ -19,7 +19,8 @@ class Chain:
     step:         `step(x, p, rng)`, the next state.
     in_small_set: `in_small_set(x, p)`, whether x is in C.
     regeneration: `regeneration(x, y, p)`, the probability ε·q(y)/k(y | x) that the step from x in
-                  C to y was a regeneration.
+                  C to y was a regeneration. Its mean must be the same from every x in C, unless
+                  the method is mixture.
     drift:        `drift(x, p)`, the drift function V.
 
     Optional:

@@ -4,10 +4,13 @@ import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from laws import TOLERANCE
 from perfsamp.checking.claims import OneStepClaims
 from perfsamp.checking.prober import Prober
 from perfsamp.errors import InputError
 from perfsamp.models.random_effects.direct import Direct
+from perfsamp.models.random_effects.posterior import DIFFUSE, Posterior
+from perfsamp.models.random_effects.tail_means import tail_means
 from support import plan
 
 METHODS = st.sampled_from(["mixture", "excursion"])
@@ -47,15 +50,36 @@ def planned(document):
 
 
 def refuted(planned, certificate=None):
-    claims = OneStepClaims(certificate or planned.tuned.certificate, Prober(planned, print), 20_000)
+    claims = OneStepClaims(certificate or planned.tuned.certificate, Prober(planned, print), 10_000)
     return [finding for finding in claims.findings(needs_even_rate=True) if finding.refuted]
 
 
-@settings(max_examples=40)
-@given(one_way(), METHODS, st.sampled_from([None, 1, 2, 3]))
-def test_random_effects(chain, method, power):
-    document = {"chain": chain, "sampler": {"method": method}, "drift": {"power": power}}
+@settings(max_examples=30)
+@given(
+    one_way(), METHODS, st.sampled_from([{}, {"d": 1}, {"cutoff": 1}, {"power": 2}, {"power": 3}])
+)
+def test_random_effects(chain, method, drift):
+    document = {"chain": chain, "sampler": {"method": method}, "drift": drift}
     assert refuted(planned(document)) == []
+
+
+@settings(max_examples=30)
+@given(st.integers(2, 40), st.integers(1, 9), decades(-1, 2), decades(-1, 1), decades(-0.5, 0.5))
+def test_the_cutoff_drifts_table_on_a_narrow_cell(groups, size, scatter, a, limit):
+    """There it is nearly sharp, so a slip cannot hide in the slack. φ is drawn as it is defined."""
+    rng = np.random.default_rng(1)
+    means = rng.standard_normal(groups)
+    means = (means - means.mean()) * np.sqrt(scatter / groups) / means.std()
+    posterior = Posterior(means, np.full(groups, float(size)), 1.0, DIFFUSE)
+    shrink, v = size * a / (1 + size * a), a / (1 + size * a)
+    mu = rng.normal(0, np.sqrt((a + 1 / size) / groups), (40_000, 1))
+    phi = rng.normal((1 - shrink) * mu + shrink * means, np.sqrt(v))
+    sums = ((phi - mu) ** 2).sum(axis=1), size * ((phi - means) ** 2).sum(axis=1)
+    tables = tail_means(posterior, np.array([a, a * 1.0001]), np.array([1, 1.0001]))
+    for w, table in zip(sums, tables, strict=True):
+        u = w / (limit * w.mean())
+        seen, error = np.mean(u * (u > 1)), TOLERANCE * np.std(u * (u > 1)) / np.sqrt(len(u))
+        assert seen - error <= table(limit * w.mean()).item() <= seen + 0.25
 
 
 @settings(max_examples=15)

@@ -77,13 +77,14 @@ def test_the_papers_settings():
         (STYRENE["data"], STYRENE["prior"]),
         ({"means": [0.0, 1.5], "sizes": 4, "sse": 5.0}, FIRM),
         (UNBALANCED, FIRM),
+        ({"means": [1.0], "sizes": 10, "sse": 5.0}, FIRM),
     ],
 )
 def test_random_effects(data, prior, method):
     OneWay(**data, prior=prior).check(sample(one_way(data, prior), method))
 
 
-@pytest.mark.parametrize("drift", [{"power": 1}, {"power": 2}])
+@pytest.mark.parametrize("drift", [{"d": 1}, {"power": 2}, {"cutoff": 1}])
 def test_the_share_of_styrene_outside_the_small_set(drift):
     """An excursion draw is outside C just when its n is above 0."""
     run = perfsamp.sample(config("styrene-auto"), method="excursion", settings={"drift": drift})
@@ -107,6 +108,13 @@ def test_the_share_of_styrene_outside_the_small_set(drift):
 def test_auto_gives_exact_draws_for_any_proper_posterior(data, prior):
     run = perfsamp.sample({"chain": one_way(data, prior)}, draws=30_000, seed=1)
     OneWay(**data, prior=prior).check(run)
+
+
+@pytest.mark.parametrize("sharp", [{"alpha1": 3e4, "beta1": 3e4}, {"alpha2": 1e6, "beta2": 1e6}])
+def test_direct_under_a_sharp_prior(sharp):
+    run = sample(one_way(UNBALANCED, FIRM | sharp), "direct")
+    assert run.counts["proposals"].mean() < 1.5
+    assert_law(run["mu"], OneWay(**UNBALANCED, prior=FIRM | sharp).mu())
 
 
 def test_control_another_prior_is_told_apart():

@@ -59,6 +59,10 @@ def test_auto_says_what_it_picked():
     assert "auto picked the direct method" in said
 
 
+def test_scales_too_far_apart_for_floats_prove_nothing():
+    assert plan("styrene-auto", {"chain.prior.beta1": 1e-308}).method == "direct"
+
+
 def test_a_named_method_is_never_replaced():
     said = cli("run", config("yields"), "--method", "excursion", status=2).err
     assert "excursion method cannot be used" in said

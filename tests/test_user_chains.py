@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import perfsamp
-from laws import assert_law
+from laws import assert_law, assert_share
 from support import CONFIGS, UNCOMPILABLE, ar1_with, cli, config, record, tables
 
 STEP = "    return p.rho * x"
@@ -142,3 +142,29 @@ def test_an_array_state_that_is_changed_in_place():
     )
     run = perfsamp.sample(CONFIGS / "ar1.yaml", settings={"chain.model": chain})
     assert_law(run["level"], stats.norm.ppf)
+
+
+FAIR_COIN = {
+    "start": lambda p: 0,
+    "step": lambda x, p, rng: p.base + (1 if rng.random() < 0.5 else 0),
+    "in_small_set": lambda x, p: True,
+    "regeneration": lambda x, y, p: 1.0 if x == 0 else 0.5,
+    "drift": lambda x, p: 1.0,
+    "constants": lambda p: {"epsilon": 0.5, "lambda": 0.5, "b": 1, "A": 1, "v_min": 1, "v_out": 9},
+}
+
+
+def toss(base, method):
+    chain = perfsamp.Chain(**FAIR_COIN)
+    return perfsamp.sample(chain, params={"base": base}, method=method, draws=4000, seed=1)["x"]
+
+
+def test_an_uneven_rate_stops_excursions_and_does_the_mixture_no_harm():
+    with pytest.raises(perfsamp.RunError, match="more often from some states"):
+        toss(0, "excursion")
+    assert_share(toss(0, "mixture") == 1, 0.5)
+
+
+def test_an_integer_that_a_float_would_round():
+    with pytest.raises(perfsamp.RunError, match="an integer past"):
+        toss(2**60, "mixture")

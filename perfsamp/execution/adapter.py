@@ -50,10 +50,12 @@ def reader(example: Any) -> Callable[[Floats], Any]:
 def _writer(example: Any) -> Callable[[Floats, int, Any], bool]:
     """Puts a value of the form of `example` in the cells, or says that it is not fit to."""
     size, whole = np.size(example), isinstance(example, int)
+    # A float holds every integer below this, and rounds those above.
+    limit = 2.0**53 if np.asarray(example).dtype.kind in "iu" else math.inf
 
     def write_number(cells: Floats, at: int, value: Any) -> bool:
         number = 1.0 * value
-        if not math.isfinite(number) or (whole and number != int(number)):
+        if not abs(number) < limit or (whole and number != int(number)):
             return False
         cells[at] = number
         return True
@@ -61,7 +63,7 @@ def _writer(example: Any) -> Callable[[Floats, int, Any], bool]:
     def write_row(cells: Floats, at: int, values: Any) -> bool:
         fit = len(values) == size
         for i in range(len(values)):
-            fit &= math.isfinite(values[i])
+            fit &= abs(1.0 * values[i]) < limit
         if fit:
             for i in range(size):
                 cells[at + i] = values[i]
@@ -104,7 +106,7 @@ def make_act(chain: Chain, p: Any, read_params: Callable[[Any], Any], claimed: b
                 raise BadReturn("regeneration")
             regenerated = rng.random() < chance
             if claimed and cells[WATCHING]:
-                watch_regeneration(cells, chance)
+                watch_regeneration(cells, chance, 1.0 * drift(x, p))
         if not store(cells, READINGS + (FRESH * size if regenerated else 0), y):
             raise BadReturn("step")
         if claimed and cells[WATCHING]:

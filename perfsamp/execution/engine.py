@@ -93,7 +93,7 @@ class ChainEngine:
         except IndexError:
             cells = self.machine.new_cells()
         if self.plan.tuned and self.plan.model.claimed:
-            begin_watch(cells, self.plan.tuned.certificate)
+            begin_watch(cells, self.plan.tuned.certificate, self.plan.method)
         return cells
 
     def _locate(self, error: BaseException, cells: Floats, block: int, orders: int) -> str:

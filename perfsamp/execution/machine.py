@@ -77,7 +77,7 @@ class Machine:
         returned = {
             "regeneration": f"{cells[CHANCE]:.7g}, which is not a probability in [0, 1],",
             "drift": "NaN for this state or the one before,",
-        }.get(name, "NaN, an infinity, or a value of another length or kind than at the start,")
+        }.get(name, "NaN, infinity, an integer past 2^53, or another length or kind of value,")
         return self.blame(name, f"{returned} at the state {state}")
 
     def blame(self, name: str, returned: str) -> str:

@@ -40,6 +40,7 @@ class Family:
     fixed: dict[str, float]
     knobs: dict[str, Knob]
     prove: Callable[[Shape, float | None], Certificate]
+    name: str = ""  # to tell a model's families apart
 
 
 class NoCertificate(Exception):

@@ -19,7 +19,8 @@ def crossing(shape: Reals, low: Reals, high: Reals) -> Reals:
 def overlap(shape: Reals, low: Reals, high: Reals) -> Reals:
     """The mass under the least density."""
     point = crossing(shape, low, high)
-    return gammaincc(shape, high / point) + gammainc(shape, low / point)
+    # The point is 0 if high/low is past the largest float. No mass is claimed then.
+    return (point > 0) * (gammaincc(shape, high / point) + gammainc(shape, low / point))
 
 
 def log_share(

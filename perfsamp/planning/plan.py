@@ -147,10 +147,13 @@ def cheapest(config: Config, model: Model, *, check: bool) -> Candidate:
     methods = [config.method] if config.method in SETTINGS else ["excursion", "mixture"]
     if len(methods) > 1 and config.sampler.keys() & {"beta", "M", "decay"}:
         methods = ["excursion" if "decay" in config.sampler else "mixture"]
-    found, reasons = [], []
+    found: list[Candidate] = []
+    reasons = []
     for method in methods:
         try:
-            found.append(tune(config, model, method))
+            # The form that suits one method suits the other, and a search has under a second.
+            like = found[0] if found and not found[0].failed() else None
+            found.append(tune(config, model, method, like))
         except NoCertificate as reason:
             reasons.append(reason)
     if not found:

@@ -46,6 +46,7 @@ class Condition(NamedTuple):
 @dataclass(frozen=True)
 class Candidate:
     method: str
+    family: str
     shape: dict[str, Reals]
     proven: Certificate
     certificate: Certificate  # the declared constants, and the proven ones for the rest
@@ -113,15 +114,27 @@ def _candidate(
         conditions.append(Condition("decay", decay, certificate.drift_rate, False))
     weights = weigh(method, certificate, settings)
     return Candidate(
-        method, shape, Certificate.from_keys(proven), certificate, settings, weights, conditions
+        method,
+        family.name,
+        shape,
+        Certificate.from_keys(proven),
+        certificate,
+        settings,
+        weights,
+        conditions,
     )
 
 
-def tune(config: Config, model: Model, method: str) -> Candidate:
-    """The cheapest candidate found, or the nearest miss. Raises NoCertificate if there is none."""
+def tune(config: Config, model: Model, method: str, like: Candidate | None = None) -> Candidate:
+    """The cheapest candidate found, or the nearest miss. Raises NoCertificate if there is none.
+
+    With `like`, only the form of that candidate's drift is searched.
+    """
     free_settings = sum(key not in config.sampler for key in SETTINGS[method] if key != "M")
     best: tuple[float, Family, Floats] | None = None
     for family in model.families(method):
+        if like is not None and family.name != like.family:
+            continue
 
         def score(points: Floats, family: Family = family) -> Reals:
             return _candidate(config, model, family, method, points).score(config)

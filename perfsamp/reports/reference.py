@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from perfsamp.arrays import Floats
+from perfsamp.errors import InputError
 from perfsamp.models import BUILT_IN
 from perfsamp.storage.files import CONFIG
 from perfsamp.storage.inputs import stored_config
@@ -21,7 +22,11 @@ def reference_draws(run: StoredRun, places: Sequence[int]) -> Floats | None:
     config = stored_config(run.folder, run.inputs()[CONFIG], {})
     if (name := config.chain.text("model")) not in BUILT_IN:
         return None
-    sampler = BUILT_IN[name](config).direct()
+    model = BUILT_IN[name](config)
+    try:
+        sampler = model.direct()
+    except InputError:  # A chain can serve a prior that the direct sampler cannot.
+        return None
     assert sampler is not None
     # A run's own streams have keys of length one.
     rng = np.random.default_rng(np.random.SeedSequence(config.seed, spawn_key=(0, 0)))

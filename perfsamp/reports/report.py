@@ -80,7 +80,7 @@ def _intervals(name: str, labels: Sequence[str], rows: Summary) -> tuple[str, An
 def _agreement(run: StoredRun, columns: Mapping[str, Floats], reference: Floats | None) -> str:
     title = "Q-Q plots against the direct sampler"
     if reference is None:
-        return html.heading(title) + html.block("A user's chain has no direct sampler.")
+        return html.heading(title) + html.block("This model has no direct sampler.")
     text = (
         f"Against {len(reference):,} fresh draws that use no Markov chain, with a simultaneous 95% "
         "band and the p-value of the Kolmogorov-Smirnov test. Of exact draws, one plot in 20 "

@@ -25,7 +25,7 @@ LOOK = 5  # Put V(CURRENT) in the reading DRIFT.
 NO, YES = 0, 1
 
 # Slot s starts at cells[READINGS + s·size]. ROW comes last, and may be of another length.
-READINGS = 16
+READINGS = 24
 DRIFT, CHANCE = 0, 1  # CHANCE is that of the last SPLIT from C. The other readings are the watch's.
 CURRENT, FRESH, ORIGIN, KEPT, ROW = range(5)
 

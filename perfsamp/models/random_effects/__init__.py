@@ -1,6 +1,7 @@
 """The one-way random effects model (the paper's section 6), balanced or not."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,22 @@ from perfsamp.inputs.table import MAX_GROUPS
 from perfsamp.models.base import CONSTANTS, DirectSampler, Family, Model, NoCertificate, Shape
 from perfsamp.models.gamma import stride
 from perfsamp.models.inverse_gamma import crossing
-from perfsamp.models.random_effects import linear_drift
+from perfsamp.models.random_effects import cutoff_drift, linear_drift
 from perfsamp.models.random_effects.chain import CHAIN
 from perfsamp.models.random_effects.data import read_posterior
 from perfsamp.models.random_effects.direct import Direct
 from perfsamp.models.random_effects.power_drift import POWERS, PowerDrift
 
-LINEAR = {"delta1": POSITIVE, "delta2": POSITIVE, "d": POSITIVE}
-HIGHER = {"D1": POSITIVE, "D2": POSITIVE, "k": POSITIVE, "t": Range(least=0, most=1)}
-SHAPE = {"power": Range(least=1, most=POWERS[-1], whole=True), "K": NOT_NEGATIVE} | LINEAR | HIGHER
+# The keys of `drift` that belong to each form of V. All take `power` and `K` too.
+FORMS = {
+    "linear": {"delta1": POSITIVE, "delta2": POSITIVE, "d": POSITIVE},
+    "power": {"D1": POSITIVE, "D2": POSITIVE, "k": POSITIVE, "t": Range(least=0, most=1)},
+    "cutoff": {"D1": POSITIVE, "D2": POSITIVE, "cutoff": Range(least=1, most=1, whole=True)},
+}
+OWN_KEYS = {key: allowed for keys in FORMS.values() for key, allowed in keys.items()}
+SHAPE = {"power": Range(least=1, most=POWERS[-1], whole=True), "K": NOT_NEGATIVE} | OWN_KEYS
+# Each form with its power, in the order of the search.
+DRIFTS = [("linear", 1), ("cutoff", 1), *(("power", power) for power in POWERS)]
 
 
 def _padded(values: Floats) -> Floats:
@@ -37,13 +45,19 @@ class RandomEffects(Model):
         self.notes = tuple(notes)
         self.columns = ("mu", "sigma2_phi", "sigma2_e", *(f"phi[{name}]" for name in self.labels))
         self.declared = config.drift.allow(*SHAPE, *CONSTANTS).declared(SHAPE | CONSTANTS)
-        implied = 1 if self.given(*LINEAR) else 2 if self.given(*HIGHER) else 0
-        self.power = int(self.declared.get("power", implied))
-        for key in self.given(*(HIGHER if self.power == 1 else LINEAR)):
+        given = self.given(*OWN_KEYS)
+        if self.given("k", "t"):
+            self.declared.setdefault("power", 2)  # A weight means nothing without its power.
+        self.drifts = [
+            (form, power)
+            for form, power in DRIFTS
+            if given.keys() <= FORMS[form].keys() and self.declared.get("power", power) == power
+        ]
+        if not self.drifts:
             raise config.drift.error(
-                key,
-                f"has no meaning at power {self.power}. The linear drift (power 1) takes delta1, "
-                "delta2 and d; higher powers take D1, D2, k and t.",
+                next(iter(given)),
+                "does not go with the other keys. The linear drift takes delta1, delta2 and d; "
+                "powers from 2 take D1, D2, k and t; the cutoff drift takes cutoff, D1 and D2.",
             )
         if self.declared.get("d", math.inf) <= self.declared.get("K", 0):
             raise config.drift.error("d", "must be above K, or the small set is empty.")
@@ -64,27 +78,37 @@ class RandomEffects(Model):
         posterior = self.posterior
         if min(posterior.scales(0, 0)) == 0:
             raise NoCertificate("with beta1 = 0, or SSE + beta2 = 0, every small set has epsilon 0")
-        wanted = [self.power] if self.power else [1, *POWERS]
-        powers = [power for power in wanted if power < min(posterior.shapes)]
-        if not powers:
-            raise NoCertificate(
-                f"q/2 + alpha1 and N/2 + alpha2 must be above the drift's power, {wanted[0]}"
-            )
         fixed = ({"K": 0.0} if method == "excursion" else {}) | self.given(*SHAPE)
-        return [
-            linear_drift.family(posterior, fixed)
-            if power == 1
-            else PowerDrift(posterior, power).family(fixed)
-            for power in powers
-        ]
+        families: list[Family] = []
+        for form, power in self.drifts:
+            if power >= min(posterior.shapes):
+                if families:
+                    break
+                raise NoCertificate(f"a drift needs q/2 + alpha1 and N/2 + alpha2 above {power}")
+            if form == "linear":
+                families.append(linear_drift.family(posterior, fixed))
+            elif form == "power":
+                families.append(PowerDrift(posterior, power).family(fixed))
+            elif cutoff_drift.serves(posterior):
+                families.append(self._cutoff_drift.family(fixed))
+        if not families:
+            raise NoCertificate(
+                "the cutoff drift needs equal sizes, and a prior of the data's scale"
+            )
+        return families
+
+    @cached_property
+    def _cutoff_drift(self) -> cutoff_drift.CutoffDrift:
+        """Its tables serve both methods."""
+        return cutoff_drift.CutoffDrift(self.posterior)
 
     def params(self, shape: Shape, thinning: float) -> dict[str, Any]:
         posterior, classes = self.posterior, self.posterior.classes
-        if shape["power"] == 1:
+        if "d" in shape:
             limits, weights = linear_drift.limits(shape), (shape["d"] - shape["K"],) * 2
         else:
-            limits, weights = (shape["D1"], shape["D2"]), (1.0, shape["k"])
-        values: dict[str, Any] = {"K": shape["K"], "power": float(shape["power"])}
+            limits, weights = (shape["D1"], shape["D2"]), (1.0, shape.get("k", 1.0))
+        values: dict[str, Any] = {key: float(shape.get(key, 0)) for key in ("K", "power", "cutoff")}
         lows, highs = posterior.scales(0, 0), posterior.scales(*limits)
         for index, law in enumerate(zip(posterior.shapes, lows, highs, strict=True)):
             entries = (*law, stride(law[0]), crossing(*law), limits[index], weights[index])

@@ -89,7 +89,9 @@ def regeneration(x: State, y: State, p: Any) -> Any:
 
 
 def drift(x: State, p: Any) -> Any:
-    return p.K + p.weight1 * (x[0] / p.D1) ** p.power + p.weight2 * (x[1] / p.D2) ** p.power
+    first = p.weight1 * (x[0] / p.D1) ** p.power if x[0] > p.cutoff * p.D1 else 0.0
+    second = p.weight2 * (x[1] / p.D2) ** p.power if x[1] > p.cutoff * p.D2 else 0.0
+    return p.K + first + second
 
 
 def effect(a: Reals, e: Reals, mu: Reals, offset: Reals, size: Reals, z: Reals) -> Reals:
@@ -108,7 +110,7 @@ def output(x: State, p: Any, rng: Generator) -> Floats:
 
 
 def probes(p: Any) -> list[State]:
-    multiples = itertools.product((0, 1, 1 + 1e-9, 30), repeat=2)
+    multiples = itertools.product((0, 1, 1 + 1e-9, 3, 30), repeat=2)
     return [(p.D1 * first, p.D2 * second, 1.0, 1.0) for first, second in multiples]
 
 

@@ -8,6 +8,9 @@ e given ρ is IG(k, R), and x has density proportional to
 Each factor is monotone, so on a cell the density is at most its rising factors at the right end
 times its falling factors at the left. Beyond the cells it is under two exponentials. The cells
 only decide how often a proposal is accepted: any set of them gives the same law.
+
+For α1 > 0, ρ^−α1·R^−k is taken as (ρR)^−α1·R^(α1−k). ρR rises, and under a sharp prior these two
+factors vary far less than the first two, which nearly cancel.
 """
 
 import numpy as np
@@ -15,10 +18,12 @@ from numpy.random import Generator
 from scipy.special import expit, logsumexp
 
 from perfsamp.arrays import Floats, Ints
+from perfsamp.errors import InputError
 from perfsamp.models.random_effects.chain import effect
 from perfsamp.models.random_effects.posterior import Posterior
 
 MAX_CELLS = 2**18
+LEAST_ACCEPTANCE = 1e-4
 
 
 class Direct:
@@ -49,9 +54,10 @@ class Direct:
         )
         log_product = (np.log(classes.size / weights) * classes.groups).sum(axis=1)
         log_product += len(posterior.sizes) * log_one_plus
-        rising = (log_one_plus - np.log(total)) / 2 - posterior.joint_shape * log_r
-        falling = -log_product / 2
-        return np.stack([rising - min(alpha1, 0) * x, falling - max(alpha1, 0) * x, log_r])
+        positive = max(alpha1, 0)
+        rising = (log_one_plus - np.log(total)) / 2 - (posterior.joint_shape - positive) * log_r
+        falling = -log_product / 2 - positive * (x + log_r)
+        return np.stack([rising - min(alpha1, 0) * x, falling, log_r])
 
     def _tails(self, edges: Floats, factors: Floats) -> tuple[Floats, Floats]:
         """The log height at which each tail's envelope starts, and the slope at which it falls."""
@@ -81,12 +87,18 @@ class Direct:
             tails, slopes = self._tails(edges, factors)
             upper, lower = factors[0, 1:] + factors[1, :-1], factors[0, :-1] + factors[1, 1:]
             log_widths = np.log(np.diff(edges))
-            known = logsumexp(lower + log_widths)
-            loose = (upper - lower > 0.2) & (upper + log_widths > known - 4 - np.log(len(edges)))
+            total = logsumexp(upper + log_widths)
+            loose = (upper - lower > 0.2) & (upper + log_widths > total - 4 - np.log(len(edges)))
             loose &= log_widths > -25
-            heavy = tails - np.log(slopes) > known - 4
+            heavy = tails - np.log(slopes) > total - 4
             more = np.r_[(edges[:-1] + edges[1:])[loose] / 2, 2 * edges[[0, -1]][heavy]]
             if len(more) == 0 or len(edges) > MAX_CELLS:
+                whole = logsumexp(np.r_[total, tails - np.log(slopes)])
+                if not logsumexp(lower + log_widths) - whole > np.log(LEAST_ACCEPTANCE):
+                    raise InputError(
+                        "chain.prior is too far from the data for the direct method to find an "
+                        "envelope. Check the prior's units, or weaken it."
+                    )
                 return edges, np.r_[tails[0], upper, tails[1]], slopes
             edges, order = np.unique(np.r_[edges, more], return_index=True)
             factors = np.hstack([factors, self.factors(more)])[:, order]

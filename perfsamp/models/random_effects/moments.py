@@ -48,7 +48,7 @@ def _moment(
         cumulant = defaultdict(float, eigenvalues(j, counts))
         cumulant[top[0] * j, top[1] * j] += 1.0
         along = {(top[0] * (j - 1), top[1] * (j - 1)): 1.0}
-        _add_product(cumulant, j, eigenvalues(j - 1, np.ones(1)) if flat else along, mean)
+        _add_product(cumulant, j, eigenvalues(j - 1, np.ones(len(counts))) if flat else along, mean)
         cumulants.append(cumulant)
         moment: Polynomial = defaultdict(float)
         for i in range(1, j + 1):

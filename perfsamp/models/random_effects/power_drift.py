@@ -83,4 +83,4 @@ class PowerDrift:
             "k": lambda z, _: np.exp(z / 2),
             "t": lambda z, _: expit(logit(typical_t) + z / 2),
         }
-        return Family(fixed | {"power": self.power}, knobs, self.prove)
+        return Family(fixed | {"power": self.power}, knobs, self.prove, f"power {self.power}")
