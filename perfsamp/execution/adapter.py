@@ -29,6 +29,7 @@ from perfsamp.samplers.split_chain import (
 )
 
 Act = Callable[[int, Floats, Any, Generator], int]
+SPARE = 16  # cells after the row, which keep two threads' states off one cache line
 
 
 class BadReturn(Exception):
@@ -47,20 +48,20 @@ def reader(example: Any) -> Callable[[Floats], Any]:
     return lambda cells: float(cells[READINGS])
 
 
-def _writer(example: Any) -> Callable[[Floats, int, Any], bool]:
-    """Puts a value of the form of `example` in the cells, or says that it is not fit to."""
-    size, whole = np.size(example), isinstance(example, int)
+def _writer(example: Any) -> Callable[[Floats, int, int, Any], bool]:
+    """Puts a value of the form of `example` in `size` cells, or says that it is not fit to."""
+    whole = isinstance(example, int)
     # A float holds every integer below this, and rounds those above.
     limit = 2.0**53 if np.asarray(example).dtype.kind in "iu" else math.inf
 
-    def write_number(cells: Floats, at: int, value: Any) -> bool:
+    def write_number(cells: Floats, at: int, size: int, value: Any) -> bool:
         number = 1.0 * value
         if not abs(number) < limit or (whole and number != int(number)):
             return False
         cells[at] = number
         return True
 
-    def write_row(cells: Floats, at: int, values: Any) -> bool:
+    def write_row(cells: Floats, at: int, size: int, values: Any) -> bool:
         fit = len(values) == size
         for i in range(len(values)):
             fit &= abs(1.0 * values[i]) < limit
@@ -99,7 +100,7 @@ def make_act(chain: Chain, p: Any, read_params: Callable[[Any], Any], claimed: b
         regenerated = False
         if split and in_small_set(x, p):
             # A step that went wrong is to blame before the chance that is computed from it.
-            if claimed and not store(cells, READINGS + FRESH * size, y):
+            if claimed and not store(cells, READINGS + FRESH * size, size, y):
                 raise BadReturn("step")
             chance = cells[CHANCE] = regeneration(x, y, p)
             if not 0 <= chance <= 1 + 1e-9:
@@ -107,7 +108,7 @@ def make_act(chain: Chain, p: Any, read_params: Callable[[Any], Any], claimed: b
             regenerated = rng.random() < chance
             if claimed and cells[WATCHING]:
                 watch_regeneration(cells, chance, 1.0 * drift(x, p))
-        if not store(cells, READINGS + (FRESH * size if regenerated else 0), y):
+        if not store(cells, READINGS + (FRESH * size if regenerated else 0), size, y):
             raise BadReturn("step")
         if claimed and cells[WATCHING]:
             inside, lands_inside = bool(in_small_set(x, p)), bool(in_small_set(y, p))
@@ -127,13 +128,16 @@ def make_act(chain: Chain, p: Any, read_params: Callable[[Any], Any], claimed: b
             cells[DRIFT] = drift(load(cells), p)
             return YES if in_small_set(load(cells), p) else NO
         if what == START:
-            if not store(cells, READINGS, start(p)):
+            if not store(cells, READINGS, size, start(p)):
                 raise BadReturn("start")
         elif what == DRAW_Q:
-            if not store(cells, READINGS + FRESH * size, draw_q(p, rng)):
+            if not store(cells, READINGS + FRESH * size, size, draw_q(p, rng)):
                 raise BadReturn("draw_q")
-        elif not store_row(cells, READINGS + ROW * size, output(load(cells), p, rng)):
-            raise BadReturn("output")
+        else:
+            # The row's width is not compiled in, so that one compilation serves any data.
+            at = READINGS + ROW * size
+            if not store_row(cells, at, len(cells) - at - SPARE, output(load(cells), p, rng)):
+                raise BadReturn("output")
         return NO
 
     return act

@@ -18,7 +18,7 @@ from perfsamp.compiling.compiler import (
     compile_function,
 )
 from perfsamp.compiling.views import pack, record_reader
-from perfsamp.execution.adapter import BadReturn, examples, make_act, reader
+from perfsamp.execution.adapter import SPARE, BadReturn, examples, make_act, reader
 from perfsamp.models.user import as_attributes
 from perfsamp.models.user_file import describe, file_of, where
 from perfsamp.planning.plan import Plan
@@ -55,8 +55,7 @@ class Machine:
         return self.act is not self.plain_act
 
     def new_cells(self) -> Floats:
-        # The spare cells keep two threads' states off one cache line.
-        return np.zeros(READINGS + ROW * self.size + self.width + 16)
+        return np.zeros(READINGS + ROW * self.size + self.width + SPARE)
 
     def parts(self, cells: Floats, rng: Generator, meter: Ints) -> tuple[Any, ...]:
         """The fields of a `SplitChain`, which are the first arguments of a kernel."""

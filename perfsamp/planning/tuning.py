@@ -125,6 +125,7 @@ def _candidate(
     )
 
 
+@np.errstate(all="ignore")
 def tune(config: Config, model: Model, method: str, like: Candidate | None = None) -> Candidate:
     """The cheapest candidate found, or the nearest miss. Raises NoCertificate if there is none.
 
