@@ -86,6 +86,11 @@ def test_the_decimal_mark_can_be_named():
     assert [read(text, decimal=mark).means for mark in ("point", "comma")] == [(1.545,), (1545,)]
 
 
+def test_a_row_of_totals_is_pointed_out():
+    (notice,) = read(CLEAN + "Total,1247.65\n").notices
+    assert "the last row, 'Total', counts as data" in notice
+
+
 def test_missing_values_are_dropped_and_counted():
     groups = read(CLEAN + "B,NA\nE,\n,5\n")
     assert groups[:4] == read(CLEAN)[:4]

@@ -15,6 +15,7 @@ from perfsamp.inputs.sheet import Sheet, quoted, tidy
 MAX_GROUPS = 20_000
 LARGEST = 1e100
 NO_GROUP = {"", "NA", "N/A", "#N/A", "NaN"}
+TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 _SLICE = 1 << 20
 
 
@@ -70,6 +71,7 @@ class _Reader:
         self.labels: dict[str, int] = {}
         self.dropped = {"value": [0, 0], "group": [0, 0]}  # how many, and the first line
         self.thousands: str | None = None
+        self.last_row: list[str] = []
 
     def read(self) -> None:
         at_value, at_group = self.sheet.places[0], self.sheet.places[-1]
@@ -90,6 +92,7 @@ class _Reader:
                 known[label] = group
             self.values.append(value)
             self.groups.append(group)
+            self.last_row = row
 
     def _drop(self, missing: str, line: int) -> None:
         count, first = self.dropped[missing]
@@ -129,6 +132,10 @@ class _Reader:
         ]
         if self.thousands:
             said.append(f"thousands are set apart: {self.thousands}")
+        for cell in self.last_row:
+            if tidy(cell).casefold().rstrip(":") in TOTALS:
+                said.append(f"the last row, {quoted(cell)}, counts as data. Remove it if not")
+                break
         folded = {label.casefold(): label for label in self.labels}
         for label in self.labels:
             if (twin := folded[label.casefold()]) != label:
