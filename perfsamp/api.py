@@ -87,11 +87,13 @@ def sample(
     `settings` any dotted config keys, as --set does. The rest are the options of `perfsamp run`,
     but no directory is written unless `out` is given. A RunError has the draws so far in `run`.
     """
+    settings = Section(settings, "sample()", "settings").values
+    params = Section(params, "sample()", "params").values
     claims = Section(constants, "sample()", "constants").allow(*FIELDS).values
     named = {"draws": draws, "seed": seed, "sampler.method": method, "factory.name": factory}
     changes = [
-        *(settings or {}).items(),
-        *((f"chain.params.{key}", value) for key, value in (params or {}).items()),
+        *settings.items(),
+        *((f"chain.params.{key}", value) for key, value in params.items()),
         *((f"{'minorization' if k == 'epsilon' else 'drift'}.{k}", v) for k, v in claims.items()),
         *((key, value) for key, value in named.items() if value is not None),
     ]

@@ -57,6 +57,10 @@ class Config:
     seed: int
     seeded: bool  # whether the seed was given, not drawn
 
+    @property
+    def declares_constants(self) -> bool:
+        return bool(self.drift.values or self.epsilon or self.sampler.keys() - {"block"})
+
 
 def load_config(path: Path, changes: Iterable[tuple[str, Any]] = ()) -> Config:
     name = os.fspath(path)

@@ -89,3 +89,9 @@ def test_tuning_beats_the_paper_and_gamma_helps_more():
     assert costs == sorted(costs, reverse=True)
     assert wider["constants"]["gamma"] != 4
     assert "declared" in cli("tune", config("metropolis")).out
+
+
+def test_tune_shows_the_declared_settings_that_auto_turns_down():
+    columns = cli("tune", config("styrene"), "--method", "auto", "--json").json
+    assert columns["declared"]["constants"]["beta"] == 1.00008288
+    assert columns["tuned"]["method"] == "excursion"

@@ -49,6 +49,7 @@ def test_an_exception_points_to_its_line_and_the_draws_are_kept(fault, said):
     }
     message = cli("run", ar1_with(edits), "--out", "run", status=1).err
     assert f"ar1.py, line {line_of(fault)}, in step: {said}" in message
+    assert "start a new run" in message
     kept = perfsamp.open_run("run")
     assert kept.info["status"] == "failed"
     assert len(kept.draws) > 0
@@ -84,6 +85,16 @@ def test_a_bad_return_names_the_function(edits, function, said, compiled):
             {"import math": "import math, random", "rng.standard_normal()": "random.random()"},
             "`rng`",
         ),
+        (
+            {
+                "import math": "import math, random",
+                "    step=step,": "    step=step, draw_q=lambda p, rng: random.random(),",
+            },
+            "line 19, in <lambda>: gives different results",
+        ),
+        ({"    step=step,": "    step=step, draw_q=lambda p, rng: (0, 0),"}, "a state like"),
+        ({"return math.exp(": "math.exp("}, "in regeneration: must return one probability"),
+        ({"0.25 + x**2": "[x, x]"}, "line 22, in <lambda>: must return one number"),
     ],
 )
 def test_mistakes_are_found_before_the_run(edits, said):
@@ -108,7 +119,23 @@ def test_a_run_stops_on_a_claim_that_it_contradicts(claim):
     loose = "--set", "drift.b=2"  # A smaller lambda would contradict a tight b as well.
     said = cli("run", config("ar1"), *loose, "--set", claim, "--out", "run", status=1).err
     assert f"the claim {claim.partition('.')[2].replace('=', ' = ')} is false" in said
-    assert record("run")["status"] == "failed"
+    assert "perfsamp resume" not in said
+    assert (
+        f"the claim {claim.partition('.')[2].split('=')[0]}" in cli("resume", "run", status=2).err
+    )
+    assert (record("run")["status"], record("run")["cause"]) == ("failed", "claim")
+
+
+def test_a_parameter_that_the_file_never_mentions():
+    said = cli("bounds", config("ar1"), "--set", "chain.params.rh=0.9").err
+    assert "never mentions chain.params.rh." in said
+
+
+def test_a_tuple_of_mixed_numbers_is_compiled(caplog):
+    mixed = {"output": lambda x, p, rng: (1, 0.5 + x), "regeneration": lambda x, y, p: 0.5}
+    run = perfsamp.sample(perfsamp.Chain(**FAIR_COIN | mixed), params={"base": 0}, seed=1)
+    assert "cannot compile" not in caplog.text
+    assert set(map(tuple, run.draws)) == {(1, 0.5), (1, 1.5)}
 
 
 def test_an_edit_is_never_served_from_the_cache():

@@ -84,4 +84,7 @@ def _conclusion(refuted: list["Finding"]) -> list[Block]:
         entries = [number(entry, 6) for entry in finding.state or []]
         state = ", ".join(entries[:6]) + ", ..." * (len(entries) > 6)
         said.append(f"{finding.claim}{f', from the state ({state})' if state else ''}")
-    return [f"Refuted: {'; '.join(said)}.", "Draws made on these constants are not exact."]
+    named = f"Refuted: {'; '.join(said)}."
+    if any(finding.key == "one_law" for finding in refuted):
+        named += " Look at the chain's `regeneration`, and its `draw_q` if it has one."
+    return [named, "Draws made on these constants are not exact."]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from numba import from_dtype
+from numba import from_dtype, types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 from numba.np.unsafe.ndarray import to_fixed_tuple
@@ -74,3 +74,21 @@ def _without_count(context: Any, value: Any) -> Any:
 
 _uncounted = intrinsic(_without_count)
 _known_to_numba(borrowed, lambda value: _uncounted(value), "borrowed")
+
+
+def as_floats(values: Any) -> Any:
+    """A tuple of mixed numbers as one that a compiled loop can index."""
+    return values
+
+
+def _cast_each(context: Any, values: Any) -> Any:
+    floats = types.UniTuple(types.float64, len(values))
+
+    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return target.cast(builder, arguments[0], values, floats)
+
+    return floats(values), generate
+
+
+_each_cast = intrinsic(_cast_each)
+_known_to_numba(as_floats, lambda values: _each_cast(values), "as_floats")

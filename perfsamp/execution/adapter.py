@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from perfsamp.arrays import Floats
 from perfsamp.chain import Chain
-from perfsamp.compiling.views import borrowed, tuple_reader
+from perfsamp.compiling.views import as_floats, borrowed, tuple_reader
 from perfsamp.execution.watch import WATCHING, watch_regeneration, watch_step
 from perfsamp.samplers.split_chain import (
     CHANCE,
@@ -70,6 +70,8 @@ def _writer(example: Any) -> Callable[[Floats, int, int, Any], bool]:
                 cells[at + i] = values[i]
         return fit
 
+    if isinstance(example, tuple) and len({np.asarray(entry).dtype for entry in example}) > 1:
+        return lambda cells, at, size, values: write_row(cells, at, size, as_floats(values))
     return write_row if np.ndim(example) > 0 else write_number
 
 

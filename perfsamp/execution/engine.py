@@ -23,7 +23,7 @@ from perfsamp.samplers.split_chain import (
     Halt,
     new_meter,
 )
-from perfsamp.storage.chunk import Chunk
+from perfsamp.storage.chunk import Chunk, Failure
 
 
 class Engine(Protocol):
@@ -78,10 +78,11 @@ class ChainEngine:
         except Halt:
             pass
         except Contradiction as contradiction:
-            failure = explain(contradiction, cells)
+            failure = Failure(explain(contradiction, cells), "claim")
         except BaseException as error:
             block = (first + int(meter[DONE])) // plan.block
-            failure = self._locate(error, cells, block, meter[ORDERS] - orders_before)
+            message = self._locate(error, cells, block, meter[ORDERS] - orders_before)
+            failure = Failure(message, "model")
         self._threads_cells.append(cells)
         rows = slice(skip, meter[DONE])
         account = ledger.account * (meter[DONE] > skip)
@@ -144,7 +145,8 @@ class DirectEngine:
             finite = np.isfinite(draws[done:end]).all(axis=1)
             meter[DONE] = end if finite.all() else done + finite.argmin()
             if meter[DONE] < end:
-                failure = "a draw passed 1e308, the largest float. Use a prior with lighter tails."
+                message = "a draw passed 1e308, the largest float. Use a prior with lighter tails."
+                failure = Failure(message, "model")
                 break
         rows = slice(skip, meter[DONE])
         account = np.zeros((0, len(TALLIES)), np.int64)

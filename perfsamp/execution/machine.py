@@ -94,7 +94,8 @@ class Machine:
         line = re.search(rf'{re.escape(Path(path).name)}(?:", line | \()(\d+)', text)
         cause = re.search(r"(Unknown attribute|Untyped global name) '\w+'", text)
         place = f"{path}, line {line[1]}" if line else path
+        hint = "" if line else "Check that every state has the same form, in floats. "
         return (
-            f"{place}: Numba cannot compile this{f' ({cause[0]})' if cause else ''}. "
+            f"{place}: Numba cannot compile this{f' ({cause[0]})' if cause else ''}. {hint}"
             "The same sampler runs uncompiled, just as exact and far slower."
         )

@@ -12,8 +12,8 @@ from perfsamp.errors import PerfsampError, RunError
 from perfsamp.execution.schedule import TICK, Activity, Schedule
 from perfsamp.execution.workers import Workers, in_thread
 from perfsamp.planning.plan import Plan
-from perfsamp.storage.chunk import Chunk
-from perfsamp.storage.record import Record
+from perfsamp.storage.chunk import Chunk, Failure
+from perfsamp.storage.record import Record, failed
 
 
 class Sink(Protocol):
@@ -46,7 +46,8 @@ def execute(plan: Plan, workers: Workers, sink: Sink, control: Control) -> None:
             if record["draws"] < plan.config.draws and _prepared(workers, control):
                 _sample(plan, workers, sink, control)
         except PerfsampError as error:
-            record |= {"status": "failed", "failure": str(error)}
+            if record["status"] != "failed":
+                record |= failed(Failure(str(error), "system"))
             sink.finish()
             raise RunError(str(error)) from None
         record["status"] = "complete" if record["draws"] == plan.config.draws else "interrupted"
@@ -74,7 +75,8 @@ def _sample(plan: Plan, workers: Workers, sink: Sink, control: Control) -> None:
             sink.append(chunk)
             control.on_draws(chunk.draws)
             if chunk.failure is not None:
-                raise RunError(chunk.failure)
+                record.update(failed(chunk.failure))
+                raise RunError(chunk.failure.message)
         record["seconds"] = seconds_before + time.monotonic() - began
 
     try:

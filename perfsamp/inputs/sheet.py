@@ -67,6 +67,8 @@ class Sheet:
             hint = "Mend the row, or remove it if it is a note."
             if len(row) > self.width and self.separator == ",":
                 hint = "Put quotes around cells that hold commas, decimal commas included."
+            if len(row) == self.width + 1 and line == self._header_line + 1:
+                hint += " From R, write the file with row.names = FALSE."
             raise self.error(line, f"{len(row)} cell(s), where the header has {self.width}. {hint}")
         return True
 

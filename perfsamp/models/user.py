@@ -1,8 +1,9 @@
 """A user's chain, as a model. Its constants are claims: nothing here proves them."""
 
 import keyword
+import re
 from collections import namedtuple
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from perfsamp.inputs.numbers import interpret
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import printable
 from perfsamp.models.base import CONSTANTS, Family, Model, NoCertificate, Shape
-from perfsamp.models.user_file import ChainFile, describe, file_of, where
+from perfsamp.models.user_file import ChainFile, file_of, where
+from perfsamp.models.user_trial import call, try_out
 
 
 def is_user_model(model: Any) -> bool:
@@ -65,20 +67,19 @@ class UserModel(Model):
         self.p = as_attributes(self.values)
         self.declared = config.drift.allow(*CONSTANTS).declared(CONSTANTS)
         self.certificate = self._claims(config)
-        self.columns = self._try_out()
-
-    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return function(*arguments)
-        except Exception as error:
-            raised = error.__traceback__ is not None and error.__traceback__.tb_next is not None
-            message = describe(error, file_of(self.chain))
-            raise InputError(message if raised else f"{where(function)}: {error}") from None
+        self.columns = self._columns(try_out(self.chain, self.p))
+        if isinstance(source, ChainFile):
+            words = set(re.findall(r"\w+", source.text))
+            self.notes = tuple(
+                f"{source.path} never mentions {section.name(key)}. Check its spelling."
+                for key in self.values
+                if key not in words
+            )
 
     def _claims(self, config: Config) -> Certificate:
         claims: dict[str, float] = {}
         if compute := self.chain.constants:
-            computed = Section(self._call(compute, self.p), where(compute), "constants")
+            computed = Section(call(self.chain, compute, self.p), where(compute), "constants")
             claims = computed.allow(*FIELDS).declared({"epsilon": EPSILON} | CONSTANTS)
         claims |= self.declared | ({"epsilon": config.epsilon} if config.epsilon else {})
         if missing := [key for key in FIELDS if key not in claims]:
@@ -89,31 +90,14 @@ class UserModel(Model):
             )
         return Certificate.from_keys(claims)
 
-    def _try_out(self) -> tuple[str, ...]:
-        """Call the functions once, to learn the columns and to find plain mistakes early."""
+    def _columns(self, width: int) -> tuple[str, ...]:
         chain = self.chain
-
-        def first_row() -> Any:
-            rng = np.random.default_rng(0)
-            state = self._call(chain.step, self._call(chain.start, self.p), self.p, rng)
-            row = self._call(chain.output, state, self.p, rng) if chain.output else state
-            last = chain.output or chain.step
-            if np.array(row, object).ndim > 1 or np.array(row).dtype.kind not in "biuf":
-                raise InputError(f"{where(last)}: must return a number, or a flat row of numbers.")
-            return np.array(row, float).ravel()
-
-        row = first_row()
-        if not all(np.array_equal(row, first_row(), equal_nan=True) for _ in range(3)):
-            raise InputError(
-                f"{where(chain.step)}: gives different results for one seed. "
-                "Draw every random number from `rng`, and keep nothing between calls."
-            )
-        names = self._call(chain.columns, self.p) if callable(chain.columns) else chain.columns
+        names = call(chain, chain.columns, self.p) if callable(chain.columns) else chain.columns
         if names is None:
-            names = ["x"] if len(row) == 1 else [f"x[{i + 1}]" for i in range(len(row))]
+            names = ["x"] if width == 1 else [f"x[{i + 1}]" for i in range(width)]
         columns = tuple(printable(str(n)) for n in ([names] if isinstance(names, str) else names))
-        if not 0 < len(row) == len(set(columns)) == len(columns) or not all(columns):
-            raise InputError(f"{file_of(chain)}: `columns` must be {len(row)} distinct names.")
+        if not 0 < width == len(set(columns)) == len(columns) or not all(columns):
+            raise InputError(f"{file_of(chain)}: `columns` must be {width} distinct names.")
         if formulas := [name for name in columns if name.lstrip()[:1] in "=+-@"]:
             raise InputError(
                 f"{file_of(chain)}: a spreadsheet would take the column '{formulas[0]}' for a "

@@ -134,8 +134,9 @@ def make_plan(config: Config) -> Plan:
             f"{config.source}: the {config.method} method cannot be used: {reason}.{remedy}"
         ) from None
     if may_go_direct and not (steps := float(best.steps(config))) < DIRECT_FROM:
-        reason_given = f"the best certificate forecasts {steps:.2g} steps a draw"
-        return _direct_instead(config, model, reason_given)
+        given = " with the declared constants" if config.declares_constants else ""
+        cost = f"the best certificate{given} forecasts {steps:.2g} steps a draw"
+        return _direct_instead(config, model, cost)
     notes = [f"auto picked the {best.method} method."] if config.method == "auto" else []
     if unused := sorted(config.sampler.keys() - {*SETTINGS[best.method], "block"}):
         notes.append(f"The {best.method} method has no use for sampler.{' or '.join(unused)}.")

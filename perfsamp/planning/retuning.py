@@ -1,5 +1,6 @@
 """A config's own plan beside the one that tuning would give it, and the latter as a config."""
 
+import contextlib
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from perfsamp.config import Config
 from perfsamp.errors import InputError
 from perfsamp.inputs.section import Section
+from perfsamp.models.base import NoCertificate
 from perfsamp.models.metropolis import AnyGamma, Metropolis
 from perfsamp.models.user_file import ChainFile
 from perfsamp.planning.plan import Plan, cheapest, make_plan
@@ -16,6 +18,9 @@ from perfsamp.planning.plan import Plan, cheapest, make_plan
 def compare(config: Config, search_gamma: bool) -> dict[str, Plan]:
     """The plans `declared` and `tuned`, and `auto` if it would take another method."""
     declared = make_plan(config)
+    if config.method == "auto" and declared.tuned is None and config.declares_constants:
+        with contextlib.suppress(NoCertificate):  # Show what auto turned down.
+            declared = replace(declared, tuned=cheapest(config, declared.model, check=True))
     free = replace(config, sampler={})
     if not declared.model.claimed:  # A user's constants are claims, not choices.
         free = replace(free, drift=Section({}, config.source, "drift"), epsilon=None)

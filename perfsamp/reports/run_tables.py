@@ -98,9 +98,16 @@ def incompleteness(record: Mapping[str, Any], folder: Path) -> list[str]:
     if record["status"] == "complete":
         return []
     why = {"running": "is still running, or was killed", "interrupted": "was stopped"}
-    return [
+    said = (
         f"This run is incomplete: it {why.get(record['status'], 'failed')}, with "
-        f"{record['draws']:,} of {plural(record['requested'], 'draw')} kept. Stopping by the clock "
-        "slightly favours quick draws, so finish it before you rely on it:",
+        f"{record['draws']:,} of {plural(record['requested'], 'draw')} kept."
+    )
+    if record["cause"] == "claim":
+        return [f"{said} They rest on a false claim, and are not exact. Start a new run."]
+    if record["cause"] == "model":
+        return [f"{said} It keeps its own copy of the model, so mend yours and start a new run."]
+    return [
+        f"{said} Stopping by the clock slightly favours quick draws, so finish it before you rely "
+        "on it:",
         Verbatim(f"perfsamp resume {shlex.quote(str(folder))}"),
     ]

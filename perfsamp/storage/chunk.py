@@ -1,9 +1,15 @@
 """What a worker hands to a writer."""
 
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 from perfsamp.arrays import Floats, Ints
 from perfsamp.storage.rows import format_rows
+
+
+class Failure(NamedTuple):
+    message: str
+    cause: Literal["claim", "model", "system"]  # Only the last is mended by resuming.
 
 
 @dataclass(frozen=True)
@@ -13,11 +19,11 @@ class Chunk:
     draws: Floats
     counts: Ints
     account: Ints
-    failure: str | None
+    failure: Failure | None
     texts: tuple[bytes, bytes]  # the rows of draws.csv and counts.csv
 
     @classmethod
-    def of(cls, draws: Floats, counts: Ints, account: Ints, failure: str | None) -> "Chunk":
+    def of(cls, draws: Floats, counts: Ints, account: Ints, failure: Failure | None) -> "Chunk":
         return cls(draws, counts, account, failure, (format_rows(draws), format_rows(counts)))
 
     def __len__(self) -> int:

@@ -23,6 +23,7 @@ from perfsamp.storage.files import (
 )
 from perfsamp.storage.inputs import input_files, stored_config
 from perfsamp.storage.reader import StoredRun
+from perfsamp.storage.record import RUNNING
 from perfsamp.storage.writer import Writer
 
 
@@ -34,7 +35,7 @@ def refuse_taken(out: Path) -> None:
     if taken:
         raise InputError(
             f"--out {out} already holds files, and no run overwrites another. "
-            "Choose a new folder, or go on with that run by `perfsamp resume`."
+            "Choose a new folder. To finish a run that was stopped, use `perfsamp resume`."
         )
 
 
@@ -90,6 +91,10 @@ class Reopening:
             raise InputError(f"cannot write to {folder}: {error.strerror}. Copy it.") from None
         with _setting_up(self._writer):
             run = self._run = None if _never_began(folder) else StoredRun(folder)
+            if run and run.record["cause"] == "claim":
+                raise InputError(
+                    f"{folder} cannot be resumed: {run.record['failure']} Then start a new run."
+                )
             self._inputs = run.inputs() if run else _inputs_present(folder)
             self._torn = [name for name in TABLES if run and _is_torn(run, name)]
             changes = {} if draws is None else {"draws": draws}
@@ -116,7 +121,7 @@ class Reopening:
             if config != self._inputs[CONFIG]:
                 replace_file(writer.folder / CONFIG, config)
             goal = {"requested": plan.config.draws, "forecast": plan.forecast()}
-            writer.go_on(self._run.record | goal | {"status": "running", "failure": None})
+            writer.go_on(self._run.record | goal | RUNNING)
         for name in self._torn:
             notify(f"Mended the torn last row of {writer.folder / name}.")
         return writer

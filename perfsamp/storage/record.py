@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from perfsamp.samplers.block import TALLIES
 from perfsamp.samplers.split_chain import COUNTS
-from perfsamp.storage.chunk import Chunk
+from perfsamp.storage.chunk import Chunk, Failure
 from perfsamp.version import __version__
 
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 STATUSES = ("running", "interrupted", "failed", "complete")
 Record = dict[str, Any]
+RUNNING = {"status": "running", "failure": None, "cause": None}
 
 
 def new_record(plan: "Plan") -> Record:
@@ -21,16 +22,19 @@ def new_record(plan: "Plan") -> Record:
     return {
         "format": FORMAT,
         "version": __version__,
-        "status": "running",
+        **RUNNING,
         "seed": plan.config.seed,
         **plan.outline(),
         "draws": 0,
         "totals": dict.fromkeys(COUNTS[1:], 0),
         "seconds": 0.0,
-        "failure": None,
         "tail_indices": plan.model.tail_indices(),
         "account": [row | dict.fromkeys(TALLIES, 0) for row in account_rows(plan)],
     }
+
+
+def failed(failure: Failure) -> Record:
+    return {"status": "failed", "failure": failure.message, "cause": failure.cause}
 
 
 def for_users(record: Record) -> Record:

@@ -18,7 +18,7 @@ from typing import Self
 from perfsamp.errors import InputError, RunError
 from perfsamp.planning.plan import Plan
 from perfsamp.samplers.split_chain import COUNTS as COUNT_NAMES
-from perfsamp.storage.chunk import Chunk
+from perfsamp.storage.chunk import Chunk, Failure
 from perfsamp.storage.files import (
     COUNTS,
     DRAWS,
@@ -28,7 +28,7 @@ from perfsamp.storage.files import (
     record_digest,
     replace_file,
 )
-from perfsamp.storage.record import Record, add_chunk, new_record
+from perfsamp.storage.record import Record, add_chunk, failed, new_record
 from perfsamp.storage.rows import format_header
 
 COMMIT_EVERY = 0.5  # seconds
@@ -104,7 +104,7 @@ class Writer:
         """After a failed write, fall back on the last commit, and say so if there is room to."""
         failure = f"cannot write to {self.folder}: {error.strerror}. Make room, or move the folder."
         if self._committed is not None:
-            self.record = self._committed | {"status": "failed", "failure": failure}
+            self.record = self._committed | failed(Failure(failure, "system"))
             with contextlib.suppress(OSError):
                 self._cut_back()
                 self._commit()

@@ -23,7 +23,8 @@ HEAVIEST_TAIL = 0.03
 def read_posterior(chain: Section, folder: Path) -> tuple[Posterior, list[str], list[str]]:
     """The posterior, the groups' labels, and notes for the user."""
     chain.allow("model", "data", "prior").required("data")
-    data, notes = _statistics(chain.section("data"), folder)
+    data, about_data = _statistics(chain.section("data"), folder)
+    notes = list(about_data)
     means = data.numbers("means", MEAN)
     if len(means) > MAX_GROUPS:
         raise data.error("means", f"has more than {MAX_GROUPS:,} groups, the limit.")
@@ -47,7 +48,8 @@ def read_posterior(chain: Section, folder: Path) -> tuple[Posterior, list[str], 
     posterior = Posterior(np.array(means), np.array(sizes, float), sse, prior)
     used = "" if "prior" in chain else "(diffuse, by default) "
     if reason := posterior.why_improper():
-        raise chain.error("prior", f"{used}and the data give an improper posterior: {reason}.")
+        problem = f"{used}and the data give an improper posterior: {reason}."
+        raise chain.error("prior", "\n".join([problem, *about_data]))
     if min(posterior.tail_indices) < HEAVIEST_TAIL:
         raise chain.error(
             "prior",
