@@ -11,7 +11,7 @@ import numpy as np
 import jags
 from harness import config, run, spread, table, timed
 from perfsamp.config import load_config
-from perfsamp.planning.plan import make_plan
+from perfsamp.planning.choice import make_plan
 
 SEEDS = range(1, 10)
 

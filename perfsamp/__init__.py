@@ -5,12 +5,13 @@ The names in `__all__` are the public API. Every module in the package is privat
 
 from typing import TYPE_CHECKING, Any
 
-from perfsamp.chain import Chain
+from perfsamp.chains.chain import Chain
 from perfsamp.errors import InputError, PerfsampError, RunError
+from perfsamp.result import Run
 from perfsamp.version import __version__
 
 if TYPE_CHECKING:
-    from perfsamp.api import Run, bernoulli_factory, open_run, sample
+    from perfsamp.api import bernoulli_factory, open_run, sample
 
 __all__ = [
     "Chain",

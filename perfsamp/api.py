@@ -5,53 +5,33 @@ import logging
 import os
 import signal
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from perfsamp.arrays import Floats, Ints
-from perfsamp.certificate import FIELDS
-from perfsamp.chain import Chain
-from perfsamp.columns import variables
-from perfsamp.config import FACTORIES, WORKERS, load_config, make_config
+from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
+from perfsamp.chains.chain import Chain
+from perfsamp.config import CLAIMS, FACTORIES, WORKERS, load_config, make_config
 from perfsamp.errors import InputError, RunError
-from perfsamp.execution.run import Control, execute
-from perfsamp.execution.signals import stopping_on
+from perfsamp.execution.run import Control, execute, stopping_on
 from perfsamp.execution.workers import hire
 from perfsamp.factories import flegal_herbei, nacu_peres
 from perfsamp.factories.huber import huber
 from perfsamp.inputs.numbers import FRACTION, NOT_NEGATIVE
-from perfsamp.inputs.section import Section, suggestion
-from perfsamp.planning.plan import make_plan, refuse_hopeless
+from perfsamp.inputs.section import Section
+from perfsamp.methods.base import Record
+from perfsamp.planning.choice import make_plan
 from perfsamp.reports.run_tables import incompleteness
-from perfsamp.samplers.split_chain import COUNTS as COUNT_NAMES
+from perfsamp.result import Run
 from perfsamp.storage.files import COUNTS, DRAWS
 from perfsamp.storage.memory import MemorySink
 from perfsamp.storage.opening import create_run
 from perfsamp.storage.reader import StoredRun
-from perfsamp.storage.record import Record, for_users
+from perfsamp.storage.record import for_users
 
 _notify = logging.getLogger("perfsamp").warning
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """Draws in memory. `run["mu"]` is a column, and `run["phi"]` has all the columns phi[...]."""
-
-    columns: tuple[str, ...]
-    draws: Floats = field(repr=False)  # a row for each draw
-    counts: dict[str, Ints] = field(repr=False)  # the columns of counts.csv
-    info: dict[str, Any] = field(repr=False)  # the content of run.json
-
-    def __getitem__(self, name: str) -> Floats:
-        if name in self.columns:
-            return self.draws[:, self.columns.index(name)]
-        known = variables(self.columns)
-        if name not in known:
-            raise KeyError(f"no column or vector is named {name!r}. {suggestion(str(name), known)}")
-        return self.draws[:, known[name].places]
 
 
 def _run(columns: tuple[str, ...], draws: Floats, counts: Ints, record: Record) -> Run:
@@ -89,12 +69,12 @@ def sample(
     """
     settings = Section(settings, "sample()", "settings").values
     params = Section(params, "sample()", "params").values
-    claims = Section(constants, "sample()", "constants").allow(*FIELDS).values
+    claims = Section(constants, "sample()", "constants").allow(*CLAIMS).values
     named = {"draws": draws, "seed": seed, "sampler.method": method, "factory.name": factory}
     changes = [
         *settings.items(),
         *((f"chain.params.{key}", value) for key, value in params.items()),
-        *((f"{'minorization' if k == 'epsilon' else 'drift'}.{k}", v) for k, v in claims.items()),
+        *((CLAIMS[key], value) for key, value in claims.items()),
         *((key, value) for key, value in named.items() if value is not None),
     ]
     if isinstance(source, str | os.PathLike):
@@ -105,8 +85,8 @@ def sample(
     count = Section({"workers": workers}, "sample()").declared({"workers": WORKERS}).get("workers")
     plan = make_plan(config)
     if not force:
-        refuse_hopeless(plan)
-    for note in plan.notes:
+        plan.refuse_hopeless()
+    for note in (*plan.model.notes, *plan.notes):
         _notify(note)
 
     control, memory = Control(), MemorySink(plan)

@@ -7,28 +7,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from perfsamp.certificate import ROUNDING
 from perfsamp.errors import InputError
 from perfsamp.factories.flegal_herbei import OMEGA, usual_delta
 from perfsamp.inputs import yaml_file
-from perfsamp.inputs.numbers import FRACTION, POSITIVE, Range
+from perfsamp.inputs.numbers import Range
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import decode, read_bytes
 
-METHODS = ("auto", "mixture", "excursion", "direct")
 FACTORIES = ("huber", "flegal-herbei")
+# Where a config has each of the six constants.
+CLAIMS = {"epsilon": "minorization.epsilon"}
+CLAIMS |= {key: f"drift.{key}" for key in ("lambda", "b", "A", "v_min", "v_out")}
 
 DRAWS = Range(least=1, most=10**12, whole=True)
 SEED = Range(least=0, below=2**63, whole=True)
 WORKERS = Range(least=1, most=1024, whole=True)
 EPSILON = Range(above=0, most=1)
-SAMPLER = {
-    "beta": Range(above=1),
-    "M": POSITIVE,
-    "kappa": Range(above=1, most=1e12),
-    "decay": FRACTION,
-    "block": Range(least=1, most=65_536, whole=True),
-}
 MARGIN = Range(least=1e-6, below=1)  # for ω and δ
 
 
@@ -50,16 +44,24 @@ class Config:
     chain: Section
     drift: Section
     epsilon: float | None
-    method: str
-    sampler: dict[str, float]  # the declared ones of SAMPLER
+    sampler: Section  # The methods check it, since its keys are theirs.
     factory: Factory
     draws: int
     seed: int
     seeded: bool  # whether the seed was given, not drawn
 
     @property
+    def method(self) -> str:
+        return self.sampler.text("method") if "method" in self.sampler else "auto"
+
+    @property
+    def settings(self) -> set[str]:
+        """The keys of `sampler` that are given, and are some method's own."""
+        return {key for key in self.sampler.values if key in self.sampler} - {"method", "block"}
+
+    @property
     def declares_constants(self) -> bool:
-        return bool(self.drift.values or self.epsilon or self.sampler.keys() - {"block"})
+        return bool(self.drift.values or self.epsilon or self.settings)
 
 
 def load_config(path: Path, changes: Iterable[tuple[str, Any]] = ()) -> Config:
@@ -79,24 +81,14 @@ def make_config(
     top.allow("chain", "drift", "minorization", "sampler", "factory", "draws", "seed")
     top.required("chain")
     minorization = top.section("minorization").allow("epsilon")
-    sampler = top.section("sampler").allow("method", *SAMPLER)
-    settings = sampler.declared(SAMPLER)
-    factory = _factory(top.section("factory"))
-    if settings.get("kappa", 1e300) < factory.least_kappa * (1 - ROUNDING):
-        raise sampler.error(
-            "kappa",
-            f"= {settings['kappa']:g} has 1/kappa above 1 - omega, which the flegal-herbei factory "
-            f"does not allow. Raise it to {factory.least_kappa:.13g}, or lower factory.omega.",
-        )
     return Config(
         source=source,
         folder=folder,
         chain=top.section("chain"),
         drift=top.section("drift"),
         epsilon=minorization.declared({"epsilon": EPSILON}).get("epsilon"),
-        method=sampler.choice("method", METHODS, "auto"),
-        sampler=settings,
-        factory=factory,
+        sampler=top.section("sampler"),
+        factory=_factory(top.section("factory")),
         draws=top.number("draws", DRAWS, 1000),
         seed=top.number("seed", SEED, new_seed()),
         seeded="seed" in top,

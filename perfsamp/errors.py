@@ -1,9 +1,8 @@
 """The errors that reach users as one message, and the exit status of each."""
 
-from typing import TYPE_CHECKING
+from perfsamp.result import Run
 
-if TYPE_CHECKING:
-    from perfsamp.api import Run
+STOPPED_BY_CLOCK, INTERRUPTED = 3, 130
 
 
 class PerfsampError(Exception):
@@ -21,11 +20,7 @@ class InputError(PerfsampError, ValueError):
 class RunError(PerfsampError, RuntimeError):
     """Sampling broke off. The draws made before it are kept."""
 
-    run: "Run | None" = None  # those draws, when `sample` raised this
-
-
-class Unsafe(InputError):
-    """A declared constant that `run` refuses, and that `check` tests instead."""
+    run: Run | None = None  # those draws, when `sample` raised this
 
 
 def missing_extra(what: str, extra: str) -> InputError:

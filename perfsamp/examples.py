@@ -4,7 +4,7 @@ from pathlib import Path
 
 from perfsamp.errors import InputError
 from perfsamp.inputs import yaml_file
-from perfsamp.inputs.section import suggestion
+from perfsamp.inputs.suggestion import suggestion
 
 
 def _configs() -> dict[str, Path]:

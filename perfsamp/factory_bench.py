@@ -8,12 +8,12 @@ import numpy as np
 from numpy.random import Generator
 
 from perfsamp.arrays import Ints
-from perfsamp.certificate import ROUNDING
+from perfsamp.blocks.streams import stream
 from perfsamp.errors import InputError
-from perfsamp.execution.streams import stream
 from perfsamp.factories.flegal_herbei import flegal_herbei, minimum
 from perfsamp.factories.huber import huber, mean_flips
 from perfsamp.factories.nacu_peres import nacu_peres, serves
+from perfsamp.inputs.numbers import ROUNDING
 
 NAMES = ("flegal-herbei", "nacu-peres", "huber")
 MOST_WORK = 2e10  # in single flips, or their equal in time

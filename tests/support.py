@@ -14,7 +14,8 @@ import yaml
 
 from perfsamp.cli import invoke
 from perfsamp.config import load_config, make_config
-from perfsamp.planning.plan import make_plan
+from perfsamp.methods.regeneration.prober import Prober
+from perfsamp.planning.choice import make_plan
 
 ROOT = Path(__file__).parent.parent
 CONFIGS = ROOT / "configs"
@@ -37,6 +38,10 @@ def plan(source, changes=None):
     if isinstance(source, dict):
         return make_plan(make_config(source, "test", Path(), changes))
     return make_plan(load_config(source if isinstance(source, Path) else config(source), changes))
+
+
+def prober(planned):
+    return Prober(planned.machine(print), planned.config.seed)
 
 
 def ar1_with(edits, folder=Path()):

@@ -158,4 +158,4 @@ def test_any_value_under_any_key_gives_a_plan_or_a_message(name, data):
         assert "test" in str(error) or ".py" in str(error)
     else:
         assert changed.block >= 1
-        assert changed.tuned is None or changed.forecast()["median"] > 0
+        assert changed.method == "direct" or changed.forecast()["median"] > 0

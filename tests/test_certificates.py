@@ -5,13 +5,12 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from laws import TOLERANCE
-from perfsamp.checking.claims import OneStepClaims
-from perfsamp.checking.prober import Prober
 from perfsamp.errors import InputError
+from perfsamp.methods.regeneration.claims import OneStepClaims
 from perfsamp.models.random_effects.direct import Direct
 from perfsamp.models.random_effects.posterior import DIFFUSE, Posterior
 from perfsamp.models.random_effects.tail_means import tail_means
-from support import plan
+from support import plan, prober
 
 METHODS = st.sampled_from(["mixture", "excursion"])
 
@@ -50,7 +49,7 @@ def planned(document):
 
 
 def refuted(planned, certificate=None):
-    claims = OneStepClaims(certificate or planned.tuned.certificate, Prober(planned, print), 10_000)
+    claims = OneStepClaims(certificate or planned.tuned.certificate, prober(planned), 10_000)
     return [finding for finding in claims.findings(needs_even_rate=True) if finding.refuted]
 
 

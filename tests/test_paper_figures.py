@@ -6,12 +6,12 @@ from pytest import approx
 
 import perfsamp
 from laws import OneWay, assert_mean, assert_share
-from perfsamp.checking.prober import TOUR, Prober
 from perfsamp.factories import nacu_peres
 from perfsamp.factories.envelopes import first_round
 from perfsamp.factories.flegal_herbei import minimum
-from perfsamp.planning.ranges import factory_start
-from support import STYRENE, cli, config, plan
+from perfsamp.methods.regeneration.prober import TOUR
+from perfsamp.methods.regeneration.ranges import factory_start
+from support import STYRENE, cli, config, plan, prober
 
 MEAN_TOURS = {"metropolis": 8.3013, "gibbs": 1.80554}
 
@@ -70,7 +70,7 @@ def test_the_papers_largest_gibbs_proposal():
 
 
 def tour_lengths(name, count):
-    return Prober(plan(name), print).lengths(TOUR, 0, count, 10**6, 10**9)
+    return prober(plan(name)).lengths(TOUR, 0, count, 10**6, 10**9)
 
 
 @pytest.mark.parametrize("name", MEAN_TOURS)

@@ -14,8 +14,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from pytest import approx
 
 import perfsamp
+from perfsamp.blocks.rows import format_rows, parse_rows
 from perfsamp.reports import summary
-from perfsamp.storage.rows import format_rows, parse_rows
 from support import ar1_with, cli, config, record
 
 

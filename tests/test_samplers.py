@@ -8,9 +8,8 @@ from scipy import signal, stats
 
 import perfsamp
 from laws import assert_independent, assert_law, assert_mean, assert_share
-from perfsamp.execution.engine import ChainEngine
-from perfsamp.samplers import block, proposal
-from perfsamp.samplers.split_chain import FACTORY_ACCEPTS, PROPOSALS, new_meter
+from perfsamp.blocks.meter import FACTORY_ACCEPTS, PROPOSALS, new_meter
+from perfsamp.methods.regeneration import loop, proposal
 from support import config, plan
 
 METHODS = ("mixture", "excursion")
@@ -51,7 +50,7 @@ def test_draws_accepted_through_each_factory(method, n, at_one, factory):
     vars(fixed)["proposal"] = fixed.proposal._replace(
         flat=0, tail_start=n, rate=100.0, offset=100 * n - math.log(1.9)
     )
-    chunk = ChainEngine(fixed, print).run(0, 3000, new_meter())
+    chunk = fixed.engine(print).run(0, 3000, new_meter())
     assert_share(chunk.draws == 1, at_one)
     assert np.all(chunk.counts[:, FACTORY_ACCEPTS] == 1)
     assert_share(chunk.counts[:, PROPOSALS] == 1, 1.9 * 0.4)
@@ -108,7 +107,7 @@ def test_the_multigamma_coupler():
 
 
 def uncompiled(name, draws, changes):
-    engine = ChainEngine(plan(name, changes), print, compiling=False)
+    engine = plan(name, changes).engine(print, compiling=False)
     return engine.run(0, draws, new_meter()).draws[:, 0]
 
 
@@ -118,7 +117,7 @@ def test_uncompiled_code_makes_the_same_draws():
 
 
 def test_control_a_sampler_that_never_leaves_the_small_set(monkeypatch):
-    monkeypatch.setattr(block, "propose", lambda proposal, rng: 0)
+    monkeypatch.setattr(loop, "propose", lambda proposal, rng: 0)
     with pytest.raises(AssertionError):
         assert_ar1(uncompiled("ar1", 1000, {"sampler.method": "excursion"}))
 

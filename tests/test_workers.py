@@ -9,9 +9,9 @@ import psutil
 import pytest
 
 import perfsamp
+from perfsamp.blocks.chunk import Chunk
+from perfsamp.blocks.streams import stream
 from perfsamp.execution import schedule
-from perfsamp.execution.streams import stream
-from perfsamp.storage.chunk import Chunk
 from support import UNCOMPILABLE, ar1_with, cli, config, finish, record, start, tables, wait_until
 
 

@@ -6,9 +6,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from perfsamp.errors import PerfsampError
-
-STOPPED_BY_CLOCK, INTERRUPTED = 3, 130
+from perfsamp.errors import INTERRUPTED, PerfsampError
 
 
 def invoke(arguments: Sequence[str] | None = None) -> int:
@@ -16,7 +14,7 @@ def invoke(arguments: Sequence[str] | None = None) -> int:
     import click
 
     from perfsamp.cli.group import perfsamp
-    from perfsamp.reports.terminal import notice
+    from perfsamp.display.terminal import notice
 
     try:
         return perfsamp.main(arguments, "perfsamp", standalone_mode=False) or 0

@@ -6,10 +6,10 @@ import click
 
 from perfsamp.cli.options import Number, json_option, plot_option
 from perfsamp.config import MARGIN, SEED, new_seed
+from perfsamp.display.layout import Table, count, number
+from perfsamp.display.terminal import notice, show, show_json
 from perfsamp.factories.flegal_herbei import usual_delta
 from perfsamp.inputs.numbers import Range
-from perfsamp.reports.layout import Table, count, number
-from perfsamp.reports.terminal import notice, show, show_json
 
 NOTE = (
     "For flegal-herbei the expected number of flips is infinite, so its mean and sd estimate "
@@ -70,7 +70,7 @@ def bf_bench(
     Example:
       perfsamp bf-bench --a 2 5 10 20
     """
-    from perfsamp.execution.workers import in_thread
+    from perfsamp.execution.threads import in_thread
     from perfsamp.factory_bench import refuse_bad, table_one
 
     delta, seed = delta or usual_delta(omega), new_seed() if seed is None else seed
@@ -98,7 +98,7 @@ def bf_bench(
         header = ["factory", "a", "minimum", "median", "mean", "sd", "frequency", "a*p"]
         show([Table(f"Flips: {title}", header, cells, NOTE)])
     if plot:
+        from perfsamp.display.figures import save
         from perfsamp.reports.command_plots import flips_plot
-        from perfsamp.reports.figures import save
 
         save(flips_plot(rows), plot)

@@ -7,11 +7,11 @@ import click
 
 from perfsamp.cli.options import PATH, Number, config_options, json_option, planned, plot_option
 from perfsamp.cli.results import show_plan
+from perfsamp.display.figures import save
+from perfsamp.display.terminal import show, show_json
 from perfsamp.errors import InputError
 from perfsamp.examples import example_config
 from perfsamp.inputs.numbers import Range
-from perfsamp.reports.plan_tables import bounds_table
-from perfsamp.reports.terminal import show, show_json
 
 
 @click.command()
@@ -36,18 +36,13 @@ def bounds(
       perfsamp bounds styrene.yaml --set sampler.kappa=2
     """
     plan = planned(config or example_config("gibbs"), options)
-    from perfsamp.planning.ranges import bounds_rows
-
-    rows = bounds_rows(plan, n_max)
-    if plot and not rows:
-        raise InputError("the direct method has no a(n) to plot. Name another with --method.")
+    shown = plan.bounds(n_max)
+    if plot and not shown:
+        raise InputError(f"the {plan.method} method has no bounds to plot. Use another --method.")
     show_plan(plan.outline(), as_json)
     if as_json:
-        show_json(plan.outline() | {"rows": rows})
-    elif rows:
-        show([bounds_table(rows)])
-    if plot:
-        from perfsamp.reports.command_plots import bounds_plot
-        from perfsamp.reports.figures import save
-
-        save(bounds_plot(rows), plot)
+        show_json(plan.outline() | {"rows": shown.rows if shown else []})
+    elif shown:
+        show([shown.table])
+    if plot and shown:
+        save(shown.plot(), plot)

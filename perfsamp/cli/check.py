@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -14,12 +14,10 @@ from perfsamp.cli.options import (
     configured,
     json_option,
 )
+from perfsamp.display.layout import Block, Table, number
+from perfsamp.display.terminal import notice, show, show_json
 from perfsamp.inputs.numbers import Range
-from perfsamp.reports.layout import Block, Table, number
-from perfsamp.reports.terminal import notice, show, show_json
-
-if TYPE_CHECKING:
-    from perfsamp.checking.finding import Finding
+from perfsamp.methods.finding import FALSE_ALARMS, Finding
 
 
 @click.command()
@@ -39,18 +37,18 @@ def check(config: Path, steps: int | None, as_json: bool, **options: Any) -> int
       perfsamp check ar1.yaml --set drift.lambda=0.8
     """
     settled = configured(config, options)
-    from perfsamp.checking.check import check_config
-    from perfsamp.checking.evidence import FALSE_ALARMS
-    from perfsamp.execution.workers import in_thread
+    from perfsamp.execution.threads import in_thread
+    from perfsamp.planning.choice import plan_to_check
 
     with chain_prints_aside():
-        findings = in_thread(check_config, settled, steps, notice).result()
+        plan = plan_to_check(settled, notice)
+        findings = in_thread(plan.check, steps, notice).result()
     refuted = [finding for finding in findings if finding.refuted]
     if as_json:
         rows = [_as_row(finding) for finding in findings]
         show_json({"seed": settled.seed, "refuted": bool(refuted), "rows": rows})
     elif not findings:
-        show(["The direct method rests on no constants, so there is nothing to check."])
+        show([f"The {plan.method} method rests on no constants, so there is nothing to check."])
     else:
         note = (
             f"Each row shows the worst case found, with seed {settled.seed}. A margin just below 0 "
@@ -61,14 +59,14 @@ def check(config: Path, steps: int | None, as_json: bool, **options: Any) -> int
     return 1 if refuted else 0
 
 
-def _cells(finding: "Finding") -> list[str]:
+def _cells(finding: Finding) -> list[str]:
     margin = finding.margin
     shown = "-" if margin is None else f"{margin:+.1%}" if abs(margin) < 100 else f"{margin:+.0e}"
     figures = number(finding.observed, 5), number(finding.limit, 5)
     return [finding.claim, *figures, shown, finding.verdict]
 
 
-def _as_row(finding: "Finding") -> dict[str, Any]:
+def _as_row(finding: Finding) -> dict[str, Any]:
     row: dict[str, Any] = {"claim": finding.key, "verdict": finding.verdict.lower()}
     for key in ("observed", "limit", "margin", "p_value"):
         value = getattr(finding, key)
@@ -76,7 +74,7 @@ def _as_row(finding: "Finding") -> dict[str, Any]:
     return row | {"state": finding.state}
 
 
-def _conclusion(refuted: list["Finding"]) -> list[Block]:
+def _conclusion(refuted: list[Finding]) -> list[Block]:
     if not refuted:
         return ["Nothing was refuted. Passing is no proof: only some states were tried."]
     said = []
@@ -84,7 +82,5 @@ def _conclusion(refuted: list["Finding"]) -> list[Block]:
         entries = [number(entry, 6) for entry in finding.state or []]
         state = ", ".join(entries[:6]) + ", ..." * (len(entries) > 6)
         said.append(f"{finding.claim}{f', from the state ({state})' if state else ''}")
-    named = f"Refuted: {'; '.join(said)}."
-    if any(finding.key == "one_law" for finding in refuted):
-        named += " Look at the chain's `regeneration`, and its `draw_q` if it has one."
+    named = " ".join([f"Refuted: {'; '.join(said)}.", *(finding.advice for finding in refuted)])
     return [named, "Draws made on these constants are not exact."]

@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from perfsamp.cli.options import PATH
+from perfsamp.display.layout import Verbatim
+from perfsamp.display.terminal import show
 from perfsamp.examples import descriptions, write_example
-from perfsamp.reports.layout import Verbatim
-from perfsamp.reports.terminal import show
 
 
 @click.command()

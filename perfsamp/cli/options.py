@@ -6,15 +6,14 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from perfsamp.config import DRAWS, FACTORIES, METHODS, SEED, Config, load_config, parse_setting
+from perfsamp.config import DRAWS, FACTORIES, SEED, Config, load_config, parse_setting
 from perfsamp.inputs.numbers import Range
-
-if TYPE_CHECKING:
-    from perfsamp.planning.plan import Plan
+from perfsamp.methods import NAMES
+from perfsamp.methods.base import Plan
 
 Command = Callable[..., Any]
 PATH = click.Path(path_type=Path, readable=False)
@@ -75,7 +74,7 @@ def stack(*options: Callable[[Command], Command]) -> Callable[[Command], Command
 config_options = stack(
     click.option("--draws", type=Number(DRAWS), help="How many draws."),
     click.option("--seed", type=Number(SEED), help="With none, one is drawn and recorded."),
-    click.option("--method", type=click.Choice(METHODS), help="The default is auto."),
+    click.option("--method", type=click.Choice(NAMES), help="The default is auto."),
     click.option("--factory", type=click.Choice(FACTORIES), help="The default is huber."),
     click.option(
         "--set",
@@ -100,9 +99,9 @@ def chain_prints_aside() -> contextlib.AbstractContextManager[Any]:
     return contextlib.redirect_stdout(sys.stderr)
 
 
-def planned(path: Path, options: dict[str, Any]) -> "Plan":
+def planned(path: Path, options: dict[str, Any]) -> Plan:
     config = configured(path, options)
-    from perfsamp.planning.plan import make_plan
+    from perfsamp.planning.choice import make_plan
 
     with chain_prints_aside():
         return make_plan(config)

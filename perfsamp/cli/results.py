@@ -9,11 +9,12 @@ import click
 
 from perfsamp.cli.options import PATH, json_option
 from perfsamp.columns import leading
+from perfsamp.display.layout import Verbatim
+from perfsamp.display.terminal import notice, show, show_json
 from perfsamp.errors import InputError
-from perfsamp.reports.layout import Verbatim
-from perfsamp.reports.plan_tables import describe_plan, heading
-from perfsamp.reports.terminal import notice, show, show_json
-from perfsamp.storage.files import draft_of
+from perfsamp.folders import draft_of
+from perfsamp.methods import method_named
+from perfsamp.methods.base import Record
 
 if TYPE_CHECKING:
     from perfsamp.storage.reader import StoredRun
@@ -22,12 +23,13 @@ SHOWN_COLUMNS = 20
 _out_option = click.option("--out", type=PATH, metavar="FILE", help="Write it here instead.")
 
 
-def show_plan(outline: Mapping[str, Any], as_json: bool) -> None:
+def show_plan(outline: Record, as_json: bool) -> None:
     for note in outline["notes"]:
         notice(note)
     if not as_json:
         seed = f", seed {outline['seed']}" if "seed" in outline else ""
-        show([f"{heading(outline)}{seed}", *describe_plan(outline)])
+        method = method_named(outline["method"])
+        show([f"{method.heading(outline)}{seed}", *method.describe(outline)])
 
 
 def shown_places(columns: Sequence[str], as_json: bool) -> list[int]:

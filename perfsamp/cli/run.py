@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from perfsamp.cli import INTERRUPTED, STOPPED_BY_CLOCK
 from perfsamp.cli.options import (
     PATH,
     Duration,
@@ -21,12 +20,12 @@ from perfsamp.cli.options import (
 )
 from perfsamp.cli.results import show_plan, show_results, shown_places
 from perfsamp.config import DRAWS, WORKERS
-from perfsamp.errors import RunError
-from perfsamp.reports.terminal import notice
+from perfsamp.display.terminal import notice
+from perfsamp.errors import INTERRUPTED, STOPPED_BY_CLOCK, RunError
+from perfsamp.methods.base import Plan
 
 if TYPE_CHECKING:
     from perfsamp.execution.workers import Workers
-    from perfsamp.planning.plan import Plan
     from perfsamp.storage.writer import Writer
 
 # After a Ctrl-C, a larger resumed run is not read back for its summary: the user is waiting.
@@ -55,11 +54,10 @@ def run(config: Path, out: Path | None, force: bool, **options: Any) -> int:
     """
     plan = planned(config, options)
     from perfsamp.execution.workers import hire
-    from perfsamp.planning.plan import refuse_hopeless
     from perfsamp.storage.opening import create_run, refuse_taken
 
     if not force:
-        refuse_hopeless(plan)
+        plan.refuse_hopeless()
     if out is not None:
         refuse_taken(out)
     workers = hire(plan, options["workers"], options["scheduler"], notice)
@@ -89,9 +87,8 @@ def resume(folder: Path, draws: int | None, **options: Any) -> int:
         return _sample(old.plan, workers, old.take_over(notice), options)
 
 
-def _sample(plan: "Plan", workers: "Workers", writer: "Writer", options: dict[str, Any]) -> int:
-    from perfsamp.execution.run import Control, execute
-    from perfsamp.execution.signals import stopping_on
+def _sample(plan: Plan, workers: "Workers", writer: "Writer", options: dict[str, Any]) -> int:
+    from perfsamp.execution.run import Control, execute, stopping_on
     from perfsamp.reports.progress import ProgressDisplay
     from perfsamp.reports.run_tables import incompleteness
     from perfsamp.reports.summary import Summary, summarise

@@ -13,10 +13,10 @@ from perfsamp.cli.options import (
     json_option,
     plot_option,
 )
+from perfsamp.display.terminal import notice, show, show_json
 from perfsamp.errors import InputError
 from perfsamp.inputs import yaml_file
-from perfsamp.reports.plan_tables import tuning_table
-from perfsamp.reports.terminal import notice, show, show_json
+from perfsamp.methods.tables import tuning_table
 
 
 @click.command()
@@ -46,20 +46,20 @@ def tune(
 
     with chain_prints_aside():
         plans = compare(configured(config, options), search_gamma)
-    if plot and not any(plan.tuned for plan in plans.values()):
-        raise InputError("the direct method has no forecast to plot. Name another with --method.")
+    if plot and not any(plan.forecast() for plan in plans.values()):
+        raise InputError("this method has no forecast of steps to plot. Use another --method.")
     if write:
         _write_new(write, yaml_file.dump(tuned_document(plans["tuned"], write.parent)))
     outlines = {name: plan.outline() for name, plan in plans.items()}
-    for note in plans["tuned"].notes:
+    for note in outlines["tuned"]["notes"]:
         notice(note)
     if as_json:
         show_json(outlines)
     else:
         show([tuning_table(outlines)])
     if plot:
+        from perfsamp.display.figures import save
         from perfsamp.reports.command_plots import tuning_plot
-        from perfsamp.reports.figures import save
 
         save(tuning_plot(plans), plot)
 

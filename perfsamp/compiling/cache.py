@@ -20,7 +20,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from perfsamp.cache_folder import cache_folder
+from perfsamp.folders import cache_folder
 
 
 class Cache(NullCache):  # type: ignore[misc]

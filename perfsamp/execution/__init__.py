@@ -1,1 +1,1 @@
-"""From a plan to draws in order: random streams, workers, and the run that joins them."""
+"""Sharing out a plan's blocks among workers, and handing their draws to a sink in order."""

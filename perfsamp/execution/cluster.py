@@ -15,12 +15,13 @@ from concurrent.futures import CancelledError, wait
 from typing import Any
 
 from perfsamp.arrays import Ints
+from perfsamp.blocks.chunk import Chunk
+from perfsamp.blocks.meter import LIMIT
+from perfsamp.display.layout import Notify
 from perfsamp.errors import InputError, RunError, missing_extra
 from perfsamp.execution.job import pack_job
-from perfsamp.execution.workers import Notify, in_thread
-from perfsamp.planning.plan import Plan
-from perfsamp.samplers.split_chain import LIMIT
-from perfsamp.storage.chunk import Chunk
+from perfsamp.execution.threads import in_thread
+from perfsamp.methods.base import Plan
 from perfsamp.version import __version__, source_digest
 
 CONNECT_SECONDS = 4
@@ -36,7 +37,7 @@ def _remote() -> Callable[..., Any]:
         try:
             import perfsamp.version
 
-            theirs = f"{perfsamp.__version__} ({perfsamp.version.source_digest()})"
+            theirs = f"{perfsamp.version.__version__} ({perfsamp.version.source_digest()})"
         except Exception:
             theirs = "missing or unknown"
         if theirs != ours:

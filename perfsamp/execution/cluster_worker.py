@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from distributed import get_worker
 
 from perfsamp.arrays import Ints
-from perfsamp.execution.engine import Engine, make_engine
+from perfsamp.blocks.chunk import Chunk
+from perfsamp.blocks.engine import Engine
+from perfsamp.blocks.meter import LIMIT, new_meter
 from perfsamp.execution.job import unpack_job
-from perfsamp.execution.workers import in_thread
-from perfsamp.samplers.split_chain import LIMIT, new_meter
-from perfsamp.storage.chunk import Chunk
+from perfsamp.execution.threads import in_thread
 
 IDLE_JOBS_KEPT = 4
 
@@ -34,7 +34,7 @@ def run(name: str, packed: bytes, start: int, stop: int) -> Chunk:
     meter = job.meters[start] = new_meter()
     try:
         with job.lock:
-            job.engine = job.engine or make_engine(unpack_job(packed), job.notices.append)
+            job.engine = job.engine or unpack_job(packed).engine(job.notices.append)
         worker = get_worker()
         state = worker.state.tasks[worker.get_current_task()]
         task = in_thread(job.engine.run, start, stop, meter)

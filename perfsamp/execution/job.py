@@ -7,7 +7,8 @@ import cloudpickle
 
 from perfsamp.config import make_config
 from perfsamp.errors import InputError
-from perfsamp.planning.plan import Plan, make_plan
+from perfsamp.methods.base import Plan
+from perfsamp.planning.choice import make_plan
 
 
 class CannotTravel(InputError):

@@ -13,17 +13,14 @@ from concurrent.futures import wait
 from multiprocessing.connection import Connection, Pipe
 
 from perfsamp.arrays import Ints
+from perfsamp.blocks.chunk import Chunk
+from perfsamp.blocks.meter import LIMIT, new_meter
 from perfsamp.errors import PerfsampError, RunError
-from perfsamp.execution.engine import ChainEngine
 from perfsamp.execution.job import unpack_job
-from perfsamp.execution.workers import in_thread
-from perfsamp.samplers.split_chain import LIMIT, new_meter
-from perfsamp.storage.chunk import Chunk
+from perfsamp.execution.threads import in_thread
 
 
-class ProcessEngine:
-    compiled = False
-
+class Processes:
     def __init__(self, job: bytes) -> None:
         self._job, self._lock, self._closed = job, threading.Lock(), False
         self._idle: list[Connection] = []
@@ -75,7 +72,7 @@ class ProcessEngine:
 
 def serve(line: Connection) -> None:
     job = line.recv_bytes()
-    engine = in_thread(lambda: ChainEngine(unpack_job(job), lambda _: None, compiling=False))
+    engine = in_thread(lambda: unpack_job(job).engine(lambda _: None, compiling=False))
 
     def run(start: int, stop: int, meter: Ints) -> Chunk:
         return engine.result().run(start, stop, meter)

@@ -1,19 +1,23 @@
 """A run: workers make the draws, a sink takes them in order, and either may be told to stop."""
 
+import contextlib
 import math
+import signal
+import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import wait
 from dataclasses import dataclass
 from typing import Protocol
 
 from perfsamp.arrays import Floats
+from perfsamp.blocks.chunk import Chunk, Failure
 from perfsamp.errors import PerfsampError, RunError
 from perfsamp.execution.schedule import TICK, Activity, Schedule
-from perfsamp.execution.workers import Workers, in_thread
-from perfsamp.planning.plan import Plan
-from perfsamp.storage.chunk import Chunk, Failure
-from perfsamp.storage.record import Record, failed
+from perfsamp.execution.threads import in_thread
+from perfsamp.execution.workers import Workers
+from perfsamp.methods.base import Plan, Record
+from perfsamp.storage.record import failed
 
 
 class Sink(Protocol):
@@ -36,6 +40,25 @@ class Control:
     interrupted: bool = False  # set from outside
     on_draws: Callable[[Floats], None] = lambda draws: None
     on_progress: Callable[[Record, Activity], None] = lambda record, activity: None
+
+
+@contextlib.contextmanager
+def stopping_on(control: Control, *numbers: signal.Signals) -> Iterator[None]:
+    """These signals then ask for a stop, so that none can land in the middle of a write."""
+
+    def request_stop(*_: object) -> None:
+        control.interrupted = True
+
+    if threading.current_thread() is not threading.main_thread():
+        numbers = ()
+    # Under nohup, a hang-up is meant to be ignored.
+    heeded = [n for n in numbers if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
+    before = {number: signal.signal(number, request_stop) for number in heeded}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def execute(plan: Plan, workers: Workers, sink: Sink, control: Control) -> None:

@@ -12,9 +12,10 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import NamedTuple
 
-from perfsamp.execution.workers import Workers, in_thread
-from perfsamp.samplers.split_chain import COUNTS, DONE, LIMIT, ORDERS, STEPS, T, new_meter
-from perfsamp.storage.chunk import Chunk
+from perfsamp.blocks.chunk import Chunk
+from perfsamp.blocks.meter import COUNTS, DONE, LIMIT, ORDERS, STEPS, T, new_meter
+from perfsamp.execution.threads import in_thread
+from perfsamp.execution.workers import Workers
 
 WAITING_BYTES = 2**24  # for each slot, up to MOST_WAITING_BYTES
 MOST_WAITING_BYTES = 2**28

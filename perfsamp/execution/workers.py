@@ -1,18 +1,13 @@
 """What a schedule needs of its workers, and the workers on this machine."""
 
 import os
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import Any, Protocol, TypeVar
+from typing import Protocol
 
 from perfsamp.arrays import Ints
-from perfsamp.execution.engine import Engine, make_engine
-from perfsamp.planning.plan import Plan
-from perfsamp.storage.chunk import Chunk
-
-Result = TypeVar("Result")
-Notify = Callable[[str], None]
+from perfsamp.blocks.chunk import Chunk
+from perfsamp.display.layout import Notify
+from perfsamp.methods.base import Plan
 
 
 class Workers(Protocol):
@@ -28,20 +23,6 @@ class Workers(Protocol):
     def close(self) -> None: ...
 
 
-def in_thread(function: Callable[..., Result], *arguments: Any) -> "Future[Result]":
-    """An executor waits for its threads at exit, and so would hold up a Ctrl-C. This does not."""
-    future: Future[Result] = Future()
-
-    def work() -> None:
-        try:
-            future.set_result(function(*arguments))
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    return future
-
-
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -52,7 +33,6 @@ class LocalWorkers:
     """Threads for compiled code, which runs without the GIL, and processes for the rest."""
 
     pace = 0.1
-    _engine: Engine
 
     def __init__(self, plan: Plan, count: int | None, notify: Notify) -> None:
         self.plan, self.notify = plan, notify
@@ -60,20 +40,21 @@ class LocalWorkers:
         self._on_close: Callable[[], None] = lambda: None
 
     def prepare(self) -> None:
-        self._engine = make_engine(self.plan, self.notify)
-        if not self._engine.compiled and self.slots > 1:
+        engine = self.plan.engine(self.notify)
+        self._run = engine.run
+        if not engine.compiled and self.slots > 1:
             from perfsamp.execution.job import CannotTravel, pack_job
-            from perfsamp.execution.processes import ProcessEngine
+            from perfsamp.execution.processes import Processes
 
             try:
-                self._engine = processes = ProcessEngine(pack_job(self.plan))
-                self._on_close = processes.close
+                processes = Processes(pack_job(self.plan))
+                self._run, self._on_close = processes.run, processes.close
             except CannotTravel as reason:
                 self.slots = 1
                 self.notify(f"{reason} It runs on one core.")
 
     def run(self, start: int, stop: int, meter: Ints) -> Chunk:
-        return self._engine.run(start, stop, meter)
+        return self._run(start, stop, meter)
 
     def close(self) -> None:
         self._on_close()

@@ -88,3 +88,5 @@ ANY = Range()
 POSITIVE = Range(above=0)
 NOT_NEGATIVE = Range(least=0)
 FRACTION = Range(above=0, below=1)
+# Two routes to one constant differ by rounding: 1/8 + (11/8)/(11/3) must pass for 1/2.
+ROUNDING = 1e-12

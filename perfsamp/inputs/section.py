@@ -1,18 +1,11 @@
 """One mapping of a config, whose errors name the file and the full key."""
 
-import difflib
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import Range, interpret
-
-
-def suggestion(word: str, known: Collection[str]) -> str:
-    lowered = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(word.lower()[:100], lowered, n=1)
-    guess = f"Did you mean '{lowered[near[0]]}'? " if near else ""
-    return f"{guess}Known: {', '.join(known) or 'none'}."
+from perfsamp.inputs.suggestion import suggestion
 
 
 class Section:

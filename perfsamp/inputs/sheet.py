@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from perfsamp.errors import InputError
-from perfsamp.inputs.section import suggestion
+from perfsamp.inputs.suggestion import suggestion
 from perfsamp.inputs.text import detect_encoding, printable, read_bytes
 
 MAX_BYTES = 2**30

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from perfsamp.config import Config
-from perfsamp.inputs.section import suggestion
-from perfsamp.models.base import Model
+from perfsamp.inputs.suggestion import suggestion
+from perfsamp.model import Model
 from perfsamp.models.gibbs import Gibbs
 from perfsamp.models.metropolis import Metropolis
 from perfsamp.models.random_effects import RandomEffects

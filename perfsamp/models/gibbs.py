@@ -17,12 +17,13 @@ from numpy.random import Generator
 from scipy.special import expit, poch
 
 from perfsamp.arrays import Floats, Ints, Reals
-from perfsamp.certificate import Certificate
-from perfsamp.chain import Chain
+from perfsamp.chains.chain import Chain
 from perfsamp.config import Config
 from perfsamp.inputs.numbers import NOT_NEGATIVE, POSITIVE, Range
 from perfsamp.inputs.table import read_groups
-from perfsamp.models.base import CONSTANTS, DirectSampler, Family, Knob, Model, Shape
+from perfsamp.methods.direct.offer import DirectSampler, Solved
+from perfsamp.methods.regeneration.certificate import Certificate
+from perfsamp.methods.regeneration.offer import CONSTANTS, Family, Knob, Regenerating, Shape
 from perfsamp.models.inverse_gamma import crossing, log_share, overlap
 
 State = tuple[float, float]
@@ -60,7 +61,7 @@ def probes(p: Any) -> list[State]:
     return [(math.sqrt(p.edge) * multiple, p.s2) for multiple in (0, 1 - 1e-9, 1 + 1e-9, 3, 100)]
 
 
-class Gibbs(Model):
+class Gibbs(Regenerating, Solved):
     name = "gibbs"
     columns = ("mu", "theta")
     chain = Chain(

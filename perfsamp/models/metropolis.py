@@ -19,11 +19,13 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from perfsamp.arrays import Floats, Ints, Reals
-from perfsamp.certificate import Certificate
-from perfsamp.chain import Chain
+from perfsamp.chains.chain import Chain
 from perfsamp.config import Config
 from perfsamp.inputs.numbers import FRACTION, Range
-from perfsamp.models.base import CONSTANTS, DirectSampler, Family, Knob, Model, Shape
+from perfsamp.methods.direct.offer import DirectSampler, Solved
+from perfsamp.methods.regeneration.certificate import Certificate
+from perfsamp.methods.regeneration.offer import CONSTANTS, Family, Knob, Regenerating, Shape
+from perfsamp.methods.regeneration.planner import cheapest
 
 
 def start(p: Any) -> float:
@@ -74,7 +76,7 @@ def prove(c: Reals, gamma: Reals, drift_rate: float | None = None) -> Certificat
     )
 
 
-class Metropolis(Model):
+class Metropolis(Regenerating, Solved):
     name = "metropolis"
     columns = ("x",)
     chain = Chain(
@@ -126,3 +128,7 @@ class AnyGamma(Metropolis):
             "c": lambda z, shape: expit(2 * z - np.log1p(shape["gamma"])),
         }
         return [Family({}, knobs, lambda shape, rate: prove(shape["c"], shape["gamma"], rate))]
+
+
+def best_gamma(config: Config) -> float:
+    return round(float(cheapest(config, AnyGamma(config)).shape["gamma"]), 3)

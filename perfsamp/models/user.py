@@ -1,55 +1,33 @@
 """A user's chain, as a model. Its constants are claims: nothing here proves them."""
 
-import keyword
 import re
-from collections import namedtuple
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from perfsamp.certificate import FIELDS, Certificate
-from perfsamp.chain import Chain
-from perfsamp.config import EPSILON, Config
+from perfsamp.chains.chain import Chain
+from perfsamp.chains.file import ChainFile, file_of, where
+from perfsamp.chains.params import as_attributes, read_param
+from perfsamp.chains.trial import call, try_out
+from perfsamp.config import CLAIMS, EPSILON, Config
 from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import interpret
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import printable
-from perfsamp.models.base import CONSTANTS, Family, Model, NoCertificate, Shape
-from perfsamp.models.user_file import ChainFile, file_of, where
-from perfsamp.models.user_trial import call, try_out
+from perfsamp.methods.regeneration.certificate import Certificate
+from perfsamp.methods.regeneration.offer import (
+    CONSTANTS,
+    Family,
+    NoCertificate,
+    Regenerating,
+    Shape,
+)
 
 
 def is_user_model(model: Any) -> bool:
     return isinstance(model, Chain | ChainFile) or (isinstance(model, str) and ".py" in model)
 
 
-def as_attributes(params: Mapping[str, Any]) -> Any:
-    """`p`, as uncompiled functions get it."""
-    return namedtuple("params", params)(**params)
-
-
-def _read_param(section: Section, key: str) -> Any:
-    def plain(value: Any) -> Any:
-        value = interpret(value)
-        return [plain(item) for item in value] if isinstance(value, list | tuple) else value
-
-    if not key.isidentifier() or keyword.iskeyword(key) or key.startswith("_"):
-        raise section.error(key, "cannot be an attribute in Python. Rename it.")
-    value = plain(section.required(key))
-    if isinstance(value, str):
-        return value
-    try:
-        array = np.array(value)
-    except ValueError:
-        array = np.array(None)
-    if array.dtype.kind not in "bif" or np.isnan(array).any():
-        raise section.error(key, "must be a number (not NaN), text, or an even table of numbers.")
-    array.flags.writeable = False
-    return array if array.ndim else value
-
-
-class UserModel(Model):
+class UserModel(Regenerating):
     claimed = True
 
     def __init__(self, config: Config) -> None:
@@ -63,7 +41,7 @@ class UserModel(Model):
         self.chain = source if isinstance(source, Chain) else source.load()
         self.name = "from Python" if isinstance(source, Chain) else source.label
         section = config.chain.section("params")
-        self.values = {key: _read_param(section, key) for key in section.values}
+        self.values = {key: read_param(section, key) for key in section.values}
         self.p = as_attributes(self.values)
         self.declared = config.drift.allow(*CONSTANTS).declared(CONSTANTS)
         self.certificate = self._claims(config)
@@ -80,10 +58,9 @@ class UserModel(Model):
         claims: dict[str, float] = {}
         if compute := self.chain.constants:
             computed = Section(call(self.chain, compute, self.p), where(compute), "constants")
-            claims = computed.allow(*FIELDS).declared({"epsilon": EPSILON} | CONSTANTS)
+            claims = computed.allow(*CLAIMS).declared({"epsilon": EPSILON} | CONSTANTS)
         claims |= self.declared | ({"epsilon": config.epsilon} if config.epsilon else {})
-        if missing := [key for key in FIELDS if key not in claims]:
-            keys = [f"{'minorization' if k == 'epsilon' else 'drift'}.{k}" for k in missing]
+        if keys := [dotted for key, dotted in CLAIMS.items() if key not in claims]:
             raise InputError(
                 f"{config.source}: your own chain needs {', '.join(keys)}. "
                 "Declare each, or compute it in the chain's `constants`."
@@ -107,6 +84,18 @@ class UserModel(Model):
 
     def section(self) -> dict[str, Any]:
         return {"model": self.source, "params": {k: interpret(v) for k, v in self.values.items()}}
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        if not isinstance(source := self.source, ChainFile):
+            raise InputError(
+                "A run directory keeps its chain's file. Save the chain in one and give "
+                "model: FILE.py:NAME, or leave `out` away."
+            )
+        return self.section() | {"model": f"chain.py:{source.name}"}, {"chain.py": source.encoded()}
+
+    def linked(self, config: Config, moved: Callable[[str], str]) -> dict[str, Any]:
+        assert isinstance(self.source, ChainFile)
+        return self.section() | {"model": f"{moved(self.source.path)}:{self.source.name}"}
 
     def families(self, method: str) -> list[Family]:
         if method == "mixture" and self.certificate.v_min == 0:

@@ -1,1 +1,1 @@
-"""From a config to a runnable plan, with every choice made and its cost forecast."""
+"""From a config to a plan: the one place that chooses among the methods."""

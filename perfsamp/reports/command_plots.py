@@ -1,13 +1,13 @@
-"""The plots of `bf-bench`, `bounds` and `tune`."""
+"""The plots of `bf-bench` and `tune`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from perfsamp.display.figures import COLOURS, new_axes
+from perfsamp.methods.base import Plan
 from perfsamp.models.metropolis import Metropolis, prove
-from perfsamp.planning.plan import Plan
-from perfsamp.reports.figures import BLUE, COLOURS, GREY, ORANGE, new_axes
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -26,29 +26,15 @@ def flips_plot(rows: Rows) -> Any:
     return axes
 
 
-def bounds_plot(rows: Rows) -> Any:
-    axes = new_axes("n", "")
-    for key, name, colour in (
-        ("a", "a(n)", BLUE),
-        ("minimum", "the paper's minimum flips", ORANGE),
-    ):
-        values = np.array([row[key] for row in rows], float)
-        axes.semilogy([row["n"] for row in rows], values, "o-", color=colour, label=name)
-    axes.axhline(1, color=GREY, linestyle=":", label="a = 1: a factory is needed above it")
-    axes.xaxis.get_major_locator().set_params(integer=True)
-    axes.legend(frameon=False)
-    return axes
-
-
 def tuning_plot(plans: Mapping[str, Plan]) -> Any:
-    chains = {name: plan for name, plan in plans.items() if plan.tuned}
+    chains = {name: plan for name, plan in plans.items() if plan.forecast()}
     if all(isinstance(plan.model, Metropolis) for plan in plans.values()):
         return _beta_star_map(chains)
     axes = new_axes("draws", "steps a draw: median, to 95% point")
     draws = [10**power for power in range(1, 8)]
     for (name, plan), colour in zip(chains.items(), COLOURS, strict=False):
-        assert plan.tuned is not None
-        low, high = ([plan.tuned.steps(plan.config, n, q) for n in draws] for q in (0.5, 0.95))
+        forecasts: Any = {n: plan.forecast(n) for n in draws}
+        low, high = ([forecasts[n][key] / n for n in draws] for key in ("median", "q95"))
         axes.loglog(draws, low, color=colour, label=f"{name} ({plan.method})")
         axes.fill_between(draws, low, high, color=colour, alpha=0.15, linewidth=0)
     axes.legend(frameon=False)
@@ -58,7 +44,7 @@ def tuning_plot(plans: Mapping[str, Plan]) -> Any:
 @np.errstate(all="ignore")
 def _beta_star_map(plans: Mapping[str, Plan]) -> Any:
     """The paper's Figure 1a, widened to hold each plan."""
-    points = {name: (plan.params()["c"], plan.params()["gamma"]) for name, plan in plans.items()}
+    points = {name: (plan.figures()["c"], plan.figures()["gamma"]) for name, plan in plans.items()}
     most_c, most_gamma = np.max([(0.08, 8.0), *points.values()], axis=0) * 1.25
     c, gamma = np.meshgrid(
         np.linspace(1e-3, min(most_c, 0.99), 300), np.linspace(0.1, most_gamma, 300)

@@ -8,7 +8,10 @@ import numpy as np
 from scipy.stats import kstwobign, rankdata
 
 from perfsamp.arrays import Floats
-from perfsamp.reports.figures import BLUE, GREY, new_axes
+from perfsamp.blocks.meter import STEPS
+from perfsamp.display.figures import BLUE, GREY, WIDE, new_axes
+from perfsamp.storage.files import COUNTS
+from perfsamp.storage.reader import StoredRun
 
 PANEL = (3.3, 2.5)
 LAGS = 20
@@ -86,4 +89,17 @@ def interval_plot(labels: Sequence[str], rows: Sequence[Mapping[str, Any]], name
     axes.set_yticks(heights if named else [], names if named else [], parse_math=False, fontsize=8)
     axes.set_ylim(len(entries), -1)
     axes.grid(axis="x", alpha=0.3)
+    return axes
+
+
+def steps_so_far_plot(run: StoredRun) -> Any:
+    axes = new_axes("draws", "steps so far", WIDE)
+    marks = np.unique(np.linspace(1, run.record["draws"], 600).astype(int))
+    totals, done, spent = [0.0], 0, 0.0
+    for rows in run.batches(COUNTS):
+        running = spent + np.cumsum(rows[:, STEPS], dtype=float)
+        totals += running[marks[(marks > done) & (marks <= done + len(rows))] - done - 1].tolist()
+        done, spent = done + len(rows), spent + rows[:, STEPS].sum()
+    axes.plot([0, *marks], totals, color=BLUE)
+    axes.xaxis.get_major_locator().set_params(integer=True, nbins=5)
     return axes

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
 from perfsamp.columns import variables
 from perfsamp.errors import missing_extra
-from perfsamp.samplers.split_chain import COUNTS as COUNT_NAMES
 from perfsamp.storage.files import COUNTS, DRAWS
 from perfsamp.storage.reader import StoredRun
 

@@ -8,10 +8,10 @@ import time
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from perfsamp.display.layout import count
+from perfsamp.display.terminal import notice
 from perfsamp.execution.schedule import Activity
-from perfsamp.reports.layout import count
-from perfsamp.reports.terminal import notice
-from perfsamp.storage.record import Record
+from perfsamp.methods.base import Record
 
 SLOW_STEPS = 10**6
 

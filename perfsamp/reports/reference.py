@@ -6,6 +6,7 @@ import numpy as np
 
 from perfsamp.arrays import Floats
 from perfsamp.errors import InputError
+from perfsamp.methods.direct.offer import Solved
 from perfsamp.models import BUILT_IN
 from perfsamp.storage.files import CONFIG
 from perfsamp.storage.inputs import stored_config
@@ -22,12 +23,12 @@ def reference_draws(run: StoredRun, places: Sequence[int]) -> Floats | None:
     config = stored_config(run.folder, run.inputs()[CONFIG], {})
     if (name := config.chain.text("model")) not in BUILT_IN:
         return None
-    model = BUILT_IN[name](config)
+    if not isinstance(model := BUILT_IN[name](config), Solved):
+        return None
     try:
         sampler = model.direct()
     except InputError:  # A chain can serve a prior that the direct sampler cannot.
         return None
-    assert sampler is not None
     # A run's own streams have keys of length one.
     rng = np.random.default_rng(np.random.SeedSequence(config.seed, spawn_key=(0, 0)))
     width = len(run.columns)

@@ -8,9 +8,10 @@ from scipy.stats import ks_2samp
 
 from perfsamp.arrays import Floats
 from perfsamp.columns import leading, variables
-from perfsamp.reports import cost_plots, draw_plots, html
-from perfsamp.reports.layout import Verbatim
-from perfsamp.reports.plan_tables import describe_plan, heading
+from perfsamp.display import html
+from perfsamp.display.layout import Verbatim
+from perfsamp.methods import method_named
+from perfsamp.reports import draw_plots
 from perfsamp.reports.reference import reference_draws
 from perfsamp.reports.run_tables import describe_results, incompleteness
 from perfsamp.storage.files import DRAWS
@@ -25,12 +26,14 @@ Summary = Sequence[Mapping[str, Any]]
 
 def report_page(run: StoredRun, summary: Summary) -> str:
     """`summary` has a row for every column."""
-    record = run.record
+    record, method = run.record, method_named(run.record["method"])
     listed = [summary[place] for place in leading(run.columns, LISTED)] if summary else []
     results = [html.block(block) for block in describe_results(run, listed)]
     failure = [Verbatim(record["failure"])] if record["failure"] else []
     parts = [
-        html.block(f"{heading(record)}, seed {record['seed']}, perfsamp {record['version']}."),
+        html.block(
+            f"{method.heading(record)}, seed {record['seed']}, perfsamp {record['version']}."
+        ),
         html.warning([*failure, *incompleteness(record, run.folder)]),
         *map(html.block, record["notes"]),
         *results[-1:],
@@ -41,7 +44,7 @@ def report_page(run: StoredRun, summary: Summary) -> str:
             parts += [*_draw_sections(run, summary), *_cost_sections(run)]
     else:
         parts.append(html.block(f"Plots need at least {FEWEST_DRAWS} draws."))
-    parts += [*results[1:-1], *map(html.block, describe_plan(record))]
+    parts += [*results[1:-1], *map(html.block, method.describe(record))]
     return html.page(f"perfsamp: {run.folder.resolve().name}", parts)
 
 
@@ -86,7 +89,7 @@ def _agreement(run: StoredRun, columns: Mapping[str, Floats], reference: Floats 
         "band and the p-value of the Kolmogorov-Smirnov test. Of exact draws, one plot in 20 "
         "leaves its band."
     )
-    if run.record["method"] == "direct":
+    if not run.record["totals"]["steps"]:
         text += " This run used the same sampler, so agreement says little."
     plots = (
         (
@@ -99,19 +102,8 @@ def _agreement(run: StoredRun, columns: Mapping[str, Floats], reference: Floats 
 
 
 def _cost_sections(run: StoredRun) -> Iterator[str]:
-    if not (account := run.record["account"]):
-        yield html.heading("Cost") + html.block(
-            "The direct method proposes no n and takes no steps."
-        )
-        return
-    yield html.panels(
-        "Proposals, and where the cost went",
-        "If the constants hold, the accepted counts lie under the envelope on average. "
-        "A jump in the steps so far is one proposal of a large n.",
-        [
-            ("Proposed and accepted n", cost_plots.proposals_plot(account)),
-            ("Steps, by the n that they were spent on", cost_plots.steps_by_range_plot(account)),
-            ("Steps through the run", cost_plots.steps_so_far_plot(run)),
-        ],
-        wide=True,
-    )
+    text, plots = method_named(run.record["method"]).plots(run.record)
+    if run.record["totals"]["steps"]:
+        plots.append(("Steps through the run", draw_plots.steps_so_far_plot(run)))
+    if plots:
+        yield html.panels("Where the cost went", text, plots, wide=True)

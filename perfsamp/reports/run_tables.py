@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
 from perfsamp.columns import leading
-from perfsamp.reports.layout import Block, Table, Verbatim, count, fixed, number, plural
-from perfsamp.reports.plan_tables import range_cells, ranges_note
+from perfsamp.display.layout import Block, Table, Verbatim, count, fixed, number, plural
+from perfsamp.methods import method_named
 from perfsamp.storage.files import COUNTS, DRAWS
 from perfsamp.storage.reader import StoredRun
 
@@ -41,56 +42,33 @@ def posterior_table(summary: Sequence[Mapping[str, Any]], columns: int) -> Table
     return Table("Posterior", ["", *keys], rows, " ".join(notes))
 
 
-def account_table(account: Sequence[Mapping[str, Any]]) -> Table:
-    last = max(place for place, row in enumerate(account) if row["proposed"])
-    rows = [
-        [*range_cells(row), *(count(row[key]) for key in ("proposed", "accepted", "taus"))]
-        for row in account[: last + 1]
-    ]
-    header = ["n", "p(n)", "a", "minimum", "proposed", "accepted", "taus"]
-    return Table("Account of the proposals", header, rows, ranges_note(account[: last + 1]))
-
-
 def draws_table(run: StoredRun, summary: Sequence[Mapping[str, Any]]) -> Table:
-    places = leading(run.columns, 3)
+    places, shown = leading(run.columns, 3), method_named(run.record["method"]).shown_counts
     digits = {row["name"]: _digits(row) + 1 for row in summary}
     rows = [
         [
             str(index + 1),
             *(number(draw[place], digits[run.columns[place]]) for place in places),
-            *(count(counts[column]) for column in (0, 1, 2)),
+            *(count(counts[COUNT_NAMES.index(name)]) for name in shown),
         ]
         for index, (draw, counts) in enumerate(
             zip(run.table(DRAWS), run.table(COUNTS), strict=True)
         )
     ]
     names = [run.columns[place] for place in places]
-    return Table("Draws", ["draw", *names, "T*", "proposals", "taus"], rows)
-
-
-def cost_sentence(record: Mapping[str, Any]) -> str:
-    totals, draws = record["totals"], record["draws"]
-    said = f"{plural(draws, 'draw')} in {record['seconds']:.3g} s, from "
-    said += plural(totals["proposals"], "proposal")
-    if record["method"] == "direct":
-        return f"{said}."
-    return (
-        f"{said}, {count(totals['taus'])} taus and {count(totals['steps'])} steps "
-        f"({count(totals['steps'] / draws)} a draw). The factory accepted "
-        f"{totals['factory_accepts']:,} of {plural(totals['factory_calls'], 'call')}."
-    )
+    return Table("Draws", ["draw", *names, *shown.values()], rows)
 
 
 def describe_results(run: StoredRun, summary: Sequence[Mapping[str, Any]]) -> list[Block]:
-    record = run.record
+    record, method = run.record, method_named(run.record["method"])
     if not record["draws"]:
         return []
     blocks: list[Block] = [posterior_table(summary, len(run.columns))]
-    if record["account"]:
-        blocks.append(account_table(record["account"]))
+    blocks += method.account(record)
     if record["draws"] <= SHORT_RUN:
         blocks.append(draws_table(run, summary))
-    return [*blocks, cost_sentence(record)]
+    made = f"{plural(record['draws'], 'draw')} in {record['seconds']:.3g} s"
+    return [*blocks, f"{made}, from {method.spent(record)}"]
 
 
 def incompleteness(record: Mapping[str, Any], folder: Path) -> list[str]:

@@ -1,36 +1,22 @@
 """The names in a run directory, and writing a file so that a kill leaves the old or the new."""
 
-import contextlib
 import hashlib
 import json
 import os
 import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from perfsamp.errors import InputError
+from perfsamp.folders import draft_of
 
 CONFIG, RECORD, DRAWS, COUNTS = "config.yaml", "run.json", "draws.csv", "counts.csv"
-CHAIN, SUMMARY = "chain.py", "summary.json"
 TABLES = (DRAWS, COUNTS)
-INPUTS = (CHAIN, SUMMARY, CONFIG)
 
 # The one line of config.yaml that may change, when a run is extended.
 DRAWS_LINE = re.compile(rb"^draws: .*$", re.MULTILINE)
-
-
-@contextlib.contextmanager
-def draft_of(path: Path, *, shared: bool = True) -> Iterator[Path]:
-    """A file to write, which then replaces `path`. Others may write a `shared` path too."""
-    draft = path.with_name(f".{path.name}.{os.getpid() if shared else 'new'}")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 def replace_file(path: Path, data: bytes) -> None:
@@ -53,6 +39,6 @@ def record_digest(record: Mapping[str, Any]) -> str:
 
 def damage(folder: Path, name: str, problem: str) -> InputError:
     remedy = "Restore it from a copy"
-    if name not in INPUTS:
+    if name in (RECORD, *TABLES):
         remedy += f", or make the same draws anew: perfsamp run {shlex.quote(str(folder / CONFIG))}"
     return InputError(f"{folder / name} {problem}. Nothing was changed. {remedy}")

@@ -10,12 +10,12 @@ from typing import Self
 
 from perfsamp.errors import InputError
 from perfsamp.inputs.text import read_bytes
-from perfsamp.planning.plan import Plan, make_plan
+from perfsamp.methods.base import Plan
+from perfsamp.planning.choice import make_plan
 from perfsamp.storage.files import (
     CONFIG,
     DRAWS,
     DRAWS_LINE,
-    INPUTS,
     RECORD,
     TABLES,
     damage,
@@ -121,7 +121,7 @@ class Reopening:
             if config != self._inputs[CONFIG]:
                 replace_file(writer.folder / CONFIG, config)
             goal = {"requested": plan.config.draws, "forecast": plan.forecast()}
-            writer.go_on(self._run.record | goal | RUNNING)
+            writer.go_on(plan, self._run.record | goal | RUNNING)
         for name in self._torn:
             notify(f"Mended the torn last row of {writer.folder / name}.")
         return writer
@@ -142,7 +142,7 @@ def _inputs_present(folder: Path) -> dict[str, bytes]:
             f"{folder} has no {CONFIG}: its run was stopped before it began. "
             "Remove the folder, and run the config again."
         )
-    present = [name for name in INPUTS if (folder / name).is_file()]
+    present = [path.name for path in folder.glob("[!.]*") if path.name not in TABLES]
     return {name: read_bytes(folder / name, 2**30, "run's file") for name in present}
 
 

@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
+from perfsamp.blocks.rows import parse_rows
 from perfsamp.errors import InputError
 from perfsamp.inputs.text import read_bytes
-from perfsamp.samplers.split_chain import COUNTS as COUNT_NAMES
+from perfsamp.methods.base import Record
 from perfsamp.storage.files import CONFIG, DRAWS, RECORD, damage, input_digest, record_digest
-from perfsamp.storage.record import FORMAT, STATUSES, Record
-from perfsamp.storage.rows import parse_rows
+from perfsamp.storage.record import FORMAT, STATUSES
 
 _PIECE = 1 << 20
 

@@ -1,24 +1,16 @@
 """The content of run.json: what was planned, and the account of the draws so far."""
 
-from typing import TYPE_CHECKING, Any
-
-from perfsamp.samplers.block import TALLIES
-from perfsamp.samplers.split_chain import COUNTS
-from perfsamp.storage.chunk import Chunk, Failure
+from perfsamp.blocks.chunk import Chunk, Failure
+from perfsamp.blocks.meter import COUNTS
+from perfsamp.methods.base import Plan, Record
 from perfsamp.version import __version__
-
-if TYPE_CHECKING:
-    from perfsamp.planning.plan import Plan
 
 FORMAT = 1
 STATUSES = ("running", "interrupted", "failed", "complete")
-Record = dict[str, Any]
 RUNNING = {"status": "running", "failure": None, "cause": None}
 
 
-def new_record(plan: "Plan") -> Record:
-    from perfsamp.planning.ranges import account_rows
-
+def new_record(plan: Plan) -> Record:
     return {
         "format": FORMAT,
         "version": __version__,
@@ -29,7 +21,7 @@ def new_record(plan: "Plan") -> Record:
         "totals": dict.fromkeys(COUNTS[1:], 0),
         "seconds": 0.0,
         "tail_indices": plan.model.tail_indices(),
-        "account": [row | dict.fromkeys(TALLIES, 0) for row in account_rows(plan)],
+        "account": [row | dict.fromkeys(plan.tallies, 0) for row in plan.account_rows()],
     }
 
 
@@ -42,10 +34,8 @@ def for_users(record: Record) -> Record:
     return {key: record[key] for key in record if key not in ("inputs", "tables", "digest")}
 
 
-def add_chunk(record: Record, chunk: Chunk) -> None:
+def add_chunk(plan: Plan, record: Record, chunk: Chunk) -> None:
     record["draws"] += len(chunk)
     for name, total in zip(COUNTS[1:], chunk.counts[:, 1:].sum(axis=0).tolist(), strict=True):
         record["totals"][name] += total
-    for row, tallies in zip(record["account"], chunk.account.tolist(), strict=True):
-        for name, tally in zip(TALLIES, tallies, strict=True):
-            row[name] += tally
+    plan.enter(record, chunk)

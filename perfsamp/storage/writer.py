@@ -15,10 +15,11 @@ import zlib
 from pathlib import Path
 from typing import Self
 
+from perfsamp.blocks.chunk import Chunk, Failure
+from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
+from perfsamp.blocks.rows import format_header
 from perfsamp.errors import InputError, RunError
-from perfsamp.planning.plan import Plan
-from perfsamp.samplers.split_chain import COUNTS as COUNT_NAMES
-from perfsamp.storage.chunk import Chunk, Failure
+from perfsamp.methods.base import Plan, Record
 from perfsamp.storage.files import (
     COUNTS,
     DRAWS,
@@ -28,13 +29,13 @@ from perfsamp.storage.files import (
     record_digest,
     replace_file,
 )
-from perfsamp.storage.record import Record, add_chunk, failed, new_record
-from perfsamp.storage.rows import format_header
+from perfsamp.storage.record import add_chunk, failed, new_record
 
 COMMIT_EVERY = 0.5  # seconds
 
 
 class Writer:
+    plan: Plan
     record: Record
 
     def __init__(self, folder: Path, *, create: bool) -> None:
@@ -66,6 +67,7 @@ class Writer:
 
     def begin(self, plan: Plan, inputs: dict[str, bytes]) -> None:
         """Write a run of no draws."""
+        self.plan = plan
         self.record = new_record(plan) | {
             "inputs": {name: input_digest(name, data) for name, data in inputs.items()},
             "tables": {name: {"bytes": 0, "crc32": 0, "last_row": ""} for name in TABLES},
@@ -77,9 +79,9 @@ class Writer:
             self._write(name, format_header(columns))
         self._commit()
 
-    def go_on(self, record: Record) -> None:
+    def go_on(self, plan: Plan, record: Record) -> None:
         """Take over a checked run: mend a torn last row, and drop what is not final."""
-        self.record = record
+        self.plan, self.record = plan, record
         self._cut_back()
         self._commit()
 
@@ -89,7 +91,7 @@ class Writer:
                 self._write(name, text)
                 last_row = text[text.rfind(b"\n", 0, -1) + 1 :]
                 self.record["tables"][name]["last_row"] = last_row.decode()
-        add_chunk(self.record, chunk)
+        add_chunk(self.plan, self.record, chunk)
 
     def checkpoint(self) -> None:
         assert self._committed is not None

@@ -5,12 +5,20 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import orjson
 
 from perfsamp.arrays import Floats
 from perfsamp.config import Config
 from perfsamp.inputs.numbers import NOT_NEGATIVE, POSITIVE, Range
 from perfsamp.inputs.table import MAX_GROUPS
-from perfsamp.models.base import CONSTANTS, DirectSampler, Family, Model, NoCertificate, Shape
+from perfsamp.methods.direct.offer import DirectSampler, Solved
+from perfsamp.methods.regeneration.offer import (
+    CONSTANTS,
+    Family,
+    NoCertificate,
+    Regenerating,
+    Shape,
+)
 from perfsamp.models.gamma import stride
 from perfsamp.models.inverse_gamma import crossing
 from perfsamp.models.random_effects import cutoff_drift, linear_drift
@@ -29,6 +37,8 @@ OWN_KEYS = {key: allowed for keys in FORMS.values() for key, allowed in keys.ite
 SHAPE = {"power": Range(least=1, most=POWERS[-1], whole=True), "K": NOT_NEGATIVE} | OWN_KEYS
 # Each form with its power, in the order of the search.
 DRIFTS = [("linear", 1), ("cutoff", 1), *(("power", power) for power in POWERS)]
+# Larger data go to a file of their own, since a config has a size limit.
+INLINE_BYTES, SUMMARY = 100_000, "summary.json"
 
 
 def _padded(values: Floats) -> Floats:
@@ -36,7 +46,7 @@ def _padded(values: Floats) -> Floats:
     return np.pad(values, (0, MAX_GROUPS - len(values)))
 
 
-class RandomEffects(Model):
+class RandomEffects(Regenerating, Solved):
     name = "random-effects"
     chain = CHAIN
 
@@ -73,6 +83,12 @@ class RandomEffects(Model):
         if self.labels != [str(number + 1) for number in range(len(sizes))]:
             data["labels"] = self.labels
         return {"model": self.name, "data": data, "prior": posterior.prior._asdict()}
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        section = self.section()
+        if len(data := orjson.dumps(section["data"])) <= INLINE_BYTES:
+            return section, {}
+        return section | {"data": {"summary": SUMMARY}}, {SUMMARY: data}
 
     def families(self, method: str) -> list[Family]:
         posterior = self.posterior

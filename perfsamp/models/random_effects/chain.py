@@ -17,7 +17,7 @@ import numpy as np
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats, Reals
-from perfsamp.chain import Chain
+from perfsamp.chains.chain import Chain
 from perfsamp.models.gamma import draw_gamma
 from perfsamp.models.inverse_gamma import log_share
 

@@ -17,8 +17,8 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammainccinv
 
 from perfsamp.arrays import Floats
-from perfsamp.certificate import Certificate
-from perfsamp.models.base import Family, Knob, Shape
+from perfsamp.methods.regeneration.certificate import Certificate
+from perfsamp.methods.regeneration.offer import Family, Knob, Shape
 from perfsamp.models.random_effects import box, linear_drift
 from perfsamp.models.random_effects.posterior import Posterior
 from perfsamp.models.random_effects.tail_means import tail_means

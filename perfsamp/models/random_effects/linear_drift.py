@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import expit
 
 from perfsamp.arrays import Reals
-from perfsamp.certificate import Certificate
-from perfsamp.models.base import Family, Knob, Shape
+from perfsamp.methods.regeneration.certificate import Certificate
+from perfsamp.methods.regeneration.offer import Family, Knob, Shape
 from perfsamp.models.random_effects import box
 from perfsamp.models.random_effects.posterior import Posterior
 

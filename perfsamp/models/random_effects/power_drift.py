@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import expit, logit, poch
 
 from perfsamp.arrays import Reals
-from perfsamp.certificate import Certificate
-from perfsamp.models.base import Family, Knob, Shape
+from perfsamp.methods.regeneration.certificate import Certificate
+from perfsamp.methods.regeneration.offer import Family, Knob, Shape
 from perfsamp.models.random_effects import box
 from perfsamp.models.random_effects.moments import moment_bounds
 from perfsamp.models.random_effects.posterior import Posterior

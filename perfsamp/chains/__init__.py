@@ -1,0 +1,1 @@
+"""Chains as plain functions: loading a user's, trying it, compiling it and driving it."""

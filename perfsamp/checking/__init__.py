@@ -1,1 +1,0 @@
-"""Trying to refute a plan's constants by simulation."""

@@ -1,0 +1,53 @@
+"""Making and saving a matplotlib figure, with no window and no global state."""
+
+import base64
+import io
+import logging
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from perfsamp.errors import InputError
+from perfsamp.folders import cache_folder, draft_of
+
+BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
+COLOURS = (BLUE, ORANGE, GREEN)
+WIDE = (4.6, 3.6)  # a report's panel, two to a row
+
+
+def new_axes(x_name: str, y_name: str, size: tuple[float, float] = (6.4, 4.2)) -> Any:
+    # With no home to write in, matplotlib would complain and list the fonts anew on every run.
+    if not os.access(os.environ.get("HOME", ""), os.W_OK) and (folder := cache_folder()):
+        os.environ.setdefault("MPLCONFIGDIR", str(folder / "matplotlib"))
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    from matplotlib.figure import Figure
+
+    axes = Figure(figsize=size, layout="constrained").subplots()
+    axes.set(xlabel=x_name, ylabel=y_name)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def _write(axes: Any, target: Any, kind: str) -> None:
+    import matplotlib
+
+    # In SVG the text stays text, so the viewer's fonts draw what matplotlib's cannot.
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        axes.figure.savefig(target, format=kind, dpi=130)
+
+
+def save(axes: Any, path: Path) -> None:
+    try:
+        with draft_of(path) as draft:
+            _write(axes, draft, path.suffix[1:].lower())
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+def data_address(axes: Any) -> str:
+    """The figure as the `src` of an image."""
+    image = io.BytesIO()
+    _write(axes, image, "svg")
+    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"

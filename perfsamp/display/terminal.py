@@ -1,0 +1,87 @@
+"""Results to standard output and notices to standard error, as plain text."""
+
+import contextlib
+import io
+import json
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from perfsamp.display.layout import Block, Table, Verbatim
+from perfsamp.inputs.text import printable
+
+WIDTH = 80
+LONGEST_NAME = 32  # Longer ones are folded.
+_RULE_UNDER_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+
+
+def _safe(text: str, stream: Any) -> str:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    lines = "\n".join(map(printable, text.split("\n")))
+    return lines.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
+def _parts(widths: list[int]) -> Iterator[list[int]]:
+    """Sets of columns that each fit the width, with the first column in all of them."""
+    part = [0]
+    for column in range(1, len(widths)):
+        if len(part) > 1 and sum(widths[c] + 2 for c in part) + widths[column] > WIDTH:
+            yield part
+            part = [0]
+        part.append(column)
+    yield part
+
+
+def _render(table: Table) -> str:
+    cells = [[_safe(cell, sys.stdout) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    widths = [min(width, LONGEST_NAME) for width in widths]
+    grids = []
+    for part in _parts(widths):
+        grid = RichTable(
+            box=_RULE_UNDER_HEADER, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False
+        )
+        for c in part:
+            justify: Any = "right" if c else "left"
+            grid.add_column(
+                Text(cells[0][c]), justify=justify, overflow="fold", max_width=widths[c]
+            )
+        for row in cells[1:]:
+            grid.add_row(*(Text(row[c]) for c in part))
+        text = io.StringIO()
+        Console(file=text, width=WIDTH, color_system=None, force_jupyter=False).print(grid)
+        grids.append("\n".join(line.rstrip() for line in text.getvalue().splitlines()))
+    return "\n".join(
+        filter(None, [_wrapped(table.title), "\n\n".join(grids), _wrapped(table.note)])
+    )
+
+
+def show(blocks: Iterable[Block]) -> None:
+    """Each block, and a blank line after it."""
+    for block in blocks:
+        if isinstance(block, Table):
+            text = _render(block)
+        else:
+            text = block if isinstance(block, Verbatim) else _wrapped(_safe(block, sys.stdout))
+        print(_safe(text, sys.stdout), end="\n\n", flush=True)
+
+
+def show_json(document: Any) -> None:
+    print(json.dumps(document, indent=1, allow_nan=False), flush=True)
+
+
+def notice(message: str) -> None:
+    """A closed or full standard error must not end a run."""
+    with contextlib.suppress(OSError):
+        print(_safe(message, sys.stderr), file=sys.stderr, flush=True)

@@ -1,0 +1,164 @@
+"""What every method gives: a `Plan` for a model, and a reading of the record that a plan leaves."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+from perfsamp.blocks.chunk import Chunk
+from perfsamp.blocks.engine import Engine, Layout
+from perfsamp.config import Config
+from perfsamp.display.layout import Block, Notify, Table
+from perfsamp.errors import InputError
+from perfsamp.inputs.numbers import Range
+from perfsamp.methods.finding import Finding
+from perfsamp.model import Model
+
+Record = dict[str, Any]  # the content of run.json, or a plan's outline of it
+BLOCK = Range(least=1, most=65_536, whole=True)
+# These are in every record, as null where the method has no use for them.
+CONSTANTS = ("epsilon", "lambda", "b", "A", "v_min", "v_out", "J", "beta_star", "beta", "M")
+
+
+class Bounds(NamedTuple):
+    rows: list[dict[str, Any]]
+    table: Table
+    plot: Callable[[], Any]
+
+
+@dataclass
+class Plan(ABC):
+    """A model, a method and every constant, with nothing left to choose."""
+
+    config: Config
+    model: Model
+    method: str
+    notes: list[str] = field(default_factory=list, kw_only=True)
+    tallies: ClassVar[tuple[str, ...]] = ()  # what a run counts in each row of its account
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """What `auto` compares: a draw in rough nanoseconds, reckoned with no clock."""
+
+    @abstractmethod
+    def engine(self, notify: Notify, *, compiling: bool = True) -> Engine: ...
+
+    def most_in_block(self) -> float:
+        """Some milliseconds' worth of draws."""
+        return math.inf
+
+    def figures(self) -> dict[str, Any]:
+        """The constants in use, by key."""
+        return {}
+
+    def choices(self) -> dict[str, dict[str, Any]]:
+        """The sections of a config that pin this plan."""
+        return {}
+
+    def forecast(self, draws: int | None = None) -> dict[str, float] | None:
+        """The `median` and `q95` of the steps for so many draws, or for the config's."""
+        return None
+
+    def verdict(self) -> str:
+        """Its cost in words, for when `auto` takes another."""
+        return f"the {self.method} method is forecast to be slower"
+
+    def refuse_hopeless(self) -> None:
+        """Raise an InputError that says what would help, if no draw is likely to end."""
+        return
+
+    def account_rows(self) -> list[dict[str, Any]]:
+        return []
+
+    def enter(self, record: Record, chunk: Chunk) -> None:
+        """Add a chunk to the method's part of a record, whose totals have it already."""
+        for row, tallies in zip(record["account"], chunk.account.tolist(), strict=True):
+            for name, tally in zip(self.tallies, tallies, strict=True):
+                row[name] += tally
+
+    def bounds(self, n_max: int | None) -> Bounds | None:
+        return None
+
+    def check(self, steps: int | None, notify: Notify) -> list[Finding]:
+        """Try to refute what its exactness rests on."""
+        return []
+
+    @cached_property
+    def block(self) -> int:
+        """How many draws share a random stream."""
+        most = min(4096, 2**18 / len(self.model.columns), self.most_in_block())
+        return int(self.config.sampler.number("block", BLOCK, 2 ** int(math.log2(max(1, most)))))
+
+    def layout(self) -> Layout:
+        account = len(self.account_rows()), len(self.tallies)
+        return Layout(self.config.seed, self.block, len(self.model.columns), account)
+
+    def constants(self) -> dict[str, float | None]:
+        values = dict.fromkeys(CONSTANTS, math.nan) | self.figures()
+        return {key: float(v) if math.isfinite(v) else None for key, v in values.items()}
+
+    def outline(self) -> Record:
+        """What a run shows first, and records."""
+        return {
+            "model": self.model.name,
+            "method": self.method,
+            "factory": self.config.factory.name,
+            "constants": self.constants(),
+            "vouched_by": "user" if self.model.claimed else "perfsamp",
+            "notes": [*self.model.notes, *self.notes],
+            "forecast": self.forecast(),
+            "requested": self.config.draws,
+        }
+
+    def document(self) -> dict[str, Any]:
+        """The config with every choice written in. Planning it again gives this plan."""
+        choices = self.choices()
+        sampler = {"method": self.method, **choices.pop("sampler", {}), "block": self.block}
+        rest = {"factory": dict(vars(self.config.factory)), "draws": self.config.draws}
+        rest["seed"] = self.config.seed
+        return {"chain": self.model.section(), **choices, "sampler": sampler, **rest}
+
+
+class Unavailable(Exception):
+    """A method cannot serve this model. The arguments are the reason, and any remedy."""
+
+
+class Unsafe(InputError):
+    """A declared constant that `run` refuses. `check` tests the plan that has it instead."""
+
+    def __init__(self, message: str, plan: Plan) -> None:
+        super().__init__(message)
+        self.plan = plan
+
+
+class Method(ABC):
+    offer: type  # It applies to the models of this class,
+    serves: str  # which a message calls this.
+    about = ""  # follows its name when `auto` takes it
+    settings: Mapping[str, Range] = {}  # its keys of `sampler`
+    shown_counts: Mapping[str, str] = {"proposals": "proposals"}  # beside a short run's draws
+
+    @abstractmethod
+    def plan(self, config: Config, model: Any, ceiling: float) -> Plan:
+        """Raises Unavailable if there is none. It may do so too if its cost must pass `ceiling`."""
+
+    def heading(self, record: Record) -> str:
+        return f"Model {record['model']}, method {record['method']}"
+
+    @abstractmethod
+    def describe(self, record: Record) -> list[Block]:
+        """The plan."""
+
+    def account(self, record: Record) -> list[Block]:
+        return []
+
+    @abstractmethod
+    def spent(self, record: Record) -> str:
+        """What the draws took, to follow "from"."""
+
+    def plots(self, record: Record) -> tuple[str, list[tuple[str, Any]]]:
+        """For the report: a few words on its cost, and plots with their captions."""
+        return "", []

@@ -1,0 +1,1 @@
+"""Draws with no chain, from a model that has its own exact sampler."""

@@ -1,0 +1,59 @@
+"""The direct method: its plan, its blocks and its tables."""
+
+import numpy as np
+
+from perfsamp.arrays import Ints
+from perfsamp.blocks.chunk import Failure
+from perfsamp.blocks.engine import Engine, Layout, Ledger
+from perfsamp.blocks.meter import DONE, LIMIT, PROPOSALS, Halt
+from perfsamp.blocks.streams import stream
+from perfsamp.config import Config
+from perfsamp.display.layout import Block, Notify, plural
+from perfsamp.methods.base import Method, Plan, Record
+from perfsamp.methods.direct.offer import DirectSampler, Solved
+
+
+class DirectEngine(Engine):
+    def __init__(self, layout: Layout, sampler: DirectSampler) -> None:
+        self.layout, self.sampler = layout, sampler
+
+    @np.errstate(all="ignore")
+    def fill(self, block: int, meter: Ints, ledger: Ledger, stop: int) -> Failure | None:
+        if meter[LIMIT] < 0:
+            raise Halt
+        # A block is made whole, so that its first draws do not depend on the run's length.
+        draws, proposals = self.sampler(stream(self.layout.seed, block), self.layout.block)
+        rows, count = slice(meter[DONE], stop), stop - meter[DONE]
+        ledger.draws[rows], ledger.counts[rows, PROPOSALS] = draws[:count], proposals[:count]
+        finite = np.isfinite(draws[:count]).all(axis=1)
+        meter[DONE] += count if finite.all() else finite.argmin()
+        message = "a draw passed 1e308, the largest float. Use a prior with lighter tails."
+        return None if finite.all() else Failure(message, "model")
+
+
+class DirectPlan(Plan):
+    model: Solved
+
+    @property
+    def cost(self) -> float:
+        return 100.0 * len(self.model.columns)
+
+    def engine(self, notify: Notify, *, compiling: bool = True) -> Engine:
+        return DirectEngine(self.layout(), self.model.direct())
+
+
+class Direct(Method):
+    offer, serves = Solved, "the built-in models"
+    about = ", which is exact and runs no Markov chain"
+
+    def plan(self, config: Config, model: Solved, ceiling: float) -> Plan:
+        return DirectPlan(config, model, "direct")
+
+    def describe(self, record: Record) -> list[Block]:
+        return ["The direct method needs no constants: its exactness is proven by perfsamp."]
+
+    def spent(self, record: Record) -> str:
+        return f"{plural(record['totals']['proposals'], 'proposal')}."
+
+
+METHOD = Direct()

@@ -1,0 +1,58 @@
+"""A plan's constants and forecast as tables, alone or beside others."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+from perfsamp.display.layout import Block, Table, number, plural, rough
+
+VOUCHERS = {
+    "perfsamp": "proven by perfsamp",
+    "user": "claimed by the user; `perfsamp check` tests them",
+}
+
+
+def constant(key: str, value: float | None) -> str:
+    """β can be within 1e-9 of 1."""
+    return number(value, 12 if key.startswith("beta") and value and value < 1.001 else 8)
+
+
+def describe_plan(outline: Mapping[str, Any]) -> list[Block]:
+    pairs = [
+        (key.replace("_star", "*"), constant(key, value))
+        for key, value in outline["constants"].items()
+        if value is not None
+    ]
+    height = -(-len(pairs) // 3)
+    columns = [pairs[at : at + height] for at in range(0, len(pairs), height)]
+    rows = [sum(row, ()) for row in itertools.zip_longest(*columns, fillvalue=("", ""))]
+    title = f"Constants, {VOUCHERS[outline['vouched_by']]}"
+    forecast, draws = outline["forecast"], outline["requested"]
+    return [
+        Table(title, ["name", "value"] * len(columns), rows),
+        f"Forecast for {plural(draws, 'draw')}: a median of {rough(forecast['median'])} steps "
+        f"({rough(forecast['median'] / draws)} a draw), and a 95% point of "
+        f"{rough(forecast['q95'])}.",
+    ]
+
+
+def tuning_table(outlines: Mapping[str, Mapping[str, Any]]) -> Table:
+    """Plans side by side."""
+    plans = outlines.values()
+    rows = [["method", *(plan["method"] for plan in plans)]]
+    for key in dict.fromkeys(key for plan in plans for key in plan["constants"]):
+        values = [plan["constants"].get(key) for plan in plans]
+        if any(value is not None for value in values):
+            rows.append([key.replace("_star", "*"), *(constant(key, value) for value in values)])
+    draws = next(iter(plans))["requested"]
+    for name, key, per in (
+        ("steps, median", "median", 1),
+        ("steps, 95% point", "q95", 1),
+        ("steps a draw, median", "median", draws),
+    ):
+        rows.append(
+            [name, *(rough(p["forecast"][key] / per) if p["forecast"] else "-" for p in plans)]
+        )
+    vouching = VOUCHERS[next(iter(plans))["vouched_by"]]
+    note = f"The forecasts are for {plural(draws, 'draw')}. The constants are {vouching}."
+    return Table("Settings and their forecasts", ["", *outlines], rows, note)

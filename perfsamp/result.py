@@ -1,0 +1,26 @@
+"""What the Python API hands back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from perfsamp.arrays import Floats, Ints
+from perfsamp.columns import variables
+from perfsamp.inputs.suggestion import suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Draws in memory. `run["mu"]` is a column, and `run["phi"]` has all the columns phi[...]."""
+
+    columns: tuple[str, ...]
+    draws: Floats = field(repr=False)  # a row for each draw
+    counts: dict[str, Ints] = field(repr=False)  # the columns of counts.csv
+    info: dict[str, Any] = field(repr=False)  # the content of run.json
+
+    def __getitem__(self, name: str) -> Floats:
+        if name in self.columns:
+            return self.draws[:, self.columns.index(name)]
+        known = variables(self.columns)
+        if name not in known:
+            raise KeyError(f"no column or vector is named {name!r}. {suggestion(str(name), known)}")
+        return self.draws[:, known[name].places]
