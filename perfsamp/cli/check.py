@@ -9,10 +9,10 @@ import click
 from perfsamp.cli.options import (
     PATH,
     Number,
-    chain_prints_aside,
     config_options,
     configured,
     json_option,
+    working,
 )
 from perfsamp.display.layout import Block, Table, number
 from perfsamp.display.terminal import notice, show, show_json
@@ -40,7 +40,7 @@ def check(config: Path, steps: int | None, as_json: bool, **options: Any) -> int
     from perfsamp.execution.threads import in_thread
     from perfsamp.planning.choice import plan_to_check
 
-    with chain_prints_aside():
+    with working():
         plan = plan_to_check(settled, notice)
         findings = in_thread(plan.check, steps, notice).result()
     refuted = [finding for finding in findings if finding.refuted]

@@ -4,20 +4,31 @@ import contextlib
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import click
 
 from perfsamp.config import DRAWS, FACTORIES, SEED, Config, load_config, parse_setting
+from perfsamp.display.stages import showing_stages
+from perfsamp.display.terminal import notice
 from perfsamp.inputs.numbers import Range
 from perfsamp.methods import NAMES
 from perfsamp.methods.base import Plan
 
 Command = Callable[..., Any]
-PATH = click.Path(path_type=Path, readable=False)
 PLOT_KINDS = (".png", ".svg", ".pdf")
+
+
+class HomePath(click.Path):
+    """A shell leaves the ~ of --out=~/run as it is."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        return super().convert(os.path.expanduser(value), param, ctx)  # noqa: PTH111
+
+
+PATH = HomePath(path_type=Path, readable=False)
 
 
 class Number(click.ParamType):  # type: ignore[type-arg]
@@ -94,14 +105,16 @@ def configured(path: Path, options: dict[str, Any]) -> Config:
     return load_config(path, changes)
 
 
-def chain_prints_aside() -> contextlib.AbstractContextManager[Any]:
-    """What a user's chain prints must not mix with the results."""
-    return contextlib.redirect_stdout(sys.stderr)
+@contextlib.contextmanager
+def working() -> Iterator[None]:
+    """Slow steps are named, and what a user's chain prints does not mix with the results."""
+    with contextlib.redirect_stdout(sys.stderr), showing_stages(notice):
+        yield
 
 
 def planned(path: Path, options: dict[str, Any]) -> Plan:
     config = configured(path, options)
     from perfsamp.planning.choice import make_plan
 
-    with chain_prints_aside():
+    with working():
         return make_plan(config)

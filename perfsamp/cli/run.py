@@ -12,11 +12,11 @@ from perfsamp.cli.options import (
     PATH,
     Duration,
     Number,
-    chain_prints_aside,
     config_options,
     json_option,
     planned,
     stack,
+    working,
 )
 from perfsamp.cli.results import show_plan, show_results, shown_places
 from perfsamp.config import DRAWS, WORKERS
@@ -80,7 +80,7 @@ def resume(folder: Path, draws: int | None, **options: Any) -> int:
     from perfsamp.storage.opening import Reopening
 
     with contextlib.ExitStack() as held:
-        with chain_prints_aside():
+        with working():
             old = held.enter_context(Reopening(folder, draws))
         workers = hire(old.plan, options["workers"], options["scheduler"], notice)
         held.callback(workers.close)
@@ -104,7 +104,7 @@ def _sample(plan: Plan, workers: "Workers", writer: "Writer", options: dict[str,
         with stopping_on(control, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             show_plan(writer.record, as_json)
             notice(f"Writing to {writer.folder}")
-            with contextlib.closing(progress), chain_prints_aside():
+            with contextlib.closing(progress), working():
                 execute(plan, workers, writer, control)
     except RunError as error:
         raise RunError(

@@ -7,11 +7,11 @@ import click
 
 from perfsamp.cli.options import (
     PATH,
-    chain_prints_aside,
     config_options,
     configured,
     json_option,
     plot_option,
+    working,
 )
 from perfsamp.display.terminal import notice, show, show_json
 from perfsamp.errors import InputError
@@ -44,7 +44,7 @@ def tune(
     """
     from perfsamp.planning.retuning import compare, tuned_document
 
-    with chain_prints_aside():
+    with working():
         plans = compare(configured(config, options), search_gamma)
     if plot and not any(plan.forecast() for plan in plans.values()):
         raise InputError("this method has no forecast of steps to plot. Use another --method.")

@@ -12,6 +12,7 @@ from typing import Protocol
 
 from perfsamp.arrays import Floats
 from perfsamp.blocks.chunk import Chunk, Failure
+from perfsamp.display.stages import stage
 from perfsamp.errors import PerfsampError, RunError
 from perfsamp.execution.schedule import TICK, Activity, Schedule
 from perfsamp.execution.threads import in_thread
@@ -85,6 +86,7 @@ def _prepared(workers: Workers, control: Control) -> bool:
         if control.interrupted:
             return False
     preparing.result()
+    stage("")
     return True
 
 

@@ -1,0 +1,39 @@
+"""The step in hand during set-up, shown only if the user has to wait for it."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator
+
+from perfsamp.display.layout import Notify
+
+QUIET, REPEAT = 1.5, 5.0  # seconds before the first line, and between lines for one step
+_current = ""
+
+
+def stage(text: str) -> None:
+    """As in "Finding the mode". An empty text ends the set-up."""
+    global _current
+    _current = text
+
+
+@contextlib.contextmanager
+def showing_stages(notify: Notify) -> Iterator[None]:
+    began, over = time.monotonic(), threading.Event()
+
+    def watch() -> None:
+        shown, due = "", 0.0
+        while not over.wait(1.0 if due else QUIET):
+            seconds, text = time.monotonic() - began, _current
+            if text and (text != shown or seconds >= due):
+                notify(f"{text}, {seconds:.0f} s")
+                shown, due = text, seconds + max(REPEAT, seconds / 5)
+
+    stage("")
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        over.set()
+        watcher.join()
