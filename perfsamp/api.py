@@ -16,6 +16,7 @@ from perfsamp.chains.chain import Chain
 from perfsamp.config import CLAIMS, FACTORIES, WORKERS, load_config, make_config
 from perfsamp.errors import InputError, RunError
 from perfsamp.execution.run import Control, execute, stopping_on
+from perfsamp.execution.threads import in_thread
 from perfsamp.execution.workers import hire
 from perfsamp.factories import flegal_herbei, nacu_peres
 from perfsamp.factories.huber import huber
@@ -60,6 +61,7 @@ def sample(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
+    check: bool = True,
 ) -> Run:
     """Exact draws for a `Chain`, a config file, or a config as a mapping.
 
@@ -96,6 +98,12 @@ def sample(
             return _run(plan.model.columns, *memory.tables(), memory.record)
         return open_run(out)
 
+    try:
+        if check:
+            in_thread(plan.refuse_refuted, _notify).result()
+    except RunError as error:
+        error.run = _run(plan.model.columns, *memory.tables(), memory.record)
+        raise
     with (
         contextlib.closing(hire(plan, count, scheduler, _notify)) as hired,
         stopping_on(control, signal.SIGINT),

@@ -5,3 +5,8 @@ from numpy.random import SFC64, Generator, SeedSequence
 
 def stream(seed: int, index: int) -> Generator:
     return Generator(SFC64(SeedSequence(seed, spawn_key=(index,))))
+
+
+def check_stream(seed: int) -> Generator:
+    """For checks. No block has a key of four words."""
+    return Generator(SFC64(SeedSequence(seed, spawn_key=(2**32 - 1,) * 4)))

@@ -17,7 +17,7 @@ from perfsamp.cli.options import (
 from perfsamp.display.layout import Block, Table, number
 from perfsamp.display.terminal import notice, show, show_json
 from perfsamp.inputs.numbers import Range
-from perfsamp.methods.finding import FALSE_ALARMS, Finding
+from perfsamp.methods.finding import FALSE_ALARMS, Finding, refutation
 
 
 @click.command()
@@ -77,10 +77,4 @@ def _as_row(finding: Finding) -> dict[str, Any]:
 def _conclusion(refuted: list[Finding]) -> list[Block]:
     if not refuted:
         return ["Nothing was refuted. Passing is no proof: only some states were tried."]
-    said = []
-    for finding in refuted:
-        entries = [number(entry, 6) for entry in finding.state or []]
-        state = ", ".join(entries[:6]) + ", ..." * (len(entries) > 6)
-        said.append(f"{finding.claim}{f', from the state ({state})' if state else ''}")
-    named = " ".join([f"Refuted: {'; '.join(said)}.", *(finding.advice for finding in refuted)])
-    return [named, "Draws made on these constants are not exact."]
+    return [refutation(refuted), "Draws made on these constants are not exact."]

@@ -44,8 +44,9 @@ _how_to_run = stack(
 @config_options
 @click.option("--out", type=PATH, metavar="DIR", help="The default is runs/NAME-TIMESTAMP.")
 @click.option("--force", is_flag=True, help="Run even if a draw is forecast at over 1e12 steps.")
+@click.option("--no-check", is_flag=True, help="Skip the short check of your own chain's claims.")
 @_how_to_run
-def run(config: Path, out: Path | None, force: bool, **options: Any) -> int:
+def run(config: Path, out: Path | None, force: bool, no_check: bool, **options: Any) -> int:
     """Make exact draws, and write them to a new run directory.
 
     \b
@@ -53,6 +54,7 @@ def run(config: Path, out: Path | None, force: bool, **options: Any) -> int:
       perfsamp run styrene-auto.yaml --draws 100_000 --seed 1
     """
     plan = planned(config, options)
+    from perfsamp.execution.threads import in_thread
     from perfsamp.execution.workers import hire
     from perfsamp.storage.opening import create_run, refuse_taken
 
@@ -60,6 +62,9 @@ def run(config: Path, out: Path | None, force: bool, **options: Any) -> int:
         plan.refuse_hopeless()
     if out is not None:
         refuse_taken(out)
+    if not no_check:
+        with working():
+            in_thread(plan.refuse_refuted, notice).result()
     workers = hire(plan, options["workers"], options["scheduler"], notice)
     with contextlib.closing(workers), create_run(plan, out) as writer:
         return _sample(plan, workers, writer, options)

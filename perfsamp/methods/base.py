@@ -11,9 +11,9 @@ from perfsamp.blocks.chunk import Chunk
 from perfsamp.blocks.engine import Engine, Layout
 from perfsamp.config import Config
 from perfsamp.display.layout import Block, Notify, Table
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, RunError
 from perfsamp.inputs.numbers import Range
-from perfsamp.methods.finding import Finding
+from perfsamp.methods.finding import SHORT_FALSE_ALARMS, Finding, refutation
 from perfsamp.model import Model
 
 Record = dict[str, Any]  # the content of run.json, or a plan's outline of it
@@ -85,6 +85,20 @@ class Plan(ABC):
     def check(self, steps: int | None, notify: Notify) -> list[Finding]:
         """Try to refute what its exactness rests on."""
         return []
+
+    def short_check(self, notify: Notify) -> list[Finding]:
+        """About a second of `check`: a fixed amount of work, on `check_stream`."""
+        return []
+
+    def refuse_refuted(self, notify: Notify) -> None:
+        """Before a run that rests on a user's word, raise a RunError if the short check falls."""
+        findings = self.short_check(notify) if self.model.claimed else []
+        if fallen := [f for f in findings if f.falls_at(SHORT_FALSE_ALARMS / len(findings))]:
+            raise RunError(
+                f"{self.config.source} failed the check before a run, so nothing was drawn.\n"
+                f"{refutation(fallen)}\n"
+                "Correct the claim or the chain. `perfsamp check` tests each claim at length."
+            )
 
     @cached_property
     def block(self) -> int:

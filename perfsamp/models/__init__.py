@@ -8,7 +8,8 @@ from perfsamp.model import Model
 from perfsamp.models.gibbs import Gibbs
 from perfsamp.models.metropolis import Metropolis
 from perfsamp.models.random_effects import RandomEffects
-from perfsamp.models.user import UserModel, is_user_model
+from perfsamp.models.user import is_user_model, load_chain
+from perfsamp.models.user_claims import ClaimedChain
 
 BUILT_IN: dict[str, Callable[[Config], Model]] = {
     "metropolis": Metropolis,
@@ -20,7 +21,7 @@ BUILT_IN: dict[str, Callable[[Config], Model]] = {
 def load_model(config: Config) -> Model:
     name = config.chain.values.get("model")
     if is_user_model(name):
-        return UserModel(config)
+        return ClaimedChain(config, load_chain(config))
     if not isinstance(name, str) or name not in BUILT_IN:
         config.chain.allow("model", "data", "prior", "params")
         name = config.chain.text("model")

@@ -1,71 +1,62 @@
-"""A user's chain, as a model. Its constants are claims: nothing here proves them."""
+"""What any chain of a user's has as a model: its source, its params and its columns."""
 
 import re
+from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from perfsamp.chains.chain import Chain
-from perfsamp.chains.file import ChainFile, file_of, where
+from perfsamp.chains.file import ChainFile, file_of
 from perfsamp.chains.params import as_attributes, read_param
-from perfsamp.chains.trial import call, try_out
-from perfsamp.config import CLAIMS, EPSILON, Config
+from perfsamp.chains.trial import call
+from perfsamp.config import Config
 from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import interpret
-from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import printable
-from perfsamp.methods.regeneration.certificate import Certificate
-from perfsamp.methods.regeneration.offer import (
-    CONSTANTS,
-    Family,
-    NoCertificate,
-    Regenerating,
-    Shape,
-)
+from perfsamp.model import Model
 
 
 def is_user_model(model: Any) -> bool:
     return isinstance(model, Chain | ChainFile) or (isinstance(model, str) and ".py" in model)
 
 
-class UserModel(Regenerating):
-    claimed = True
+class Loaded(NamedTuple):
+    source: Any  # a ChainFile, or the chain itself
+    chain: Any
 
-    def __init__(self, config: Config) -> None:
-        source = config.chain.allow("model", "params").values["model"]
-        if isinstance(source, str):
-            path, colon, name = source.rpartition(":")
-            if not colon or not name.isidentifier():
-                raise config.chain.error("model", "needs the chain's name too: FILE.py:NAME.")
-            source = ChainFile.read(config.folder / path, name)
-        self.source: Chain | ChainFile = source
-        self.chain = source if isinstance(source, Chain) else source.load()
-        self.name = "from Python" if isinstance(source, Chain) else source.label
-        section = config.chain.section("params")
+
+def load_chain(config: Config) -> Loaded:
+    source = config.chain.values["model"]
+    if isinstance(source, str):
+        path, colon, name = source.rpartition(":")
+        if not colon or not name.isidentifier():
+            raise config.chain.error("model", "needs the chain's name too: FILE.py:NAME.")
+        source = ChainFile.read(config.folder / path, name)
+    return Loaded(source, source.load() if isinstance(source, ChainFile) else source)
+
+
+class UserChain(Model):
+    claimed = True
+    keys: tuple[str, ...] = ("model", "params")  # of the config's `chain`
+
+    def __init__(self, config: Config, loaded: Loaded) -> None:
+        section = config.chain.allow(*self.keys).section("params")
+        self.source, self.chain = source, _ = loaded
+        self.name = source.label if isinstance(source, ChainFile) else "from Python"
         self.values = {key: read_param(section, key) for key in section.values}
         self.p = as_attributes(self.values)
-        self.declared = config.drift.allow(*CONSTANTS).declared(CONSTANTS)
-        self.certificate = self._claims(config)
-        self.columns = self._columns(try_out(self.chain, self.p))
+        self.columns = self._columns(self.prepare(config))
         if isinstance(source, ChainFile):
             words = set(re.findall(r"\w+", source.text))
-            self.notes = tuple(
+            self.notes += tuple(
                 f"{source.path} never mentions {section.name(key)}. Check its spelling."
                 for key in self.values
                 if key not in words
             )
 
-    def _claims(self, config: Config) -> Certificate:
-        claims: dict[str, float] = {}
-        if compute := self.chain.constants:
-            computed = Section(call(self.chain, compute, self.p), where(compute), "constants")
-            claims = computed.allow(*CLAIMS).declared({"epsilon": EPSILON} | CONSTANTS)
-        claims |= self.declared | ({"epsilon": config.epsilon} if config.epsilon else {})
-        if keys := [dotted for key, dotted in CLAIMS.items() if key not in claims]:
-            raise InputError(
-                f"{config.source}: your own chain needs {', '.join(keys)}. "
-                "Declare each, or compute it in the chain's `constants`."
-            )
-        return Certificate.from_keys(claims)
+    @abstractmethod
+    def prepare(self, config: Config) -> int:
+        """Read what its kind of chain needs, try each function, and give the width of a row."""
 
     def _columns(self, width: int) -> tuple[str, ...]:
         chain = self.chain
@@ -96,11 +87,3 @@ class UserModel(Regenerating):
     def linked(self, config: Config, moved: Callable[[str], str]) -> dict[str, Any]:
         assert isinstance(self.source, ChainFile)
         return self.section() | {"model": f"{moved(self.source.path)}:{self.source.name}"}
-
-    def families(self, method: str) -> list[Family]:
-        if method == "mixture" and self.certificate.v_min == 0:
-            raise NoCertificate("the mixture method needs v_min above 0, so add a constant to V")
-        return [Family({}, {}, lambda shape, rate: self.certificate)]
-
-    def params(self, shape: Shape, thinning: float) -> dict[str, Any]:
-        return self.values
