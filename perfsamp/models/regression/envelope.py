@@ -1,0 +1,78 @@
+"""The proposal: a uniform direction, and a radius whose density lies above r^(p − 1)·exp(−G(r)).
+
+The radius has a step function on many cells, and an exponential tail past the last. Each piece is
+raised until its mass is a whole number of tickets, so one random integer picks a piece with no
+rounding, and the tail always has a chance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from perfsamp.arrays import Floats
+from perfsamp.models.regression.radial import GRID, RadialBound
+
+CELLS = 4096
+TICKETS = 1 << 19
+TAIL_SHARE = 1e-7  # roughly, of the mass
+
+
+class Proposals(NamedTuple):
+    points: Floats  # u, a column each
+    radii: Floats
+    depths: Floats  # minus the log of the envelope there, which is at most G
+
+
+class Envelope:
+    def __init__(self, bound: RadialBound) -> None:
+        self.bound, self.size = bound, bound.posterior.size
+        logs = bound.log_masses()
+        beyond = np.cumsum(np.exp(logs - logs.max())[::-1])[::-1]
+        self.end = end = float(GRID[np.count_nonzero(beyond > TAIL_SHARE * beyond[0]) - 1])
+        self.width = end / CELLS
+        edges = np.arange(CELLS + 1) * self.width
+        # Past the end, G grows at least linearly, and (p − 1)·log r lies below its tangent.
+        self.rate = float(bound.slope(edges[-1:])[0]) - bound.tilt - (self.size - 1) / end
+        if not self.rate * end > 1:
+            raise bound.posterior.beyond_floats()
+        # On a cell, B is at least its bound at the inner edge. The rest is worst at the outer.
+        outer = np.append(edges[1:], end)
+        floors = bound.floor(edges) - bound.tilt * (outer - edges)
+        log_spans = np.log(np.append(np.full(CELLS, self.width), 1 / self.rate))
+        log_masses = (self.size - 1) * np.log(outer) - floors + log_spans
+        log_ticket = np.logaddexp.reduce(log_masses) - np.log(TICKETS)
+        tickets = np.floor(np.exp(log_masses - log_ticket)).astype(np.int64) + 1
+        self.pieces = np.repeat(np.arange(CELLS + 1, dtype=np.int16), tickets)
+        self.log_heights: Floats = np.log(tickets) + log_ticket - log_spans
+        self.log_mass = float(bound.log_sphere + np.log(len(self.pieces)) + log_ticket)  # in v
+
+    def propose(self, rng: Generator, count: int) -> Proposals:
+        pieces = self.pieces[rng.integers(len(self.pieces), size=count)].astype(np.intp)
+        radii = (pieces + 1 - rng.random(count)) * self.width
+        log_heights = self.log_heights[pieces]
+        if len(tail := np.flatnonzero(pieces == CELLS)):
+            past = rng.standard_exponential(len(tail))
+            radii[tail] = self.end + past / self.rate
+            log_heights[tail] -= past
+        points = rng.standard_normal((self.size, count))
+        points *= radii / np.sqrt(np.einsum("ij,ij->j", points, points))
+        return Proposals(points, radii, (self.size - 1) * np.log(radii) - log_heights)
+
+    def depth(self, radii: Floats) -> Floats:
+        """Minus the log of the envelope, at any positive radii."""
+        pieces = np.minimum(radii / self.width, CELLS).astype(np.intp)
+        log_heights = self.log_heights[pieces] - self.rate * np.maximum(radii - self.end, 0.0)
+        depths: Floats = (self.size - 1) * np.log(radii) - log_heights
+        return depths
+
+    def radius_beyond(self, share: float) -> float:
+        """A radius that about this share of the proposals pass."""
+        piece = self.pieces[min(int((1 - share) * len(self.pieces)), len(self.pieces) - 1)]
+        return (int(piece) + 1) * self.width
+
+    def share_beyond(self, radii: Floats) -> Floats:
+        """Of the proposals, to within a cell."""
+        inside = np.searchsorted(self.pieces, np.minimum(radii / self.width, CELLS).astype(np.int16))
+        shares: Floats = 1 - inside / len(self.pieces)
+        return shares * np.exp(-self.rate * np.maximum(radii - self.end, 0.0))

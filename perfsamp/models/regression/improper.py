@@ -1,0 +1,83 @@
+"""Directions in which the likelihood never falls: collinear columns, and separated responses.
+
+Under a flat prior either leaves no posterior. These tests only name the cause. What proves a
+posterior proper is the tail of its envelope.
+"""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from perfsamp.arrays import Floats
+from perfsamp.models.regression.mode import descend
+from perfsamp.models.regression.rows import Rows
+from perfsamp.models.regression.tall import gram_root
+
+DIGITS = 1e-13  # Columns are collinear if they agree to this share of their entries' sizes.
+TOLERANCE = 1e-9  # of the linear program
+PATIENCE = 10  # Newton steps before it is called
+
+
+def collinear_directions(rows: Rows) -> Floats:
+    """As rows: the directions that move no η."""
+    root = gram_root(rows.x, np.ones(len(rows.x)), rows.prior_root[:0])
+    spread = np.maximum(np.linalg.norm(root, axis=0), np.sqrt(len(rows.x)))
+    _, values, directions = np.linalg.svd(root / (spread * rows.sizes))
+    still: Floats = directions[values < DIGITS] / (spread * rows.sizes)
+    return still
+
+
+def overlap(rows: Rows, z: Floats) -> Floats | None:
+    """A point near the likelihood's maximum, if some Newton steps from z show that it has one.
+
+    A step that moves each η by t solves Σ (weight·(l′ + l″t) − count)·x = 0. Where |t| < 0.01 no
+    l′ + l″t has left the sign of l′, so by Stiemke's lemma no direction separates the responses.
+    """
+    flat = replace(rows, prior_root=rows.prior_root[:0], prior_shift=rows.prior_shift[:0])
+    for point in islice(descend(flat, z), PATIENCE):
+        if np.abs(point.moves).max() < 0.01:
+            return point.z
+        if point.distance < 1e-5:  # Soon the rows that still move would be lost in rounding.
+            break
+    return None
+
+
+def separating_direction(rows: Rows) -> Floats | None:
+    """One that fits some rows ever better and none worse, on few columns.
+
+    The linear program holds only those rows that an earlier answer got wrong.
+    """
+    from scipy.optimize import linprog
+
+    x, width = rows.x, rows.x.shape[1]
+    sign, pinned = (1.0 if rows.family.binary else -1.0), rows.count > 0
+    gain = sign * (~pinned).astype(float) @ x
+    if not gain.any():
+        return None
+    held = -gain[None] / np.abs(gain).max()
+    while True:
+        limits = np.append(-1.0, np.zeros(len(held) - 1))
+        options = {"primal_feasibility_tolerance": TOLERANCE / 10}
+        answer = linprog(np.ones(2 * width), np.hstack([held, -held]), limits, options=options)
+        if answer.status != 0:
+            return None
+        direction: Floats = answer.x[:width] - answer.x[width:]
+        gains = sign * (x @ direction)
+        harm = np.where(pinned, np.abs(gains), -gains)
+        worst = np.argsort(-harm)[: 4 * width + 20]
+        worst = worst[harm[worst] > TOLERANCE * np.abs(direction).sum()]
+        if not len(worst):
+            return direction
+        if len(held) > 200 * (width + 5):
+            return None
+        held = np.vstack([held, sign * np.sign(gains[worst, None]) * x[worst]])
+
+
+def columns_of(directions: Floats, rows: Rows, names: tuple[str, ...]) -> str:
+    """The names of the coefficients that change along any of these directions."""
+    directions = np.atleast_2d(directions)
+    own = np.abs(directions @ rows.to_own.T) / rows.to_own.diagonal()
+    noise = 1e-6 * np.abs(directions).max(axis=1, keepdims=True)
+    found = [name for name, used in zip(names, (own > noise).any(axis=0), strict=True) if used]
+    return ", ".join(found[:12]) + (f" and {len(found) - 12} more" if len(found) > 12 else "")
