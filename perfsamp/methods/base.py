@@ -152,6 +152,7 @@ class Method(ABC):
     offer: type  # It applies to the models of this class,
     serves: str  # which a message calls this.
     about = ""  # follows its name when `auto` takes it
+    unit = "steps"  # the total that progress shows, which the meter's ORDERS counts
     settings: Mapping[str, Range] = {}  # its keys of `sampler`
     shown_counts: Mapping[str, str] = {"proposals": "proposals"}  # beside a short run's draws
 

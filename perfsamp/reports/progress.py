@@ -11,6 +11,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from perfsamp.display.layout import count
 from perfsamp.display.terminal import notice
 from perfsamp.execution.schedule import Activity
+from perfsamp.methods import method_named
 from perfsamp.methods.base import Record
 
 SLOW_STEPS = 10**6
@@ -30,8 +31,9 @@ class ProgressDisplay:
         # Lines in a log come ever more slowly, down to one a minute.
         self._due = seconds + (0.1 if self._live else min(max(1, seconds / 5), 60))
         done, goal = record["draws"] + activity.draws, record["requested"]
-        steps = record["totals"]["steps"] + activity.steps
-        text = f"{done:,}/{goal:,} draws, {count(steps)} steps, {seconds:.0f} s"
+        unit = method_named(record["method"]).unit
+        steps = record["totals"][unit] + activity.steps
+        text = f"{done:,}/{goal:,} draws, {count(steps)} {unit}, {seconds:.0f} s"
         if activity.slow_steps >= SLOW_STEPS:
             text += f", at n = {activity.slow_n:,}"
         if not self._live:

@@ -10,7 +10,9 @@ from perfsamp.blocks.streams import stream
 from perfsamp.config import Config
 from perfsamp.display.layout import Block, Notify, plural
 from perfsamp.methods.base import Method, Plan, Record
-from perfsamp.methods.direct.offer import DirectSampler, Solved
+from perfsamp.methods.direct.offer import Chainless, DirectSampler, Enveloped, Solved
+from perfsamp.methods.direct.rejection import RejectionPlan
+from perfsamp.methods.direct.tables import describe_envelope, describe_evidence
 
 
 class DirectEngine(Engine):
@@ -43,14 +45,22 @@ class DirectPlan(Plan):
 
 
 class Direct(Method):
-    offer, serves = Solved, "the built-in models"
+    offer, serves = Chainless, "the built-in models"
     about = ", which is exact and runs no Markov chain"
+    unit = "proposals"
 
-    def plan(self, config: Config, model: Solved, ceiling: float) -> Plan:
+    def plan(self, config: Config, model: Chainless, ceiling: float) -> Plan:
+        if isinstance(model, Enveloped):
+            return RejectionPlan(config, model, "direct", model.rejection())
         return DirectPlan(config, model, "direct")
 
     def describe(self, record: Record) -> list[Block]:
+        if record["forecast"]:
+            return describe_envelope(record)
         return ["The direct method needs no constants: its exactness is proven by perfsamp."]
+
+    def account(self, record: Record) -> list[Block]:
+        return describe_evidence(record)
 
     def spent(self, record: Record) -> str:
         return f"{plural(record['totals']['proposals'], 'proposal')}."

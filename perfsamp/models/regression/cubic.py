@@ -6,6 +6,7 @@ on |u| ≤ R the remainders sum to at most |u|²·u′(Σ weight·above·h²·x�
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def remainders(terms: Terms, lengths: Floats, reach: float) -> Floats:
         rows = slice(start, start + TILE)
         eta, moves = terms.eta[rows], reach * lengths[rows]
         splits = SPLITS if moves.max() > 0.2 else (0.0, 1.0)
-        for inner, outer in zip(splits, splits[1:], strict=False):
+        for inner, outer in pairwise(splits):
             least, most = terms.family.fourth(eta - outer * moves, eta + outer * moves)
             sides[:, rows] += ((1 - inner) ** 4 - (1 - outer) ** 4) * np.array([-least, most])
     return np.maximum(sides, 0.0) * (WIDENING / 24 * terms.weight * lengths**2)

@@ -29,9 +29,11 @@ class RegressionSampler(Rejection):
     def __init__(self, posterior: Posterior) -> None:
         self.posterior = posterior
         self.passes = 0.0  # over the data so far, for the benchmarks
-        with steady(), stage("Proving the envelope"):
+        stage("Proving the envelope")
+        with steady():
             self._take(bound := tuned_bound(posterior))
             if self._worth_sharpening():
+                stage("Sharpening the envelope")
                 sharper = tuned(SkewBound.beside(bound))
                 if sharper.log_mass() < bound.log_mass():
                     self._take(sharper)
@@ -52,7 +54,7 @@ class RegressionSampler(Rejection):
         return size <= WIDEST and self.proposals < 1e20 and set_up < min(spared, 1e10)
 
     def prepare(self) -> None:
-        with steady(), stage("Expanding the likelihood"):
+        with steady():
             _ = self.shortcut.stages
 
     def batches(self, rng: Generator, draws: int) -> Iterator[Batch]:

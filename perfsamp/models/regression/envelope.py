@@ -31,7 +31,7 @@ class Envelope:
         beyond = np.cumsum(np.exp(logs - logs.max())[::-1])[::-1]
         self.end = end = float(GRID[np.count_nonzero(beyond > TAIL_SHARE * beyond[0]) - 1])
         self.width = end / CELLS
-        edges = np.arange(CELLS + 1) * self.width
+        edges: Floats = np.arange(CELLS + 1, dtype=float) * self.width
         # Past the end, G grows at least linearly, and (p − 1)·log r lies below its tangent.
         self.rate = float(bound.slope(edges[-1:])[0]) - bound.tilt - (self.size - 1) / end
         if not self.rate * end > 1:
@@ -73,6 +73,8 @@ class Envelope:
 
     def share_beyond(self, radii: Floats) -> Floats:
         """Of the proposals, to within a cell."""
-        inside = np.searchsorted(self.pieces, np.minimum(radii / self.width, CELLS).astype(np.int16))
+        inside = np.searchsorted(
+            self.pieces, np.minimum(radii / self.width, CELLS).astype(np.int16)
+        )
         shares: Floats = 1 - inside / len(self.pieces)
         return shares * np.exp(-self.rate * np.maximum(radii - self.end, 0.0))

@@ -34,7 +34,7 @@ def _directions(bound: RadialBound, rng: Generator, count: int) -> Floats:
 def profile(envelope: Envelope, rows: int) -> list[dict[str, float]]:
     bound, count = envelope.bound, _affordable(envelope, 3e8 / rows, 8, 400)
     moves = _directions(bound, np.random.default_rng(0), count) @ bound.shape.T
-    radii = np.arange(1, rows + 1) * float(f"{1.1 * envelope.end / rows:.2g}")
+    radii: Floats = np.arange(1, rows + 1, dtype=float) * float(f"{1.1 * envelope.end / rows:.2g}")
     rises = np.minimum([bound.posterior.rise(radius * moves) for radius in radii], 1e300)
     columns = {
         "radius": radii,
@@ -97,8 +97,6 @@ def advice(envelope: Envelope) -> str:
     return (
         f"The cost grows steeply with the coefficients, here {posterior.size:,} for {rows:,.0f} "
         "observations, and with rare levels or near separation"
-        f"{f', seen most in {named}' if named else ''}. Use fewer terms, merge rare levels, or give "
-        "chain.prior a smaller sd."
-        + " The probit family reaches further, by --method coupling."
-        * (posterior.family.name == "logit")
+        f"{f', seen most in {named}' if named else ''}. Use fewer terms, merge rare levels, or "
+        "give chain.prior a smaller sd."
     )

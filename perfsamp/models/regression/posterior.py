@@ -11,6 +11,7 @@ import numpy as np
 
 from perfsamp.arrays import Floats
 from perfsamp.blas import steady
+from perfsamp.display.stages import stage
 from perfsamp.errors import InputError
 from perfsamp.models.regression import improper
 from perfsamp.models.regression.mode import CLOSE, Point, descend, first_guess
@@ -34,6 +35,7 @@ class Posterior:
         self.names, self.source = problem.names, source
         self.proper_prior = problem.prior is not None
         self.size, self.notes = len(problem.names), tuple[str, ...]()
+        stage("Finding the mode")
         with steady():
             rows = standard_rows(problem)
             self.family = rows.family
@@ -90,6 +92,7 @@ class Posterior:
     def _check_overlap(self, rows: Rows, start: Floats, collinear: bool) -> Floats:
         if not collinear and (nearer := improper.overlap(rows, start)) is not None:
             return nearer
+        stage("Looking for separation")
         if (direction := improper.separating_direction(rows)) is not None:
             names = improper.columns_of(direction, rows, self.names)
             self._report(SEPARATED[rows.family.binary].format(names))

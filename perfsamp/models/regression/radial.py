@@ -11,6 +11,8 @@ G is the greatest of these over some knots R, less |g|·|u|. Any shape and any k
 They are chosen to make the mass of exp(−G) small.
 """
 
+import math
+
 import numpy as np
 from scipy.special import gammaln
 
@@ -71,9 +73,8 @@ class RadialBound:
 
     def log_masses(self) -> Floats:
         """Roughly, of exp(−G) about each radius of the grid."""
-        return (
-            self.log_sphere + np.log(STRIDE) + self.posterior.size * np.log(GRID) - self.floor(GRID)
-        )
+        logs: Floats = self.posterior.size * np.log(GRID) - self.floor(GRID)
+        return logs + (self.log_sphere + math.log(STRIDE))
 
     def log_mass(self) -> float:
         return float(np.logaddexp.reduce(self.log_masses()))

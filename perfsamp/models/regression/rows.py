@@ -38,14 +38,14 @@ def standard_rows(problem: Problem) -> Rows:
     y = problem.y
     if family.binary:
         trials = np.ones(len(y)) if problem.trials is None else problem.trials
-        weight = np.concatenate([np.bincount(group, y), np.bincount(group, trials - y)])
+        weight: Floats = np.append(_sums(group, y), _sums(group, trials - y))
         kept = np.flatnonzero(weight)
         source, sign = first[kept % len(first)], np.where(kept < len(first), 1.0, -1.0)
         weight, count = weight[kept], np.zeros(len(kept))
         constant = 0.0 if problem.trials is None else _log_choices(trials, y)
     else:
         source, sign = first, np.ones(len(first))
-        weight, count = np.bincount(group).astype(float), np.bincount(group, y)
+        weight, count = _sums(group, np.ones(len(y))), _sums(group, y)
         constant = -float(gammaln(y + 1).sum())
     x = np.empty((len(source), len(scale)))
     for slab in slabs(x):
@@ -56,6 +56,10 @@ def standard_rows(problem: Problem) -> Rows:
     sizes = 1 + np.abs(centre) / scale
     offset, constant = offset[source] * sign, constant + log_height
     return Rows(family, x, offset, weight, count, to_own, sizes, root, shift, constant)
+
+
+def _sums(group: Ints, values: Floats) -> Floats:
+    return np.asarray(np.bincount(group, values), float)
 
 
 def _log_choices(trials: Floats, y: Floats) -> float:

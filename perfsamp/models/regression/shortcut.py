@@ -37,7 +37,9 @@ class Shortcut:
         self.reach = envelope.radius_beyond(min(0.01, 20 / terms.nanoseconds))
         self.sides = remainders(terms, bound.lengths, self.reach)
         widths = np.nan_to_num(self.sides.sum(axis=0) * bound.lengths**2, nan=np.inf)
-        self.order = np.argsort(-widths, )
+        self.order = np.argsort(
+            -widths,
+        )
         self.cuts, self.nanoseconds = self._cheapest(widths[self.order], proposals)
 
     def _cheapest(self, widths: Floats, proposals: float) -> tuple[list[int], float]:

@@ -35,10 +35,11 @@ def gram_root(x: Floats, weights: Floats, more: Floats) -> Floats:
     if np.isfinite(total).all():
         spectrum = np.linalg.eigvalsh(total)
         if spectrum[0] > WELL_CONDITIONED * spectrum[-1]:
-            return np.linalg.cholesky(total, upper=True)
+            return np.asarray(np.linalg.cholesky(total, upper=True), float)
     root = np.vstack([more, np.zeros_like(total)])
     for slab in slabs(x):
-        root = np.linalg.qr(np.vstack([root, x[slab] * np.sqrt(weights[slab, None])]), mode="r")
+        stacked = np.vstack([root, x[slab] * np.sqrt(weights[slab, None])])
+        root = np.asarray(np.linalg.qr(stacked, mode="r"))
     return root
 
 

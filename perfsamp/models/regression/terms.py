@@ -35,7 +35,7 @@ class Terms:
     @property
     def nanoseconds(self) -> float:
         """Roughly, for a pass at one point."""
-        return len(self) * (self.family.nanoseconds + 0.5 + 0.04 * self.x.shape[1])
+        return len(self) * (self.family.nanoseconds + 0.5 + 0.04 * len(self.pull))
 
     def excess(self, points: Floats) -> Floats:
         """Σ weight·D for each row of `points`. It is infinite where a loss overflows."""

@@ -44,5 +44,3 @@ class Family(ABC):
     def magnitude(self, eta: Floats, loss: Floats, slope: Floats) -> Reals:
         """The size of what cancels in `change` for a short step, which sets its rounding."""
         return loss + np.abs(eta * slope)
-
-

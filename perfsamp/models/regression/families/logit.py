@@ -37,5 +37,3 @@ class Logit(Family):
         most, least = (odds / (1 + odds) ** 2 for odds in (np.exp(-nearest), np.exp(-farthest)))
         peak = np.clip(1 / 12, least, most)
         return np.minimum(most * (1 - 6 * most), least * (1 - 6 * least)), peak * (1 - 6 * peak)
-
-

@@ -31,5 +31,3 @@ class Poisson(Family):
 
     def magnitude(self, eta: Floats, loss: Floats, slope: Floats) -> Reals:
         return np.where(eta < self.FAINT, loss * (1 - eta), 0.0)
-
-
