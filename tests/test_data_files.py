@@ -7,7 +7,8 @@ from pytest import approx
 
 import perfsamp
 from perfsamp.errors import InputError
-from perfsamp.inputs import sheet, table
+from perfsamp.inputs import limits
+from perfsamp.inputs.groups import read_groups
 from perfsamp.inputs.section import Section
 from support import cli, plan, tables
 
@@ -18,7 +19,7 @@ DATA = {"file": "data.csv", "group": "Batch", "value": "Yield"}
 
 def read(text, **more):
     Path("data.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return table.read_groups(Section(DATA | more, "test"), Path(), grouped=True)
+    return read_groups(Section(DATA | more, "test"), Path(), grouped=True)
 
 
 def quoted(text):
@@ -88,7 +89,7 @@ def test_the_decimal_mark_can_be_named():
 
 def test_a_row_of_totals_is_pointed_out():
     (notice,) = read(CLEAN + "Total,1247.65\n").notices
-    assert "the last row, 'Total', counts as data" in notice
+    assert "left out 1 summary row, with 'Total' on line 10" in notice
 
 
 def test_missing_values_are_dropped_and_counted():
@@ -110,9 +111,9 @@ def test_data_near_1e9_lose_nothing():
 
 def test_the_limits():
     with pytest.raises(InputError, match="more than 10,000,000 rows"):
-        read("Batch,Yield\n" + "A,1\n" * (sheet.MAX_ROWS + 200))
+        read("Batch,Yield\n" + "A,1\n" * (limits.MAX_ROWS + 200))
     with pytest.raises(InputError, match="more than 20,000 groups"):
-        read("Batch,Yield\n" + "".join(f"{g},1\n" for g in range(table.MAX_GROUPS + 1)))
+        read("Batch,Yield\n" + "".join(f"{g},1\n" for g in range(limits.MAX_GROUPS + 1)))
 
 
 def test_gibbs_reads_one_column():

@@ -1,26 +1,51 @@
-"""Numbers as spreadsheets spell them: with a decimal point or comma, and thousands set apart."""
+"""One cell's text: a name, a word for missing, or a number as spreadsheets spell them."""
 
 import re
-from collections.abc import Iterable
+import unicodedata
+
+from perfsamp.inputs.text import printable
 
 MARKS = {"point": ".", "comma": ","}
-MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "."}
+# Among labels the letter case counts, since Na is sodium and Nan a name. Among numbers it does not.
+NO_LABEL = frozenset(
+    ["NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NaT", "NULL", "null", "."]
+)
+NO_NUMBER = frozenset(word.lower() for word in NO_LABEL) | {""}
+FORMULA_ERROR = re.compile(r"#(?:DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!|###+)")
+
+
+def tidy(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell.strip().strip("\ufeff\u200b\x1a"))
+
+
+def loosely(name: str) -> str:
+    return " ".join(tidy(name).casefold().split())
+
+
+def quoted(cell: str) -> str:
+    return f"'{printable(cell[:60])}{'...' if len(cell) > 60 else ''}'"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 class Spelling:
+    """Numbers with a decimal point or comma, and perhaps thousands set apart."""
+
     def __init__(self, mark: str) -> None:
         self.mark, other = mark, "," if mark == "." else "."
         point, exponent = re.escape(mark), r"(?:[eE][-+]?[0-9]+)?"
         self.plain = re.compile(rf"[-+]?(?:[0-9]+(?:{point}[0-9]*)?|{point}[0-9]+){exponent}")
-        self._grouped = re.compile(
-            rf"[-+]?[1-9][0-9]{{0,2}}([{other}'’ \xa0\u202f])[0-9]{{3}}(?:\1[0-9]{{3}})*"
+        self.grouped = re.compile(
+            rf"[-+]?[1-9][0-9]{{0,2}}([{other}'’ \xa0\u202f\u2009])[0-9]{{3}}(?:\1[0-9]{{3}})*"
             rf"(?:{point}[0-9]*)?"
         )
 
     def read(self, cell: str) -> float | None:
-        text = cell.strip().replace("−", "-")
+        text = tidy(cell).replace("−", "-")
         if not self.plain.fullmatch(text):
-            if not (grouped := self._grouped.fullmatch(text)):
+            if not (grouped := self.grouped.fullmatch(text)):
                 return None
             text = text.replace(grouped[1], "")
         return float(text.replace(self.mark, "."))
@@ -29,23 +54,7 @@ class Spelling:
 SPELLINGS = {mark: Spelling(mark) for mark in MARKS.values()}
 
 
-class Ambiguous(Exception):
-    """Its arguments are the line and the text of a cell that has two readings."""
-
-
-def find_spelling(cells: Iterable[tuple[int, str]], usual: str) -> Spelling:
-    """The spelling of the first cell that has only one, or else the usual one if the cells fit it.
-
-    1,545 has two readings. It is taken at face value only where the comma is the usual mark.
-    """
-    doubt = None
-    for line, cell in cells:
-        if "." in cell or "," in cell:
-            fits = [spelling for spelling in SPELLINGS.values() if spelling.read(cell) is not None]
-            if len(fits) == 1:
-                return fits[0]
-            if fits and usual not in cell:
-                doubt = doubt or (line, cell)
-    if doubt:
-        raise Ambiguous(*doubt)
-    return SPELLINGS[usual]
+def readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that fits it."""
+    values = {mark: spelling.read(cell) for mark, spelling in SPELLINGS.items()}
+    return {mark: value for mark, value in values.items() if value is not None}

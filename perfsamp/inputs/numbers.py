@@ -5,8 +5,6 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 NULLS = ("", "~", "null", "Null", "NULL")
 
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
@@ -21,8 +19,8 @@ class Plain(str):
 
 
 def interpret(value: Any) -> Any:
-    """A `Plain` as the bool, int, float or str that it spells; NumPy values as Python's."""
-    if isinstance(value, np.ndarray | np.generic):
+    """A `Plain` as the bool, int, float or str that it spells; an array or a Series as a list."""
+    if hasattr(value, "tolist") and not isinstance(value, type):
         return value.tolist()
     if not isinstance(value, Plain):
         return value

@@ -1,11 +1,13 @@
 """One mapping of a config, whose errors name the file and the full key."""
 
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import Range, interpret
 from perfsamp.inputs.suggestion import suggestion
+from perfsamp.inputs.text import user_path
 
 
 class Section:
@@ -67,6 +69,17 @@ class Section:
         if isinstance(value, Mapping | list):
             raise self.error(key, "must be one name.")
         return str(value)
+
+    def texts(self, key: str) -> list[str]:
+        items = self.items(key)
+        for place, item in enumerate(items, 1):
+            if item is None or isinstance(item, Mapping | list):
+                raise self.error(f"{key}[{place}]", "must be one name.")
+        return [str(item) for item in items]
+
+    def file(self, key: str, folder: Path) -> Path:
+        """The path under `key`, which starts from `folder` or from ~."""
+        return user_path(self.text(key), folder)
 
     def choice(self, key: str, choices: Collection[str], default: str) -> str:
         value = self.text(key) if key in self else default

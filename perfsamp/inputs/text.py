@@ -1,15 +1,19 @@
 """Bytes to text: the one place that opens users' files and detects their encoding."""
 
 import codecs
+import contextlib
 import io
 import os
 import stat
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
-from typing import cast
+from typing import BinaryIO, cast
 
 from perfsamp.errors import InputError
 
+# The soft hyphen and the zero-width joiners are part of words, in Persian and Hindi for example.
+JOINERS = "\xad\u200c\u200d"
 _CHUNK = 1 << 20
 _RESAVE = "Save it again as plain text in UTF-8 (in a spreadsheet: Save As, CSV UTF-8)."
 # The UTF-32 marks come first: the little-endian one begins with that of UTF-16.
@@ -35,17 +39,25 @@ def printable(text: str) -> str:
     """`text` with the characters that would steer a terminal written as escapes."""
     if text.isprintable():
         return text
-    return "".join(
-        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char
-        for char in text
-    )
+    return "".join(ascii(char)[1:-1] if _steers(char) else char for char in text)
 
 
-def read_bytes(path: Path, limit: int, what: str) -> bytes:
-    """The content of a regular file of at most `limit` bytes; `what` is e.g. "data file"."""
+def _steers(char: str) -> bool:
+    return char not in JOINERS and unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp")
+
+
+def user_path(path: str | os.PathLike[str], folder: Path = Path()) -> Path:
+    """A path as a user gives it: from `folder`, or from a home directory if it starts with ~."""
+    try:
+        return folder / Path(path).expanduser()
+    except (RuntimeError, ValueError):  # ~name is no user's, so it is a file's
+        return folder / path
+
+
+@contextlib.contextmanager
+def open_file(path: Path, limit: int, what: str) -> Iterator[BinaryIO]:
+    """A regular file of at most `limit` bytes; `what` is e.g. "data file"."""
     subject = f"The {what} {printable(str(path))}"
-    size = f"{limit / 2**20:,.0f} MiB" if limit >= 2**20 else f"{limit:,} bytes"
-    too_large = f"{subject} is over the limit of {size}. Check the path, or make the file smaller."
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
@@ -53,10 +65,10 @@ def read_bytes(path: Path, limit: int, what: str) -> bytes:
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{subject} is a pipe or a device. Save its content to a file.")
         if status.st_size > limit:
-            raise InputError(too_large)
-        # The size is only a hint: the file may be growing, or be swapped for a pipe.
+            raise _too_large(path, limit, what)
+        # By now the file may have been swapped for a pipe.
         with open(path, "rb", opener=lambda p, flags: os.open(p, flags | os.O_NONBLOCK)) as file:
-            data = file.read(limit + 1) or b""
+            yield file
     except InputError:
         raise
     except (FileNotFoundError, NotADirectoryError):
@@ -66,28 +78,54 @@ def read_bytes(path: Path, limit: int, what: str) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{subject} cannot be read: {reason}. Check the path.") from None
-    if len(data) > limit:
-        raise InputError(too_large)
+
+
+def _too_large(path: Path, limit: int, what: str) -> InputError:
+    size = f"{limit / 2**20:,.0f} MiB" if limit >= 2**20 else f"{limit:,} bytes"
+    return InputError(
+        f"The {what} {printable(str(path))} is over the limit of {size}. "
+        "Check the path, or make the file smaller."
+    )
+
+
+def read_bytes(path: Path, limit: int, what: str) -> bytes:
+    with open_file(path, limit, what) as file:
+        data = file.read(limit + 1) or b""
+    if len(data) > limit:  # it was growing
+        raise _too_large(path, limit, what)
     return data
 
 
 def decode(data: bytes, name: str) -> str:
     """The text that `data` holds, without a byte-order mark. `name` is for messages."""
-    return data.decode(detect_encoding(data, name))
+    return data.decode(detect_encoding(io.BytesIO(data), name)[0])
 
 
-def detect_encoding(data: bytes, name: str) -> str:
-    """The name of a codec that decodes all of `data` to text."""
+@contextlib.contextmanager
+def as_text(file: BinaryIO, codec: str) -> Iterator[io.TextIOWrapper]:
+    """The file from its start, with every line end as \\n. It stays open afterwards."""
+    file.seek(0)
+    stream = io.TextIOWrapper(file, codec, errors="perfsamp.nul")
+    try:
+        yield stream
+    finally:
+        stream.detach()
+
+
+def detect_encoding(file: BinaryIO, name: str) -> tuple[str, int]:
+    """The name of a codec that decodes all of the file to text, and the number of its lines."""
     name = printable(name)
+    file.seek(0)
+    head = file.read(4096) or b""
     for signature, kind in _SIGNATURES.items():
-        if data.startswith(signature):
+        if head.startswith(signature):
             raise InputError(f"{name} is {kind}, not plain text. {_RESAVE}")
-    known = next((codec for marks, codec in _MARKS.items() if data.startswith(marks)), None)
-    known = known or _unmarked_utf16(data[:4096])
+    known = next((codec for marks, codec in _MARKS.items() if head.startswith(marks)), None)
+    known = known or _unmarked_utf16(head)
     for codec in [known] if known else ["utf-8", "cp1252"]:
-        line = _first_bad_line(data, codec)
-        if line is None:
-            return codec
+        line, whole = _last_good_line(file, codec)
+        if whole:
+            return codec, line
     expected = known.removesuffix("-sig").upper() if known else "UTF-8, UTF-16 or Windows-1252"
     raise InputError(f"{name}, line {line}: binary data, not {expected} text. {_RESAVE}")
 
@@ -100,13 +138,13 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _first_bad_line(data: bytes, codec: str) -> int | None:
-    """The first line that does not decode or holds a NUL, found without copying `data`."""
-    stream = io.TextIOWrapper(io.BytesIO(data), codec, errors="perfsamp.nul")
+def _last_good_line(file: BinaryIO, codec: str) -> tuple[int, bool]:
+    """The line at which decoding ends or meets a NUL, and whether that is the file's end."""
     line = 1
-    while chunk := stream.read(_CHUNK):
-        good, bad, _ = chunk.partition("\0")
-        line += good.count("\n")
-        if bad:
-            return line
-    return None
+    with as_text(file, codec) as stream:
+        while chunk := stream.read(_CHUNK):
+            good, bad, _ = chunk.partition("\0")
+            line += good.count("\n")
+            if bad:
+                return line, False
+    return line, True

@@ -20,7 +20,6 @@ from perfsamp.arrays import Floats, Ints, Reals
 from perfsamp.chains.chain import Chain
 from perfsamp.config import Config
 from perfsamp.inputs.numbers import NOT_NEGATIVE, POSITIVE, Range
-from perfsamp.inputs.table import read_groups
 from perfsamp.methods.direct.offer import DirectSampler, Solved
 from perfsamp.methods.regeneration.certificate import Certificate
 from perfsamp.methods.regeneration.offer import CONSTANTS, Family, Knob, Regenerating, Shape
@@ -78,8 +77,10 @@ class Gibbs(Regenerating, Solved):
         config.chain.allow("model", "data").required("data")
         data = config.chain.section("data")
         if "file" in data:
+            from perfsamp.inputs.groups import read_groups
+
             groups = read_groups(data, config.folder, grouped=False)
-            self.notes = groups.notices
+            self.notes = groups.notes
             self.ybar, self.m = groups.means[0], groups.sizes[0]
             self.s2 = groups.sse / self.m
             if self.m < 3 or self.s2 == 0:

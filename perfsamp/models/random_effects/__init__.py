@@ -9,8 +9,8 @@ import orjson
 
 from perfsamp.arrays import Floats
 from perfsamp.config import Config
+from perfsamp.inputs.limits import MAX_GROUPS
 from perfsamp.inputs.numbers import NOT_NEGATIVE, POSITIVE, Range
-from perfsamp.inputs.table import MAX_GROUPS
 from perfsamp.methods.direct.offer import DirectSampler, Solved
 from perfsamp.methods.regeneration.offer import (
     CONSTANTS,

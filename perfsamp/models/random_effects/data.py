@@ -6,9 +6,9 @@ import numpy as np
 import orjson
 
 from perfsamp.errors import InputError
+from perfsamp.inputs.limits import MAX_GROUPS
 from perfsamp.inputs.numbers import NOT_NEGATIVE, Range, interpret
 from perfsamp.inputs.section import Section
-from perfsamp.inputs.table import MAX_GROUPS, read_groups
 from perfsamp.inputs.text import decode, printable, read_bytes
 from perfsamp.models.random_effects.posterior import DIFFUSE, Posterior, Prior
 
@@ -30,7 +30,7 @@ def read_posterior(chain: Section, folder: Path) -> tuple[Posterior, list[str], 
         raise data.error("means", f"has more than {MAX_GROUPS:,} groups, the limit.")
     listed = isinstance(interpret(data.required("sizes")), list | tuple)
     sizes = data.numbers("sizes", SIZE) if listed else [data.number("sizes", SIZE)] * len(means)
-    labels = data.items("labels") if "labels" in data else range(1, len(means) + 1)
+    labels = data.texts("labels") if "labels" in data else range(1, len(means) + 1)
     names = [printable(str(label)) for label in labels]
     for key, length in (("sizes", len(sizes)), ("labels", len(set(names))), ("labels", len(names))):
         if length != len(means):
@@ -61,13 +61,17 @@ def read_posterior(chain: Section, folder: Path) -> tuple[Posterior, list[str], 
 
 def _statistics(data: Section, folder: Path) -> tuple[Section, list[str]]:
     inline = ("means", "sizes", "sse", "labels")
-    data.allow(*inline, "file", "group", "value", "decimal", "summary")
+    data.allow(
+        *inline, "summary", "file", "group", "value", "columns", "sheet", "decimal", "missing"
+    )
     if "file" in data:
+        from perfsamp.inputs.groups import read_groups  # Arrow loads only for a file
+
         groups = read_groups(data, folder, grouped=True)
         values = {key: getattr(groups, key) for key in inline}
-        return Section(values, str(folder / data.text("file"))), list(groups.notices)
+        return Section(values, groups.source), list(groups.notes)
     if "summary" in data:
-        path = folder / data.allow("summary").text("summary")
+        path = data.allow("summary").file("summary", folder)
         try:
             values = orjson.loads(decode(read_bytes(path, 50_000_000, "summary"), str(path)))
         except orjson.JSONDecodeError as error:

@@ -1,0 +1,119 @@
+"""A delimited text file as a grid: its encoding, its separator and its header are found here."""
+
+import csv
+import io
+import itertools
+from collections.abc import Sequence
+from typing import BinaryIO
+
+from perfsamp.errors import InputError
+from perfsamp.inputs.cells import loosely
+from perfsamp.inputs.grid import Gatherer, Grid, refuse_too_large
+from perfsamp.inputs.header import Row, find_header, wanted_places
+from perfsamp.inputs.limits import HEADER_WITHIN, MAX_ROWS
+from perfsamp.inputs.ragged import Shape, named_width, split_row_numbers
+from perfsamp.inputs.records import BLOCK, SPACE, WHOLE, gather, squeeze
+from perfsamp.inputs.text import as_text, detect_encoding
+
+SEPARATORS = "\t;,|"
+
+
+def read_delimited(
+    file: BinaryIO, name: str, wanted: Sequence[str] | None, mark: str | None
+) -> Grid:
+    """`wanted` is None for a file with no header. `mark` is the decimal mark, if it is given."""
+    codec, lines = detect_encoding(file, name)
+    if lines > MAX_ROWS + HEADER_WITHIN:
+        refuse_too_large(name, lines, 1)
+    with as_text(file, codec) as text:
+        top = "\n".join(text.read(BLOCK).split("\n", HEADER_WITHIN + 1)[: HEADER_WITHIN + 1])
+    if not top.strip() and lines <= HEADER_WITHIN:
+        raise InputError(f"{name} has no rows. Add the data.")
+    if wanted is None:
+        separator, header = _no_header(top, mark)
+        places = list(range(len(header.cells)))
+    else:
+        separator, header = _find_layout(top, wanted)
+        places = wanted_places(header, wanted, f"{name}, line {header.line}", lines)
+    width = named_width(header.cells)
+    refuse_too_large(name, 0, len(header.cells))
+    gatherer = Gatherer(name, len(header.cells) + 1)  # one more, in case of row names
+    with as_text(file, codec) as text:
+        for _ in range(header.line):
+            text.readline()
+        gather(text, header.line + 1, separator, width, gatherer)
+    grid, lengths = gatherer.finish(header.cells, header.line or None)
+    grid.mark = "," if separator == ";" else "."
+    grid.mark_known = separator == ","
+    below = [line for line in top.split("\n")[header.line :] if line.strip()]
+    Shape(grid, lengths, separator, places, below[0] if below else "").settle()
+    if separator == WHOLE and wanted is not None:
+        split_row_numbers(grid, mark)
+    return grid
+
+
+def _split(top: str, separator: str) -> list[Row]:
+    """The rows that are not blank, as far as they can be read."""
+    text = squeeze(top) if separator == SPACE else top
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = []
+    try:
+        for cells in reader:
+            if "".join(cells).strip(" \t-=_"):
+                rows.append(Row(reader.line_num, cells))
+    except csv.Error:
+        pass  # what is wrong below the header is said when the rows are read
+    return rows
+
+
+def _find_layout(top: str, wanted: Sequence[str]) -> tuple[str, Row]:
+    found = []
+    for separator in SEPARATORS:
+        rows = [_uncommented(row, wanted) for row in _split(top, separator)]
+        if rows := [row for row in rows if row.line <= HEADER_WITHIN]:
+            if not wanted and 2 * sum(len(row.cells) > 1 for row in rows) > len(rows):
+                return separator, find_header(rows, wanted)
+            found.append((separator, find_header(rows, wanted)))
+    if not found:
+        return WHOLE, Row(1, [""])
+    separator, header = max(found, key=lambda entry: entry[1].rank(wanted))
+    alone = len(header.cells) == 1
+    if (alone or not header.holds(wanted)) and (spaced := _spaced_header(top, wanted)):
+        gain = spaced.held(wanted) - header.held(wanted)
+        if gain > 0 or (gain == 0 and alone and not header.held(wanted)):
+            return SPACE, spaced
+    # A file of one column has no separator, which leaves its commas and spaces in the cells.
+    return WHOLE if alone else separator, header
+
+
+def _uncommented(row: Row, wanted: Sequence[str]) -> Row:
+    """NumPy writes # before a header."""
+    first, names = row.cells[0], set(map(loosely, wanted))
+    if first.startswith("#") and loosely(first) not in names and loosely(first[1:]) in names:
+        return Row(row.line, [first[1:], *row.cells[1:]])
+    return row
+
+
+def _spaced_header(top: str, wanted: Sequence[str]) -> Row | None:
+    """Any sentence splits at spaces, so such a header must have a row of its width under it."""
+    rows = [row for row in _split(top, SPACE) if row.line <= HEADER_WITHIN + 1]
+    headers = []
+    for row, below in itertools.pairwise(rows):
+        if row.cells[0] in ("#", "Data:") and len(row.cells) > len(below.cells):  # NumPy, NIST
+            row = Row(row.line, row.cells[1:])
+        row = _uncommented(row, wanted)
+        if len(below.cells) - len(row.cells) in (0, 1) and not (wanted and below.holds(wanted)):
+            headers.append((row.held(wanted), below.has_number, -row.line, row))
+    if headers and (best := max(headers)[-1]).holds(wanted):
+        return best
+    # Under a header with every name, a misfit row has an error of its own.
+    named = [row for row in rows if len(wanted) > 1 and row.holds(wanted)]
+    return named[-1] if named else max(headers)[-1] if headers else None
+
+
+def _no_header(top: str, mark: str | None) -> tuple[str, Row]:
+    for separator in (*SEPARATORS.replace(",", "" if mark == "," else ","), SPACE):
+        rows = _split(top, separator)
+        if rows and len(cells := rows[0].cells) > 1:
+            return separator, Row(0, [f"column {at + 1}" for at in range(named_width(cells))])
+    return WHOLE, Row(0, ["column 1"])

@@ -1,0 +1,117 @@
+"""A table's cells by column, with each row's line: what every kind of source is read into."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from perfsamp.arrays import Ints
+from perfsamp.errors import InputError
+from perfsamp.inputs.arrow import Cells, Mask, from_texts, matches, select
+from perfsamp.inputs.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
+
+BLANK = r"[\s\p{Z}\x1a]*"
+
+
+@dataclass
+class Grid:
+    name: str
+    header: list[str]
+    header_line: int | None
+    columns: list[Cells]  # text, or from Python numbers too
+    lines: Ints
+    mark: str = "."  # the decimal mark that is usual in such a source
+    mark_known: bool = False  # whether 1.545 could not be 1545 there
+    unit: str = "line"
+    factors: set[int] = field(default_factory=set)  # columns that the source calls categories
+    notices: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def where(self, row: int) -> str:
+        return f"{self.unit} {self.lines[row]}"
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.name}, {self.where(row)}: {problem}")
+
+    def notice(self, text: str) -> None:
+        if (notice := f"{self.name}: {text}.") not in self.notices:
+            self.notices.append(notice)
+
+    def is_text(self, place: int) -> bool:
+        return bool(self.columns[place].type == pa.string())
+
+    def text(self, place: int) -> Cells:
+        return pc.cast(self.columns[place], pa.string())
+
+    def cell(self, row: int, place: int) -> str:
+        return str(self.columns[place][int(row)].as_py())
+
+    def row(self, row: int) -> list[str]:
+        return [self.cell(row, place) for place in range(len(self.columns))]
+
+    def filled(self, place: int) -> Mask:
+        return ~matches(self.text(place), BLANK)
+
+    def keep(self, rows: Mask) -> None:
+        self.lines = self.lines[rows]
+        for place, cells in enumerate(self.columns):
+            self.columns[place] = select(cells, rows)
+
+    def empty_rows(self) -> Mask:
+        """The rows that are blank, or only rule a line."""
+        empty = np.ones(len(self), np.bool_)
+        for cells in self.columns:
+            if not empty.any():
+                break
+            empty[empty] = matches(select(cells, empty), rf"{BLANK}|:?[-=_]{{3,}}:?")
+        return empty
+
+
+class Gatherer:
+    """Collects blocks of rows as columns."""
+
+    def __init__(self, name: str, width: int) -> None:
+        self.name, self.width, self.rows = name, width, 0
+        self._chunks: list[list[Cells]] = [[] for _ in range(width)]
+        self._lines: list[Ints] = [np.empty(0, np.int64)]
+        self._lengths: list[Ints] = [np.empty(0, np.int64)]
+
+    def add_rows(self, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> None:
+        refuse_too_large(self.name, self.rows + len(rows), self.width)
+        columns = zip_longest(*(row[: self.width] for row in rows), fillvalue="")
+        lengths = np.array([len(row) for row in rows], np.int64)
+        self.add_columns([from_texts(c) for c in columns], np.array(lines, np.int64), lengths)
+
+    def add_columns(self, columns: Sequence[Cells], lines: Ints, lengths: Ints) -> None:
+        self.rows += len(lines)
+        refuse_too_large(self.name, self.rows, self.width)
+        padding = [from_texts([""] * len(lines))] if len(columns) < self.width else []
+        padded = [*columns, *padding * (self.width - len(columns))]
+        for chunks, cells in zip(self._chunks, padded, strict=True):
+            chunks.append(cells)
+        self._lines.append(lines)
+        self._lengths.append(lengths)
+
+    def finish(self, header: list[str], header_line: int | None) -> tuple[Grid, Ints]:
+        """The rows that are not empty, and how many cells each was written with."""
+        columns = [pa.chunked_array(chunks, pa.string()) for chunks in self._chunks]
+        self._chunks.clear()
+        grid = Grid(self.name, header, header_line, columns, np.concatenate(self._lines))
+        kept = ~grid.empty_rows()
+        grid.keep(kept)
+        return grid, np.concatenate(self._lengths)[kept]
+
+
+def refuse_too_large(name: str, rows: int, columns: int) -> None:
+    limits = {"rows": MAX_ROWS, "columns": MAX_COLUMNS, "cells": MAX_CELLS}
+    for (what, limit), count in zip(limits.items(), (rows, columns, rows * columns), strict=True):
+        if count > limit:
+            raise InputError(
+                f"{name} has more than {limit:,} {what}, the limit. "
+                "Leave out what is not needed, or give summary statistics instead."
+            )

@@ -1,0 +1,94 @@
+"""A column's cells as labels, with a notice wherever two of them may be meant as one."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from perfsamp.arrays import Ints
+from perfsamp.inputs.arrow import distinct
+from perfsamp.inputs.cells import FORMULA_ERROR, NO_LABEL, quoted, readings, tidy
+from perfsamp.inputs.grid import Grid
+from perfsamp.inputs.text import JOINERS
+
+_WHOLE = re.compile(r"(-?[0-9]+)[.,]0{1,2}")
+_SUBTOTAL = re.compile(r"\b(?:sub-?)?totals?\b|^(?:mean|sum)\b", re.IGNORECASE)
+_UNSEEN = dict.fromkeys(map(ord, f"{JOINERS}\u200b\u200e\u200f\ufeff"))
+_COMPARED = 50_000  # levels; a column with more is no model's factor
+
+
+class Labels(NamedTuple):
+    codes: Ints  # -1 where missing
+    levels: tuple[str, ...]  # in order of first appearance
+
+
+def read_labels(grid: Grid, place: int, missing: Collection[str] | None) -> Labels:
+    """`missing` are the words for missing, if they are not the usual ones."""
+    codes, cells = distinct(grid.text(place))
+    first = np.full(len(cells), len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    name = quoted(tidy(grid.header[place]))
+    absent = {""} | set(NO_LABEL if missing is None else missing)
+    absent |= set() if grid.is_text(place) else {"nan"}
+    levels: list[str] = []
+    rows: list[int] = []  # where each level first is
+    known: dict[str, int] = {}
+    recoded = np.full(len(cells), -1)
+    merged = False
+    for code, (label, row) in enumerate(zip(map(tidy, cells), first.tolist(), strict=True)):
+        if label in absent:
+            if label and missing is None and grid.is_text(place):
+                grid.notice(
+                    f"{quoted(label)} under {name} is taken as missing, from {grid.where(row)}. "
+                    "If it is a label, set the words for missing, as in `missing: []`"
+                )
+            continue
+        _refuse_odd(grid, row, label, name)
+        recoded[code] = level = known.setdefault(_plainly(label), len(levels))
+        if level == len(levels):
+            levels.append(label)
+            rows.append(row)
+        elif label != levels[level] and not merged:
+            merged = True
+            grid.notice(
+                f"{quoted(label)} on {grid.where(row)} is taken as {quoted(levels[level])} on "
+                f"{grid.where(rows[level])}, which differs only in its spaces or its .0"
+            )
+    _point_out(grid, dict(zip(levels[:_COMPARED], rows, strict=False)), name)
+    return Labels(recoded[codes], tuple(levels))
+
+
+def _refuse_odd(grid: Grid, row: int, label: str, name: str) -> None:
+    if FORMULA_ERROR.fullmatch(label):
+        problem = "is a formula's error. Mend it, or list it under `missing`."
+    elif len(label) > csv.field_size_limit():
+        problem = f"is over {csv.field_size_limit():,} characters long. Shorten it."
+    else:
+        return
+    raise grid.error(row, f"{quoted(label)} under {name} {problem}")
+
+
+def _plainly(label: str) -> str:
+    """The same for labels that nobody means to differ: 1 and 1.0, or two kinds of space."""
+    return whole[1] if (whole := _WHOLE.fullmatch(label)) else " ".join(label.split())
+
+
+def _point_out(grid: Grid, rows: dict[str, int], name: str) -> None:
+    seen: dict[str | float, str] = {}
+    for label, row in rows.items():
+        look = unicodedata.normalize("NFKC", label).translate(_UNSEEN).casefold()
+        value = readings(label).get(".") if len(label) < 16 else None
+        if (twin := seen.setdefault(look if value is None else value, label)) != label:
+            grid.notice(
+                f"{quoted(twin)} and {quoted(label)} are taken as different groups, "
+                f"from {grid.where(rows[twin])} and {grid.where(row)}"
+            )
+            break
+    if total := next(filter(_SUBTOTAL.search, rows), None):
+        grid.notice(
+            f"{quoted(total)} under {name}, from {grid.where(rows[total])}, counts as data. "
+            "Remove it if it is a summary"
+        )
