@@ -4,12 +4,15 @@ An unquoted scalar is kept as `Plain` text until its key is known: `01` is a num
 text as a label. That also sidesteps YAML 1.1, in which 1e-3 is text and `no` is false.
 """
 
+import itertools
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import yaml
 
 from perfsamp.errors import InputError
+from perfsamp.inputs.cells import readings
 from perfsamp.inputs.numbers import NULLS, Plain, interpret
 
 MAX_BYTES = 1_000_000
@@ -61,7 +64,7 @@ class _Builder:
                 return event.value
             return None if event.value in NULLS else Plain(event.value)
         if isinstance(event, yaml.SequenceStartEvent):
-            return [self.node(item, depth + 1) for item in self.until(yaml.SequenceEndEvent)]
+            return self.sequence(depth)
         mapping: dict[str, Any] = {}
         for item in self.until(yaml.MappingEndEvent):
             key = self.node(item, depth + 1)
@@ -72,9 +75,47 @@ class _Builder:
             mapping[str(key)] = self.node(next(self.events), depth + 1)
         return mapping
 
+    def sequence(self, depth: int) -> list[Any]:
+        items, events = [], []
+        for event in self.until(yaml.SequenceEndEvent):
+            item = self.node(event, depth + 1)
+            # In a list, null is a word like any other: a label, or a word for missing.
+            word = getattr(event, "value", "") if item is None else ""
+            items.append(Plain(word) if word.isalpha() else item)
+            events.append(event)
+        if split := _split_number(events):
+            text = ",".join(event.value for event in split)
+            raise self.refuse(
+                split[0],
+                f"{text} would be {len(split)} entries of the list. Write a number with a decimal "
+                "point and no commas, and put a space after each comma between entries.",
+            )
+        return items
+
     def until(self, end: type) -> Iterator[Any]:
         while not isinstance(event := next(self.events), end):
             yield event
+
+
+def _split_number(events: list[Any]) -> list[Any] | None:
+    """The entries that are meant as one number in a list such as [1,545, 1,440] or [1,5, 2,25]."""
+    if not all(isinstance(event, yaml.ScalarEvent) and not event.style for event in events):
+        return None
+    runs = [events[:1]]  # of entries with only a comma between them
+    for before, event in itertools.pairwise(events):
+        if event.start_mark.index > before.end_mark.index + 1:
+            runs.append([])
+        runs[-1].append(event)
+    joined = [run for run in runs if len(run) > 1]
+    marks = [readings(",".join(event.value for event in run)) for run in joined]
+    if not joined or not all(marks):
+        return None
+    thousands, pairs = all("." in mark for mark in marks), max(map(len, joined)) == 2
+    padded = any(re.match("0[0-9]", event.value) for run in joined for event in run[1:])
+    spaced = any(a[-1].end_mark.line == b[0].start_mark.line for a, b in itertools.pairwise(runs))
+    if thousands and (padded or spaced or (pairs and len(runs) > 1)):
+        return joined[0]
+    return joined[0] if spaced and pairs and 2 * len(joined) >= len(runs) else None
 
 
 def parse(text: str, name: str) -> Any:
