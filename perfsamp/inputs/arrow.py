@@ -28,8 +28,7 @@ def from_numpy(values: NDArray[Any]) -> Cells:
 
 
 def to_numpy(cells: Cells, dtype: Any) -> NDArray[Any]:
-    cells = pc.cast(cells, pa.from_numpy_dtype(dtype), safe=False)
-    parts = cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]
+    parts = _parts(pc.cast(cells, pa.from_numpy_dtype(dtype), safe=False))
     return np.concatenate([np.empty(0, dtype), *(np.from_dlpack(p) for p in parts if len(p))])
 
 
@@ -37,6 +36,20 @@ def matches(cells: Cells, pattern: str) -> Mask:
     """Where the whole cell fits the pattern, but for spaces around it."""
     found = pc.match_substring_regex(cells, rf"^[ \t]*(?:{pattern})[ \t]*$")
     return to_numpy(found, np.uint8).view(np.bool_)
+
+
+def among(cells: Cells, texts: Sequence[str]) -> Mask:
+    return to_numpy(pc.is_in(cells, value_set=from_texts(texts)), np.uint8).view(np.bool_)
+
+
+def may_hold(cells: Cells, signs: bytes) -> bool:
+    """False only if no cell has any of the signs. Far quicker than a pattern."""
+    texts = (bytes(part.buffers()[2] or b"") for part in _parts(cells))
+    return any(sign in text for text in texts for sign in signs)
+
+
+def _parts(cells: Cells) -> list[Cells]:
+    return list(cells.chunks) if isinstance(cells, pa.ChunkedArray) else [cells]
 
 
 def select(cells: Cells, mask: Mask) -> Cells:

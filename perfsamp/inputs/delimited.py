@@ -8,12 +8,12 @@ from typing import BinaryIO
 
 from perfsamp.errors import InputError
 from perfsamp.inputs.cells import loosely
+from perfsamp.inputs.encoding import as_text, detect_encoding
 from perfsamp.inputs.grid import Gatherer, Grid, refuse_too_large
 from perfsamp.inputs.header import Row, find_header, wanted_places
 from perfsamp.inputs.limits import HEADER_WITHIN, MAX_ROWS
 from perfsamp.inputs.ragged import Shape, named_width, split_row_numbers
 from perfsamp.inputs.records import BLOCK, SPACE, WHOLE, gather, squeeze
-from perfsamp.inputs.text import as_text, detect_encoding
 
 SEPARATORS = "\t;,|"
 
@@ -45,6 +45,8 @@ def read_delimited(
     grid, lengths = gatherer.finish(header.cells, header.line or None)
     grid.mark = "," if separator == ";" else "."
     grid.mark_known = separator == ","
+    if "1252" in codec:
+        grid.notice("it is not UTF-8, so its accents are read as in Windows-1252")
     below = [line for line in top.split("\n")[header.line :] if line.strip()]
     Shape(grid, lengths, separator, places, below[0] if below else "").settle()
     if separator == WHOLE and wanted is not None:

@@ -15,7 +15,7 @@ from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.text import JOINERS
 
 _WHOLE = re.compile(r"(-?[0-9]+)[.,]0{1,2}")
-_SUBTOTAL = re.compile(r"\b(?:sub-?)?totals?\b|^(?:mean|sum)\b", re.IGNORECASE)
+_SUBTOTAL = re.compile(r"\b(?:(?:sub-?)?totals?|means?)\b", re.IGNORECASE)
 _UNSEEN = dict.fromkeys(map(ord, f"{JOINERS}\u200b\u200e\u200f\ufeff"))
 _COMPARED = 50_000  # levels; a column with more is no model's factor
 

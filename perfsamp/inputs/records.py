@@ -7,7 +7,6 @@ if each line is one row and each quote encloses a cell, and there the two agree.
 import csv
 import io
 import itertools
-import re
 from collections.abc import Iterable, Iterator
 from typing import TextIO
 
@@ -30,8 +29,8 @@ WHOLE = "\0"  # as a separator, none: each line is one cell
 def squeeze(text: str) -> str:
     """Lines whose cells are set apart by spaces, with none at their ends, and R's \\" as ""."""
     text = text.replace("\t", " ").replace('\\"', '""')
-    if '"' not in text and "  " in text:
-        text = re.sub("  +", " ", text)
+    while '"' not in text and "  " in text:
+        text = text.replace("  ", " ")
     if text.startswith(" ") or text.endswith(" ") or " \n" in text or "\n " in text:
         text = "\n".join([line.strip(" ") for line in text.split("\n")])
     return text
@@ -125,6 +124,9 @@ def _rows(
 
 
 def _swallows(row: list[str], separator: str, width: int) -> bool:
-    """Whether two of the lines of this row would each pass for a row, were its quotes text."""
-    lines = [line.split(separator) for line in separator.join(row).split("\n")]
-    return sum(len(cells) >= width and any(map(readings, cells)) for cells in lines) > 1
+    """Whether the lines of this row would pass for rows, were its quotes text."""
+    lines = [line.split(separator) for line in separator.join(row).split("\n", 100)[:100]]
+    if all(len(cells) == width for cells in lines):
+        return True
+    full = [cells[:width] for cells in lines if len(cells) >= width]
+    return len(full) > 1 and any(all(map(readings, cells[:2])) for cells in zip(*full, strict=True))

@@ -62,6 +62,7 @@ def drop_summaries(grid: Grid, places: Sequence[int], mark: str | None) -> None:
             )
         else:
             grid.notice(f"{said} counts as data. Remove it if it is a summary row")
+    _refuse_inner(grid, rows[len(leading) : len(grid) - len(closing)][-_MOST:], places, mark)
     if not kept.all():
         grid.keep(kept)
     elif not closing:
@@ -70,7 +71,17 @@ def drop_summaries(grid: Grid, places: Sequence[int], mark: str | None) -> None:
                 grid.notice(f"the last row, {quoted(cell)}, counts as data. Remove it if not")
 
 
+def _refuse_inner(grid: Grid, rows: range, places: Sequence[int], mark: str | None) -> None:
+    """Under a summary there may be rows of any name, such as Skewness."""
+    for row in rows[2:]:
+        for suspect in _suspects(grid, [row], places):
+            if suspect.sure and _adds_up(grid, suspect, np.arange(len(grid)) < row, places, mark):
+                problem = "sums up the rows above it. Remove it, and any such rows under it."
+                raise grid.error(row, f"{quoted(suspect.label)} {problem}")
+
+
 def _suspects(grid: Grid, rows: Iterable[int], places: Sequence[int]) -> Iterator[Suspect]:
+    """Those with which `rows` begin."""
     for row in rows:
         cells = grid.row(row)
         # A label stands first in its row, after any row name, or in a column that is wanted.

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from perfsamp.arrays import Floats
 from perfsamp.errors import InputError
-from perfsamp.inputs.arrow import Cells, distinct, matches, select, to_numpy
+from perfsamp.inputs.arrow import Cells, among, distinct, matches, may_hold, select, to_numpy
 from perfsamp.inputs.cells import FORMULA_ERROR, NO_NUMBER, SPELLINGS, quoted, readings, tidy
 from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.limits import LARGEST
@@ -44,6 +44,8 @@ class Values:
     def _find_mark(self, cells: Cells) -> str:
         """That of the first cell with only one reading, or else the usual one."""
         usual, start = self.grid.mark, 0
+        if not may_hold(cells, b".,"):
+            return usual
         while start < len(cells):
             part = cells[start : 8 * start + 256]
             if (marked := matches(part, r".*[0-9][.,].*|.*[.,][0-9].*")).any():
@@ -61,13 +63,8 @@ class Values:
         return usual
 
     def _parse(self, cells: Cells, missing: Collection[str]) -> Floats:
-        if self.mark == ".":
-            try:
-                to_numpy(cells[:1000], np.float64)  # a cast is slow to fail
-                if np.isfinite(numbers := to_numpy(cells, np.float64)).all():
-                    return numbers
-            except pa.ArrowInvalid:
-                pass
+        if (quick := _plain_numbers(cells, self.mark)) is not None:
+            return quick
         spelling = SPELLINGS[self.mark]
         plain = matches(cells, spelling.plain.pattern)
         text = pc.replace_substring(pc.ascii_trim_whitespace(select(cells, plain)), self.mark, ".")
@@ -150,3 +147,21 @@ class Values:
         else:
             problem = f"is not a number. Correct it, or write NA if it is missing.{advice}"
         return self.grid.error(row, f"{quoted(word)} under {self.name} {problem}")
+
+
+def _plain_numbers(cells: Cells, mark: str) -> Floats | None:
+    """The usual column, with nothing but plain numbers, NA and empty cells, read at full speed."""
+    if mark == ",":
+        if may_hold(cells, b"."):
+            return None
+        cells = pc.replace_substring(cells, ",", ".")
+    numbers = np.full(len(cells), np.nan)
+    gaps = may_hold(cells, b"N") or pc.min(pc.binary_length(cells)).as_py() == 0
+    present = ~among(cells, ["", "NA"]) if gaps else np.ones(len(cells), np.bool_)
+    cells = select(cells, present)
+    try:
+        to_numpy(cells[:1000], np.float64)  # a cast is slow to fail
+        numbers[present] = found = to_numpy(cells, np.float64)
+    except pa.ArrowInvalid:
+        return None
+    return numbers if np.isfinite(found).all() else None
