@@ -26,8 +26,8 @@ class Model(ABC):
         section, data = self.section(), config.chain.section("data")
         for key in ("file", "summary"):
             if key in data:
-                section["data"] = {name: data.text(name) for name in data.values if name in data}
-                section["data"][key] = moved(str(config.folder / data.text(key)))
+                section["data"] = data.as_text()
+                section["data"][key] = moved(str(data.file(key, config.folder)))
         return section
 
     def tail_indices(self) -> dict[str, float]:

@@ -77,6 +77,14 @@ class Section:
                 raise self.error(f"{key}[{place}]", "must be one name.")
         return [str(item) for item in items]
 
+    def as_text(self) -> dict[str, str | list[str]]:
+        """The keys that are given, each with its name or its list of names."""
+        return {
+            key: list(map(str, value)) if isinstance(value, list | tuple) else self.text(key)
+            for key, value in self.values.items()
+            if key in self
+        }
+
     def file(self, key: str, folder: Path) -> Path:
         """The path under `key`, which starts from `folder` or from ~."""
         return user_path(self.text(key), folder)

@@ -19,6 +19,7 @@ from scipy.special import expit, poch
 from perfsamp.arrays import Floats, Ints, Reals
 from perfsamp.chains.chain import Chain
 from perfsamp.config import Config
+from perfsamp.display.stages import stage
 from perfsamp.inputs.numbers import NOT_NEGATIVE, POSITIVE, Range
 from perfsamp.methods.direct.offer import DirectSampler, Solved
 from perfsamp.methods.regeneration.certificate import Certificate
@@ -77,8 +78,9 @@ class Gibbs(Regenerating, Solved):
         config.chain.allow("model", "data").required("data")
         data = config.chain.section("data")
         if "file" in data:
-            from perfsamp.inputs.groups import read_groups
+            from perfsamp.inputs.groups import read_groups  # Arrow loads only for a file
 
+            stage("Reading the data")
             groups = read_groups(data, config.folder, grouped=False)
             self.notes = groups.notes
             self.ybar, self.m = groups.means[0], groups.sizes[0]

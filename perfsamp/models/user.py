@@ -12,7 +12,7 @@ from perfsamp.chains.trial import call
 from perfsamp.config import Config
 from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import interpret
-from perfsamp.inputs.text import printable
+from perfsamp.inputs.text import printable, user_path
 from perfsamp.model import Model
 
 
@@ -31,7 +31,7 @@ def load_chain(config: Config) -> Loaded:
         path, colon, name = source.rpartition(":")
         if not colon or not name.isidentifier():
             raise config.chain.error("model", "needs the chain's name too: FILE.py:NAME.")
-        source = ChainFile.read(config.folder / path, name)
+        source = ChainFile.read(user_path(path, config.folder), name)
     return Loaded(source, source.load() if isinstance(source, ChainFile) else source)
 
 

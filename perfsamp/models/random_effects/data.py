@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import orjson
 
+from perfsamp.display.stages import stage
 from perfsamp.errors import InputError
 from perfsamp.inputs.limits import MAX_GROUPS
 from perfsamp.inputs.numbers import NOT_NEGATIVE, Range, interpret
@@ -67,6 +68,7 @@ def _statistics(data: Section, folder: Path) -> tuple[Section, list[str]]:
     if "file" in data:
         from perfsamp.inputs.groups import read_groups  # Arrow loads only for a file
 
+        stage("Reading the data")
         groups = read_groups(data, folder, grouped=True)
         values = {key: getattr(groups, key) for key in inline}
         return Section(values, groups.source), list(groups.notes)
