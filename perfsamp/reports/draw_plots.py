@@ -22,8 +22,18 @@ def _spans_decades(values: Floats) -> bool:
     return bool(low > 0 and high > 10 * middle)
 
 
+def _unit(values: Any) -> tuple[float, str]:
+    """A unit to plot in, and its name. Near either end of the floats, matplotlib draws nothing."""
+    size = np.quantile(np.abs(values), 0.99, method="higher")
+    if size == 0 or 1e-100 < size < 1e100:
+        return 1.0, ""
+    power = max(math.floor(math.log10(size)), -307)
+    return 10.0**power, f"in units of 1e{power}"
+
+
 def marginal_plot(values: Floats) -> Any:
-    axes = new_axes("", "share of the draws", PANEL)
+    unit, units = _unit(values)
+    axes, values = new_axes(units, "share of the draws", PANEL), values / unit
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) <= min(20, max(1, len(values) / 3)):
         axes.vlines(distinct, 0, counts / len(values), color=BLUE, linewidth=8)
@@ -44,7 +54,9 @@ def marginal_plot(values: Floats) -> Any:
 
 def quantile_plot(values: Floats, reference: Floats) -> Any:
     """With the band that holds the whole of a true plot 95 times in 100 (Kolmogorov's)."""
-    axes = new_axes("direct sampler", "this run", PANEL)
+    unit, units = _unit(reference)
+    axes = new_axes(f"direct sampler {units}".strip(), "this run", PANEL)
+    values, reference = values / unit, reference / unit
     ranks = np.unique(np.linspace(0, len(values) - 1, 202).round().astype(int))
     ranks = ranks[1:-1] if len(values) > 1000 else ranks
     levels, seen = (ranks + 0.5) / len(values), np.sort(values)[ranks]
@@ -79,9 +91,11 @@ def interval_plot(labels: Sequence[str], rows: Sequence[Mapping[str, Any]], name
     entries = list(zip(labels, rows, strict=True))
     if not named:
         entries = sorted(entries, key=lambda entry: entry[1]["q50"])[:: -(-len(entries) // 400)]
-    axes = new_axes("", "", (4.6, 0.8 + 0.17 * len(entries) if named else 5))
+    quantiles = np.array([[row[f"q{q}"] for _, row in entries] for q in (5, 25, 50, 75, 95)])
+    unit, units = _unit(quantiles)
+    axes = new_axes(units, "", (4.6, 0.8 + 0.17 * len(entries) if named else 5))
     heights = np.arange(len(entries))
-    q5, q25, q50, q75, q95 = ([row[f"q{q}"] for _, row in entries] for q in (5, 25, 50, 75, 95))
+    q5, q25, q50, q75, q95 = quantiles / unit
     axes.hlines(heights, q5, q95, color=BLUE, linewidth=1, alpha=1 if named else 0.3)
     axes.hlines(heights, q25, q75, color=BLUE, linewidth=3 if named else 1)
     axes.plot(q50, heights, "o", color="black", markersize=3.5 if named else 1)

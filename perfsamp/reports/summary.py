@@ -3,6 +3,9 @@
 Quantiles are exact for a run that fits the buffer. For a longer one, the first bufferful gives the
 edges of bins of about equal mass, every draw is counted in its bin, and a quantile is interpolated
 inside its bin. That errs by far less than the Monte Carlo error.
+
+Sums are kept in a unit near each column's largest value, so that no square leaves the floats. The
+unit is a power of two, and rounds nothing.
 """
 
 import math
@@ -33,6 +36,7 @@ class _Sketch:
         self.below, self.up_to = np.zeros((2, *self.edges.shape), np.int64)
         self.count = 0
         self.total, self.squares, self.largest = np.zeros((3, len(first)))
+        self.unit = np.full(len(first), np.finfo(float).tiny)
 
     def add(self, values: Floats) -> None:
         """This overwrites `values`."""
@@ -41,11 +45,20 @@ class _Sketch:
         for row, edges in enumerate(self.edges):
             self.below[row] += values[row].searchsorted(edges, "left")
             self.up_to[row] += values[row].searchsorted(edges, "right")
-        values -= self.centre[:, np.newaxis]
+        self._enlarge_unit(np.abs(values[:, [0, -1]]).max(axis=1))
+        values *= 1 / self.unit[:, np.newaxis]
+        values -= (self.centre / self.unit)[:, np.newaxis]
         self.total += values.sum(axis=1)
         values *= values
         self.squares += values.sum(axis=1)
         self.largest = np.maximum(self.largest, values.max(axis=1))
+
+    def _enlarge_unit(self, size: Floats) -> None:
+        unit = np.ldexp(0.5, np.frexp(np.maximum(size, self.unit))[1])
+        shrinking, self.unit = self.unit / unit, unit
+        self.total *= shrinking
+        self.squares *= shrinking**2
+        self.largest *= shrinking**2
 
     def quantiles(self, row: int) -> Any:
         if self.exact is not None:
@@ -88,6 +101,7 @@ class Summary:
         count, rows = sketch.count, []
         shift = sketch.total / count
         sds = np.sqrt(np.maximum(sketch.squares - count * shift**2, 0) / (count - 1))
+        shift, sds = shift * sketch.unit, sds * sketch.unit
         for row, place in enumerate(self._places):
             name = run.columns[place]
             index = run.record["tail_indices"].get(name.partition("[")[0], math.inf)
