@@ -28,4 +28,7 @@ def log_share(
 ) -> float:
     """log of the least density over that of IG(shape, scale), at `value`."""
     end = high if value < point else low
-    return min(0.0, shape * math.log(end / scale) + (scale - end) / value)
+    # A large shape magnifies the rounding of a ratio near 1. log1p has none, but is slower.
+    near = shape > 1e4 and end > scale / 2
+    log_ratio = math.log1p((end - scale) / scale) if near else math.log(end / scale)
+    return min(0.0, shape * log_ratio + (scale - end) / value)

@@ -21,11 +21,12 @@ from perfsamp.methods.regeneration.offer import (
 )
 from perfsamp.models.gamma import stride
 from perfsamp.models.inverse_gamma import crossing
-from perfsamp.models.random_effects import cutoff_drift, linear_drift
+from perfsamp.models.random_effects import cutoff_drift, linear_drift, units
 from perfsamp.models.random_effects.chain import CHAIN
 from perfsamp.models.random_effects.data import read_posterior
 from perfsamp.models.random_effects.direct import Direct
 from perfsamp.models.random_effects.power_drift import POWERS, PowerDrift
+from perfsamp.models.random_effects.rounding import rounding_notes
 
 # The keys of `drift` that belong to each form of V. All take `power` and `K` too.
 FORMS = {
@@ -51,8 +52,9 @@ class RandomEffects(Regenerating, Solved):
     chain = CHAIN
 
     def __init__(self, config: Config) -> None:
-        self.posterior, self.labels, notes = read_posterior(config.chain, config.folder)
-        self.notes = tuple(notes)
+        self.as_given, self.labels, notes = read_posterior(config.chain, config.folder)
+        self.posterior = self.as_given.in_safe_units()
+        self.notes = (*notes, *rounding_notes(self.posterior, lambda: self._direct))
         self.columns = ("mu", "sigma2_phi", "sigma2_e", *(f"phi[{name}]" for name in self.labels))
         self.declared = config.drift.allow(*SHAPE, *CONSTANTS).declared(SHAPE | CONSTANTS)
         given = self.given(*OWN_KEYS)
@@ -73,7 +75,7 @@ class RandomEffects(Regenerating, Solved):
             raise config.drift.error("d", "must be above K, or the small set is empty.")
 
     def section(self) -> dict[str, Any]:
-        posterior = self.posterior
+        posterior = self.as_given
         sizes = posterior.sizes.astype(int).tolist()
         data = {
             "means": posterior.means.tolist(),
@@ -94,7 +96,8 @@ class RandomEffects(Regenerating, Solved):
         posterior = self.posterior
         if min(posterior.scales(0, 0)) == 0:
             raise NoCertificate("with beta1 = 0, or SSE + beta2 = 0, every small set has epsilon 0")
-        fixed = ({"K": 0.0} if method == "excursion" else {}) | self.given(*SHAPE)
+        declared = ({"K": 0.0} if method == "excursion" else {}) | self.given(*SHAPE)
+        fixed = units.inward(declared, posterior.unit)
         families: list[Family] = []
         for form, power in self.drifts:
             if power >= min(posterior.shapes):
@@ -111,7 +114,7 @@ class RandomEffects(Regenerating, Solved):
             raise NoCertificate(
                 "the cutoff drift needs equal sizes, and a prior of the data's scale"
             )
-        return families
+        return [units.outward(family, declared, posterior.unit) for family in families]
 
     @cached_property
     def _cutoff_drift(self) -> cutoff_drift.CutoffDrift:
@@ -120,6 +123,7 @@ class RandomEffects(Regenerating, Solved):
 
     def params(self, shape: Shape, thinning: float) -> dict[str, Any]:
         posterior, classes = self.posterior, self.posterior.classes
+        shape = units.inward(shape, posterior.unit)
         if "d" in shape:
             limits, weights = linear_drift.limits(shape), (shape["d"] - shape["K"],) * 2
         else:
@@ -132,6 +136,7 @@ class RandomEffects(Regenerating, Solved):
             values |= {f"{n}{index + 1}": entry for n, entry in zip(names, entries, strict=True)}
         return values | {
             "thinning": thinning,
+            "unit": posterior.unit,
             "centre": posterior.centre,
             "q": len(posterior.sizes),
             "classes": len(classes.size),
@@ -145,6 +150,10 @@ class RandomEffects(Regenerating, Solved):
         }
 
     def direct(self) -> DirectSampler:
+        return self._direct
+
+    @cached_property
+    def _direct(self) -> Direct:
         return Direct(self.posterior)
 
     def tail_indices(self) -> dict[str, float]:

@@ -6,7 +6,7 @@ from its law given (a, e). With B = ma/(e + ma) and v = ae/(e + ma),
 
     μ ~ N(Σt_iȳ_i/Σt_i, 1/Σt_i) for t_i = B_i/a,    φ_i ~ N((1 − B_i)μ + B_iȳ_i, v_i).
 
-C is the box w1 ≤ D1, w2 ≤ D2.
+C is the box w1 ≤ D1, w2 ≤ D2. All is in the posterior's safe units until the output.
 """
 
 import itertools
@@ -103,9 +103,11 @@ def effect(a: Reals, e: Reals, mu: Reals, offset: Reals, size: Reals, z: Reals) 
 def output(x: State, p: Any, rng: Generator) -> Floats:
     a, e = x[2], x[3]
     mu, row = draw_mu(a, e, p, rng), np.empty(p.q + 3)
-    row[0], row[1], row[2] = p.centre + mu, a, e
+    row[0], row[1], row[2] = p.centre + mu, a * p.unit, e * p.unit
     for i in range(p.q):
         row[3 + i] = p.centre + effect(a, e, mu, p.offsets[i], p.sizes[i], rng.standard_normal())
+    for i in range(p.q + 3):
+        row[i] *= p.unit
     return row
 
 

@@ -11,6 +11,9 @@ only decide how often a proposal is accepted: any set of them gives the same law
 
 For α1 > 0, ρ^−α1·R^−k is taken as (ρR)^−α1·R^(α1−k). ρR rises, and under a sharp prior these two
 factors vary far less than the first two, which nearly cancel.
+
+k can be 1e13, so the rounding of k·log R would swamp the density. R is taken as a constant times
+1 + excess/constant, and only the second factor is raised to the power.
 """
 
 import numpy as np
@@ -24,11 +27,14 @@ from perfsamp.models.random_effects.posterior import Posterior
 
 MAX_CELLS = 2**18
 LEAST_ACCEPTANCE = 1e-4
+FAR = 2.0**256  # A heavy tail reaches standard deviations whose cube is no float.
 
 
 class Direct:
     def __init__(self, posterior: Posterior) -> None:
         self.posterior = posterior
+        least_r = posterior.prior.beta2 + posterior.sse / 2
+        self.log_least_r = np.log(least_r) if least_r > 0 else -np.inf
         self.edges, self.heights, self.tail_slopes = self._envelope()
         widths = np.diff(self.edges)
         self.widths = np.r_[1 / self.tail_slopes[0], widths, 1 / self.tail_slopes[1]]
@@ -37,11 +43,11 @@ class Direct:
 
     @np.errstate(divide="ignore")
     def factors(self, x: Floats) -> Floats:
-        """Rows: the log of the rising factors, of the falling ones, and of R."""
+        """Rows: the log of the rising factors, of the falling ones, and of R − β2 − SSE/2."""
         posterior, classes = self.posterior, self.posterior.classes
         if len(x) * len(classes.size) > 2**20:
             return np.hstack([self.factors(part) for part in np.array_split(x, 2)])
-        alpha1, _, beta1, beta2 = posterior.prior
+        alpha1, _, beta1, _ = posterior.prior
         log_one_plus = np.logaddexp(0, x)
         # t·(1 + ρ) lies between 1 and m, whatever the size of ρ.
         weights = 1 / (np.outer(expit(-x), 1 / classes.size) + expit(x)[:, np.newaxis])
@@ -49,32 +55,40 @@ class Direct:
         mu = (weights * classes.groups * classes.mean).sum(axis=1) / total
         squares = classes.scatter + classes.groups * (classes.mean - mu[:, np.newaxis]) ** 2
         log_half_q = np.log((weights * squares).sum(axis=1) / 2) - log_one_plus
-        log_r = np.logaddexp(
-            np.log(beta2 + posterior.sse / 2), np.logaddexp(np.log(beta1) - x, log_half_q)
-        )
+        log_excess = np.logaddexp(np.log(beta1) - x, log_half_q)
+        growth = self._growth(log_excess)
         log_product = (np.log(classes.size / weights) * classes.groups).sum(axis=1)
         log_product += len(posterior.sizes) * log_one_plus
         positive = max(alpha1, 0)
-        rising = (log_one_plus - np.log(total)) / 2 - (posterior.joint_shape - positive) * log_r
-        falling = -log_product / 2 - positive * (x + log_r)
-        return np.stack([rising - min(alpha1, 0) * x, falling, log_r])
+        rising = (log_one_plus - np.log(total)) / 2 - (posterior.joint_shape - positive) * growth
+        falling = -log_product / 2 - positive * (x + growth)
+        return np.stack([rising - min(alpha1, 0) * x, falling, log_excess])
+
+    def _growth(self, log_excess: Floats) -> Floats:
+        """log R, less a constant."""
+        if self.log_least_r == -np.inf:
+            return log_excess
+        return np.logaddexp(0, log_excess - self.log_least_r)
+
+    def log_r(self, log_excess: Floats) -> Floats:
+        return np.logaddexp(self.log_least_r, log_excess)
 
     def _tails(self, edges: Floats, factors: Floats) -> tuple[Floats, Floats]:
         """The log height at which each tail's envelope starts, and the slope at which it falls."""
         posterior, k = self.posterior, self.posterior.joint_shape
-        alpha1, _, beta1, beta2 = posterior.prior
+        alpha1, _, beta1, _ = posterior.prior
         sizes, left, right = posterior.sizes, edges[0], edges[-1]
         heights = (factors[0] + factors[1])[[0, -1]]
         slopes = np.array([-alpha1, alpha1 + (len(sizes) - 1) / 2])
         # Left: 1 + mρ ≥ 1, Σt and R only grow, and R ≥ β1/ρ.
         heights[0] += np.logaddexp(0, left + np.log(sizes)).sum() / 2
         if beta1 > 0:
-            heights[0] += k * (factors[2, 0] - (np.log(beta1) - left))
+            heights[0] += k * (self.log_r(factors[2])[0] - (np.log(beta1) - left))
             slopes[0] += k
         # Right: 1 + mρ ≥ mρ, ρΣt only grows, and R ≥ β2 + SSE/2. If that is 0, ρR only grows.
         heights[1] += np.logaddexp(0, -right - np.log(sizes)).sum() / 2
-        if beta2 + posterior.sse > 0:
-            heights[1] += k * (factors[2, -1] - np.log(beta2 + posterior.sse / 2))
+        if self.log_least_r > -np.inf:
+            heights[1] += k * self._growth(factors[2])[-1]
         else:
             slopes[1] -= k
         return heights, slopes
@@ -113,24 +127,40 @@ class Direct:
         x = self.edges[np.maximum(piece - 1, 0)] + along * self.widths[piece]
         return x, self.heights[piece] - fall
 
-    def __call__(self, rng: Generator, count: int) -> tuple[Floats, Ints]:
-        posterior = self.posterior
+    def ratios(self, rng: Generator, count: int) -> tuple[Floats, Floats, Ints]:
+        """Exact draws of x, with log R at each, and the proposals that each took."""
         kept, places, proposed = np.empty((2, 0)), np.empty(0, np.int64), 0
         while len(places) < count:
             batch = (count - len(places)) * 5 // 4 + 16
             x, height = self.propose(rng, batch)
-            rising, falling, log_r = self.factors(x)
+            rising, falling, log_excess = self.factors(x)
             accepted = rng.standard_exponential(batch) > height - (rising + falling)
-            kept = np.hstack([kept, np.stack([x, log_r])[:, accepted]])
+            kept = np.hstack([kept, np.stack([x, log_excess])[:, accepted]])
             places = np.r_[places, proposed + np.flatnonzero(accepted)]
             proposed += batch
-        x, log_r = kept[:, :count]
+        return kept[0, :count], self.log_r(kept[1, :count]), np.diff(places[:count], prepend=-1)
+
+    def __call__(self, rng: Generator, count: int) -> tuple[Floats, Ints]:
+        posterior, unit = self.posterior, self.posterior.unit
+        x, log_r, proposals = self.ratios(rng, count)
         gamma = rng.standard_gamma(posterior.joint_shape, count)
         a, e = np.exp(x + log_r) / gamma, np.exp(log_r) / gamma
-        offsets, sizes = posterior.offsets[:, np.newaxis], posterior.sizes[:, np.newaxis]
-        weights = sizes / (e + sizes * a)
-        precision = weights.sum(axis=0)
-        mu = rng.normal((weights * offsets).sum(axis=0) / precision, precision**-0.5)
-        phi = effect(a, e, mu, offsets, sizes, rng.standard_normal(weights.shape))
-        draws = np.column_stack([posterior.centre + mu, a, e, posterior.centre + phi.T])
-        return draws, np.diff(places[:count], prepend=-1)
+        mu, phi = _means_given(posterior, a, e, rng)
+        draws = np.column_stack([posterior.centre + mu, a * unit, e * unit, posterior.centre + phi])
+        draws *= unit
+        return draws, proposals
+
+
+def _means_given(
+    posterior: Posterior, a: Floats, e: Floats, rng: Generator
+) -> tuple[Floats, Floats]:
+    """μ and φ, less the centre. Their means depend on a/e alone, so (a, e) may be scaled."""
+    scale = np.where(np.maximum(a, e) > FAR**2, FAR, 1.0)
+    a, e = a / scale**2, e / scale**2
+    offsets, sizes = posterior.offsets[:, np.newaxis], posterior.sizes[:, np.newaxis]
+    weights = sizes / (e + sizes * a)
+    precision = weights.sum(axis=0)
+    mu = rng.normal((weights * offsets).sum(axis=0) / precision, scale * precision**-0.5)
+    noise = rng.standard_normal(weights.shape)
+    noise *= scale
+    return mu, effect(a, e, mu, offsets, sizes, noise).T

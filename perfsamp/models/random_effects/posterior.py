@@ -3,6 +3,7 @@
 Throughout this folder a = σ²φ and e = σ²e, q is the number of groups and N of observations.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 from perfsamp.arrays import Floats, Reals
 
 POOLS = 16
+ORDINARY = 100  # Data within 2^±100 keep their own units: no product here then leaves the floats.
 
 
 class Prior(NamedTuple):
@@ -39,6 +41,20 @@ class Posterior:
     sizes: Floats
     sse: float
     prior: Prior
+    unit: float = 1.0  # what 1 stands for, in the user's units
+
+    def in_safe_units(self) -> "Posterior":
+        """The same posterior, in a unit near its largest spread: a power of two, to be exact."""
+        alpha1, alpha2, beta1, beta2 = self.prior
+        roots = [math.sqrt(scale) for scale in (beta1, max(beta2, self.sse)) if scale > 0]
+        spread = max([np.abs(self.offsets).max(), *roots])
+        # A scale that fell to 0 could leave the posterior improper.
+        power = math.frexp(min([spread, *(max(1, root * 2.0**500) for root in roots)]))[1]
+        if abs(power) <= ORDINARY:
+            return self
+        sse, beta1, beta2 = (math.ldexp(v, -2 * power) for v in (self.sse, beta1, beta2))
+        prior = Prior(alpha1, alpha2, beta1, beta2)
+        return Posterior(np.ldexp(self.means, -power), self.sizes, sse, prior, 2.0**power)
 
     @cached_property
     def centre(self) -> float:
@@ -118,7 +134,8 @@ class Posterior:
             return "N - 1 + 2 alpha1 + 2 alpha2 must be above 0. Raise alpha1 or alpha2"
         if beta1 == 0 and alpha1 >= 0:
             return "with beta1 = 0, alpha1 must be below 0. Raise beta1, or lower alpha1"
-        if self.sse + beta2 == 0 and (within + 2 * alpha2 >= 0 or beta1 + self.scatter == 0):
+        alike = beta1 == 0 and not self.offsets.any()
+        if self.sse + beta2 == 0 and (within + 2 * alpha2 >= 0 or alike):
             return (
                 "nothing varies within the groups, and beta2 is 0. Add replicates, or raise beta2"
             )
