@@ -73,13 +73,13 @@ def assert_under(values, bound):
     assert values.mean() - TOLERANCE * values.std() / np.sqrt(len(values)) <= bound
 
 
-@pytest.mark.parametrize("far", [(1e4, 0), (0, 1e4), (1e4, 1e4), (100, 100)])
+@pytest.mark.parametrize("far", [(1e4, 0), (0, 1e4), (1e4, 1e4), (100, 100), (9, 9)])
 def test_the_cutoff_drift_far_beyond_its_table(far):
-    """Under a firm prior, a step from near C hardly ever misses it. One from far away does."""
-    posterior = Posterior(MEANS, np.full(4, 3.0), 8.0, Prior(200, 200, 200, 200))
-    shape = {"K": 0.0, "D1": np.float64(60), "D2": np.float64(60)}
+    """Under a firm prior, a step from near C hardly ever lands outside. One from afar does."""
+    posterior = Posterior(np.tile(MEANS, 15), np.ones(60), 0.0, Prior(1e3, 1e3, 1e3, 1e3))
+    shape = {"K": 0.0, "D1": np.float64(96), "D2": np.float64(96)}
     rate = CutoffDrift(posterior).prove(shape, None).drift_rate.item()
-    u = np.array(next_sums(posterior, *np.multiply(far, 60))) / 60
+    u = np.array(next_sums(posterior, *np.multiply(far, 96))) / 96
     assert rate < 1
     assert_under((u * (u > 1)).sum(axis=0), rate * sum(far))
 
