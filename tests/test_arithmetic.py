@@ -13,6 +13,7 @@ from scipy import stats
 
 import perfsamp
 from laws import TOLERANCE, OneWay, assert_law
+from perfsamp.errors import InputError
 from perfsamp.models.inverse_gamma import log_share
 from perfsamp.models.random_effects.direct import Direct
 from perfsamp.models.random_effects.posterior import DIFFUSE, Posterior
@@ -32,6 +33,10 @@ def one_way(unit=1.0, means=(1, 2, 3, 4, 5), sizes=10, sse=30, prior=(3, 2, 9, 7
 def gibbs(unit=1.0):
     data = {"ybar": unit, "s2": 4 * unit * unit, "m": 11}
     return {"chain": {"model": "gibbs", "data": data}, "seed": 1}
+
+
+def metropolis(c):
+    return {"chain": {"model": "metropolis", "params": {"gamma": 1500}}, "drift": {"c": c}}
 
 
 def divided(run, unit):
@@ -54,13 +59,13 @@ def test_other_units_give_the_same_draws(model, units, method):
         assert run.info["notes"] == []
 
 
-@pytest.mark.parametrize("drift", [{"delta1": 0.01, "d": 1}, {"power": 2, "D1": 40, "D2": 20}])
+@pytest.mark.parametrize("drift", [{"delta1": 0.01, "d": 1}, {"power": 2, "D1": 60, "D2": 120}])
 def test_a_declared_drift_and_a_stored_config_are_in_the_users_units(drift):
     unit, powers = 2.0**-400, {"delta1": -2, "D1": 2, "D2": 2}
     scaled = {key: value * unit ** powers.get(key, 0) for key, value in drift.items()}
-    options = {"method": "excursion", "draws": 50}
-    plain = perfsamp.sample(one_way() | {"drift": drift}, **options)
-    run = perfsamp.sample(one_way(unit) | {"drift": scaled}, **options, out="run")
+    options, prior = {"method": "excursion", "draws": 50}, (20, 20, 90, 200)
+    plain = perfsamp.sample(one_way(prior=prior) | {"drift": drift}, **options)
+    run = perfsamp.sample(one_way(unit, prior=prior) | {"drift": scaled}, **options, out="run")
     assert np.array_equal(divided(run, unit), plain.draws)
     assert scaled.items() <= run.info["constants"].items()
     cli("run", "run/config.yaml", "--out", "again")
@@ -177,5 +182,20 @@ def test_draws_that_underflow_are_announced_with_their_share(document, name):
     ],
 )
 def test_other_limits_of_floats_are_announced_only_where_they_bite(document, said):
-    notes = plan(document, {"sampler.method": "direct"}).notes
+    notes = plan(document, {"sampler.method": "direct"}).model.notes
     assert [said in note for note in notes] == ([True] if said else [])
+
+
+@pytest.mark.parametrize(
+    ("document", "cause"),
+    [
+        (metropolis(0.5), r"V = exp\(c x\) overflows.*exp\(750\).*Lower drift.c"),
+        (metropolis(0.473), "the forecast overflows.*A = 6.79e"),
+        (gibbs(1e99) | {"drift": {"scale": 1, "power": 2}}, "the bound on PV overflows"),
+        (one_way() | {"drift": {"power": 2, "D1": 1e-200}}, "the bound on PV overflows"),
+    ],
+)
+def test_an_overflow_is_not_blamed_on_epsilon(document, cause):
+    with pytest.raises(InputError, match=cause):
+        plan(document, {"sampler.method": "mixture"})
+    assert "epsilon" not in str(plan(document).notes)

@@ -7,11 +7,11 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 from laws import TOLERANCE, assert_share
+from perfsamp.methods.regeneration.proposal import log_envelope, log_multiplier
 from perfsamp.models.random_effects import linear_drift
 from perfsamp.models.random_effects.cutoff_drift import CutoffDrift
 from perfsamp.models.random_effects.direct import Direct
 from perfsamp.models.random_effects.posterior import DIFFUSE, Posterior, Prior
-from perfsamp.samplers.proposal import log_envelope, log_multiplier
 from support import plan
 
 MEANS = np.array([1.2, -0.4, 0.3, 2.5])

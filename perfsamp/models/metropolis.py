@@ -12,6 +12,7 @@ rises to one peak, at x = γ − (1 − e^(−cγ))/c.
 """
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,17 @@ from perfsamp.config import Config
 from perfsamp.inputs.numbers import FRACTION, Range
 from perfsamp.methods.direct.offer import DirectSampler, Solved
 from perfsamp.methods.regeneration.certificate import Certificate
-from perfsamp.methods.regeneration.offer import CONSTANTS, Family, Knob, Regenerating, Shape
+from perfsamp.methods.regeneration.offer import (
+    CONSTANTS,
+    Family,
+    Knob,
+    NoCertificate,
+    Regenerating,
+    Shape,
+)
 from perfsamp.methods.regeneration.planner import cheapest
+
+LARGEST_POWER = math.log(sys.float_info.max)
 
 
 def start(p: Any) -> float:
@@ -98,6 +108,11 @@ class Metropolis(Regenerating, Solved):
         return {"model": self.name, "params": {"gamma": self.gamma}}
 
     def families(self, method: str) -> list[Family]:
+        if (power := self.declared.get("c", 0) * self.gamma) > LARGEST_POWER:
+            raise NoCertificate(
+                f"V = exp(c x) overflows: at x = gamma it is exp({power:g}), and the largest float "
+                f"is exp({LARGEST_POWER:.1f}). Lower drift.c, or leave it out"
+            )
         return [
             Family(
                 fixed=self.given("c"),

@@ -45,11 +45,24 @@ def safe_plan(config: Config, model: Regenerating) -> RegenerationPlan:
     plan = RegenerationPlan(config, model, best.method, best)
     if model.claimed:
         _refuse_inconsistent(plan)
+    elif not math.isfinite(best.proven.next_drift):
+        raise NoCertificate(
+            "the bound on PV overflows, past 1e308, the largest float. "
+            "Check the units of the data, of the prior and of `drift`"
+        )
     for condition in best.failed():
         raise _refusal(plan, condition)
     if not best.steps() < 1e100:
-        raise NoCertificate(f"epsilon is {best.certificate.epsilon:.2g}, too small for any use")
+        raise NoCertificate(_why_endless(best))
     return plan
+
+
+def _why_endless(best: Candidate) -> str:
+    constants = best.certificate
+    if constants.epsilon < 1e-30:
+        return f"epsilon is {constants.epsilon:.2g}, too small for any use"
+    sizes = ", ".join(f"{key} = {value:.3g}" for key, value in constants.by_key().items())
+    return f"the forecast overflows, or passes 1e100 steps a draw, with {sizes}"
 
 
 def _refuse_inconsistent(plan: RegenerationPlan) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from perfsamp.arrays import Reals
-from perfsamp.models.base import Family, Knob, Shape
+from perfsamp.methods.regeneration.offer import Family, Knob, Shape
 
 # The other keys, and V itself, have no units.
 VARIANCES, PRECISIONS = ("D1", "D2"), ("delta1", "delta2")
