@@ -2,9 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
+from numpy.random import Generator
+
+from perfsamp.arrays import Floats
 from perfsamp.config import Config
+
+
+class Panels(NamedTuple):
+    """A section of the report."""
+
+    title: str
+    text: str
+    plots: list[tuple[str, Any]]  # each caption, and its axes
 
 
 class Model(ABC):
@@ -29,6 +40,14 @@ class Model(ABC):
                 section["data"] = data.as_text()
                 section["data"][key] = moved(str(data.file(key, config.folder)))
         return section
+
+    def described(self) -> dict[str, Any]:
+        """More entries for run.json. With `effects`, the summary gives signs and ratios."""
+        return {}
+
+    def plots(self, draws: Floats, rng: Generator) -> list[Panels]:
+        """The model's own sections of the report, from a sample of a run's draws."""
+        return []
 
     def tail_indices(self) -> dict[str, float]:
         """For variables with a power-law tail, the order from which moments are infinite."""

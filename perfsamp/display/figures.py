@@ -3,10 +3,13 @@
 import base64
 import io
 import logging
+import math
 import os
 import warnings
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from perfsamp.errors import InputError
 from perfsamp.folders import cache_folder, draft_of
@@ -27,6 +30,15 @@ def new_axes(x_name: str, y_name: str, size: tuple[float, float] = (6.4, 4.2)) -
     axes.set(xlabel=x_name, ylabel=y_name)
     axes.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def plot_unit(values: Any) -> tuple[float, str]:
+    """A unit to plot in, and its name. Near either end of the floats, matplotlib draws nothing."""
+    size = np.quantile(np.abs(values), 0.99, method="higher")
+    if size == 0 or 1e-100 < size < 1e100:
+        return 1.0, ""
+    power = max(math.floor(math.log10(size)), -307)
+    return 10.0**power, f"in units of 1e{power}"
 
 
 def _write(axes: Any, target: Any, kind: str) -> None:

@@ -8,6 +8,7 @@ from perfsamp.model import Model
 from perfsamp.models.gibbs import Gibbs
 from perfsamp.models.metropolis import Metropolis
 from perfsamp.models.random_effects import RandomEffects
+from perfsamp.models.regression.model import Regression
 from perfsamp.models.user import is_user_model, load_chain
 from perfsamp.models.user_claims import ClaimedChain
 
@@ -15,6 +16,7 @@ BUILT_IN: dict[str, Callable[[Config], Model]] = {
     "metropolis": Metropolis,
     "gibbs": Gibbs,
     "random-effects": RandomEffects,
+    "regression": Regression,
 }
 
 

@@ -1,7 +1,6 @@
 """Plots of the draws. Each returns its axes. Names go in captions, outside the plots."""
 
 import math
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.stats import kstwobign, rankdata
 
 from perfsamp.arrays import Floats
 from perfsamp.blocks.meter import STEPS
-from perfsamp.display.figures import BLUE, GREY, WIDE, new_axes
+from perfsamp.display.figures import BLUE, GREY, WIDE, new_axes, plot_unit
 from perfsamp.storage.files import COUNTS
 from perfsamp.storage.reader import StoredRun
 
@@ -22,17 +21,8 @@ def _spans_decades(values: Floats) -> bool:
     return bool(low > 0 and high > 10 * middle)
 
 
-def _unit(values: Any) -> tuple[float, str]:
-    """A unit to plot in, and its name. Near either end of the floats, matplotlib draws nothing."""
-    size = np.quantile(np.abs(values), 0.99, method="higher")
-    if size == 0 or 1e-100 < size < 1e100:
-        return 1.0, ""
-    power = max(math.floor(math.log10(size)), -307)
-    return 10.0**power, f"in units of 1e{power}"
-
-
 def marginal_plot(values: Floats) -> Any:
-    unit, units = _unit(values)
+    unit, units = plot_unit(values)
     axes, values = new_axes(units, "share of the draws", PANEL), values / unit
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) <= min(20, max(1, len(values) / 3)):
@@ -54,7 +44,7 @@ def marginal_plot(values: Floats) -> Any:
 
 def quantile_plot(values: Floats, reference: Floats) -> Any:
     """With the band that holds the whole of a true plot 95 times in 100 (Kolmogorov's)."""
-    unit, units = _unit(reference)
+    unit, units = plot_unit(reference)
     axes = new_axes(f"direct sampler {units}".strip(), "this run", PANEL)
     values, reference = values / unit, reference / unit
     ranks = np.unique(np.linspace(0, len(values) - 1, 202).round().astype(int))
@@ -83,26 +73,6 @@ def autocorrelation_plot(values: Floats) -> Any:
     axes.axhline(0, color=GREY, linewidth=1)
     axes.margins(y=0.3)
     axes.xaxis.get_major_locator().set_params(integer=True)
-    return axes
-
-
-def interval_plot(labels: Sequence[str], rows: Sequence[Mapping[str, Any]], named: bool) -> Any:
-    """Medians with 50% and 90% intervals. Too many to be named are sorted, and thinned."""
-    entries = list(zip(labels, rows, strict=True))
-    if not named:
-        entries = sorted(entries, key=lambda entry: entry[1]["q50"])[:: -(-len(entries) // 400)]
-    quantiles = np.array([[row[f"q{q}"] for _, row in entries] for q in (5, 25, 50, 75, 95)])
-    unit, units = _unit(quantiles)
-    axes = new_axes(units, "", (4.6, 0.8 + 0.17 * len(entries) if named else 5))
-    heights = np.arange(len(entries))
-    q5, q25, q50, q75, q95 = quantiles / unit
-    axes.hlines(heights, q5, q95, color=BLUE, linewidth=1, alpha=1 if named else 0.3)
-    axes.hlines(heights, q25, q75, color=BLUE, linewidth=3 if named else 1)
-    axes.plot(q50, heights, "o", color="black", markersize=3.5 if named else 1)
-    names = [label if len(label) <= 24 else f"{label[:21]}..." for label, _ in entries]
-    axes.set_yticks(heights if named else [], names if named else [], parse_math=False, fontsize=8)
-    axes.set_ylim(len(entries), -1)
-    axes.grid(axis="x", alpha=0.3)
     return axes
 
 

@@ -1,4 +1,4 @@
-"""Draws from a built-in model's direct sampler, to hold a run against."""
+"""A run's built-in model, and draws from its direct sampler to hold the run against."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ import numpy as np
 from perfsamp.arrays import Floats
 from perfsamp.errors import InputError
 from perfsamp.methods.direct.offer import Solved
+from perfsamp.model import Model
 from perfsamp.models import BUILT_IN
 from perfsamp.storage.files import CONFIG
 from perfsamp.storage.inputs import stored_config
@@ -16,22 +17,28 @@ MOST_DRAWS = 200_000
 MOST_VALUES = 4e7
 
 
-def reference_draws(run: StoredRun, places: Sequence[int]) -> Floats | None:
+def stored_model(run: StoredRun) -> Model | None:
     """None for a user's chain, whose code a report never runs."""
     if run.record["vouched_by"] == "user":
         return None
     config = stored_config(run.folder, run.inputs()[CONFIG], {})
-    if (name := config.chain.text("model")) not in BUILT_IN:
-        return None
-    if not isinstance(model := BUILT_IN[name](config), Solved):
+    name = config.chain.text("model")
+    return BUILT_IN[name](config) if name in BUILT_IN else None
+
+
+def report_stream(run: StoredRun) -> np.random.Generator:
+    """A run's own streams have keys of length one."""
+    return np.random.default_rng(np.random.SeedSequence(run.record["seed"], spawn_key=(0, 0)))
+
+
+def reference_draws(run: StoredRun, model: Model | None, places: Sequence[int]) -> Floats | None:
+    if not isinstance(model, Solved):
         return None
     try:
         sampler = model.direct()
     except InputError:  # A chain can serve a prior that the direct sampler cannot.
         return None
-    # A run's own streams have keys of length one.
-    rng = np.random.default_rng(np.random.SeedSequence(config.seed, spawn_key=(0, 0)))
-    width = len(run.columns)
+    rng, width = report_stream(run), len(run.columns)
     batch = min(2**20 // width, 20_000)
     batches = range(0, int(min(MOST_DRAWS, MOST_VALUES / width)), batch)
     with np.errstate(all="ignore"):

@@ -9,16 +9,20 @@ from scipy.stats import ks_2samp
 from perfsamp.arrays import Floats
 from perfsamp.columns import leading, variables
 from perfsamp.display import html
+from perfsamp.display.intervals import interval_plot
 from perfsamp.display.layout import Verbatim
 from perfsamp.methods import method_named
+from perfsamp.model import Model
 from perfsamp.reports import draw_plots
-from perfsamp.reports.reference import reference_draws
-from perfsamp.reports.run_tables import describe_results, incompleteness
+from perfsamp.reports.reference import reference_draws, report_stream, stored_model
+from perfsamp.reports.run_tables import describe_results, incompleteness, summary_tables
+from perfsamp.reports.summary import LEVELS
 from perfsamp.storage.files import DRAWS
 from perfsamp.storage.reader import StoredRun
 
 PLOTTED_COLUMNS = 6
 PLOTTED_DRAWS = 100_000  # The draws are independent, so the first ones are a fair sample.
+MODEL_DRAWS = 4000  # with all their columns, for the plots of a model
 FEWEST_DRAWS = 5
 LISTED = 120  # columns in the table, and names in an interval plot
 Summary = Sequence[Mapping[str, Any]]
@@ -29,6 +33,7 @@ def report_page(run: StoredRun, summary: Summary) -> str:
     record, method = run.record, method_named(run.record["method"])
     listed = [summary[place] for place in leading(run.columns, LISTED)] if summary else []
     results = [html.block(block) for block in describe_results(run, listed)]
+    first = len(summary_tables(run, listed))
     failure = [Verbatim(record["failure"])] if record["failure"] else []
     parts = [
         html.block(
@@ -37,14 +42,14 @@ def report_page(run: StoredRun, summary: Summary) -> str:
         html.warning([*failure, *incompleteness(record, run.folder)]),
         *map(html.block, record["notes"]),
         *results[-1:],
-        *results[:1],
+        *results[:first],
     ]
     if record["draws"] >= FEWEST_DRAWS:
         with np.errstate(all="ignore"):
             parts += [*_draw_sections(run, summary), *_cost_sections(run)]
     else:
         parts.append(html.block(f"Plots need at least {FEWEST_DRAWS} draws."))
-    parts += [*results[1:-1], *map(html.block, method.describe(record))]
+    parts += [*results[first:-1], *map(html.block, method.describe(record))]
     return html.page(f"perfsamp: {run.folder.resolve().name}", parts)
 
 
@@ -66,7 +71,10 @@ def _draw_sections(run: StoredRun, summary: Summary) -> Iterator[str]:
             (_intervals(name, v.labels, [summary[p] for p in v.places]) for name, v in vectors[:8]),
             wide=True,
         )
-    yield _agreement(run, columns, reference_draws(run, places))
+    if model := stored_model(run):
+        yield from _model_sections(run, model)
+    if (reference := reference_draws(run, model, places)) is not None:
+        yield _agreement(run, columns, reference)
     yield html.panels(
         "Autocorrelation",
         "Of independent draws, about 19 bars in 20 stay inside the band.",
@@ -77,13 +85,18 @@ def _draw_sections(run: StoredRun, summary: Summary) -> Iterator[str]:
 def _intervals(name: str, labels: Sequence[str], rows: Summary) -> tuple[str, Any]:
     named = len(labels) <= LISTED
     caption = name if named else f"{name}: {len(labels):,} entries, in order of their medians"
-    return caption, draw_plots.interval_plot(labels, rows, named)
+    quantiles = np.array([[row[key] for key in LEVELS] for row in rows], float)
+    return caption, interval_plot(labels, quantiles, named)
 
 
-def _agreement(run: StoredRun, columns: Mapping[str, Floats], reference: Floats | None) -> str:
+def _model_sections(run: StoredRun, model: Model) -> Iterator[str]:
+    draws = run.table(DRAWS, min(MODEL_DRAWS, 2**21 // len(run.columns)))
+    for panels in model.plots(draws, report_stream(run)):
+        yield html.panels(*panels, wide=True)
+
+
+def _agreement(run: StoredRun, columns: Mapping[str, Floats], reference: Floats) -> str:
     title = "Q-Q plots against the direct sampler"
-    if reference is None:
-        return html.heading(title) + html.block("This model has no direct sampler.")
     text = (
         f"Against {len(reference):,} fresh draws that use no Markov chain, with a simultaneous 95% "
         "band and the p-value of the Kolmogorov-Smirnov test. Of exact draws, one plot in 20 "

@@ -10,6 +10,7 @@ from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
 from perfsamp.columns import leading
 from perfsamp.display.layout import Block, Table, Verbatim, count, fixed, number, plural
 from perfsamp.methods import method_named
+from perfsamp.reports.effects import effects_table
 from perfsamp.storage.files import COUNTS, DRAWS
 from perfsamp.storage.reader import StoredRun
 
@@ -59,12 +60,16 @@ def draws_table(run: StoredRun, summary: Sequence[Mapping[str, Any]]) -> Table:
     return Table("Draws", ["draw", *names, *shown.values()], rows)
 
 
+def summary_tables(run: StoredRun, summary: Sequence[Mapping[str, Any]]) -> list[Block]:
+    effects = [effects_table(run.record, summary)] if "effects" in run.record else []
+    return [posterior_table(summary, len(run.columns)), *effects]
+
+
 def describe_results(run: StoredRun, summary: Sequence[Mapping[str, Any]]) -> list[Block]:
     record, method = run.record, method_named(run.record["method"])
     if not record["draws"]:
         return []
-    blocks: list[Block] = [posterior_table(summary, len(run.columns))]
-    blocks += method.account(record)
+    blocks = summary_tables(run, summary) + method.account(record)
     if record["draws"] <= SHORT_RUN:
         blocks.append(draws_table(run, summary))
     made = f"{plural(record['draws'], 'draw')} in {record['seconds']:.3g} s"

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from perfsamp.arrays import Floats
+from perfsamp.reports.effects import effect_figures
 from perfsamp.storage.files import DRAWS
 from perfsamp.storage.reader import StoredRun
 
@@ -75,6 +76,7 @@ class Summary:
         self._places, self._used = places, 0
         self._buffer = np.empty((len(places), max(512, BUFFER_VALUES // len(places))))
         self._sketch: _Sketch | None = None
+        self._positive = np.zeros(len(places), np.int64)
 
     def add(self, draws: Floats) -> None:
         while len(draws):
@@ -89,6 +91,7 @@ class Summary:
         values, self._used = self._buffer[:, : self._used], 0
         if values.size:
             values.sort()
+            self._positive += (values > 0).sum(axis=1)
             self._sketch = self._sketch or _Sketch(values)
             self._sketch.add(values)
 
@@ -115,6 +118,9 @@ class Summary:
                 {"name": name, "heavy_tailed": bool(index <= 2 or dominated)}
                 | {key: float(v) if math.isfinite(v) else None for key, v in figures.items()}
             )
+        if effects := run.record.get("effects"):
+            for figures, positive in zip(rows, self._positive.tolist(), strict=True):
+                figures |= effect_figures(effects, figures, positive / count)
         return rows
 
 

@@ -17,6 +17,7 @@ def new_record(plan: Plan) -> Record:
         **RUNNING,
         "seed": plan.config.seed,
         **plan.outline(),
+        **plan.model.described(),
         "draws": 0,
         "totals": dict.fromkeys(COUNTS[1:], 0),
         "seconds": 0.0,

@@ -1,1 +1,1 @@
-"""Logit, probit and Poisson regression."""
+"""Logistic, probit and Poisson regression: from a formula and a table, to a proven envelope."""

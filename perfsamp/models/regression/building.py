@@ -12,10 +12,10 @@ from perfsamp.inputs.table import Table, open_table
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.coding import Coded, Levels, code_terms
 from perfsamp.models.regression.design import MAX_CELLS, MAX_COEFFICIENTS, Design
-from perfsamp.models.regression.expression import BadFormula, short
+from perfsamp.models.regression.expression import BadFormula, listed, short
 from perfsamp.models.regression.formula import Formula, Variable
-from perfsamp.models.regression.frame import Factor, Frame, listed
-from perfsamp.models.regression.response import needs, read_response
+from perfsamp.models.regression.frame import Factor, Frame
+from perfsamp.models.regression.response import needs, read_response, refuse_misplaced
 
 INTERCEPT = "Intercept"
 LARGEST = 1e100
@@ -24,6 +24,7 @@ MANY_LEVELS = 20
 
 def build_design(chain: Section, data: Section, folder: Path, counts: bool) -> Design:
     """`counts` is true of the poisson family."""
+    refuse_misplaced(data, counts)
     try:
         formula = Formula(chain.text("formula"))
         totals = {key: data.text(key) for key in ("trials", "exposure") if key in data}
@@ -63,6 +64,8 @@ def _design(
         notes.append(f"The . in the formula stands for {listed(dot, 30) or 'no column'}.")
     own_levels = [n for term in coded if term.are_levels(levels) for n in term.names(levels)]
     about = {
+        "formula": formula.text,
+        "counts": counts,
         "intercept": intercept,
         "event": event,
         "rows_used": frame.rows,

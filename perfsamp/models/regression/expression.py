@@ -6,7 +6,7 @@ be called `class`. Nothing is compiled or run. ^ becomes **, which binds just as
 
 import ast
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,6 +66,12 @@ def column(name: str) -> Expression:
 
 def short(text: str) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    names = [short(name) for name in names]
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def parse_call(text: str) -> Expression:

@@ -38,7 +38,7 @@ Term = tuple[Variable, ...]  # their product
 
 class Formula:
     def __init__(self, text: str) -> None:
-        tokens = _tokens(text)
+        self.text, tokens = text, _tokens(text)
         self._calls = {t.token: parse_call(t.token) for t in tokens if t.kind.value == "python"}
         root = _tree(tokens)
         if _sign(root) != "~" or len(root.args) != 2:

@@ -6,22 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from perfsamp.arrays import Floats, Ints
+from perfsamp.display.layout import plural
 from perfsamp.errors import InputError
 from perfsamp.inputs.table import Labels, Table
 from perfsamp.inputs.text import printable
-from perfsamp.models.regression.expression import Expression, Undefined, evaluate, short
+from perfsamp.models.regression.expression import Expression, Undefined, evaluate, listed, short
 from perfsamp.models.regression.formula import Variable
 
 
 class Factor(NamedTuple):
     codes: Ints
     levels: tuple[str, ...]  # those in use, sorted
-
-
-def listed(names: Iterable[str], most: int = 8) -> str:
-    names = [short(name) for name in names]
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
 
 
 def spelled(number: float) -> str:
@@ -104,16 +99,12 @@ class Frame:
         return "missing: " + listed(f"{count:,} of {name}" for name, count in worst)
 
     def account(self) -> str:
-        table, dropped = self.table, len(self.table) - self.rows
-        said = f"{table.name}: {self.rows:,} row{'s' * (self.rows > 1)} used"
-        if table.header_line is None:
-            first = f"row {np.argmin(self._kept) + 1}"
-        else:
-            said += f", under the header on line {table.header_line}"
-            first = f"line {table.line(int(np.argmin(self._kept)))}"
-        if not dropped:
-            return f"{said}, and none dropped."
-        return f"{said}, and {dropped:,} dropped, from {first} ({self._gaps()})."
+        detail = f" and used {self.rows:,}"
+        if not (dropped := len(self.table) - self.rows):
+            return self.table.describe(detail=detail) + " None was dropped."
+        first = self.table.where(int(np.argmin(self._kept)))
+        said = f"Dropped {plural(dropped, 'row')}, from {first} ({self._gaps()})."
+        return f"{self.table.describe(detail=detail)} {said}"
 
 
 def _uses(expression: Expression) -> list[tuple[str, str]]:

@@ -8,10 +8,10 @@ import numpy as np
 
 from perfsamp.arrays import Floats
 from perfsamp.inputs.numbers import Range
-from perfsamp.inputs.section import Section, suggestion
+from perfsamp.inputs.section import Section
+from perfsamp.inputs.suggestion import suggestion
 from perfsamp.models.regression.design import Design
-from perfsamp.models.regression.expression import short, spread
-from perfsamp.models.regression.frame import listed
+from perfsamp.models.regression.expression import listed, short, spread
 from perfsamp.models.regression.problem import Prior
 
 SCALE = 2.5

@@ -10,11 +10,10 @@ from perfsamp.arrays import Floats
 from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import ANY
 from perfsamp.inputs.section import Section
-from perfsamp.models.regression.expression import Expression, column, short
+from perfsamp.models.regression.expression import Expression, column, listed, short
 from perfsamp.models.regression.formula import Variable
-from perfsamp.models.regression.frame import Factor, Frame, listed, number_factor, spelled
+from perfsamp.models.regression.frame import Factor, Frame, number_factor, spelled
 
-KEYS = ("success", "trials", "exposure")
 MAX_COUNT = 1e12
 _PAIRS = {"1": "0", "true": "false", "yes": "no"}  # each success, and its failure
 
