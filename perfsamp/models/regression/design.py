@@ -14,8 +14,8 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.text import read_bytes
 
 MAX_COEFFICIENTS = 500
-MAX_CELLS = 120_000_000  # rows × coefficients
-MAX_BYTES = 2**31
+MAX_CELLS = 110_000_000  # rows × coefficients
+MAX_BYTES = 2**30  # The largest design fits, with its response.
 _VECTORS = ("y", "trials", "offset")
 
 
