@@ -106,7 +106,7 @@ def test_a_row_with_a_gap_leaves_every_column_and_takes_its_level_along():
     assert found.problem.x[:, 1] == pytest.approx(np.array([-2, -1, 3]) / np.sqrt(7))
     assert found.columns[2:] == ("beta[f=c]",)
     notes = " ".join(found.notes)
-    assert "3 rows used, under the header on line 3, and 3 dropped, from line 4" in notes
+    assert "used 3, under the header on line 3. Dropped 3 rows, from line 4" in notes
     assert "f is a factor with the baseline b. Its levels: b, c." in notes
 
 

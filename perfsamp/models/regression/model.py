@@ -18,7 +18,7 @@ from perfsamp.model import Panels
 from perfsamp.models.regression.expression import short
 from perfsamp.models.regression.priors import prior_kind, read_prior
 from perfsamp.models.regression.problem import Problem
-from perfsamp.models.regression.source import DESIGN, read_design
+from perfsamp.models.regression.source import DESIGN, data_section, read_design
 
 if TYPE_CHECKING:
     from perfsamp.models.regression.posterior import Posterior
@@ -77,8 +77,8 @@ class Regression(Enveloped):
         return self.section() | {"data": {"design": DESIGN}}, {DESIGN: self.design.to_bytes()}
 
     def linked(self, config: Config, moved: Callable[[str], str]) -> dict[str, Any]:
-        data = config.chain.section("data")
-        given = {key: _plain(value) for key, value in data.values.items()}
+        data = data_section(config.chain)
+        given = _plain(data.values)
         for key in ("file", "design"):
             if isinstance(given.get(key), str):
                 given[key] = moved(str(data.file(key, config.folder)))

@@ -15,7 +15,7 @@ RESPONSE_KEYS = ("success", "trials", "exposure")
 
 def read_design(chain: Section, folder: Path, counts: bool) -> Design:
     """`counts` is true of the poisson family."""
-    data = _data_section(chain)
+    data = data_section(chain)
     if "design" in data:
         return _stored(chain, data.allow("design"), folder, counts)
     stage("Reading the data")
@@ -31,7 +31,7 @@ def _is_column(value: Any) -> bool:
     return hasattr(value, "__len__") and not is_other
 
 
-def _data_section(chain: Section) -> Section:
+def data_section(chain: Section) -> Section:
     """With the table under `file`, wherever it was given."""
     given = chain.required("data")
     if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
