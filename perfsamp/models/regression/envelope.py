@@ -11,11 +11,11 @@ import numpy as np
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats
-from perfsamp.models.regression.radial import GRID, RadialBound
+from perfsamp.models.regression.radial import GRID, STRIDE, RadialBound
 
 CELLS = 4096
 TICKETS = 1 << 19
-TAIL_SHARE = 1e-7  # roughly, of the mass
+TAIL_SHARE = 1e-7  # of the mass, at most
 
 
 class Proposals(NamedTuple):
@@ -27,17 +27,16 @@ class Proposals(NamedTuple):
 class Envelope:
     def __init__(self, bound: RadialBound) -> None:
         self.bound, self.size = bound, bound.posterior.size
-        logs = bound.log_masses()
-        beyond = np.cumsum(np.exp(logs - logs.max())[::-1])[::-1]
-        self.end = end = float(GRID[np.count_nonzero(beyond > TAIL_SHARE * beyond[0]) - 1])
-        self.width = end / CELLS
-        edges: Floats = np.arange(CELLS + 1, dtype=float) * self.width
-        # Past the end, G grows at least linearly, and (p − 1)·log r lies below its tangent.
-        self.rate = float(bound.slope(edges[-1:])[0]) - bound.tilt - (self.size - 1) / end
-        if not self.rate * end > 1:
+        # Past any radius, G grows at least linearly, and (p − 1)·log r lies below its tangent.
+        rates = bound.slope(GRID) - bound.tilt - (self.size - 1) / GRID
+        log_tails = bound.log_masses() - np.log(STRIDE * GRID * rates) - bound.log_mass()
+        if not len(ends := np.flatnonzero((rates * GRID > 1) & (log_tails < np.log(TAIL_SHARE)))):
             raise bound.posterior.beyond_floats()
+        self.end, self.rate = float(GRID[ends[0]]), float(rates[ends[0]])
+        self.width = self.end / CELLS
+        edges: Floats = np.linspace(0, self.end, CELLS + 1)
         # On a cell, B is at least its bound at the inner edge. The rest is worst at the outer.
-        outer = np.append(edges[1:], end)
+        outer = np.append(edges[1:], self.end)
         floors = bound.floor(edges) - bound.tilt * (outer - edges)
         log_spans = np.log(np.append(np.full(CELLS, self.width), 1 / self.rate))
         log_masses = (self.size - 1) * np.log(outer) - floors + log_spans

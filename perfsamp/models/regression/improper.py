@@ -66,18 +66,22 @@ def separating_direction(rows: Rows) -> Floats | None:
         gains = sign * (x @ direction)
         harm = np.where(pinned, np.abs(gains), -gains)
         worst = np.argsort(-harm)[: 4 * width + 20]
-        worst = worst[harm[worst] > TOLERANCE * np.abs(direction).sum()]
-        if not len(worst):
-            return direction
+        noise = TOLERANCE * np.abs(direction).sum()
+        if not len(worst := worst[harm[worst] > noise]):
+            return direction if gains.max() > 30 * noise else None
         if len(held) > 200 * (width + 5):
             return None
         held = np.vstack([held, sign * np.sign(gains[worst, None]) * x[worst]])
 
 
-def columns_of(directions: Floats, rows: Rows, names: tuple[str, ...]) -> str:
-    """The names of the coefficients that change along any of these directions."""
+def columns_of(directions: Floats, rows: Rows, names: tuple[str, ...], aside: int = 0) -> str:
+    """The names of the coefficients that change along any of these directions.
+
+    The first `aside` are named only if no other is.
+    """
     directions = np.atleast_2d(directions)
     own = np.abs(directions @ rows.to_own.T) / rows.to_own.diagonal()
     noise = 1e-6 * np.abs(directions).max(axis=1, keepdims=True)
-    found = [name for name, used in zip(names, (own > noise).any(axis=0), strict=True) if used]
+    places = np.flatnonzero((own > noise).any(axis=0))
+    found = [names[place] for place in places if place >= aside or len(places) == 1]
     return ", ".join(found[:12]) + (f" and {len(found) - 12} more" if len(found) > 12 else "")

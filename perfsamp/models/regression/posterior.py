@@ -32,7 +32,7 @@ class Posterior:
     """`source` names the config in errors. Raises InputError if there is no posterior."""
 
     def __init__(self, problem: Problem, source: str) -> None:
-        self.names, self.source = problem.names, source
+        self.names, self.intercept, self.source = problem.names, problem.intercept, source
         self.proper_prior = problem.prior is not None
         self.size, self.notes = len(problem.names), tuple[str, ...]()
         stage("Finding the mode")
@@ -94,7 +94,7 @@ class Posterior:
             return nearer
         stage("Looking for separation")
         if (direction := improper.separating_direction(rows)) is not None:
-            names = improper.columns_of(direction, rows, self.names)
+            names = improper.columns_of(direction, rows, self.names, aside=self.intercept)
             self._report(SEPARATED[rows.family.binary].format(names))
         return start
 

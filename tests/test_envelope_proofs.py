@@ -1,0 +1,214 @@
+"""Each step of the regression envelope's proof, held against the density itself."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from perfsamp.blas import steady
+from perfsamp.models.regression import envelope as envelope_module
+from perfsamp.models.regression.cubic import Cubic, remainders
+from perfsamp.models.regression.envelope import Envelope
+from perfsamp.models.regression.families import FAMILIES
+from perfsamp.models.regression.posterior import Posterior
+from perfsamp.models.regression.radial import RadialBound, tuned, tuned_bound
+from perfsamp.models.regression.shortcut import Shortcut
+from perfsamp.models.regression.skew import SkewBound
+from perfsamp.models.regression.terms import Terms
+from quadrature import log_density, problem, responses, simulated
+
+each_family = pytest.mark.parametrize("family", FAMILIES)
+seeds, families = st.integers(0, 2**32), st.sampled_from(list(FAMILIES))
+
+
+@pytest.fixture(autouse=True)
+def quietly():
+    with steady():
+        yield
+
+
+def random_case(family, rng):
+    """Few rows or many, heavy tails, rare levels, strong effects, tight and wide priors."""
+    rows, size = int(10 ** rng.uniform(0, 2.7)), rng.integers(1, 6)
+    kinds = rng.standard_normal, lambda n: rng.standard_t(1.5, n), lambda n: rng.random(n) < 0.1
+    x = np.array([kinds[rng.integers(3)](rows) for _ in range(size)], float)
+    more = {"offset": rng.normal(0, rng.choice([0, 2]), rows)}
+    if family != "poisson":
+        more["trials"] = rng.integers(1, rng.choice([2, 50]), rows)
+    eta = rng.normal(0, 10 ** rng.uniform(-1, 0.7), size) @ x + more["offset"]
+    y, sd = responses(family, eta, rng, more.get("trials")), 10 ** rng.uniform(-1, 3, size)
+    intercept = bool(rng.integers(2))
+    return problem(family, x[intercept:], y, sd, mean=rng.normal(), intercept=intercept, **more)
+
+
+def directions(bound, rng, count=60):
+    """At random, and along the rows, as columns."""
+    along = bound.posterior.terms.x[np.argsort(-bound.lengths)[:10]] @ bound.shape
+    rows = np.vstack([rng.standard_normal((count, len(bound.shape))), along[along.any(axis=1)]])
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.vstack([rows, -rows]).T
+
+
+def least_rises(bound, radii, rng, count=60):
+    moves = (bound.shape @ directions(bound, rng, count)).T
+    points = (radii[:, None, None] * moves).reshape(-1, len(bound.shape))
+    return bound.posterior.rise(points).reshape(len(radii), -1).min(axis=1)
+
+
+@each_family
+def test_derivatives_are_those_of_the_loss(family):
+    family, eta, step = FAMILIES[family], np.linspace(-45, 12, 2000), 1e-4
+    above, here, below = (
+        np.array([family.loss(at), *family.derivatives(at)]) for at in (eta + step, eta, eta - step)
+    )
+    assert np.allclose((above - below)[:3] / (2 * step), here[1:], rtol=1e-6, atol=2e-8)
+
+
+@each_family
+def test_bounds_on_the_fourth_derivative_hold_and_are_close(family):
+    family, rng = FAMILIES[family], np.random.default_rng(1)
+    low = np.append(rng.uniform(-25, 20, 1000), rng.uniform(-3, 4, 2000))
+    high = low + 10 ** rng.uniform(-4, 0.7, len(low))
+    eta = np.linspace(low, high, 60)
+    fourth = (family.derivatives(eta + 1e-4)[2] - family.derivatives(eta - 1e-4)[2]) / 2e-4
+    least, most = family.fourth(low, high)
+    noise = 1e-7 * (1 + np.abs(fourth))
+    assert (least <= fourth + noise).all() and (fourth - noise <= most).all()
+    assert (np.maximum(most, -least) <= 1.01 * np.abs(fourth).max(axis=0) + 2e-3).all()
+
+
+@each_family
+@pytest.mark.parametrize("spread", [3, 40, 2000, 1e20])
+def test_the_quick_loss_is_the_loss(family, spread):
+    family, rng = FAMILIES[family], np.random.default_rng(1)
+    eta, step = rng.normal(0, 3, 2000), rng.normal(0, spread, (5, 2000))
+    eta[0], step[:, 0] = -800, 790
+    wanted = family.loss(eta + step) - family.loss(eta)
+    rounding = 1e-14 * (0.1 + family.loss(eta) + np.abs(wanted)) * (1 + np.abs(eta + step))
+    got = family.quick_change(eta, family.loss(eta), step.copy())
+    assert ((np.minimum(got, wanted) > 1e200) | (np.abs(got - wanted) <= rounding)).all()
+
+
+@each_family
+def test_the_least_curvature_is_the_least_and_survives_rounding(family):
+    family, rng = FAMILIES[family], np.random.default_rng(1)
+    eta, reach = rng.normal(0, 12, 3000), 10 ** rng.uniform(-9, 0.5, 3000)
+    terms = Terms(family, np.ones((3000, 1)), eta, np.full(3000, 3.0))
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    shares = (nodes[:, None] + 1) / 2
+    means = [
+        3 * weights @ ((1 - shares) * family.derivatives(eta + shares * part * reach)[1])
+        for part in (-1, -0.4, 0, 0.4, 1)
+    ]
+    least = terms.least_curvature(reach)
+    assert (least <= np.min(means, axis=0) * (1 + 1e-9)).all()
+    assert (least >= 0.99 * np.min(means, axis=0) - 1e-3).all()
+
+
+@settings(max_examples=60)
+@given(families, seeds)
+def test_the_envelope_is_above_the_density_far_into_the_tails(family, seed):
+    rng = np.random.default_rng(seed)
+    case = random_case(family, rng)
+    posterior = Posterior(case, "test")
+    envelope = Envelope(tuned_bound(posterior))
+    radii = envelope.end * np.append(10 ** rng.uniform(-4, 6, 20), rng.uniform(0, 1.5, 20))
+    moves = (envelope.bound.shape @ directions(envelope.bound, rng, 5)).T
+    for radius, depth in zip(radii, envelope.depth(radii), strict=True):
+        rises = posterior.rise(radius * moves)
+        logs = log_density(case, posterior.coefficients(radius * moves))
+        logs -= posterior.log_scale - np.linalg.slogdet(posterior.to_own)[1]
+        assert np.allclose(np.minimum(rises, 1e200), np.minimum(-logs, 1e200), 1e-6, 1e-6)
+        assert depth <= rises.min()
+
+
+@settings(max_examples=60)
+@given(families, seeds, st.booleans())
+def test_any_centre_any_shape_and_any_knots_give_a_bound(family, seed, skewed):
+    rng = np.random.default_rng(seed)
+    posterior = Posterior(random_case(family, rng), "test")
+    size = posterior.size
+    posterior.gradient = posterior.gradient + rng.normal(0, rng.choice([0, 0.1]), size)
+    bound = RadialBound(posterior, np.eye(size) + rng.normal(0, 0.3, (size, size)))
+    knots = 10 ** rng.uniform(-1, 1.5, 5)
+    bound.add_knot(1.0)
+    bound = SkewBound.beside(bound) if skewed else bound
+    for knot in knots:
+        bound.add_knot(knot)
+    radii = np.concatenate([knots, knots * 1.5, knots / 1.5, [1e-3, 1e4]])
+    assert (bound.floor(radii) <= least_rises(bound, radii, rng)).all()
+
+
+@each_family
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_the_skew_bound_holds_where_it_is_the_sharper(family, size):
+    rng = np.random.default_rng(size)
+    x = rng.exponential(size=(size, 400)) * (rng.integers(size, size=400) == np.c_[:size])
+    case = problem(family, x, responses(family, -x.sum(axis=0), rng), 10, intercept=False)
+    for posterior in Posterior(case, "test"), Posterior(simulated(family, 400, size), "test"):
+        bound = tuned(SkewBound.beside(tuned_bound(posterior)))
+        knots = np.array(list(bound.knots))
+        rises = least_rises(bound, knots, rng)
+        assert (bound.floor(knots) <= rises).all() and (bound.floor(knots) > 0.9 * rises).any()
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_few_cells_and_a_centre_off_the_mode_still_lie_under_the_bound(size, monkeypatch):
+    monkeypatch.setattr(envelope_module, "CELLS", 6)
+    posterior = Posterior(simulated("logit", 20, size), "test")
+    posterior.gradient = np.full(size, 0.3)
+    envelope = Envelope(tuned_bound(posterior))
+    radii = envelope.end * np.append(np.arange(1, 2000) / 1000, np.geomspace(2, 1e6))
+    assert (envelope.depth(radii) <= envelope.bound.floor(radii)).all()
+    _, radii, depths = envelope.propose(np.random.default_rng(1), 1000)
+    assert np.allclose(depths, envelope.depth(radii))
+
+
+@settings(max_examples=60)
+@given(families, seeds)
+def test_the_cubic_brackets_the_rows(family, seed):
+    rng = np.random.default_rng(seed)
+    posterior = Posterior(random_case(family, rng), "test")
+    terms, size, reach = posterior.terms, posterior.size, 10 ** rng.uniform(-1, 1)
+    bound = RadialBound(posterior, np.eye(size) + rng.normal(0, 0.3, (size, size)))
+    sides = remainders(terms, bound.lengths, reach)
+    points = directions(bound, rng)
+    radii = reach * np.minimum(rng.uniform(0, 2, points.shape[1]), 1)
+    points *= radii
+    low, high = Cubic.of(terms, np.arange(len(terms)), bound.shape, sides).bounds(points, radii)
+    excess = terms.excess(points.T @ bound.shape.T)
+    assert not (low > excess + posterior.rounding).any()
+    assert not (high < excess - posterior.rounding).any()
+
+
+@settings(max_examples=40)
+@given(families, seeds)
+def test_the_shortcut_makes_the_very_decisions_of_the_full_pass(family, seed):
+    rng = np.random.default_rng(seed)
+    posterior = Posterior(random_case(family, rng), "test")
+    posterior.gradient = posterior.gradient + rng.normal(0, 1e-4, posterior.size)
+    envelope = Envelope(tuned_bound(posterior))
+    shortcut, rows = Shortcut(envelope, 2), len(posterior.terms)
+    shortcut.cuts = sorted({0, rows // 8, rows // 2, rows - 1})
+    points, radii, _ = envelope.propose(rng, 2000)
+    stretch = rng.choice([1e-6, 0.1, 1, 1, 5], 2000)
+    points, radii = points * stretch, radii * stretch
+    rises = posterior.rise(points.T @ envelope.bound.shape.T)
+    gaps = (
+        rng.choice([-1, 1], 2000) * 10 ** rng.uniform(-10, 1, 2000) * (1 + np.minimum(rises, 1e6))
+    )
+    levels = np.minimum(rises, 1e6) + gaps
+    ceilings, _ = shortcut.ceilings(points, radii, levels)
+    assert ((ceilings < levels) == (rises < levels)).all()
+
+
+@each_family
+def test_passes_over_the_data_fall_as_the_rows_grow(family):
+    passes = []
+    for rows in (1000, 30_000):
+        envelope = Envelope(tuned_bound(Posterior(simulated(family, rows, 5), "test")))
+        rng = np.random.default_rng(1)
+        points, radii, depths = envelope.propose(rng, 16_000)
+        levels = depths + rng.standard_exponential(16_000)
+        passes.append(Shortcut(envelope, 1.1).ceilings(points, radii, levels)[1])
+    assert passes[1] < passes[0] / 4 < 400
