@@ -1,13 +1,15 @@
+import io
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 import perfsamp
 from perfsamp.errors import InputError
-from perfsamp.inputs import limits
+from perfsamp.inputs import limits, yaml_file
 from perfsamp.inputs.groups import read_groups
 from perfsamp.inputs.section import Section
 from support import cli, plan, tables
@@ -160,3 +162,64 @@ def test_a_run_of_many_groups_needs_its_data_file_no_more():
     Path("data.csv").unlink()
     cli("resume", "part", "--draws", 30)
     assert tables("part") == tables("whole")
+
+
+def test_what_was_read_is_said_and_joiners_stay_in_labels():
+    labels = ["می\u200cرود", "Ver\xadsuch"]
+    write_config("A title\n" + CLEAN.replace("A,", f"{labels[0]},").replace("D,", f"{labels[1]},"))
+    said = cli("run", "c.yaml", "--out", "run").err
+    assert "data.csv: read 8 rows in 4 groups, under the header on line 2." in said
+    header = Path("run/draws.csv").read_text(encoding="utf-8").partition("\n")[0]
+    assert all(f"phi[{label}]" in header for label in labels)
+
+
+def one_way(data):
+    return plan({"chain": {"model": "random-effects", "data": data}}).model
+
+
+def test_a_path_may_start_at_home(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    Path("home").mkdir()
+    Path("home/d.csv").write_text(CLEAN)
+    assert one_way(DATA | {"file": "~/d.csv"}).labels == ["A", "Café", "B", "D"]
+    with pytest.raises(InputError, match=r"~nobody-at-all/d\.csv does not exist"):
+        one_way(DATA | {"file": "~nobody-at-all/d.csv"})
+
+
+def test_pandas_serves_for_lists_and_for_a_file():
+    frame = pd.read_csv(io.StringIO(CLEAN))
+    by = frame.groupby("Batch", sort=False)["Yield"]
+    data = {"means": by.mean(), "sizes": by.size(), "labels": by.mean().index, "sse": 2}
+    inline, whole = (one_way(d).section()["data"] for d in (data, DATA | {"file": frame}))
+    assert inline == whole | {"sse": 2}
+    assert whole["sse"] == read(CLEAN).sse
+
+
+def test_a_tuned_config_keeps_its_lists():
+    Path("wide.csv").write_text("A,B,C,D\n1,4,7,x\n2,?,9,x\n")
+    data = {"file": "wide.csv", "columns": ["A", "B", "C"], "missing": ["?", "null"]}
+    made = plan({"chain": {"model": "random-effects", "data": data}})
+    assert yaml_file.parse(yaml_file.dump(made.model.linked(made.config, str)), "c")["data"] == data
+
+
+@pytest.mark.parametrize(
+    "entries",
+    ["1,545, 1,440", "1,545.5, 980", "1,545,\n  1,440", "1,020", "1,5, 2,25, 3", "1,234,567, 5"],
+)
+def test_a_comma_inside_a_number_of_a_list(entries):
+    with pytest.raises(InputError, match=r"line 2: 1,[0-9,.]+ would be [23] entries"):
+        yaml_file.parse(f"sse: 1\nmeans: [{entries}]", "c.yaml")
+
+
+@pytest.mark.parametrize(
+    "entries", ["100,200,300", "1,2,3", "1.5,2.5, 3", "1,2, 3, 4, 5", "100,200,300,\n 400,500,600"]
+)
+def test_a_list_needs_no_spaces(entries):
+    assert yaml_file.parse(f"[{entries}]", "c.yaml") == [e.strip() for e in entries.split(",")]
+
+
+def test_null_is_a_label():
+    data = yaml_file.parse("{means: [1, 2, 4], sizes: 2, sse: 1, labels: [wild, het, null]}", "c")
+    assert one_way(data).columns[-1] == "phi[null]"
+    with pytest.raises(InputError, match=r"labels\[3\] must be one name"):
+        one_way(data | {"labels": ["a", "b", None]})

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import re
 from collections.abc import Sequence
 from typing import BinaryIO
 
@@ -12,8 +13,9 @@ from perfsamp.inputs.encoding import as_text, detect_encoding
 from perfsamp.inputs.grid import Gatherer, Grid, refuse_too_large
 from perfsamp.inputs.header import Row, find_header, wanted_places
 from perfsamp.inputs.limits import HEADER_WITHIN, MAX_ROWS
-from perfsamp.inputs.ragged import Shape, named_width, split_row_numbers
+from perfsamp.inputs.ragged import Shape, named_width
 from perfsamp.inputs.records import BLOCK, SPACE, WHOLE, gather, squeeze
+from perfsamp.inputs.row_names import split_row_numbers
 
 SEPARATORS = "\t;,|"
 
@@ -84,8 +86,11 @@ def _find_layout(top: str, wanted: Sequence[str]) -> tuple[str, Row]:
         gain = spaced.held(wanted) - header.held(wanted)
         if gain > 0 or (gain == 0 and alone and not header.held(wanted)):
             return SPACE, spaced
-    # A file of one column has no separator, which leaves its commas and spaces in the cells.
-    return WHOLE if alone else separator, header
+    if not alone:
+        return separator, header
+    # One column has no separator, which leaves commas and spaces in its cells. Row names have one.
+    named = re.match(r'"[^"]*"([ \t;,|])\S', "".join(top.split("\n")[header.line :][:1]))
+    return named[1] if named else WHOLE, header
 
 
 def _uncommented(row: Row, wanted: Sequence[str]) -> Row:

@@ -1,5 +1,6 @@
 """A DataFrame or a mapping of columns as a grid. Its rows are counted from 1."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Set
 from typing import Any
@@ -11,20 +12,25 @@ from perfsamp.inputs.arrow import Cells, from_numpy, from_texts
 from perfsamp.inputs.cells import counted, quoted
 from perfsamp.inputs.grid import Grid, refuse_too_large
 
+_GAPS = ("NoneType", "NAType", "NaTType")
+
 
 def is_frame(value: Any) -> bool:
-    return isinstance(value, Mapping) or hasattr(value, "columns")
+    return isinstance(value, Mapping) or (
+        hasattr(value, "columns") and (hasattr(value, "items") or hasattr(value, "to_pandas"))
+    )
 
 
 def read_frame(frame: Any, name: str) -> tuple[Grid, int]:
     """The grid, and how many of its first columns are an index."""
     if not is_frame(frame):
         raise InputError(f"{name} must be a DataFrame, or a mapping from names to columns.")
+    if not hasattr(frame, "items"):  # of Polars or Arrow
+        frame = frame.to_pandas()
     index = _index(frame)
-    named = frame.items() if hasattr(frame, "items") else ((c, frame[c]) for c in frame.columns)
     grid = Grid(name, [], None, [], np.empty(0, np.int64), mark_known=True, unit="row")
     rows = None
-    for place, (key, column) in enumerate([*index, *named]):
+    for place, (key, column) in enumerate([*index, *frame.items()]):
         grid.header.append(str(key))
         cells = _cells(column, f"{name}: column {quoted(str(key))}")
         if len(cells) != (rows := len(cells) if rows is None else rows):
@@ -34,7 +40,7 @@ def read_frame(frame: Any, name: str) -> tuple[Grid, int]:
             )
         refuse_too_large(name, rows, place + 1)
         grid.columns.append(cells)
-        if str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum")):
+        if str(getattr(column, "dtype", "")) == "category":
             grid.factors.add(place)
     if isinstance(frame, Mapping):
         _refuse_unaligned(frame, name)
@@ -76,8 +82,12 @@ def _cells(column: Any, subject: str) -> Cells:
         column = column.astype(str).where(~column.isna(), "")
     values = column.tolist() if hasattr(column, "tolist") else list(column)
     kinds = set(map(type, values))
-    if kinds <= {float, np.float64, type(None)}:
-        return from_numpy(np.array(values, np.float64))
+    gaps = {kind for kind in kinds if kind.__name__ in _GAPS}
+    if kinds - gaps <= {int, float, np.int64, np.float64}:
+        with contextlib.suppress(OverflowError):
+            numbers = np.array([np.nan if type(v) in gaps else v for v in values], np.float64)
+            if int not in kinds or not (np.abs(numbers) >= 2**53).any():  # or ids would merge
+                return from_numpy(numbers)
     if any(issubclass(kind, list | tuple | dict | np.ndarray) for kind in kinds):
         raise InputError(f"{subject} holds lists. Give it one value a row.")
     return from_texts([value if type(value) is str else _text(value) for value in values])
@@ -86,6 +96,6 @@ def _cells(column: Any, subject: str) -> Cells:
 def _text(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+    if type(value).__name__ in _GAPS:
         return ""
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -68,7 +68,7 @@ class Grid:
         for cells in self.columns:
             if not empty.any():
                 break
-            empty[empty] = matches(select(cells, empty), rf"{BLANK}|:?[-=_]{{3,}}:?")
+            empty[empty] = matches(select(cells, empty), rf"{BLANK}|[-=_]{{3,}}|:-+:?|-+:")
         return empty
 
 

@@ -1,6 +1,7 @@
 """Which of the first rows is the header, and which of its cells a name means."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from perfsamp.inputs.cells import loosely, quoted, readings, tidy
 from perfsamp.inputs.limits import HEADER_WITHIN
 from perfsamp.inputs.suggestion import suggestion
 from perfsamp.inputs.text import printable
+
+_YEAR = re.compile(r"(?:19|20)[0-9]{2}")
 
 
 class Row(NamedTuple):
@@ -53,6 +56,8 @@ def _is_data(row: Row, header: Row, wanted: Sequence[str]) -> bool:
     names = set(map(loosely, wanted))
     pairs = zip(header.cells, row.cells, strict=False)
     under = [cell for name, cell in pairs if loosely(name) in names and cell.strip()]
+    if row.filled == 1 and _YEAR.fullmatch("".join(row.cells).strip()):
+        return False  # the second line of a title
     alike = len(row.cells) == len(header.cells) and min(row.filled, header.filled) > 1
     return len(under) >= len(names) and (alike or any(map(readings, under)))
 

@@ -9,20 +9,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.compute as pc
 
 from perfsamp.arrays import Ints
-from perfsamp.errors import InputError
-from perfsamp.inputs.arrow import Cells, Mask, matches, select, to_numpy
+from perfsamp.inputs.arrow import Mask, matches
 from perfsamp.inputs.cells import loosely, quoted, readings
 from perfsamp.inputs.grid import Grid
+from perfsamp.inputs.row_names import FROM_R, could_name_rows, counts_up
 
 NUMBER = r"[-+]?[.,]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?"
 # Before and after a comma that may be inside a number.
 THOUSANDS = r"[-+]?[1-9][0-9]{0,2}", r"[0-9]{3}(?:\.[0-9]+)?"
-ANY_SPLIT = r"[-+]?[0-9]+", r"[0-9]+(?:\.[0-9]+)?"
+ANY_SPLIT = r"[-+]?[0-9]+", r"[0-9]+|[0-9]{3}\.[0-9]+"
 _COUNTER = re.compile(r"|#|(?:.*[ ._])?(?:id|no|nr|obs|row|rownames|index|case|subject|run)\.?")
-_FROM_R = "From R, write the file with row.names = FALSE."
 
 
 def named_width(header: Sequence[str]) -> int:
@@ -40,20 +38,6 @@ def misfit(row: Sequence[str], width: int, separator: str) -> str:
     elif len(row) < width and len(row) > 1:
         hint = "Write every cell, the empty ones too, so that each is under its name."
     return f"{len(row)} cell(s), where the header has {width}. {hint}"
-
-
-def counts_up(cells: Cells) -> bool:
-    """Whether they are 1, 2, 3, … or 0, 1, 2, …"""
-    if not len(cells) or not matches(cells, "[0-9]{1,9}").all():
-        return False
-    numbers = to_numpy(pc.utf8_trim_whitespace(cells), np.int64)
-    return bool(numbers[0] <= 1 and (np.diff(numbers) == 1).all())
-
-
-def could_name_rows(cells: Cells) -> bool:
-    if pc.count_distinct(cells).as_py() < len(cells):
-        return False
-    return not matches(cells, r"|[-+]?[0-9]*[.,][0-9]+").all()
 
 
 @dataclass
@@ -90,7 +74,7 @@ class Shape:
             cells = (self.grid.row(row) + [""] * self.lengths[row])[: self.lengths[row]]
             problem = misfit(cells, self.width, self.separator)
             if (self.lengths == self.width + 1).all():
-                problem += f" {_FROM_R}"
+                problem += f" {FROM_R}"
             raise self.grid.error(row, problem)
 
     def _split_numbers(self, halves: tuple[str, str], before: int) -> Mask:
@@ -114,6 +98,8 @@ class Shape:
         # Either the last column is empty, or each row ends with a separator.
         if self.last_wanted == self.width - 1 or _COUNTER.fullmatch(loosely(grid.header[0])):
             return False
+        if matches(first, "(?:19|20)[0-9]{2}").all():  # years
+            return False
         bare = any(map(readings, self.first_line.split(self.separator)))
         if quotes and bare and matches(first, "[0-9]+").all():
             return True
@@ -121,7 +107,7 @@ class Shape:
             raise grid.error(
                 0,
                 "each row has one cell more than the header. The first may be a row name, or the "
-                f"last a stray separator. Remove it, or name it in the header. {_FROM_R}",
+                f"last a stray separator. Remove it, or name it in the header. {FROM_R}",
             )
         return False
 
@@ -137,7 +123,10 @@ class Shape:
                     "The last are empty, and taken as stray separators"
                 )
         elif self.width > 2:
-            self._refuse(long & self._split_numbers(ANY_SPLIT, before))
+            # After a split, the last column was left empty. One that is always text never is.
+            last = self.grid.columns[before]
+            if matches(last, NUMBER).any() or not self.grid.filled(before).all():
+                self._refuse(long & self._split_numbers(ANY_SPLIT, before))
 
     def _check_short(self) -> None:
         """A row may leave out notes at its end. If it lacks a number, nothing tells which."""
@@ -145,49 +134,12 @@ class Shape:
         if self.separator == " ":
             self._refuse(short)
         self._refuse(self.lengths <= self.last_wanted)
-        for place in range(int(self.lengths.min()), self.width):
-            cells = select(grid.columns[place], grid.filled(place))
-            if 2 * matches(cells, NUMBER).sum() > len(cells):
-                self._refuse(self.lengths <= place)
+        for place in range(int(self.lengths.min()) - 1, self.width):
+            filled, numbers = grid.filled(place), matches(grid.columns[place], NUMBER)
+            if 2 * numbers[~short].sum() > filled[~short].sum():
+                words = filled & ~numbers & ~matches(grid.columns[place], "(?i)n/?a|nan|null|[.]")
+                self._refuse(short & (words | (self.lengths <= place)))
         grid.notice(
             f"{grid.where(int(short.argmax()))} has fewer cells than the header. Those at its end, "
             f"up to {quoted(grid.header[self.width - 1].strip())}, are taken as empty"
         )
-
-
-def split_row_numbers(grid: Grid, mark: str | None) -> None:
-    """In a file of one column, `1 153.5` and `1,153.5` may be a row's number and its value."""
-    cells = grid.columns[0]
-    for gap in (r"[ \t]+", ",", ";"):
-        if len(grid) < 2 or not matches(cells[:100], rf"[0-9]+{gap}\S+").all():
-            continue
-        names = pc.replace_substring_regex(cells, rf"^\s*([0-9]+){gap}.*", r"\1")
-        if not (matches(cells, rf"[0-9]+{gap}\S+").all() and could_name_rows(names)):
-            continue
-        joined = all(readings(cell) for cell in cells[:1000].to_pylist())
-        if joined and not counts_up(names):
-            _refuse_rising(grid, names, gap, mark)
-            continue
-        decimals = gap == "," and matches(cells, "[0-9]+,[0-9]+").all()
-        if decimals and (mark == "," or (mark is None and len(grid) < 8)):
-            if mark is None:
-                grid.notice(
-                    f"{quoted(grid.cell(0, 0))} on {grid.where(0)} is taken as one number. If it "
-                    "is a row's number and its value, add `decimal: point`"
-                )
-            continue
-        values = pc.replace_substring_regex(cells, rf"^\s*[0-9]+{gap}", "")
-        grid.header, grid.columns = ["", *grid.header], [names, values]
-        grid.notice(f"from {grid.where(0)}, each row's first number is taken as its row name")
-        return
-
-
-def _refuse_rising(grid: Grid, names: Cells, gap: str, mark: str | None) -> None:
-    """The row numbers of a subset rise with gaps, and so do the thousands of sorted values."""
-    whole = gap == "," and matches(grid.columns[0], "[0-9]+,[0-9]+").all()
-    if mark is None and not whole and (np.diff(to_numpy(names, np.float64)) > 0).all():
-        problem = (
-            f"{quoted(grid.cell(0, 0))} could be one number, or a row's number and its value. "
-            f"If one, add `decimal: point` or `decimal: comma`. {_FROM_R}"
-        )
-        raise InputError(f"{grid.name}, {grid.where(0)}: {problem}")

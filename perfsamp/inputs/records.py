@@ -19,6 +19,7 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.arrow import Cells, from_texts, matches
 from perfsamp.inputs.cells import readings
 from perfsamp.inputs.grid import Gatherer
+from perfsamp.inputs.limits import MAX_LINE
 from perfsamp.inputs.ragged import misfit
 
 BLOCK = 1 << 22  # characters
@@ -39,7 +40,13 @@ def squeeze(text: str) -> str:
 def gather(text: TextIO, first: int, separator: str, width: int, into: Gatherer) -> None:
     """Read the rest of `text`, from line `first`. The header has `width` cells."""
     while block := text.read(BLOCK):
-        block += text.readline()
+        block += (end := text.readline(MAX_LINE))
+        if len(end) == MAX_LINE:
+            line = first + block.count("\n", 0, -1)
+            raise InputError(
+                f"{into.name}, line {line}: over {MAX_LINE:,} characters, the limit. "
+                "Give each row a line."
+            )
         rest: Iterable[str] = iter(text.readline, "")
         if separator == SPACE:
             block, rest = squeeze(block), map(squeeze, rest)
@@ -59,9 +66,7 @@ def _regular(block: str, separator: str, most: int) -> list[Cells] | None:
         return None
     if '"' in block:
         end = rf"\x{ord(separator):02x}\n"
-        if not matches(from_texts([block]), rf'(?:(?:"(?:[^"\n]|"")*"|[^"{end}]*)[{end}])*')[0]:
-            return None
-        if block.lstrip(" \t").startswith('"') and not block.startswith('"'):
+        if not matches(from_texts([block]), rf'\A(?:(?:"(?:[^"\n]|"")*"|[^"{end}]*)[{end}])*')[0]:
             return None
     try:
         count = len(next(csv.reader([block[: block.index("\n")]], delimiter=separator)))

@@ -1,5 +1,6 @@
 """One mapping of a config, whose errors name the file and the full key."""
 
+import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -87,7 +88,9 @@ class Section:
 
     def file(self, key: str, folder: Path) -> Path:
         """The path under `key`, which starts from `folder` or from ~."""
-        return user_path(self.text(key), folder)
+        if not isinstance(path := self.required(key), str | os.PathLike):
+            raise self.error(key, "must be the path of one file.")
+        return user_path(path, folder)
 
     def choice(self, key: str, choices: Collection[str], default: str) -> str:
         value = self.text(key) if key in self else default

@@ -13,7 +13,7 @@ import numpy as np
 
 from perfsamp.arrays import Floats
 from perfsamp.inputs.arrow import Mask, matches
-from perfsamp.inputs.cells import counted, loosely, quoted, readings, tidy
+from perfsamp.inputs.cells import NO_LABEL, counted, loosely, quoted, readings, tidy
 from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.limits import LARGEST
 from perfsamp.inputs.values import Values
@@ -84,9 +84,10 @@ def _suspects(grid: Grid, rows: Iterable[int], places: Sequence[int]) -> Iterato
     """Those with which `rows` begin."""
     for row in rows:
         cells = grid.row(row)
-        # A label stands first in its row, after any row name, or in a column that is wanted.
+        # A label stands in a column that is wanted, or else first in its row after any row name.
         named = [at for at, cell in enumerate(cells) if cell.strip() and grid.header[at].strip()]
-        for place in dict.fromkeys([0, *named[:1], *places]):
+        labelled = any(cells[at][:1].isalpha() and cells[at] not in NO_LABEL for at in places)
+        for place in places if labelled else dict.fromkeys([0, *named[:1], *places]):
             word = loosely(cells[place]).rstrip(":.")
             sure = bool(_SURE.fullmatch(word))
             if (sure or _POSSIBLE.fullmatch(word)) and _is_alone(grid, place, cells[place]):

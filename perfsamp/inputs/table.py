@@ -70,7 +70,10 @@ class Table:
             return self.labels(name)
         values = self._values(place)
         if not values.are_labels:
-            return values.checked(f" If the column holds labels, write C({printable(name)}).")
+            advice = f"If the column holds labels, write C({printable(name)})"
+            if self.header_line is None and self._grid.is_text(place):
+                self._grid.notice(f"the text under {values.name} is read as numbers. {advice}")
+            return values.checked(f" {advice}.")
         labels = self.labels(name)
         if not np.isnan(values.numbers).all():
             word, row = next(iter(values.first_row.items()))
