@@ -13,6 +13,7 @@ from perfsamp.arrays import Floats
 from perfsamp.config import Config
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.suggestion import suggestion
+from perfsamp.inputs.text import printable
 from perfsamp.methods.direct.offer import Enveloped, Rejection
 from perfsamp.model import Panels
 from perfsamp.models.regression.expression import short
@@ -57,7 +58,8 @@ class Regression(Enveloped):
 
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        return (*self.design.about["notes"], self.prior.note, *self.posterior.notes)
+        model = printable(f"{self.family.title()} regression: {' '.join(self.formula.split())}")
+        return (model, *self.design.about["notes"], self.prior.note, *self.posterior.notes)
 
     def rejection(self) -> Rejection:
         from perfsamp.models.regression.direct import RegressionSampler

@@ -37,6 +37,7 @@ def _fit_plot(fit: Fit, unit: str) -> Any:
     axes.plot(ends, ends, color=GREY, linewidth=1)
     axes.vlines(fit.fitted, fit.low, fit.high, color=BLUE, linewidth=4, alpha=0.4)
     axes.plot(fit.fitted, fit.observed, "o", color="black", markersize=4)
+    axes.xaxis.get_major_locator().set_params(nbins=5)
     if unit != "chance" and min(fit.low.min(), fit.observed.min()) > 0 and ends[1] > 30 * ends[0]:
         axes.set(xscale="log", yscale="log")
     return axes
@@ -48,5 +49,5 @@ def _slopes_plot(design: Design, draws: Floats) -> Any:
     quantiles = np.quantile(draws[:, first:] * steps, LEVELS, axis=0).T
     axes = interval_plot(design.names[first:], quantiles, len(steps) <= NAMED)
     axes.axvline(0, color=GREY, linewidth=1)
-    axes.set_xlabel("change in the linear predictor")
+    axes.set_xlabel(f"change in the linear predictor {axes.get_xlabel()}")
     return axes
