@@ -22,6 +22,7 @@ from perfsamp.factories import flegal_herbei, nacu_peres
 from perfsamp.factories.huber import huber
 from perfsamp.inputs.numbers import FRACTION, NOT_NEGATIVE
 from perfsamp.inputs.section import Section
+from perfsamp.inputs.text import user_path
 from perfsamp.methods.base import Record
 from perfsamp.planning.choice import make_plan
 from perfsamp.reports.run_tables import incompleteness
@@ -41,7 +42,7 @@ def _run(columns: tuple[str, ...], draws: Floats, counts: Ints, record: Record) 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
     """The draws that a run directory holds so far. No code in the directory is run."""
-    run = StoredRun(Path(path))
+    run = StoredRun(user_path(path))
     if lines := incompleteness(run.record, run.folder):
         _notify(" ".join(lines))
     return _run(run.columns, run.table(DRAWS), run.table(COUNTS), run.record)
@@ -80,7 +81,7 @@ def sample(
         *((key, value) for key, value in named.items() if value is not None),
     ]
     if isinstance(source, str | os.PathLike):
-        config = load_config(Path(source), changes)
+        config = load_config(user_path(source), changes)
     else:
         document = {"chain": {"model": source}} if isinstance(source, Chain) else source
         config = make_config(document, "sample()", Path(), changes)
@@ -107,7 +108,7 @@ def sample(
     with (
         contextlib.closing(hire(plan, count, scheduler, _notify)) as hired,
         stopping_on(control, signal.SIGINT),
-        contextlib.nullcontext(memory) if out is None else create_run(plan, Path(out)) as sink,
+        contextlib.nullcontext(memory) if out is None else create_run(plan, user_path(out)) as sink,
     ):
         try:
             execute(plan, hired, sink, control)

@@ -1,6 +1,8 @@
 """The shipped examples. The checkout's configs/ is their one source, and a wheel carries it."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from perfsamp.errors import InputError
 from perfsamp.inputs import yaml_file
@@ -28,16 +30,26 @@ def example_config(name: str) -> Path:
     return configs[name]
 
 
+def _needed(section: Any) -> Iterator[str]:
+    """The files that a config names, at any depth."""
+    for key, value in section.items():
+        if isinstance(value, dict):
+            yield from _needed(value)
+        elif key in ("file", "summary"):
+            yield value
+        elif key == "model" and ":" in value:
+            yield value.rpartition(":")[0]
+
+
 def write_example(name: str, folder: Path) -> list[Path]:
-    """Copy a config and the file that it needs: all of them, or none. The config is first."""
+    """Copy a config and the files that it needs: all of them, or none. The config is first."""
     config = example_config(name)
-    chain = yaml_file.parse(config.read_text("utf-8"), name)["chain"]
-    needed = chain["model"].rpartition(":")[0] or chain.get("data", {}).get("file")
+    needed = dict.fromkeys(_needed(yaml_file.parse(config.read_text("utf-8"), name)["chain"]))
     written: list[Path] = []
     target = folder
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for source in [config, *([config.parent / needed] if needed else [])]:
+        for source in [config, *(config.parent / file for file in needed)]:
             with (target := folder / source.name).open("xb") as file:
                 written.append(target)
                 file.write(source.read_bytes())

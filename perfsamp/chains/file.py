@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from perfsamp.chains.chain import Chain
+from perfsamp.chains.opens import Listener, listen
 from perfsamp.errors import InputError
 from perfsamp.inputs.suggestion import suggestion
 from perfsamp.inputs.text import decode, printable, read_bytes
@@ -29,6 +30,7 @@ class ChainFile:
     path: str
     text: str
     name: str
+    origin: str  # its `__file__`: where it was when its run began
 
     @classmethod
     def read(cls, path: Path, name: str) -> "ChainFile":
@@ -39,7 +41,15 @@ class ChainFile:
             text = "\0"
         if "\0" in text:
             text = decode(data, str(path)).replace("\r\n", "\n")
-        return cls(str(path), text, name)
+        return cls(str(path), text, name, str(path.absolute()))
+
+    @property
+    def finds_itself(self) -> bool:
+        return "__file__" in self.text
+
+    @property
+    def module_name(self) -> str:
+        return f"perfsamp_chain_{hashlib.sha256(self.text.encode()).hexdigest()[:16]}"
 
     @property
     def label(self) -> str:
@@ -52,15 +62,15 @@ class ChainFile:
             return self.text.encode(tokenize.detect_encoding(io.BytesIO(data).readline)[0])
         return data
 
-    def load(self) -> Chain:
-        digest = hashlib.sha256(self.text.encode()).hexdigest()[:16]
-        module = types.ModuleType(f"perfsamp_chain_{digest}")
-        module.__file__ = self.path
+    def load(self, listener: Listener) -> Chain:
+        module = types.ModuleType(self.module_name)
+        module.__file__ = self.origin
         sys.modules[module.__name__] = module
         lines = self.text.splitlines(keepends=True)
         linecache.cache[self.path] = (len(self.text), None, lines, self.path)
         try:
-            exec(compile(self.text, self.path, "exec"), module.__dict__)
+            listen(code := compile(self.text, self.path, "exec"), listener)
+            exec(code, module.__dict__)
         except SyntaxError as error:
             raise InputError(f"{self.path}, line {error.lineno}: {error.msg}.") from None
         except (Exception, SystemExit) as error:

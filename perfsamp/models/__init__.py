@@ -9,8 +9,9 @@ from perfsamp.models.gibbs import Gibbs
 from perfsamp.models.metropolis import Metropolis
 from perfsamp.models.random_effects import RandomEffects
 from perfsamp.models.regression.model import Regression
-from perfsamp.models.user import is_user_model, load_chain
+from perfsamp.models.user import is_user_model
 from perfsamp.models.user_claims import ClaimedChain
+from perfsamp.models.user_source import load_chain
 
 BUILT_IN: dict[str, Callable[[Config], Model]] = {
     "metropolis": Metropolis,

@@ -2,50 +2,43 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from perfsamp.chains.chain import Chain
 from perfsamp.chains.file import ChainFile, file_of
-from perfsamp.chains.params import as_attributes, read_param
+from perfsamp.chains.params import as_attributes, read_params, stored_params
 from perfsamp.chains.trial import call
 from perfsamp.config import Config
 from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import interpret
-from perfsamp.inputs.text import printable, user_path
+from perfsamp.inputs.section import Section
+from perfsamp.inputs.text import printable
 from perfsamp.model import Model
+from perfsamp.models.user_source import Loaded, named_files
+
+_MAY_READ = re.compile(r"open|load|read_|from(txt|file)|memmap")
 
 
 def is_user_model(model: Any) -> bool:
     return isinstance(model, Chain | ChainFile) or (isinstance(model, str) and ".py" in model)
 
 
-class Loaded(NamedTuple):
-    source: Any  # a ChainFile, or the chain itself
-    chain: Any
-
-
-def load_chain(config: Config) -> Loaded:
-    source = config.chain.values["model"]
-    if isinstance(source, str):
-        path, colon, name = source.rpartition(":")
-        if not colon or not name.isidentifier():
-            raise config.chain.error("model", "needs the chain's name too: FILE.py:NAME.")
-        source = ChainFile.read(user_path(path, config.folder), name)
-    return Loaded(source, source.load() if isinstance(source, ChainFile) else source)
-
-
 class UserChain(Model):
     claimed = True
-    keys: tuple[str, ...] = ("model", "params")  # of the config's `chain`
+    keys: tuple[str, ...] = ("model", "params", "reads", "origin")  # of the config's `chain`
 
     def __init__(self, config: Config, loaded: Loaded) -> None:
-        section = config.chain.allow(*self.keys).section("params")
-        self.source, self.chain = source, _ = loaded
+        config.chain.allow(*self.keys)
+        self.source, self.chain, self.reads = source, _, reads = loaded
         self.name = source.label if isinstance(source, ChainFile) else "from Python"
-        self.values = {key: read_param(section, key) for key in section.values}
-        self.p = as_attributes(self.values)
-        self.columns = self._columns(self.prepare(config))
+        section = self.given_params(config)
+        self.values, notes = read_params(section, config.folder)
+        self.notes, self.p = tuple(notes), as_attributes(self.values)
+        with reads.refusing():
+            self.columns = self._columns(self.prepare(config))
+            reads.add(named_files(source, self.values.values()))
+            reads.confirm()
         if isinstance(source, ChainFile):
             words = set(re.findall(r"\w+", source.text))
             self.notes += tuple(
@@ -53,6 +46,15 @@ class UserChain(Model):
                 for key in self.values
                 if key not in words
             )
+        if paths := list(reads.seen):
+            listed = printable(", ".join(paths[:3])) + ", ..." * (len(paths) > 3)
+            self.notes += (
+                f"The chain reads {listed}. A run keeps no copy, so a resume or a worker must "
+                "find the same data there. Data given in chain.params travel with the run.",
+            )
+
+    def given_params(self, config: Config) -> Section:
+        return config.chain.section("params")
 
     @abstractmethod
     def prepare(self, config: Config) -> int:
@@ -74,7 +76,7 @@ class UserChain(Model):
         return columns
 
     def section(self) -> dict[str, Any]:
-        return {"model": self.source, "params": {k: interpret(v) for k, v in self.values.items()}}
+        return {"model": self.source, "params": dict(self.values), "reads": self.reads.record()}
 
     def stored(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         if not isinstance(source := self.source, ChainFile):
@@ -82,8 +84,21 @@ class UserChain(Model):
                 "A run directory keeps its chain's file. Save the chain in one and give "
                 "model: FILE.py:NAME, or leave `out` away."
             )
-        return self.section() | {"model": f"chain.py:{source.name}"}, {"chain.py": source.encoded()}
+        params, files = stored_params(self.values)
+        section: dict[str, Any] = {"model": f"chain.py:{source.name}", "params": params}
+        if source.finds_itself:
+            section["origin"] = source.origin
+        # An empty record tells a resume to refuse a file that the chain had yet to open.
+        if (digests := self.reads.record().digests) or _MAY_READ.search(source.text):
+            section["reads"] = digests
+        return section, files | {"chain.py": source.encoded()}
 
     def linked(self, config: Config, moved: Callable[[str], str]) -> dict[str, Any]:
-        assert isinstance(self.source, ChainFile)
-        return self.section() | {"model": f"{moved(self.source.path)}:{self.source.name}"}
+        given, params = config.chain.section("params"), {}
+        for key, value in self.values.items():
+            if isinstance(given.values.get(key), Mapping):
+                data = given.section(key)
+                value = data.as_text() | {"file": moved(str(data.file("file", config.folder)))}
+            params[key] = interpret(value)
+        section = {"model": f"{moved(self.source.path)}:{self.source.name}", "params": params}
+        return section | ({"origin": self.source.origin} if "origin" in config.chain else {})
