@@ -11,7 +11,7 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.cells import loosely
 from perfsamp.inputs.encoding import as_text, detect_encoding
 from perfsamp.inputs.grid import Gatherer, Grid, refuse_too_large
-from perfsamp.inputs.header import Row, find_header, wanted_places
+from perfsamp.inputs.header import Row, find_header, left_above, wanted_places
 from perfsamp.inputs.limits import HEADER_WITHIN, MAX_ROWS
 from perfsamp.inputs.ragged import Shape, named_width
 from perfsamp.inputs.records import BLOCK, SPACE, WHOLE, gather, squeeze
@@ -47,6 +47,8 @@ def read_delimited(
     grid, lengths = gatherer.finish(header.cells, header.line or None)
     grid.mark = "," if separator == ";" else "."
     grid.mark_known = separator == ","
+    if above := left_above(_split(top, separator), header, places):
+        grid.notice(f"line {above.line} looks like data, but is above the header and is not read")
     if "1252" in codec:
         grid.notice("it is not UTF-8, so its accents are read as in Windows-1252")
     below = [line for line in top.split("\n")[header.line :] if line.strip()]
@@ -84,7 +86,10 @@ def _find_layout(top: str, wanted: Sequence[str]) -> tuple[str, Row]:
     alone = len(header.cells) == 1
     if (alone or not header.holds(wanted)) and (spaced := _spaced_header(top, wanted)):
         gain = spaced.held(wanted) - header.held(wanted)
-        if gain > 0 or (gain == 0 and alone and not header.held(wanted)):
+        # A name that is misspelt between commas may yet be a word of the header or of a title.
+        wordy = header.line >= spaced.line and not re.search("[0-9]", "".join(header.cells))
+        delimited = not alone and (wordy or header.line == spaced.line or header.held(wanted))
+        if not delimited and (gain > 0 or (gain == 0 and alone and not header.held(wanted))):
             return SPACE, spaced
     if not alone:
         return separator, header

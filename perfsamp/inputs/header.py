@@ -59,7 +59,17 @@ def _is_data(row: Row, header: Row, wanted: Sequence[str]) -> bool:
     if row.filled == 1 and _YEAR.fullmatch("".join(row.cells).strip()):
         return False  # the second line of a title
     alike = len(row.cells) == len(header.cells) and min(row.filled, header.filled) > 1
-    return len(under) >= len(names) and (alike or any(map(readings, under)))
+    shifted = len(row.cells) == len(header.cells) + 1 and header.filled > 1 and row.has_number
+    return len(under) >= len(names) and (alike or shifted or any(map(readings, under)))
+
+
+def left_above(rows: Sequence[Row], header: Row, places: Sequence[int]) -> Row | None:
+    """A row of data just above the header, as when a sheet is sorted with its header."""
+    for row in rows:
+        alike = row.line == header.line - 1 and row.filled == header.filled > 1
+        if alike and any(readings(row.cells[at]) for at in places if at < len(row.cells)):
+            return row
+    return None
 
 
 def _first_full(rows: Sequence[Row]) -> Row:

@@ -41,6 +41,10 @@ class Table:
         self.names = tuple(n for n in self._header[index:] if not _UNNAMED.fullmatch(n.lower()))
         times = Counter(self._header)
         self._places = {name: at for at, name in enumerate(self._header) if times[name] == 1}
+        first = self._header.index(self.names[0]) if self.names else 0
+        for place in range(first, len(self._header)):
+            if not self._header[place] and grid.filled(place).any():
+                grid.notice(f"column {place + 1} has no name, and is not read")
         drop_summaries(grid, [self._place(name) for name in wanted], self._mark)
 
     def __len__(self) -> int:
