@@ -55,6 +55,8 @@ def read_delimited(
     Shape(grid, lengths, separator, places, below[0] if below else "").settle()
     if separator == WHOLE and wanted is not None:
         split_row_numbers(grid, mark)
+        if (gaps := grid.lines[:-1][grid.lines[1:] > grid.lines[:-1] + 1]).size:
+            grid.notice(f"line {gaps[0] + 1} has no value, and is left out")
     return grid
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perfsamp.arrays import Floats
-from perfsamp.inputs.arrow import Mask, matches
+from perfsamp.inputs.arrow import Mask, among
 from perfsamp.inputs.cells import NO_LABEL, counted, loosely, quoted, readings, tidy
 from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.limits import LARGEST
@@ -86,19 +86,20 @@ def _suspects(grid: Grid, rows: Iterable[int], places: Sequence[int]) -> Iterato
         cells = grid.row(row)
         # A label stands in a column that is wanted, or else first in its row after any row name.
         named = [at for at, cell in enumerate(cells) if cell.strip() and grid.header[at].strip()]
-        labelled = any(cells[at][:1].isalpha() and cells[at] not in NO_LABEL for at in places)
-        for place in places if labelled else dict.fromkeys([0, *named[:1], *places]):
+        for place in dict.fromkeys([0, *named[:1], *places]):
             word = loosely(cells[place]).rstrip(":.")
             sure = bool(_SURE.fullmatch(word))
-            if (sure or _POSSIBLE.fullmatch(word)) and _is_alone(grid, place, cells[place]):
+            if (sure or _POSSIBLE.fullmatch(word)) and _is_apart(grid, cells, [place, *places]):
                 yield Suspect(row, place, tidy(cells[place]), sure)
                 break
         else:
             return
 
 
-def _is_alone(grid: Grid, place: int, cell: str) -> bool:
-    return int(matches(grid.text(place), rf"\Q{cell.strip()}\E").sum()) <= 1
+def _is_apart(grid: Grid, cells: list[str], places: Sequence[int]) -> bool:
+    """Whether no other row shares a label with this one."""
+    words = [at for at in places if tidy(cells[at])[:1].isalpha() and cells[at] not in NO_LABEL]
+    return all(among(grid.text(at), [cells[at]]).sum() <= 1 for at in words)
 
 
 def _adds_up(
