@@ -1,6 +1,6 @@
 """Workers on a Dask cluster: the run's side. `cluster_worker` is theirs.
 
-A task is a range of draws and the job, so Dask can run it again anywhere if its worker is lost.
+A task is a range of draws and the job, so it can run again anywhere if its worker is lost.
 What goes to the cluster is pickled by value and imports perfsamp only on a worker: the scheduler
 needs no perfsamp, and a worker with another version can say so.
 """
@@ -9,6 +9,7 @@ import contextlib
 import logging
 import secrets
 import threading
+import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError, wait
@@ -19,7 +20,9 @@ from perfsamp.blocks.chunk import Chunk
 from perfsamp.blocks.meter import LIMIT
 from perfsamp.display.layout import Notify
 from perfsamp.errors import InputError, RunError, missing_extra
+from perfsamp.execution.cluster_task import Among, ClusterTask, Submitter
 from perfsamp.execution.job import pack_job
+from perfsamp.execution.roll_call import RollCall
 from perfsamp.execution.threads import in_thread
 from perfsamp.methods.base import Plan
 from perfsamp.version import __version__, source_digest
@@ -56,18 +59,26 @@ class Cluster:
         self._address, self._most, self._notify = address, most, notify
         self._call, self._name = _remote(), f"perfsamp-{secrets.token_hex(8)}"
         self._meters: dict[int, Ints] = {}  # of the running tasks, by their first draw
+        self._under_way: set[int] = set()  # those that an answering worker has in hand
+        self._among: Among = None
+        self._had_workers = False
         self._said: set[str] = set()
         self._closed = threading.Event()
         self._trouble: str | None = None
         self.slots = 1
         job = pack_job(plan)
         self._client = self._connect()
+        self._submitter = Submitter(self._client, self._call, self._name, job)
+        self._roll_call = RollCall(self._client, address, notify)
         try:
             self._exchange()
-            self._job = self._client.submit(bytes, job, key=self._name)
-        except RunError as error:
+            while self._roll_call.undecided:
+                time.sleep(POLL_SECONDS)
+                self._exchange()
+        except (RunError, OSError) as error:
             self.close()
-            raise InputError(str(error)) from None
+            lost = f"the cluster at {address} failed: " if isinstance(error, OSError) else ""
+            raise InputError(f"{lost}{error}") from None
         except BaseException:
             self.close()
             raise
@@ -78,22 +89,22 @@ class Cluster:
 
     def run(self, start: int, stop: int, meter: Ints) -> Chunk:
         self._meters[start] = meter
+        task = ClusterTask(self._submitter, start, stop, self._say_once)
         try:
-            arguments = "run", self._name, self._job, start, stop
-            key = f"{self._name}-{secrets.token_hex(8)}"
-            future = self._client.submit(self._call, *arguments, key=key, priority=-start)
-            done = threading.Event()
-            future.add_done_callback(lambda _: done.set())
-            while not done.wait(POLL_SECONDS):
+            task.place(self._among)
+            while (answer := task.result(POLL_SECONDS)) is None:
                 if self._trouble or self._closed.is_set():
                     raise RunError(self._trouble)
-            chunk: Chunk = self._accept("a worker", future.result())
+                if start not in self._under_way:
+                    task.place(self._among)
+            chunk: Chunk = self._accept("a worker", answer)
         except RunError:
             raise
         except (Exception, CancelledError) as error:
             raise RunError(f"the cluster at {self._address} failed: {error}") from None
         finally:
             del self._meters[start]
+            task.close()
         return chunk
 
     def close(self) -> None:
@@ -130,20 +141,32 @@ class Cluster:
             self._notify(notice)
 
     def _exchange(self) -> None:
-        """Count the workers, tell them which tasks to halt, and copy their meters."""
-        threads = sum(self._client.nthreads().values())
-        # Twice the threads, so that no worker waits for its next task.
-        self.slots = max(1, self._most or 2 * threads)
-        if not threads:
-            self._say_once(f"Waiting for workers to join {self._address}.")
+        """Tell the workers which tasks to halt, and copy their meters."""
         halted = [start for start, meter in self._meters.copy().items() if meter[LIMIT] < 0]
-        answers = self._client.run(self._call, "exchange", self._name, halted, on_error="ignore")
+        answers = self._roll_call.ask(self._call, "exchange", self._name, halted)
+        under_way: set[int] = set()
         for worker, answer in answers.items():
+            if isinstance(answer, Exception):  # A task there will fail too, and say why.
+                continue
             readings, notices = self._accept(f"the worker {worker}", answer)
+            under_way |= readings.keys()
             for start, meter in self._meters.copy().items():
                 meter[:LIMIT] = readings.get(start, meter[:LIMIT])
             for notice in notices:
                 self._say_once(notice)
+        self._under_way = under_way
+        self._count_workers()
+
+    def _count_workers(self) -> None:
+        threads = self._roll_call.threads
+        self._among = tuple(sorted(threads)) if self._roll_call.frozen else None
+        # Twice the threads, so that no worker waits for its next task.
+        self.slots = max(1, self._most or 2 * sum(threads.values()))
+        self._had_workers |= bool(threads)
+        if not threads:
+            lost = "Every worker is lost. If they died of this run, their logs say why. "
+            waiting = f"Waiting for workers to join {self._address}."
+            self._say_once(lost + waiting if self._had_workers else waiting)
 
     def _keep_in_touch(self) -> None:
         while not self._closed.wait(POLL_SECONDS):
