@@ -27,9 +27,9 @@ from perfsamp.methods.base import Record
 from perfsamp.planning.choice import make_plan
 from perfsamp.reports.run_tables import incompleteness
 from perfsamp.result import Run
+from perfsamp.storage.creation import create_run
 from perfsamp.storage.files import COUNTS, DRAWS
 from perfsamp.storage.memory import MemorySink
-from perfsamp.storage.opening import create_run
 from perfsamp.storage.reader import StoredRun
 from perfsamp.storage.record import for_users
 

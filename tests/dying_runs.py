@@ -1,6 +1,7 @@
 """Run a config many times, each in a process that is killed at another point of its writing.
 
-Usage: python dying_runs.py CONFIG DRAWS. The runs go to killed-1, killed-2, and so on.
+Usage: python dying_runs.py CONFIG DRAWS. The runs go to new-1, new-2 and so on, and until they are
+under way also to folders that are there before them: empty-1, empty-2.
 """
 
 import itertools
@@ -32,15 +33,23 @@ def die_at(point):
     os.write, os.fsync, os.replace = map(fatal, (os.write, os.fsync, os.replace))
 
 
+def killed(point, config, draws, out):
+    if (child := os.fork()) == 0:
+        die_at(point)
+        perfsamp.sample(config, draws=draws, workers=1, out=out)
+        os._exit(0)
+    return os.WIFSIGNALED(os.waitpid(child, 0)[1])
+
+
 def main(config, draws):
     schedule.TASK_VALUES, writer.COMMIT_EVERY = 1, 0
     perfsamp.sample(config, draws=1)  # Load the compiled code once.
     for point in itertools.count(1):
-        if (child := os.fork()) == 0:
-            die_at(point)
-            perfsamp.sample(config, draws=draws, workers=1, out=f"killed-{point}")
-            os._exit(0)
-        if not os.WIFSIGNALED(os.waitpid(child, 0)[1]):
+        if not killed(point, config, draws, Path(f"new-{point}")):
+            break
+    for point in itertools.count(1):
+        (folder := Path(f"empty-{point}")).mkdir()
+        if not killed(point, config, draws, folder) or (folder / "run.json").exists():
             break
 
 

@@ -1,4 +1,5 @@
 import errno
+import functools
 import itertools
 import json
 import os
@@ -20,12 +21,18 @@ FIXTURE = ROOT / "tests" / "fixtures" / "format-1"
 ENDLESS = "--draws", "1e9", "--out", "run"
 
 
-def assert_as_unbroken(folder, name="ar1"):
+@functools.lru_cache(maxsize=2)
+def unbroken(name, draws):
     shutil.rmtree("unbroken", ignore_errors=True)
-    cli("run", config(name), "--draws", record(folder)["draws"], "--out", "unbroken")
-    assert tables(folder) == tables("unbroken")
+    cli("run", config(name), "--draws", draws, "--out", "unbroken")
+    return tables("unbroken"), record("unbroken")
+
+
+def assert_as_unbroken(folder, name="ar1"):
+    expected_tables, expected = unbroken(name, record(folder)["draws"])
+    assert tables(folder) == expected_tables
     for key in ("status", "totals", "account"):
-        assert record(folder)[key] == record("unbroken")[key]
+        assert record(folder)[key] == expected[key]
 
 
 def extend(folder, more=100):
@@ -40,24 +47,71 @@ def contents(folder):
 def test_a_kill_at_every_point_of_the_writing():
     script = ROOT / "tests" / "dying_runs.py"
     subprocess.run([sys.executable, script, config("ar1"), "70"], check=True)
-    killed = list(Path().glob("killed-*"))
-    began = [folder for folder in killed if (folder / "config.yaml").exists()]
+    last = max(int(folder.name[4:]) for folder in Path().glob("new-*"))
+    new = [Path(f"new-{point}") for point in range(1, last + 1)]
+    old = {folder: folder.stat().st_ino for folder in Path().glob("empty-*")}
+    began = [folder for folder in (*new, *old) if (folder / "config.yaml").exists()]
     assert len(began) >= 35
     assert any(not (folder / "run.json").exists() for folder in began)
     assert any((folder / ".run.json.new").exists() for folder in began)
-    for folder in began:
-        cli("resume", folder)
+    assert all(len(set(folders) - set(began)) >= 8 for folders in (new, old))
+    for folder in (*new, *old):
+        if folder in began:
+            cli("resume", folder)
+        else:
+            assert not list(folder.glob("[!.]*"))
+            assert folder.exists() == (folder in old)
+            assert "not a run directory" in cli("resume", folder, status=2).err
+            cli("run", config("ar1"), "--draws", 70, "--out", folder)
         assert record(folder)["draws"] == 70
         assert_as_unbroken(folder)
-    for folder in set(killed) - set(began):
-        assert "stopped before it began" in cli("resume", folder, status=2).err
+    assert not list(Path().glob("**/.*"))
+    assert old == {folder: folder.stat().st_ino for folder in old}
+
+
+def test_a_run_that_the_first_release_left_before_its_record():
+    cli("run", config("ar1"), "--draws", 70, "--out", "run")
+    for name in ("run.json", "counts.csv"):
+        Path("run", name).unlink()
+    Path("run/draws.csv").write_bytes(b"")
+    shutil.copytree("run", "earlier", ignore=shutil.ignore_patterns("config.yaml"))
+    assert "stopped before it began" in cli("resume", "earlier", status=2).err
+    cli("resume", "run")
+    assert_as_unbroken("run")
+
+
+@pytest.mark.parametrize("out", ["run", "."])
+def test_two_runs_that_begin_at_once_share_no_folder(monkeypatch, out):
+    begin, said = writer.Writer.begin, []
+
+    def begin_beside_another(self, *arguments):
+        monkeypatch.setattr(writer.Writer, "begin", begin)
+        begin(self, *arguments)
+        said.append(cli("run", config("metropolis"), "--out", out, status=2).err)
+
+    monkeypatch.setattr(writer.Writer, "begin", begin_beside_another)
+    cli("run", config("yields"), "--draws", 5, "--out", out)
+    assert "another perfsamp" in said[0]
+    assert perfsamp.open_run(out).info["model"] == "random-effects"
+
+
+def test_a_report_and_an_export_that_go_out_of_date_are_pointed_out():
+    cli("run", config("yields"), "--draws", 3, "--out", "my run")
+    assert "out of date" not in cli("resume", "my run", "--draws", 4).err
+    cli("report", "my run")
+    cli("export", "my run")
+    assert "out of date" not in cli("resume", "my run").err
+    said = cli("resume", "my run", "--draws", 9).err
+    for name, command in (("report.html", "report"), ("draws.nc", "export")):
+        assert f"{name} will be out of date: it lacks every draw after the first 4" in said
+        assert f"perfsamp {command} 'my run'" in said
 
 
 @pytest.mark.parametrize("lasting", [True, False])
 def test_a_write_that_fails_at_every_point(monkeypatch, lasting):
     monkeypatch.setattr(schedule, "TASK_VALUES", 1)
     monkeypatch.setattr(writer, "COMMIT_EVERY", 0)
-    for point in range(3, 20):
+    for point in range(20):
         calls = itertools.count()
 
         def failing(function, calls=calls, point=point):
@@ -75,7 +129,11 @@ def test_a_write_that_fails_at_every_point(monkeypatch, lasting):
             patch.setattr(os, "fsync", failing(os.fsync))
             options = "--draws", 100, "--workers", 1, "--out", point
             assert "No space left" in cli("run", config("ar1"), *options, status=1).err
-        cli("resume", point)
+        if Path(str(point)).exists():
+            cli("resume", point)
+        else:
+            assert not list(Path().glob(".*"))
+            cli("run", config("ar1"), *options)
         assert_as_unbroken(str(point))
 
 

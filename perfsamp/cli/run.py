@@ -56,7 +56,8 @@ def run(config: Path, out: Path | None, force: bool, no_check: bool, **options: 
     plan = planned(config, options)
     from perfsamp.execution.threads import in_thread
     from perfsamp.execution.workers import hire
-    from perfsamp.storage.opening import create_run, refuse_taken
+    from perfsamp.storage.creation import create_run
+    from perfsamp.storage.staging import refuse_taken
 
     if not force:
         plan.refuse_hopeless()

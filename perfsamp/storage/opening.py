@@ -1,16 +1,12 @@
-"""Making a new run directory, and checking an old one before anything is added to it."""
+"""Checking an old run directory before anything is added to it."""
 
-import contextlib
-import itertools
-import re
-import time
-from collections.abc import Callable, Iterator
+import shlex
+from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
 from perfsamp.errors import InputError
 from perfsamp.inputs.text import read_bytes
-from perfsamp.methods.base import Plan
 from perfsamp.planning.choice import make_plan
 from perfsamp.storage.files import (
     CONFIG,
@@ -21,63 +17,13 @@ from perfsamp.storage.files import (
     damage,
     replace_file,
 )
-from perfsamp.storage.inputs import input_files, stored_config
+from perfsamp.storage.inputs import stored_config
 from perfsamp.storage.reader import StoredRun
 from perfsamp.storage.record import RUNNING
+from perfsamp.storage.staging import finish_moving
 from perfsamp.storage.writer import Writer
 
-
-def refuse_taken(out: Path) -> None:
-    try:
-        taken = out.exists() and (not out.is_dir() or any(out.iterdir()))
-    except OSError as error:
-        raise InputError(f"--out {out} cannot be used: {error.strerror}. Choose another.") from None
-    if taken:
-        raise InputError(
-            f"--out {out} already holds files, and no run overwrites another. "
-            "Choose a new folder. To finish a run that was stopped, use `perfsamp resume`."
-        )
-
-
-def _new_folder(config_name: str) -> Path:
-    name = re.sub(r"[^\w.-]+", "-", Path(config_name).stem)[:80].strip("-.") or "run"
-    stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
-    Path("runs").mkdir(exist_ok=True)
-    for number in itertools.count(1):
-        folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
-        with contextlib.suppress(FileExistsError):
-            folder.mkdir()
-            break
-    return folder
-
-
-@contextlib.contextmanager
-def _setting_up(writer: Writer) -> Iterator[None]:
-    try:
-        yield
-    except BaseException as error:
-        failure = writer.recover(error) if isinstance(error, OSError) else None
-        writer.close()
-        if failure:
-            raise failure from None
-        raise
-
-
-def create_run(plan: Plan, out: Path | None) -> Writer:
-    inputs = input_files(plan)
-    try:
-        if out is not None:
-            refuse_taken(out)
-            out.mkdir(parents=True, exist_ok=True)
-        writer = Writer(out or _new_folder(plan.config.source), create=True)
-    except OSError as error:
-        raise InputError(
-            f"cannot make the run directory {out or 'under runs'}: {error.strerror}. "
-            "Give another with --out."
-        ) from None
-    with _setting_up(writer):
-        writer.begin(plan, inputs)
-    return writer
+DERIVED = {"report.html": "report", "draws.nc": "export"}  # and the command that writes each
 
 
 class Reopening:
@@ -85,11 +31,12 @@ class Reopening:
 
     def __init__(self, folder: Path, draws: int | None) -> None:
         try:
-            self._writer = Writer(folder, create=False)
+            finish_moving(folder)
+            self._writer = Writer(folder)
         except OSError as error:
             StoredRun(folder)  # It names a wrong path or a missing file better.
             raise InputError(f"cannot write to {folder}: {error.strerror}. Copy it.") from None
-        with _setting_up(self._writer):
+        with self._writer.setting_up():
             run = self._run = None if _never_began(folder) else StoredRun(folder)
             if run and run.record["cause"] == "claim":
                 raise InputError(
@@ -114,7 +61,7 @@ class Reopening:
     def take_over(self, notify: Callable[[str], None]) -> Writer:
         plan, writer = self.plan, self._writer
         config = DRAWS_LINE.sub(b"draws: %d" % plan.config.draws, self._inputs[CONFIG])
-        with _setting_up(writer):
+        with writer.setting_up():
             if self._run is None:
                 writer.begin(plan, self._inputs | {CONFIG: config})
                 return writer
@@ -124,11 +71,19 @@ class Reopening:
             writer.go_on(plan, self._run.record | goal | RUNNING)
         for name in self._torn:
             notify(f"Mended the torn last row of {writer.folder / name}.")
+        done = self._run.record["draws"]
+        for name, command in DERIVED.items():
+            if plan.config.draws > done and (writer.folder / name).exists():
+                notify(
+                    f"{writer.folder / name} will be out of date: it lacks every draw after the "
+                    f"first {done:,}. To renew it, run: perfsamp {command} "
+                    f"{shlex.quote(str(writer.folder))}"
+                )
         return writer
 
 
 def _never_began(folder: Path) -> bool:
-    """Whether the run was killed before its first run.json."""
+    """Whether the run was killed before its first run.json. Only an older release leaves that."""
     if (folder / RECORD).exists():
         return False
     with (folder / DRAWS).open("rb") as file:

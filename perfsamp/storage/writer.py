@@ -12,6 +12,7 @@ import json
 import os
 import time
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
@@ -20,6 +21,7 @@ from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
 from perfsamp.blocks.rows import format_header
 from perfsamp.errors import InputError, RunError
 from perfsamp.methods.base import Plan, Record
+from perfsamp.storage import staging
 from perfsamp.storage.files import (
     COUNTS,
     DRAWS,
@@ -38,11 +40,14 @@ class Writer:
     plan: Plan
     record: Record
 
-    def __init__(self, folder: Path, *, create: bool) -> None:
-        """Take the directory's lock, which the system drops when this process ends."""
-        self.folder = folder
-        flags = os.O_WRONLY | os.O_APPEND | (os.O_CREAT | os.O_EXCL if create else 0)
-        self._files = {DRAWS: os.open(folder / DRAWS, flags, 0o666)}
+    def __init__(self, folder: Path, stage: Path | None = None) -> None:
+        """Take the directory's lock, which the system drops when this process ends.
+
+        A new run is written in `stage` until it is published.
+        """
+        self.folder, self._place = folder, stage or folder
+        flags = os.O_WRONLY | os.O_APPEND | (os.O_CREAT if stage else 0)
+        self._files = {DRAWS: os.open(self._place / DRAWS, flags, 0o666)}
         self._committed: Record | None = None
         self._due = 0.0
         try:
@@ -65,6 +70,18 @@ class Writer:
         while self._files:
             os.close(self._files.popitem()[1])
 
+    @contextlib.contextmanager
+    def setting_up(self) -> Iterator[None]:
+        """If anything in it fails, the writer is closed."""
+        try:
+            yield
+        except BaseException as error:
+            failure = self.recover(error) if isinstance(error, OSError) else None
+            self.close()
+            if failure:
+                raise failure from None
+            raise
+
     def begin(self, plan: Plan, inputs: dict[str, bytes]) -> None:
         """Write a run of no draws."""
         self.plan = plan
@@ -73,11 +90,15 @@ class Writer:
             "tables": {name: {"bytes": 0, "crc32": 0, "last_row": ""} for name in TABLES},
         }
         for name, data in inputs.items():
-            replace_file(self.folder / name, data)
+            replace_file(self._place / name, data)
         self._cut_back()
         for name, columns in ((DRAWS, plan.model.columns), (COUNTS, COUNT_NAMES)):
             self._write(name, format_header(columns))
         self._commit()
+
+    def publish(self) -> None:
+        staging.publish(self._place, self.folder)
+        self._place = self.folder
 
     def go_on(self, plan: Plan, record: Record) -> None:
         """Take over a checked run: mend a torn last row, and drop what is not final."""
@@ -128,7 +149,7 @@ class Writer:
         for name, entry in self.record["tables"].items():
             if name not in self._files:
                 flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT
-                self._files[name] = os.open(self.folder / name, flags, 0o666)
+                self._files[name] = os.open(self._place / name, flags, 0o666)
             lacking = entry["bytes"] - os.fstat(self._files[name]).st_size
             if lacking > 0:
                 self._write_all(name, entry["last_row"].encode()[-lacking:])
@@ -139,5 +160,5 @@ class Writer:
         for file in self._files.values():
             os.fsync(file)
         self.record["digest"] = record_digest(self.record)
-        replace_file(self.folder / RECORD, json.dumps(self.record, indent=1).encode() + b"\n")
+        replace_file(self._place / RECORD, json.dumps(self.record, indent=1).encode() + b"\n")
         self._committed = copy.deepcopy(self.record)
