@@ -15,8 +15,8 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.installed-dev
-	$(BIN)/python benchmarks
+bench: $(VENV)/.installed-bench $(VENV)/nuts/.installed
+	NUTS_PYTHON=$(VENV)/nuts/bin/python $(BIN)/python benchmarks
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "perfsamp needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'
@@ -29,3 +29,13 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e '.[dev]'
 	touch $(VENV)/.installed $@
+
+$(VENV)/.installed-bench: $(VENV)/.installed-dev
+	$(BIN)/pip install -q -e '.[bench]'
+	touch $@
+
+# PyMC pins an older Numba than perfsamp needs, so the peer has a venv of its own.
+$(VENV)/nuts/.installed: | $(BIN)/pip
+	$(BIN)/python -m venv $(VENV)/nuts
+	$(VENV)/nuts/bin/pip install -q nutpie pymc
+	touch $@

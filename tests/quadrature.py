@@ -1,4 +1,4 @@
-"""Regressions as numbers, and their posteriors by quadrature, which shares no code with perfsamp."""
+"""Regressions as numbers, and their posteriors by a quadrature that shares no code with ours."""
 
 import itertools
 

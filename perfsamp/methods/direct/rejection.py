@@ -14,7 +14,7 @@ from perfsamp.arrays import Ints
 from perfsamp.blocks.chunk import Chunk, Failure
 from perfsamp.blocks.engine import Engine, Layout, Ledger
 from perfsamp.blocks.meter import DONE, LIMIT, ORDERS, PROPOSALS, Halt
-from perfsamp.blocks.streams import stream
+from perfsamp.blocks.streams import check_stream, stream
 from perfsamp.display.layout import Notify, rough
 from perfsamp.errors import InputError
 from perfsamp.methods.base import Bounds, Plan, Record
@@ -111,4 +111,4 @@ class RejectionPlan(Plan):
         return Bounds(rows, envelope_table(rows), lambda: envelope_plot(rows))
 
     def check(self, steps: int | None, notify: Notify) -> list[Finding]:
-        return self.sampler.check(stream(self.config.seed, 0), steps)
+        return self.sampler.check(check_stream(self.config.seed), steps)

@@ -54,8 +54,10 @@ class RegressionSampler(Rejection):
         return size <= WIDEST and self.proposals < 1e20 and set_up < min(spared, 1e10)
 
     def prepare(self) -> None:
+        stage("Expanding the likelihood")
         with steady():
             _ = self.shortcut.stages
+        stage("")
 
     def batches(self, rng: Generator, draws: int) -> Iterator[Batch]:
         each = self.nanoseconds / self.proposals

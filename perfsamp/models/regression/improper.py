@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from perfsamp.arrays import Floats
 from perfsamp.models.regression.mode import descend
@@ -44,10 +45,17 @@ def overlap(rows: Rows, z: Floats) -> Floats | None:
 
 
 def separating_direction(rows: Rows) -> Floats | None:
-    """One that fits some rows ever better and none worse, on few columns.
+    """One that fits some rows ever better and none worse, on few columns."""
+    if (direction := _shortest(rows, np.zeros(rows.x.shape[1], bool))) is None:
+        return None
+    slight = np.abs(direction) < 0.02 * np.abs(direction).max()
+    slight[0] = False
+    plainer = _shortest(rows, slight) if direction[slight].any() else None
+    return direction if plainer is None else plainer
 
-    The linear program holds only those rows that an earlier answer got wrong.
-    """
+
+def _shortest(rows: Rows, unused: NDArray[np.bool_]) -> Floats | None:
+    """By a linear program, which holds only those rows that an earlier answer got wrong."""
     from scipy.optimize import linprog
 
     x, width = rows.x, rows.x.shape[1]
@@ -56,10 +64,12 @@ def separating_direction(rows: Rows) -> Floats | None:
     if not gain.any():
         return None
     held = -gain[None] / np.abs(gain).max()
+    bounds = [(0, 0 if fixed else None) for fixed in unused] * 2
+    options = {"primal_feasibility_tolerance": TOLERANCE / 10}
     while True:
         limits = np.append(-1.0, np.zeros(len(held) - 1))
-        options = {"primal_feasibility_tolerance": TOLERANCE / 10}
-        answer = linprog(np.ones(2 * width), np.hstack([held, -held]), limits, options=options)
+        matrix = np.hstack([held, -held])
+        answer = linprog(np.ones(2 * width), matrix, limits, bounds=bounds, options=options)
         if answer.status != 0:
             return None
         direction: Floats = answer.x[:width] - answer.x[width:]

@@ -69,15 +69,18 @@ def check(
         moves *= radii[:, None]
         far.append(_worst(envelope.depth(radii) - posterior.rise(moves), moves))
     findings = []
-    for key, where, found in (("envelope", "at proposals", near), ("tails", "far out", far)):
+    for key, where, found in (("envelope", "proposals", near), ("tails", "far out", far)):
         log_ratio, move = max(found, key=lambda pair: pair[0])
         state = posterior.coefficients(move[None])[0].tolist()
-        claim, ratio = f"density/envelope <= 1, {where}", float(np.exp(min(log_ratio, 700)))
-        findings.append(Finding(key, claim, ratio, 1.0, float(ratio <= 1), state, advice=FAULT))
+        ratio = float(np.exp(min(log_ratio, 700)))
+        findings.append(_at_most(key, f"density/envelope, {where}", ratio, 1, state))
     if shortcut.cuts:
-        claim = "decisions changed by the shortcut"
-        findings.append(Finding("shortcut", claim, wrong, 0, float(not wrong), advice=FAULT))
+        findings.append(_at_most("shortcut", "wrong decisions by the shortcut", wrong, 0, None))
     return findings
+
+
+def _at_most(key: str, claim: str, seen: float, limit: int, state: list[float] | None) -> Finding:
+    return Finding(key, claim, seen, limit, float(seen <= limit), state, advice=FAULT, detectable=0)
 
 
 def _worst(log_ratios: Floats, moves: Floats) -> tuple[float, Floats]:
