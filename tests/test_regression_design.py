@@ -51,7 +51,7 @@ def refusal(*arguments, **keys):
         ("f * g", "Intercept f=b f=c g=v f=b:g=v f=c:g=v"),
         ("x:f", "Intercept x:f=a x:f=b x:f=c"),
         ("g / x", "Intercept g=v g=u:x g=v:x"),
-        ("g + f %in% g", "Intercept g=v f=b:g=u f=c:g=u f=b:g=v f=c:g=v"),
+        ("g + f:g", "Intercept g=v f=b:g=u f=c:g=u f=b:g=v f=c:g=v"),
         ("0 + x + f + g", "x f=a f=b f=c g=v"),
         ("-1 + g * x", "g=u g=v x g=v:x"),
         ("f:g - 1", "f=a:g=u f=b:g=u f=c:g=u f=a:g=v f=b:g=v f=c:g=v"),
@@ -167,7 +167,8 @@ def test_priors():
         ("y ~ I(x * 9^9^9)", "no finite value"),
         ("y ~ I(" + "-" * 9000 + "x)", "chain.formula"),
         ("y ~ (" + " + ".join(f"I(x + {i})" for i in range(30)) + ")^20", "2,000 terms"),
-        ("y ~ x z", "backticks"),
+        ("y ~ x z", "no sign between `x` and `z`"),
+        ("y ~ x +", "out of place"),
         ("y ~ log(x", "not closed"),
         ("y = x", "'='"),
         ("~ x", "needs a response"),
@@ -225,6 +226,21 @@ def test_columns_that_are_not_the_factors_they_seem():
     assert len(model("y ~ C(id)", text).columns) == 30
     assert "only level" in refusal("y ~ one", text)
     assert "two coefficients" in refusal("y ~ g + `g=v`", DATA | {"g=v": X})
+
+
+@pytest.mark.parametrize(
+    ("slip", "said"), [("East.", "'East.' and 'east' are"), ("eats", "only one row has 'eats'")]
+)
+def test_a_mistyped_label_is_pointed_out(slip, said):
+    data = {"y": [0, 1] * 20, "g": [slip, "east", *["east", "west"] * 19]}
+    assert said in " ".join(model("y ~ g", data).notes)
+
+
+def test_numbers_held_as_categories_keep_their_order():
+    frame = pd.DataFrame(DATA).astype({"y": float}).astype({"k": "category", "y": "category"})
+    found = model("C(y) ~ k", frame)
+    assert found.columns[1:] == ("beta[k=9]", "beta[k=10]")
+    assert found.problem.y.tolist() == DATA["y"]
 
 
 def test_a_design_past_the_limit_is_refused_before_it_is_made(monkeypatch):

@@ -1,7 +1,7 @@
 """A config's formula and data, to a design."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +13,13 @@ from perfsamp.inputs.text import printable
 from perfsamp.models.regression.coding import Coded, Levels, code_terms
 from perfsamp.models.regression.design import MAX_CELLS, MAX_COEFFICIENTS, Design
 from perfsamp.models.regression.expression import BadFormula, listed, short
+from perfsamp.models.regression.factors import factor_notes, refuse_unfit
 from perfsamp.models.regression.formula import Formula, Variable
 from perfsamp.models.regression.frame import Factor, Frame
 from perfsamp.models.regression.response import needs, read_response, refuse_misplaced
 
 INTERCEPT = "Intercept"
 LARGEST = 1e100
-MANY_LEVELS = 20
 
 
 def build_design(chain: Section, data: Section, folder: Path, counts: bool) -> Design:
@@ -40,7 +40,8 @@ def build_design(chain: Section, data: Section, folder: Path, counts: bool) -> D
 def _design(
     formula: Formula, table: Table, totals: dict[str, str], data: Section, counts: bool
 ) -> Design:
-    name = table.find(formula.response)
+    response = formula.response.renamed(table.find)
+    name = next(response.columns())
     for key in (key for key in totals if totals[key] == name):
         raise data.error(key, "names the response. Name the column of totals.")
     dot = [other for other in table.names if other not in (name, *totals.values())]
@@ -50,31 +51,31 @@ def _design(
         raise BadFormula(f"has the response '{name}' on both sides. Remove it from the right.")
     _refuse_large(len(table), intercept + len(terms), {})
 
-    frame = Frame(table, [*needs(name, totals, counts), *(v.expression for v in variables)])
-    y, trials, offset, event = read_response(frame, name, totals, data, counts)
+    frame = Frame(table, [*needs(response, totals, counts), *(v.expression for v in variables)])
+    y, trials, offset, event = read_response(frame, response, totals, data, counts)
     values = _evaluate(frame, variables)
     levels = {v: own.levels for v, own in values.items() if isinstance(own, Factor)}
     coded = code_terms(terms, levels, intercept)
     _refuse_large(frame.rows, intercept + sum(term.width for term in coded), levels)
     names = _names(coded, levels, intercept)
-    x = _matrix(frame, coded, values, names, intercept)
-
     notes = [frame.account(), *table.notices, f"Modelling {event}."]
     if formula.has_dot:
         notes.append(f"The . in the formula stands for {listed(dot, 30) or 'no column'}.")
+    notes += factor_notes(values, coded)
     own_levels = [n for term in coded if term.are_levels(levels) for n in term.names(levels)]
     about = {
         "formula": formula.text,
         "counts": counts,
         "intercept": intercept,
-        "event": event,
+        "event": printable(event),
         "rows_used": frame.rows,
         "rows_dropped": len(table) - frame.rows,
         "header_line": table.header_line,
         "levels": {variable.name: own for variable, own in levels.items()},
         "not_ratios": [*names[: int(intercept)], *own_levels],
-        "notes": [*map(printable, [*notes, *_factor_notes(coded, levels)])],
+        "notes": [printable(note) for note in notes],
     }
+    x = _matrix(frame, coded, values, names, intercept)
     return Design(names, x, y, trials, offset, about)
 
 
@@ -83,20 +84,8 @@ def _evaluate(frame: Frame, variables: Sequence[Variable]) -> dict[Variable, Flo
     for place, variable in enumerate(variables):
         own = values[variable] = frame.values(variable)
         frame.release(later.expression for later in variables[place + 1 :])
-        if not isinstance(own, Factor):
-            continue
-        name, count = short(variable.name), len(own.levels)
-        if count == 1:
-            raise BadFormula(
-                f"has the factor {name}, whose only level in the rows used is "
-                f"'{short(own.levels[0])}'. Remove it."
-            )
-        if count > max(MANY_LEVELS, frame.rows / 2) and not variable.expression.parts:
-            raise BadFormula(
-                f"has {name}, a column of text with {count:,} different values in {frame.rows:,} "
-                f"rows ({listed(own.levels, 2)}), like a name or a date. Leave it out, as in "
-                f"`y ~ . - {name}`, or write C({name}) if it is meant as a factor."
-            )
+        if isinstance(own, Factor):
+            refuse_unfit(variable, own)
     return values
 
 
@@ -145,17 +134,3 @@ def _matrix(
                 f"{LARGEST:g}. Correct it, or rescale it.",
             )
     return x
-
-
-def _factor_notes(coded: Sequence[Coded], levels: Levels) -> Iterator[str]:
-    for variable, own in levels.items():
-        codes = [term.codes[term.term.index(variable)] for term in coded if variable in term.term]
-        baseline = f"the baseline {short(own[0])}"
-        if all(0 in used for used in codes):
-            baseline = "no baseline"
-        yield f"{variable.name} is a factor with {baseline}. Its levels: {listed(own, 12)}."
-        folded = {level.casefold(): level for level in own}
-        for level in own:
-            if (twin := folded[level.casefold()]) != level:
-                yield f"{variable.name}: '{short(level)}' and '{short(twin)}' are different levels."
-                break

@@ -20,7 +20,7 @@ from perfsamp.models.regression.expression import (
 
 MAX_LENGTH = 50_000
 MAX_TERMS = 2_000
-_OPERATOR = re.compile(r"[-+]+|~[-+]?|\*\*|[*:/^]|in")
+_OPERATOR = re.compile(r"[-+]+|~[-+]?|\*\*|[*:/^]")
 _SPACED_CALL = re.compile(rf"(`[^`]*`)|(?<![\w.])({'|'.join(FUNCTIONS)})\s+(?=\()")
 _EXAMPLE = "as in y ~ x + log(z)"
 
@@ -43,17 +43,22 @@ class Formula:
         root = _tree(tokens)
         if _sign(root) != "~" or len(root.args) != 2:
             raise BadFormula(f"needs a response, a ~ and the predictors, {_EXAMPLE}.")
-        left, self._right = root.args
-        if _sign(left) or left.kind.value != "name":
-            raise BadFormula(
-                "needs one column left of the ~. For successes out of a total, add "
-                "`trials: COLUMN` to chain.data, and for a rate add `exposure: COLUMN`."
-            )
-        self.response: str = left.token
+        self.response, self._right = self._left(root.args[0]), root.args[1]
         named = [token.token for token in tokens if token.kind.value == "name"]
         inside = [name for call in self._calls.values() for name in call.columns()]
         self.columns = tuple(dict.fromkeys([*named, *inside]))
         self.has_dot = any((t.token, t.kind.value) == (".", "value") for t in tokens)
+
+    def _left(self, node: Any) -> Expression:
+        kind = "sign" if _sign(node) else node.kind.value
+        if kind == "name":
+            return column(node.token)
+        if kind == "python" and self._calls[node.token].operation == "C":
+            return self._calls[node.token]
+        raise BadFormula(
+            "needs one column left of the ~. For successes out of a total, add `trials: COLUMN` "
+            "to chain.data, and for a rate add `exposure: COLUMN`."
+        )
 
     def expand(self, find: Callable[[str], str], dot: Sequence[str]) -> tuple[bool, list[Term]]:
         """Whether there is an intercept, and the terms: main effects, then pairs, and so on."""
@@ -97,10 +102,10 @@ def _tree(tokens: list[Any]) -> Any:
     try:
         return tokens_to_ast(tokens, DefaultOperatorResolver())
     except FormulaParsingError as error:
-        reason = str(error).partition("\n")[0][:200].rstrip(".")
+        gap = re.match(r"Missing operator (between `.{1,60}?` and `.{1,60}?`)", str(error))
+        fault = f"has no sign {gap[1]}" if gap else "has a sign or a bracket out of place"
         raise BadFormula(
-            f"cannot be read: {reason}. Write it {_EXAMPLE}, and put a name that has spaces in "
-            "`backticks`."
+            f"{fault}. Write it {_EXAMPLE}, and put a name that has spaces in `backticks`."
         ) from None
 
 
@@ -159,8 +164,6 @@ class _Expansion:
             return _products(left, right)
         if sign == "*":
             return _distinct(left + right + _products(left, right))
-        if sign == "in":
-            return _products(left, [sum(right, ())])
         return _distinct(left + _products([sum(left, ())], right))
 
     def power(self, base: Any, exponent: Any) -> _Terms:

@@ -1,5 +1,6 @@
 """The columns that a model uses, over the rows where none of them is missing."""
 
+import contextlib
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from perfsamp.arrays import Floats, Ints
 from perfsamp.display.layout import plural
 from perfsamp.errors import InputError
+from perfsamp.inputs.numbers import ANY
 from perfsamp.inputs.table import Labels, Table
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.expression import Expression, Undefined, evaluate, listed, short
@@ -120,6 +122,8 @@ def number_factor(values: Floats) -> Factor:
 
 def _sorted_factor(codes: Ints, levels: tuple[str, ...]) -> Factor:
     used = sorted(np.flatnonzero(np.bincount(codes)).tolist(), key=levels.__getitem__)
+    with contextlib.suppress(ValueError):  # A categorical of numbers has their order.
+        used = sorted(used, key=lambda code: ANY.read(levels[code]))
     places = np.zeros(len(levels), np.int64)
     places[used] = np.arange(len(used))
     return Factor(places[codes], tuple(levels[code] for code in used))

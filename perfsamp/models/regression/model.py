@@ -19,7 +19,7 @@ from perfsamp.model import Panels
 from perfsamp.models.regression.expression import short
 from perfsamp.models.regression.priors import prior_kind, read_prior
 from perfsamp.models.regression.problem import Problem
-from perfsamp.models.regression.source import DESIGN, data_section, read_design
+from perfsamp.models.regression.source import DESIGN, RESPONSE_KEYS, data_section, read_design
 
 if TYPE_CHECKING:
     from perfsamp.models.regression.posterior import Posterior
@@ -32,6 +32,8 @@ class Regression(Enveloped):
     name = "regression"
 
     def __init__(self, config: Config) -> None:
+        for key in (key for key in RESPONSE_KEYS if key in config.chain):
+            raise config.chain.error(key, "belongs under chain.data, beside `file`. Move it.")
         chain = config.chain.allow("model", "family", "formula", "data", "prior")
         self.source, self.family = config.source, _family(chain)
         self.formula = chain.text("formula")

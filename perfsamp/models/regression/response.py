@@ -36,18 +36,19 @@ def refuse_misplaced(data: Section, counts: bool) -> None:
         raise data.error("success", "cannot go with `trials`, where the response is a count.")
 
 
-def needs(name: str, totals: dict[str, str], counts: bool) -> list[Expression]:
+def needs(response: Expression, totals: dict[str, str], counts: bool) -> list[Expression]:
     """What a Frame must read. `totals` has the column of `trials` or of `exposure`, if any."""
     if not (counts or totals):
-        return [column(name)]
-    return [Expression("I", (column(used),)) for used in (name, *totals.values())]
+        return [response]
+    return [Expression("I", (column(used),)) for used in (*response.columns(), *totals.values())]
 
 
 def read_response(
-    frame: Frame, name: str, totals: dict[str, str], data: Section, counts: bool
+    frame: Frame, response: Expression, totals: dict[str, str], data: Section, counts: bool
 ) -> Response:
+    name = next(response.columns())
     if not (counts or totals):
-        return _binary(frame, name, data)
+        return _binary(frame, Variable(response, name), data)
     y = _counts(frame, name)
     if trials := totals.get("trials"):
         sizes = _counts(frame, trials)
@@ -80,8 +81,8 @@ def _counts(frame: Frame, name: str) -> Floats:
     return values
 
 
-def _binary(frame: Frame, name: str, data: Section) -> Response:
-    values = frame.values(Variable(column(name), name))
+def _binary(frame: Frame, response: Variable, data: Section) -> Response:
+    name, values = response.name, frame.values(response)
     factor = values if isinstance(values, Factor) else number_factor(values)
     keys = [level.casefold() for level in factor.levels]
     if len(keys) == 2 and keys[0] == keys[1] and "success" in data and not _usual(keys):
