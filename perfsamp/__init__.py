@@ -5,7 +5,7 @@ The names in `__all__` are the public API. Every module in the package is privat
 
 from typing import TYPE_CHECKING, Any
 
-from perfsamp.chains.chain import Chain
+from perfsamp.chains.chain import Chain, MonotoneChain
 from perfsamp.errors import InputError, PerfsampError, RunError
 from perfsamp.result import Run
 from perfsamp.version import __version__
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Chain",
     "InputError",
+    "MonotoneChain",
     "PerfsampError",
     "Run",
     "RunError",

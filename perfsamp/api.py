@@ -12,7 +12,7 @@ import numpy as np
 
 from perfsamp.arrays import Floats, Ints
 from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
-from perfsamp.chains.chain import Chain
+from perfsamp.chains.chain import AnyChain
 from perfsamp.config import CLAIMS, FACTORIES, WORKERS, load_config, make_config
 from perfsamp.errors import InputError, RunError
 from perfsamp.execution.run import Control, execute, stopping_on
@@ -49,7 +49,7 @@ def open_run(path: str | os.PathLike[str]) -> Run:
 
 
 def sample(
-    source: Chain | Mapping[str, Any] | str | os.PathLike[str],
+    source: AnyChain | Mapping[str, Any] | str | os.PathLike[str],
     *,
     draws: int | None = None,
     seed: int | None = None,
@@ -64,7 +64,7 @@ def sample(
     force: bool = False,
     check: bool = True,
 ) -> Run:
-    """Exact draws for a `Chain`, a config file, or a config as a mapping.
+    """Exact draws for a chain object, a config file, or a config as a mapping.
 
     `params` go to the chain. `constants` holds any of epsilon, lambda, b, A, v_min and v_out, and
     `settings` any dotted config keys, as --set does. The rest are the options of `perfsamp run`,
@@ -83,7 +83,7 @@ def sample(
     if isinstance(source, str | os.PathLike):
         config = load_config(user_path(source), changes)
     else:
-        document = {"chain": {"model": source}} if isinstance(source, Chain) else source
+        document = {"chain": {"model": source}} if isinstance(source, AnyChain) else source
         config = make_config(document, "sample()", Path(), changes)
     count = Section({"workers": workers}, "sample()").declared({"workers": WORKERS}).get("workers")
     plan = make_plan(config)

@@ -42,3 +42,40 @@ class Chain:
     columns: Sequence[str] | Callable[[Any], Sequence[str]] | None = None
     constants: Callable[[Any], Mapping[str, float]] | None = None
     probes: Callable[[Any], Iterable[Any]] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonotoneChain:
+    """A Markov chain that keeps an order among its states. It needs no constants.
+
+    States are as for `Chain`, and x ≤ y means that it holds in each coordinate.
+
+    bottom, top:  `bottom(p)` and `top(p)`, states with every other state between them.
+    update:       `update(x, u, p)`, the next state, for a read-only array `u` of independent
+                  uniforms. It may change an array in place and return it. It must keep the order:
+                  x ≤ y implies update(x, u, p) ≤ update(y, u, p).
+
+    Optional:
+
+    uniforms:     the length of `u`, or a function of `p` that gives it.
+    bounds:       `bounds(lower, upper, u, p)`, for an update that does not keep the order: the
+                  next (lower, upper), which hold update(x, u, p) for every x between these two.
+    output, columns, probes:  as for `Chain`.
+    """
+
+    bottom: Callable[[Any], Any]
+    top: Callable[[Any], Any]
+    update: Callable[[Any, Any, Any], Any]
+    uniforms: int | Callable[[Any], int] = 1
+    bounds: Callable[[Any, Any, Any, Any], tuple[Any, Any]] | None = None
+    output: Callable[[Any, Any, "Generator"], Any] | None = None
+    columns: Sequence[str] | Callable[[Any], Sequence[str]] | None = None
+    probes: Callable[[Any], Iterable[Any]] | None = None
+
+
+AnyChain = Chain | MonotoneChain
+
+
+def mover(chain: AnyChain) -> Callable[..., Any]:
+    """The function that moves it."""
+    return chain.step if isinstance(chain, Chain) else chain.update

@@ -1,7 +1,7 @@
 """Driving a chain by orders, each of which can be halted."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 from numpy.random import Generator
 
@@ -14,6 +14,23 @@ PADDING = 16  # cells at the end, which keep two threads' states off one cache l
 
 class Contradiction(Exception):
     """The chain's own steps show that one of its user's claims is false."""
+
+
+class Driven(Protocol):
+    """What an engine needs of a chain. See `Machine`."""
+
+    act: Act
+    plain_act: Act
+    address: Any  # the `params` of an order
+
+    @property
+    def compiled(self) -> bool: ...
+
+    def new_cells(self) -> Floats: ...
+
+    def kernel(self, function: Callable[..., Any], arguments: Sequence[Any]) -> Any: ...
+
+    def explain(self, error: BaseException, cells: Floats) -> str: ...
 
 
 def order(chain: Any, what: int) -> int:

@@ -9,14 +9,13 @@ from perfsamp.blocks.chunk import Failure
 from perfsamp.blocks.engine import Engine, Layout, Ledger, new_ledger
 from perfsamp.blocks.meter import LAST_ORDER, LIMIT, ORDERS, Halt, new_meter
 from perfsamp.blocks.streams import stream
-from perfsamp.chains.driving import Contradiction
-from perfsamp.chains.machine import Machine
+from perfsamp.chains.driving import Contradiction, Driven
 
 
 class ChainEngine(Engine):
     """Blocks from `loop(act, cells, params, rng, meter, setup, ledger, stop)`."""
 
-    def __init__(self, layout: Layout, machine: Machine, loop: Any, setup: Any) -> None:
+    def __init__(self, layout: Layout, machine: Driven, loop: Any, setup: Any) -> None:
         self.layout, self.machine, self.setup = layout, machine, setup
         self._idle_cells: list[Floats] = []  # kept between blocks, with what they have watched
         example = self._parts(machine.new_cells(), stream(0, 0), new_meter())

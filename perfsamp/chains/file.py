@@ -14,7 +14,7 @@ from importlib.util import decode_source
 from pathlib import Path
 from typing import Any
 
-from perfsamp.chains.chain import Chain
+from perfsamp.chains.chain import AnyChain, mover
 from perfsamp.chains.opens import Listener, listen
 from perfsamp.errors import InputError
 from perfsamp.inputs.suggestion import suggestion
@@ -62,7 +62,7 @@ class ChainFile:
             return self.text.encode(tokenize.detect_encoding(io.BytesIO(data).readline)[0])
         return data
 
-    def load(self, listener: Listener) -> Chain:
+    def load(self, listener: Listener) -> AnyChain:
         module = types.ModuleType(self.module_name)
         module.__file__ = self.origin
         sys.modules[module.__name__] = module
@@ -78,13 +78,14 @@ class ChainFile:
             if isinstance(error, ImportError):
                 advice = "\nA chain is one file, and imports only installed packages."
             raise InputError(describe(error, self.path) + advice) from None
-        chains = [name for name, value in vars(module).items() if isinstance(value, Chain)]
+        chains = [name for name, value in vars(module).items() if isinstance(value, AnyChain)]
         if self.name not in chains:
             raise InputError(
                 f"{self.path} has no chain named '{self.name}'. {suggestion(self.name, chains)} "
-                f"Define it as {self.name} = Chain(start=..., step=..., ...)."
+                f"Define it as {self.name} = Chain(start=..., step=..., ...), "
+                "or as a MonotoneChain."
             )
-        chain: Chain = getattr(module, self.name)
+        chain: AnyChain = getattr(module, self.name)
         return chain
 
 
@@ -96,8 +97,8 @@ def where(function: Callable[..., Any]) -> str:
     return f"{code.co_filename}, line {code.co_firstlineno}, in {code.co_name}"
 
 
-def file_of(chain: Chain) -> str:
-    return where(chain.step).rpartition(", line ")[0]
+def file_of(chain: AnyChain) -> str:
+    return where(mover(chain)).rpartition(", line ")[0]
 
 
 def describe(error: BaseException, path: str) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from perfsamp.arrays import Floats
-from perfsamp.chains.chain import Chain
+from perfsamp.chains.chain import mover
 from perfsamp.chains.driving import Act
 from perfsamp.chains.file import describe, file_of, where
 from perfsamp.chains.params import as_attributes
@@ -24,7 +24,7 @@ from perfsamp.display.layout import Notify
 
 
 class Machine(ABC):
-    def __init__(self, chain: Chain, params: Mapping[str, Any], claimed: bool) -> None:
+    def __init__(self, chain: Any, params: Mapping[str, Any], claimed: bool) -> None:
         self.chain, self.claimed, self.p = chain, claimed, as_attributes(params)
         self._record = pack(params)  # The compiled chain reads it through its address.
         self.address = self._record.ctypes.data
@@ -76,7 +76,7 @@ class Machine(ABC):
         return "NaN, infinity, an integer past 2^53, or another length or kind of value,"
 
     def blame(self, name: str, returned: str) -> str:
-        function = getattr(self.chain, name) or self.chain.step
+        function = getattr(self.chain, name) or mover(self.chain)
         return f"{where(function)}: returned {returned}. Correct the function."
 
     def _announce(self) -> None:

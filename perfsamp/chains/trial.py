@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from perfsamp.arrays import Floats
-from perfsamp.chains.chain import Chain
+from perfsamp.chains.chain import AnyChain, Chain
 from perfsamp.chains.file import describe, file_of, where
 from perfsamp.errors import InputError
 
 ROW = "a number, or a flat row of numbers"
+Results = list[tuple[Callable[..., Any], Floats]]
 
 
-def call(chain: Chain, function: Callable[..., Any], *arguments: Any) -> Any:
+def call(chain: AnyChain, function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except Exception as error:
@@ -22,7 +23,7 @@ def call(chain: Chain, function: Callable[..., Any], *arguments: Any) -> Any:
         raise InputError(message if raised else f"{where(function)}: {error}") from None
 
 
-def _numbers(function: Callable[..., Any], value: Any, wanted: str, dimensions: int) -> Floats:
+def numbers(function: Callable[..., Any], value: Any, wanted: str, dimensions: int) -> Floats:
     try:
         fit = np.ndim(value) <= dimensions and np.array(value).dtype.kind in "biuf"
     except ValueError:  # rows of uneven length
@@ -32,13 +33,13 @@ def _numbers(function: Callable[..., Any], value: Any, wanted: str, dimensions: 
     return np.array(value, float)
 
 
-def _trial(chain: Chain, p: Any) -> list[tuple[Callable[..., Any], Floats]]:
+def _trial(chain: Chain, p: Any) -> Results:
     """Each function's result on one seed. The row's is the last."""
     rng, results = np.random.default_rng(0), []
 
     def result(function: Callable[..., Any], *arguments: Any, wanted: str = ROW) -> Any:
         value = call(chain, function, *arguments)
-        results.append((function, _numbers(function, value, wanted, int(wanted == ROW))))
+        results.append((function, numbers(function, value, wanted, int(wanted == ROW))))
         return value
 
     start = result(chain.start, p)
@@ -55,14 +56,18 @@ def _trial(chain: Chain, p: Any) -> list[tuple[Callable[..., Any], Floats]]:
     return [*results, last]
 
 
+def refuse_unrepeatable(first: Results, second: Results, source: str = "`rng`") -> None:
+    for (function, one), (_, other) in zip(first, second, strict=False):
+        if not np.array_equal(one, other, equal_nan=True):
+            raise InputError(
+                f"{where(function)}: gives different results for one seed. "
+                f"Draw every random number from {source}, and keep nothing between calls."
+            )
+
+
 def try_out(chain: Chain, p: Any) -> int:
     """The width of a row."""
     first = _trial(chain, p)
     for _repeat in range(3):
-        for (function, one), (_, other) in zip(first, _trial(chain, p), strict=False):
-            if not np.array_equal(one, other, equal_nan=True):
-                raise InputError(
-                    f"{where(function)}: gives different results for one seed. "
-                    "Draw every random number from `rng`, and keep nothing between calls."
-                )
+        refuse_unrepeatable(first, _trial(chain, p))
     return first[-1][1].size

@@ -117,4 +117,6 @@ def planned(path: Path, options: dict[str, Any]) -> Plan:
     from perfsamp.planning.choice import make_plan
 
     with working():
-        return make_plan(config)
+        plan = make_plan(config)
+        plan.forecast()  # It may take a pilot.
+    return plan

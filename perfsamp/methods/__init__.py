@@ -5,7 +5,12 @@ from importlib import import_module
 from perfsamp.methods.base import Method
 
 # Each name's package. `auto` plans them in this order, so those that plan quickly come first.
-PACKAGES = {"direct": "direct", "mixture": "regeneration", "excursion": "regeneration"}
+PACKAGES = {
+    "direct": "direct",
+    "mixture": "regeneration",
+    "excursion": "regeneration",
+    "coupling": "coupling",
+}
 NAMES = ("auto", *PACKAGES)
 
 

@@ -27,13 +27,16 @@ def describe_plan(outline: Mapping[str, Any]) -> list[Block]:
     columns = [pairs[at : at + height] for at in range(0, len(pairs), height)]
     rows = [sum(row, ()) for row in itertools.zip_longest(*columns, fillvalue=("", ""))]
     title = f"Constants, {VOUCHERS[outline['vouched_by']]}"
+    return [Table(title, ["name", "value"] * len(columns), rows), forecast_sentence(outline)]
+
+
+def forecast_sentence(outline: Mapping[str, Any]) -> str:
     forecast, draws = outline["forecast"], outline["requested"]
-    return [
-        Table(title, ["name", "value"] * len(columns), rows),
+    return (
         f"Forecast for {plural(draws, 'draw')}: a median of {rough(forecast['median'])} steps "
         f"({rough(forecast['median'] / draws)} a draw), and a 95% point of "
-        f"{rough(forecast['q95'])}.",
-    ]
+        f"{rough(forecast['q95'])}."
+    )
 
 
 def tuning_table(outlines: Mapping[str, Mapping[str, Any]]) -> Table:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from perfsamp.chains.chain import Chain
 from perfsamp.config import Config
 from perfsamp.inputs.suggestion import suggestion
 from perfsamp.model import Model
@@ -11,6 +12,7 @@ from perfsamp.models.random_effects import RandomEffects
 from perfsamp.models.regression.model import Regression
 from perfsamp.models.user import is_user_model
 from perfsamp.models.user_claims import ClaimedChain
+from perfsamp.models.user_monotone import Monotone
 from perfsamp.models.user_source import load_chain
 
 BUILT_IN: dict[str, Callable[[Config], Model]] = {
@@ -24,7 +26,8 @@ BUILT_IN: dict[str, Callable[[Config], Model]] = {
 def load_model(config: Config) -> Model:
     name = config.chain.values.get("model")
     if is_user_model(name):
-        return ClaimedChain(config, load_chain(config))
+        loaded = load_chain(config)
+        return (ClaimedChain if isinstance(loaded.chain, Chain) else Monotone)(config, loaded)
     if not isinstance(name, str) or name not in BUILT_IN:
         config.chain.allow("model", "data", "prior", "params")
         name = config.chain.text("model")

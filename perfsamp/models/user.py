@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from perfsamp.chains.chain import Chain
+from perfsamp.chains.chain import AnyChain
 from perfsamp.chains.file import ChainFile, file_of
 from perfsamp.chains.params import as_attributes, read_params, stored_params
 from perfsamp.chains.trial import call
@@ -21,7 +21,7 @@ _MAY_READ = re.compile(r"open|load|read_|from(txt|file)|memmap")
 
 
 def is_user_model(model: Any) -> bool:
-    return isinstance(model, Chain | ChainFile) or (isinstance(model, str) and ".py" in model)
+    return isinstance(model, AnyChain | ChainFile) or (isinstance(model, str) and ".py" in model)
 
 
 class UserChain(Model):

@@ -38,13 +38,13 @@ def candidates(config: Config) -> tuple[list[Plan], list[str]]:
 
 def make_plan(config: Config) -> Plan:
     plans, reasons = candidates(config)
-    best = min(plans, key=lambda plan: plan.cost)
+    best = min(plans, key=lambda plan: plan.cost) if plans[1:] else plans[0]  # A cost takes time.
     if config.method == "auto":
         reasons += [plan.verdict() for plan in plans if plan is not best and best.cost > 0]
         why = f": {'; '.join(reasons)}" if reasons else ""
         about = method_named(best.method).about
         best.notes.append(f"auto picked the {best.method} method{about}{why}.")
-    if unused := sorted(config.settings - best.choices().get("sampler", {}).keys()):
+    if unused := sorted(k for k in config.settings if k not in best.choices().get("sampler", {})):
         best.notes.append(f"The {best.method} method has no use for sampler.{' or '.join(unused)}.")
     return best
 

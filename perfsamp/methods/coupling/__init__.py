@@ -1,0 +1,1 @@
+"""Read-once coupling from the past: exact draws with no constants, in finite expected time."""

@@ -1,0 +1,31 @@
+"""What the coupling method needs of a model."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+from perfsamp.chains.driving import Driven
+from perfsamp.display.layout import Notify
+from perfsamp.methods.finding import Finding
+from perfsamp.model import Model
+
+
+class Terms(NamedTuple):
+    step_cost: float  # of a step of a round, in rough nanoseconds
+    least_round: float  # about the fewest steps in which a round could coalesce
+    pilot_limit: int  # the steps after which the pilot gives up
+    width_name: str  # what the coupler's WIDTH measures
+    causes: str  # why a bound may be slow to close, and what would help
+
+
+class Coalescing(Model):
+    @abstractmethod
+    def terms(self) -> Terms:
+        """Raises Unavailable if no round can be expected to coalesce."""
+
+    @abstractmethod
+    def coupler(self, notify: Notify, *, compiling: bool = True) -> Driven:
+        """What carries out the orders of `rounds`."""
+
+    def test_bound(self, coupler: Driven, seed: int, steps: int) -> list[Finding]:
+        """Try to refute, in about so many steps, that the bound holds every state."""
+        return []

@@ -1,0 +1,159 @@
+"""A plan of the coupling method. Its pilot runs only when something asks for it."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+from perfsamp.blocks.engine import Engine
+from perfsamp.chains.driving import Driven
+from perfsamp.chains.engine import ChainEngine
+from perfsamp.display.layout import Notify
+from perfsamp.display.stages import stage
+from perfsamp.errors import InputError
+from perfsamp.inputs.numbers import Range
+from perfsamp.methods.base import Bounds, Plan, Record
+from perfsamp.methods.coupling import display
+from perfsamp.methods.coupling.offer import Coalescing, Terms
+from perfsamp.methods.coupling.pilot import Pilot, run_pilot
+from perfsamp.methods.coupling.rounds import TALLIES, fill
+from perfsamp.methods.finding import Finding
+
+LENGTH = Range(least=1, most=10**12, whole=True)
+RANGES = {"round": LENGTH, "pilot": LENGTH}
+LEAST_CHANCE = 1e-3
+UNCOMPILED = 64  # About so many times slower, and so given that much less of a pilot or a check.
+CHECK_WORK, SHORT_CHECK_WORK = 2e9, 3e8  # in rough nanoseconds
+BLOCK_WORK, LEAST_BLOCK = 2**21, 8  # A block begins with a coalescence that gives no draw.
+
+
+@dataclass
+class CouplingPlan(Plan):
+    model: Coalescing
+    terms: Terms
+    ceiling: float  # the cost past which another method is taken
+    _notices: list[str] = field(default_factory=list, init=False)
+    tallies = TALLIES
+
+    @cached_property
+    def declared(self) -> dict[str, int]:
+        return self.config.sampler.declared(RANGES)
+
+    @cached_property
+    def coupler(self) -> Driven:
+        stage("Compiling")
+        coupler = self.model.coupler(self._notices.append)
+        if coupler.compiled:  # What it said of compiling is over before anyone can be told.
+            self._notices.clear()
+        return coupler
+
+    @cached_property
+    def limit(self) -> int:
+        """The longest round that the pilot tries."""
+        usual = self.terms.pilot_limit // (1 if self.coupler.compiled else UNCOMPILED)
+        affordable = int(min(usual, self.ceiling / self.terms.step_cost))
+        return self.declared.get("round") or self.declared.get("pilot") or max(1, affordable)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        coupler, limit = self.coupler, self.limit
+        stage("Running the pilot")
+        return run_pilot(coupler, self.terms.step_cost, limit, fixed="round" in self.declared)
+
+    @cached_property
+    def length(self) -> int:
+        if "round" in self.declared:
+            return self.declared["round"]
+        self.refuse_hopeless()
+        return int(self.pilot.lengths[self._place])
+
+    @property
+    def _place(self) -> int:
+        return -1 if "round" in self.declared else self.pilot.best()
+
+    @property
+    def chance(self) -> float:
+        """The pilot's estimate of ε."""
+        return float(self.pilot.chance[self._place])
+
+    @property
+    def cost(self) -> float:
+        if self.chance < LEAST_CHANCE:
+            return math.inf
+        return self.length / self.chance * self.terms.step_cost
+
+    def verdict(self) -> str:
+        if self.chance < LEAST_CHANCE:
+            return f"the coupling method's pilot did not coalesce within {self.limit:,} steps"
+        return super().verdict()
+
+    def _remedy(self) -> str:
+        if "round" in self.declared:
+            return "Raise sampler.round, or leave it out. --force runs it as it is."
+        return f"{self.terms.causes} To try for longer, set sampler.pilot to more steps."
+
+    def refuse_hopeless(self) -> None:
+        if self.chance < LEAST_CHANCE:
+            raise InputError(f"{self.config.source}: {self.verdict()}. {self._remedy()}")
+
+    def most_in_block(self) -> float:
+        return max(LEAST_BLOCK, BLOCK_WORK / (self.length * self.terms.step_cost))
+
+    def engine(self, notify: Notify, *, compiling: bool = True) -> Engine:
+        coupler = (
+            self._coupler(notify) if compiling else self.model.coupler(notify, compiling=False)
+        )
+        return ChainEngine(self.layout(), coupler, fill, self.length)
+
+    def _coupler(self, notify: Notify) -> Driven:
+        coupler = self.coupler
+        for notice in dict.fromkeys(self._notices):
+            notify(notice)
+        self._notices.clear()
+        return coupler
+
+    def forecast(self, draws: int | None = None) -> dict[str, float] | None:
+        """The rounds are negative binomial: one must coalesce for each draw, and for each block."""
+        draws, chance = draws or self.config.draws, self.chance
+        if chance < LEAST_CHANCE:
+            return None
+        needed = draws + math.ceil(draws / self.block)
+        spread = NormalDist().inv_cdf(0.95) * math.sqrt(needed * (1 - chance))
+        steps = float(self.pilot.steps[self._place]) / chance
+        return {"median": needed * steps, "q95": (needed + spread) * steps}
+
+    def figures(self) -> dict[str, Any]:
+        return {"round": self.length}
+
+    def choices(self) -> dict[str, dict[str, Any]]:
+        return {"sampler": self.declared | {"round": self.length}}
+
+    def account_rows(self) -> list[dict[str, Any]]:
+        return [{"round": self.length}]
+
+    def outline(self) -> Record:
+        pilot = self.pilot
+        rows = [
+            {"round": int(length), "chance": float(chance), "steps": float(steps), "width": width}
+            for length, chance, steps, width in zip(*pilot[1:4], pilot.width.tolist(), strict=True)
+        ]
+        about = {"trials": pilot.trials, "chance": self.chance, "width": self.terms.width_name}
+        return super().outline() | {"pilot": about | {"rows": rows}}
+
+    def bounds(self, n_max: int | None) -> Bounds:
+        outline = self.outline()
+        rows = [row for row in outline["pilot"]["rows"] if row["round"] <= (n_max or math.inf)]
+        return Bounds(rows, display.pilot_table(outline, rows), lambda: display.closing(outline))
+
+    def check(self, steps: int | None, notify: Notify) -> list[Finding]:
+        return self._test_bound(steps, CHECK_WORK, notify)
+
+    def short_check(self, notify: Notify) -> list[Finding]:
+        return self._test_bound(None, SHORT_CHECK_WORK, notify)
+
+    def _test_bound(self, steps: int | None, work: float, notify: Notify) -> list[Finding]:
+        coupler = self._coupler(notify)
+        stage("Checking the bound")
+        usual = work / self.terms.step_cost / (1 if coupler.compiled else UNCOMPILED)
+        return self.model.test_bound(coupler, self.config.seed, steps or int(max(100, usual)))
