@@ -81,6 +81,7 @@ def test_a_moved_run_needs_no_data_file(example):
     with h5py.File("moved/draws.nc") as file:
         assert np.array_equal(file["posterior/beta"][0], perfsamp.open_run("whole").draws)
         assert file["posterior/beta_dim"].asstr()[5] == "dose:site=north"
+        assert file["posterior"].attrs["family"] == "logit"
 
 
 def test_a_worker_needs_no_disk(example):

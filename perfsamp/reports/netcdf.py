@@ -24,6 +24,7 @@ def write_netcdf(run: StoredRun, path: Path) -> None:
     # An attribute cannot be None, a bool or a mapping.
     attributes = {key: record[key] for key in ("model", "method", "factory", "seed", "status")}
     attributes |= {key: value for key, value in record["constants"].items() if value is not None}
+    attributes |= {key: record[key] for key in ("family", "formula") if key in record}
     attributes |= {
         "vouched_by": record["vouched_by"],
         "inference_library": "perfsamp",

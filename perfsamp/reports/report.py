@@ -25,6 +25,7 @@ PLOTTED_DRAWS = 100_000  # The draws are independent, so the first ones are a fa
 MODEL_DRAWS = 4000  # with all their columns, for the plots of a model
 FEWEST_DRAWS = 5
 LISTED = 120  # columns in the table, and names in an interval plot
+AGREEMENT = "Q-Q plots against the direct sampler"
 Summary = Sequence[Mapping[str, Any]]
 
 
@@ -75,6 +76,8 @@ def _draw_sections(run: StoredRun, summary: Summary) -> Iterator[str]:
         yield from _model_sections(run, model)
     if (reference := reference_draws(run, model, places)) is not None:
         yield _agreement(run, columns, reference)
+    elif model is None:
+        yield html.heading(AGREEMENT) + html.block("This model has no direct sampler.")
     yield html.panels(
         "Autocorrelation",
         "Of independent draws, about 19 bars in 20 stay inside the band.",
@@ -96,7 +99,6 @@ def _model_sections(run: StoredRun, model: Model) -> Iterator[str]:
 
 
 def _agreement(run: StoredRun, columns: Mapping[str, Floats], reference: Floats) -> str:
-    title = "Q-Q plots against the direct sampler"
     text = (
         f"Against {len(reference):,} fresh draws that use no Markov chain, with a simultaneous 95% "
         "band and the p-value of the Kolmogorov-Smirnov test. Of exact draws, one plot in 20 "
@@ -111,7 +113,7 @@ def _agreement(run: StoredRun, columns: Mapping[str, Floats], reference: Floats)
         )
         for (name, values), exact in zip(columns.items(), reference.T, strict=True)
     )
-    return html.panels(title, text, plots)
+    return html.panels(AGREEMENT, text, plots)
 
 
 def _cost_sections(run: StoredRun) -> Iterator[str]:
