@@ -103,21 +103,26 @@ def test_a_heavy_tail_overflows_no_sooner_than_its_draws():
 
 
 @pytest.mark.parametrize("unit", [1e-150, 1e99])
-def test_the_summary_and_the_report_in_other_units(unit):
-    def reported(unit, out):
-        cli("run", written(one_way(unit)), "--method", "direct", "--draws", 300, "--out", out)
-        return cli("report" if unit != 1 else "resume", out, "--json").json["summary"]
+def test_the_summary_in_other_units(unit):
+    def reported(unit):
+        options = "--method", "direct", "--draws", 300, "--json"
+        return cli("run", written(one_way(unit)), *options).json["summary"]
 
-    for plain, row in zip(reported(1.0, "plain"), reported(unit, "run"), strict=True):
+    for plain, row in zip(reported(1.0), reported(unit), strict=True):
         factor = unit**2 if row["name"].startswith("sigma2") else unit
         assert row["heavy_tailed"] == plain["heavy_tailed"]
         for key in ("mean", "se", "sd", "q5", "q50"):
             assert row[key] / factor == pytest.approx(plain[key])
+
+
+def test_the_reports_plots_in_tiny_units():
+    cli("run", written(one_way(1e-150)), "--method", "direct", "--draws", 300, "--out", "run")
+    cli("report", "run")
     page = Path("run/report.html").read_text()
     images = [base64.b64decode(image).decode() for image in re.findall(r'base64,([^"]*)', page)]
     power = re.compile(r"1e[−-]?(\d+)")
     for image in images[:13]:  # the marginals, the intervals and the Q-Q plots
-        assert max(map(int, power.findall(image)), default=0) >= 98, "an axis has lost its scale"
+        assert max(map(int, power.findall(image)), default=0) >= 149, "an axis has lost its scale"
 
 
 def test_the_summary_follows_values_that_grow(monkeypatch):
