@@ -13,6 +13,7 @@ from perfsamp.errors import InputError
 from perfsamp.models.regression import envelope
 from perfsamp.models.regression.direct import RegressionSampler
 from perfsamp.models.regression.posterior import Posterior
+from perfsamp.models.regression.rows import standard_rows
 from quadrature import Quadrature, problem, simulated
 
 DOSE = np.array([-2.0, -1.5, -1, -0.5, 0.2, 0.6, 1, 3])
@@ -169,3 +170,15 @@ def test_a_hundred_coefficients_with_a_nearly_normal_posterior():
     case = problem("poisson", np.eye(100), rng.poisson(1e6, 100), intercept=False)
     draws, _, _ = sample(case, 2000)
     assert_mean(((np.exp(draws) - case.y) ** 2 / case.y).ravel(), 1)
+
+
+def test_the_bytes_do_not_depend_on_the_layout_of_the_design():
+    case = simulated("logit", 300, 3)
+    by_row, by_column = (replace(case, x=np.array(case.x, order=order)) for order in "CF")
+    assert sample(by_row, 2000)[0].tobytes() == sample(by_column, 2000)[0].tobytes()
+
+
+def test_rows_that_only_seem_equal_stay_apart():
+    """Beside offsets so large, the sort's keys lose the columns."""
+    rows = standard_rows(problem("poisson", [[1, 1, 2]], [0, 1, 2], offset=[1e18] * 3))
+    assert rows.weight.tolist() == [2, 1] and rows.count.tolist() == [1, 2]

@@ -212,3 +212,24 @@ def test_passes_over_the_data_fall_as_the_rows_grow(family):
         levels = depths + rng.standard_exponential(16_000)
         passes.append(Shortcut(envelope, 1.1).ceilings(points, radii, levels)[1])
     assert passes[1] < passes[0] / 4 < 400
+
+
+@pytest.mark.parametrize("family", ["logit", "probit"])
+def test_rounding_is_allowed_for_with_1e11_trials(family):
+    case = problem(family, [[0, 1, 2]], [3e10, 5e10, 6.9e10], trials=[1e11] * 3)
+    envelope, rng = Envelope(tuned_bound(Posterior(case, "test"))), np.random.default_rng(1)
+    bound, radii = envelope.bound, np.geomspace(1e-6, 1)
+    assert (bound.floor(radii) <= least_rises(bound, radii, rng)).all()
+    shortcut = Shortcut(envelope, 1)
+    shortcut.cuts = [0]
+    points, radii, _ = envelope.propose(rng, 2000)
+    rises = bound.posterior.rise(points.T @ bound.shape.T)
+    levels = rises + rng.normal(0, 1e-6, 2000)
+    assert ((shortcut.ceilings(points, radii, levels)[0] < levels) == (rises < levels)).all()
+
+
+def test_rounding_is_allowed_for_where_the_bound_is_an_equality():
+    posterior = Posterior(problem("logit", np.zeros((3, 1)), [1], 3, intercept=False), "test")
+    bound, radii = RadialBound(posterior, np.eye(3)), np.geomspace(1, 1e9)
+    bound.add_knot(1e9)
+    assert (bound.floor(radii) <= least_rises(bound, radii, np.random.default_rng(1))).all()

@@ -31,6 +31,7 @@ class Rejection(ABC):
     proposals: float
     nanoseconds: float
     log_mass: float | None  # The evidence, if there is one, is this mass × the acceptance rate.
+    log_mass_error = 0.0  # from rounding
 
     @abstractmethod
     def prepare(self) -> None:

@@ -100,10 +100,11 @@ class RejectionPlan(Plan):
         """A draw's proposals are geometric, so the log of their mean has variance (1 − a)/N."""
         draws, proposals = record["draws"], record["totals"]["proposals"]
         if self.sampler.log_mass is not None and draws:
+            # With one more rejection, so that a short run of none claims no certainty.
+            error = math.sqrt((1 - draws / (proposals + 1)) / draws)
             record["evidence"] = {
                 "log": self.sampler.log_mass + math.log(draws / proposals),
-                # With one more rejection, so that a short run of none claims no certainty.
-                "se": math.sqrt((1 - draws / (proposals + 1)) / draws),
+                "se": math.hypot(error, self.sampler.log_mass_error),
             }
 
     def bounds(self, n_max: int | None) -> Bounds:

@@ -35,7 +35,7 @@ def remainders(terms: Terms, lengths: Floats, reach: float) -> Floats:
 def moments(terms: Terms, rows: Ints, shape: Floats, factors: list[Floats]) -> Floats:
     """Sums over those rows, with w = x·shape, as a stack of matrices.
 
-    First Σ weight·l‴·w_i·w_j·w_k/6 where i ≤ j, k, and 0 elsewhere. Then each Σ factor·w·w′.
+    First Σ weight·l‴·w_i·w_j·w_k/6 where i ≤ j ≤ k, and 0 elsewhere. Then each Σ factor·w·w′.
     """
     size = len(shape)
     forms = np.zeros((size + len(factors), size, size))
@@ -43,8 +43,12 @@ def moments(terms: Terms, rows: Ints, shape: Floats, factors: list[Floats]) -> F
         some = rows[slab]
         w = shape.T @ terms.x[some].T
         skew = w * (terms.weight[some] * terms.third[some] / 6)
-        for i in range(size):
-            forms[i, i:, i:] += (w[i:] * skew[i]) @ w[i:].T
+        for j in range(size):
+            before, after = w[: j + 1], w[j:]
+            if 2 * j < size:
+                forms[: j + 1, j, j:] += (before * skew[j]) @ after.T
+            else:
+                forms[: j + 1, j, j:] += before @ (after * skew[j]).T
         for at, factor in enumerate(factors, size):
             forms[at] += (w * factor[some]) @ w.T
     return forms
@@ -52,53 +56,45 @@ def moments(terms: Terms, rows: Ints, shape: Floats, factors: list[Floats]) -> F
 
 @dataclass
 class Cubic:
-    """Coefficients of the products u_j·u_k with j ≤ k.
-
-    Row i gives the cubic's terms that start with u_i. The last three give the quadratic, and the
-    two forms of the remainder.
-    """
-
-    matrix: Floats
+    skews: Floats  # the coefficient of u_i·u_j·u_k, for i ≤ j ≤ k
+    forms: Floats  # the quadratic's matrix, and the two of the remainder
 
     @classmethod
     def of(cls, terms: Terms, rows: Ints, shape: Floats, sides: Floats) -> "Cubic":
         size = len(shape)
-        forms = moments(terms, rows, shape, [terms.weight * terms.curvature / 2, *sides])
-        j, k = np.triu_indices(size)
-        i = np.arange(size)[:, None]
-        # In how many orders the indices i ≤ j ≤ k, or j ≤ k, can be written.
-        orders = np.vstack([np.array([1, 3, 6])[(i < j) * 1 + (j < k)], *[1 + (j < k)] * 3])
-        return cls(forms[:, j, k] * orders)
-
-    def __add__(self, other: "Cubic") -> "Cubic":
-        return Cubic(self.matrix + other.matrix)
+        sums = moments(terms, rows, shape, [terms.weight * terms.curvature / 2, *sides])
+        i, j, k = np.ogrid[:size, :size, :size]
+        orders = np.array([1, 3, 6])[(i < j) * 1 + (j < k)]  # in which those can be written
+        return cls(sums[:size] * orders, sums[size:])
 
     @classmethod
     def quadratic(cls, form: Floats) -> "Cubic":
         """u′·form·u/2, which has no remainder."""
-        j, k = np.triu_indices(len(form))
-        matrix = np.zeros((len(form) + 3, len(j)))
-        matrix[-3] = form[j, k] * (1 + (j < k)) / 2
-        return cls(matrix)
+        return cls(np.zeros((len(form),) * 3), np.array([form / 2, 0 * form, 0 * form]))
+
+    def __add__(self, other: "Cubic") -> "Cubic":
+        return Cubic(self.skews + other.skews, self.forms + other.forms)
 
     @staticmethod
     def nanoseconds(size: int) -> float:
         """Roughly, for the bounds at one point."""
-        return 30 + size * size * (0.25 + 0.02 * size)
+        return 30 + size * size * (0.5 + 0.01 * size)
 
     def bounds(self, points: Floats, radii: Floats) -> tuple[Floats, Floats]:
         """From below and from above, at each column of `points`."""
-        size, count = points.shape
-        width = max((1 << 16) // self.matrix.shape[1], 128)
-        products = np.empty((self.matrix.shape[1], min(width, count)))
-        sums = np.empty((size + 3, count))
-        for first in range(0, count, width):
-            u, at = points[:, first : first + width], 0
-            used = products[:, : u.shape[1]]
-            for j in range(size):
-                np.multiply(u[j:], u[j], out=used[at : (at := at + size - j)])
-            np.matmul(self.matrix, used, out=sums[:, first : first + width])
-        quadratic, below, above = sums[size:]
-        value = quadratic + np.einsum("ij,ij->j", sums[:size], points)
-        squares, rounding = radii * radii, 1e-9 * quadratic
+        width = max((1 << 15) // len(points), 512)
+        pieces = (points[:, first : first + width] for first in range(0, len(radii), width))
+        cubic, quadratic, below, above = np.hstack([self._values(u.copy()) for u in pieces])
+        value, squares, rounding = quadratic + cubic, radii * radii, 1e-9 * quadratic
         return value - squares * below - rounding, value + squares * above + rounding
+
+    def _values(self, u: Floats) -> Floats:
+        """Of the cubic, summed by its middle index to skip the zeros, and of each form."""
+        middles, values = np.empty_like(u), np.empty((4, u.shape[1]))
+        for j in range(len(u)):
+            before, block, after = u[: j + 1], self.skews[: j + 1, j, j:], u[j:]
+            pair = (block @ after, before) if 2 * j < len(u) else (block.T @ before, after)
+            np.einsum("ij,ij->j", *pair, out=middles[j])
+        np.einsum("ij,ij->j", middles, u, out=values[0])
+        np.einsum("fij,ij->fj", self.forms @ u, u, out=values[1:])
+        return values

@@ -46,10 +46,11 @@ class RegressionSampler(Rejection):
         self.nanoseconds = making + self.shortcut.nanoseconds
         log_mass = self.posterior.log_scale + self.envelope.log_mass
         self.log_mass = log_mass if self.posterior.proper_prior else None
+        self.log_mass_error = self.posterior.log_scale_error
 
     def _worth_sharpening(self) -> bool:
         size, rows = self.posterior.size, len(self.posterior.terms)
-        set_up = 1e7 + rows * (2000 + size**2 * (1.5 + 0.02 * size))
+        set_up = 1e7 + rows * (2000 + size**2 * (1.5 + 0.012 * size))
         spared = USUAL_DRAWS * self.nanoseconds * (1 - self.proposals**-0.5)
         return size <= WIDEST and self.proposals < 1e20 and set_up < min(spared, 1e10)
 

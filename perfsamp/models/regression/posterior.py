@@ -124,6 +124,7 @@ class Posterior:
         volume = np.log(np.abs(self.to_own.diagonal())).sum()
         # The evidence is exp(log_scale)·∫ exp(−rise(v)) dv.
         self.log_scale = float(rows.constant + height + volume)
+        self.log_scale_error = 2e-14 * float(rows.count.sum() + rows.weight.sum())  # of factorials
         # A bound on the rounding in `rise`. Far out, where it grows, the bounds leave a share.
         moved = 100 * np.abs(terms.slope) * lengths(x, np.eye(self.size))
         self.rounding = 1e-9 + ROUNDING * float(rows.weight @ (terms.magnitude + moved + 0.1))

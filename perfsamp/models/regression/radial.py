@@ -22,6 +22,7 @@ from perfsamp.models.regression.posterior import Posterior
 from perfsamp.models.regression.tall import gram, lengths
 
 SAFETY = 1 - 1e-8  # for the relative rounding in a curvature, a length or a pass
+HOPELESS = 100  # a log of the proposals a draw, past which more tuning only makes the user wait
 # Radii for the search alone. Nothing is proven on this grid.
 STRIDE = 0.01
 GRID = np.exp(np.arange(-5, 16, STRIDE))
@@ -113,7 +114,7 @@ def tuned_bound(posterior: Posterior) -> RadialBound:
 def tuned(best: RadialBound) -> RadialBound:
     """Take the shape of M at the modal radius, for as long as that pays. Then add knots."""
     size, large = best.posterior.size, best.posterior.terms.x.size > 3e6
-    best.refine(0.2, 4 if large else 8)
+    best.refine(0.2, 3 if large else 8)
     for _ in range(3 if large else 8):
         if not np.isfinite(matrix := best.curvature(best.modal_radius())).all():
             break
@@ -121,10 +122,12 @@ def tuned(best: RadialBound) -> RadialBound:
         if not 1e-10 * values[-1] < values[0] < values[-1] - 0.05 / size:
             break
         bound = best.reshaped(vectors / np.sqrt(values))
-        bound.refine(0.2, 4 if large else 8)
+        bound.refine(0.2, 3 if large else 8)
         gain = best.log_mass() - bound.log_mass()
         best = bound if gain > 0 else best
-        if gain < 0.03:
+        if large and best.log_mass() - size > HOPELESS + 2 * max(gain, 0):
+            return best
+        if gain < (0.1 if large else 0.03):
             break
-    best.refine(0.04 if large else 0.03, 12 if large else 40)
+    best.refine(0.05 if large else 0.03, 10 if large else 40)
     return best

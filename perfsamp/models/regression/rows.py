@@ -5,6 +5,7 @@ With z the standard coefficients and η = x·z + offset, minus the log posterior
     Σ weight·l(η) − count·η  +  |prior_root·z − prior_shift|²/2  −  constant.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,15 +67,20 @@ def _log_choices(trials: Floats, y: Floats) -> float:
     return float((gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)).sum())
 
 
+def _less(x: Floats, centre: Floats) -> Iterator[Floats]:
+    """In slabs of one layout, so that the order of a sum does not depend on x's."""
+    return (np.subtract(x[slab], centre, order="C") for slab in slabs(x))
+
+
 def _centre_and_scale(problem: Problem) -> tuple[Floats, Floats]:
     """Only an intercept can take up a centre. The scale is the mean distance from it."""
     x = problem.x
     centre = np.zeros(x.shape[1])
     if problem.intercept:
         # Measured from the first row, so that a constant column is centred exactly.
-        centre = x[0] + sum((x[slab] - x[0]).sum(axis=0) for slab in slabs(x)) / len(x)
+        centre = x[0] + sum(part.sum(axis=0) for part in _less(x, x[0])) / len(x)
         centre[0] = 0.0
-    scale = sum(np.abs(x[slab] - centre).sum(axis=0) for slab in slabs(x)) / len(x)
+    scale = sum(np.abs(part).sum(axis=0) for part in _less(x, centre)) / len(x)
     return centre, np.where(scale > 0, scale, np.where(centre == 0, 1.0, np.abs(centre)))
 
 
@@ -85,7 +91,7 @@ def _equal_rows(x: Floats, offset: Floats, centre: Floats, scale: Floats) -> tup
     """
     direction = np.sin(np.arange(1.0, len(scale) + 1) ** 2) / scale
     keys = offset + np.concatenate(
-        [np.einsum("ij,j->i", x[slab] - centre, direction) for slab in slabs(x)]
+        [np.einsum("ij,j->i", part, direction) for part in _less(x, centre)]
     )
     if (np.diff(np.sort(keys)) != 0).all():
         return np.arange(len(x)), np.arange(len(x))
