@@ -45,11 +45,12 @@ def timed(command, *, pinned=True, **options):
     return tuple(map(float, done.stdout.split()))
 
 
-def run(name, draws, seed, workers=1, env=None):
+def run(name, draws, seed, workers=1, env=None, settings=None):
     out = Path(tempfile.mkdtemp())
     options = {"--draws": draws, "--seed": seed, "--workers": workers, "--out": out}
     command = [sys.executable, "-m", "perfsamp", "run", config(name)]
     command += [str(word) for option in options.items() for word in option]
+    command += [f"--set={key}={value}" for key, value in (settings or {}).items()]
     wall, megabytes = timed(command, pinned=workers == 1, env=os.environ | (env or {}))
     record = json.loads((out / "run.json").read_text())
     shutil.rmtree(out)

@@ -40,6 +40,27 @@ def plan(source, changes=None):
     return make_plan(load_config(source if isinstance(source, Path) else config(source), changes))
 
 
+WALK = """from perfsamp import MonotoneChain
+
+
+def update(x, u, p):
+    if x == p.odd:
+        return [p.lands][p.index]
+    return min(x + 1, p.size) if u[0] < p.up else max(x - 1, 0)
+
+
+chain = MonotoneChain(bottom=lambda p: 0, top=lambda p: p.size, update=update)
+"""
+
+
+def walk_config(size, up, length, odd=-1, lands=0, index=0):
+    """A reflecting walk on 0..size, which jumps from `odd` to `lands`."""
+    Path("walk.py").write_text(WALK)
+    params = {"size": size, "up": up, "odd": odd, "lands": lands, "index": index}
+    chain = {"model": "walk.py:chain", "params": params}
+    return {"chain": chain, "sampler": {"round": length}, "seed": 1}
+
+
 def prober(planned):
     return Prober(planned.machine(print), planned.config.seed)
 

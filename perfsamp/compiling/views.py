@@ -24,7 +24,7 @@ def pack(params: Mapping[str, Any]) -> Any:
 def _known_to_numba(plain: Any, compiled: Callable[..., Any], fingerprint: str) -> None:
     plain.fingerprint = fingerprint
     compiled.__qualname__ += f"_{zlib.crc32(fingerprint.encode())}"
-    overload(plain, strict=False, jit_options={"forceinline": True})(lambda _: compiled)
+    overload(plain, strict=False, jit_options={"forceinline": True})(lambda *_: compiled)
 
 
 def record_reader(dtype: Any, plain: Any) -> Callable[[int], Any]:

@@ -18,7 +18,7 @@ from perfsamp.display.layout import Block, Table, Verbatim
 from perfsamp.inputs.text import printable
 
 WIDTH = 80
-LONGEST_NAME = 32  # Longer ones are folded.
+LONGEST_NAME = 44  # Longer ones are folded.
 _RULE_UNDER_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 

@@ -1,6 +1,5 @@
 """A user's `MonotoneChain`, as a model. That it keeps the order is a claim, and not proven here."""
 
-
 import numpy as np
 
 from perfsamp.chains.driving import Driven

@@ -23,7 +23,7 @@ from perfsamp.methods.finding import Finding
 LENGTH = Range(least=1, most=10**12, whole=True)
 RANGES = {"round": LENGTH, "pilot": LENGTH}
 LEAST_CHANCE = 1e-3
-UNCOMPILED = 64  # About so many times slower, and so given that much less of a pilot or a check.
+UNCOMPILED = 256  # Up to so many times slower, and so given that much less of a pilot or a check.
 CHECK_WORK, SHORT_CHECK_WORK = 2e9, 3e8  # in rough nanoseconds
 BLOCK_WORK, LEAST_BLOCK = 2**21, 8  # A block begins with a coalescence that gives no draw.
 
@@ -44,8 +44,8 @@ class CouplingPlan(Plan):
     def coupler(self) -> Driven:
         stage("Compiling")
         coupler = self.model.coupler(self._notices.append)
-        if coupler.compiled:  # What it said of compiling is over before anyone can be told.
-            self._notices.clear()
+        # Compiling is over before anyone can be told. Only the reason for a failure is news.
+        self._notices[:] = [] if coupler.compiled else self._notices[-1:]
         return coupler
 
     @cached_property
@@ -108,7 +108,7 @@ class CouplingPlan(Plan):
 
     def _coupler(self, notify: Notify) -> Driven:
         coupler = self.coupler
-        for notice in dict.fromkeys(self._notices):
+        for notice in self._notices:
             notify(notice)
         self._notices.clear()
         return coupler
