@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 import perfsamp
+from perfsamp.methods.coupling import pilot
 from support import CONFIGS, cli, config, record, tables, walk_config
 
 
@@ -39,9 +40,10 @@ def test_one_state_in_forty_breaks_a_claim(lands, claim, said):
     assert not Path("runs").exists()
 
 
-def test_a_run_stops_when_the_real_state_leaves_its_bound():
-    """The pilot's rounds start from the bottom, and do not get as far as the fault."""
-    walk = saved(walk_config(40, 0.6, 20, odd=30, lands=0) | {"draws": 5000})
+def test_a_run_stops_when_the_real_state_leaves_its_bound(monkeypatch):
+    """The pilot is made too short to get as far as the fault."""
+    monkeypatch.setattr(pilot, "MOST_TRIALS", 1)
+    walk = saved(walk_config(40, 0.6, 20, odd=15, lands=0) | {"draws": 5000})
     said = cli("run", walk, "--no-check", "--force", "--out", "run", status=1).err
     assert "walk.py, line 4, in update: the update is not monotone" in said
     assert (record("run")["status"], record("run")["cause"]) == ("failed", "claim")
