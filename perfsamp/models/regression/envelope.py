@@ -72,8 +72,6 @@ class Envelope:
 
     def share_beyond(self, radii: Floats) -> Floats:
         """Of the proposals, to within a cell."""
-        inside = np.searchsorted(
-            self.pieces, np.minimum(radii / self.width, CELLS).astype(np.int16)
-        )
-        shares: Floats = 1 - inside / len(self.pieces)
+        pieces = np.minimum(radii / self.width, CELLS).astype(np.int16)
+        shares: Floats = 1 - np.searchsorted(self.pieces, pieces) / len(self.pieces)
         return shares * np.exp(-self.rate * np.maximum(radii - self.end, 0.0))

@@ -37,28 +37,26 @@ class Shortcut:
         self.reach = envelope.radius_beyond(min(0.01, 20 / terms.nanoseconds))
         self.sides = remainders(terms, bound.lengths, self.reach)
         widths = np.nan_to_num(self.sides.sum(axis=0) * bound.lengths**2, nan=np.inf)
-        self.order = np.argsort(
-            -widths,
-        )
+        self.order = np.argsort(-widths)
         self.cuts, self.nanoseconds = self._cheapest(widths[self.order], proposals)
 
     def _cheapest(self, widths: Floats, proposals: float) -> tuple[list[int], float]:
         """The exact rows at each stage, and the time of a draw, by dynamic programming."""
         size, terms = self.posterior.size, self.posterior.terms
-        square = float(np.square(np.linalg.inv(self.bound.shape)).sum())  # of a typical draw's |u|
+        square = self.bound.modal_radius() ** 2
         margins = np.cumsum(widths[::-1])[::-1] * square * (square + 2) / size
         row, cubic = terms.nanoseconds / len(terms), Cubic.nanoseconds(size)
         calls = (5e4 + 2e3 * size) * proposals / most_in_batch(size)  # a stage's, for each draw
-        # Each way is a list of cuts, its time so far, and the proposals that it leaves open.
+        # Each way is a list of cuts, its time so far, and the proposals that it leaves unsure.
         ways: list[tuple[list[int], float, float]] = [([], 0.0, proposals)]
         cuts = [0, *(2**power for power in range(2, (len(terms) // 2).bit_length()))]
         for cut in cuts if size <= WIDEST else []:
             time, before = min(
-                (time + 2 * calls + open * (cubic + row * (cut - [0, *way][-1])), way)
-                for way, time, open in ways
+                (time + 2 * calls + unsure * (cubic + row * (cut - [0, *way][-1])), way)
+                for way, time, unsure in ways
             )
             ways.append(([*before, cut], time, min(2 * np.sinh(margins[cut] / 2), proposals)))
-        time, way = min((time + open * terms.nanoseconds, way) for way, time, open in ways)
+        time, way = min((time + unsure * terms.nanoseconds, way) for way, time, unsure in ways)
         return way, float(time)
 
     @cached_property
@@ -80,19 +78,19 @@ class Shortcut:
         """
         posterior, shape, visited = self.posterior, self.bound.shape, 0
         ceilings, near = np.empty(len(radii)), radii <= self.reach
-        open, exact = np.arange(len(radii)), (posterior.gradient @ shape) @ points
+        unsure, exact = np.arange(len(radii)), (posterior.gradient @ shape) @ points
         for more, rest in self.stages:
             if len(more):
                 exact += more.excess(points.T @ shape.T)
-                visited += len(more) * len(open)
+                visited += len(more) * len(unsure)
             low, high = rest.bounds(points, radii)
             low = low + exact * (1 - 1e-9) - 2 * posterior.rounding
-            ceilings[open] = high = high + exact * (1 + 1e-9) + 2 * posterior.rounding
+            ceilings[unsure] = high = high + exact * (1 + 1e-9) + 2 * posterior.rounding
             left = np.flatnonzero(~(near & ((high < levels) | (low >= levels))))
-            open, near, exact = open[left], near[left], exact[left]
+            unsure, near, exact = unsure[left], near[left], exact[left]
             points, radii, levels = points.take(left, axis=1), radii[left], levels[left]
-            if not len(open):
+            if not len(unsure):
                 break
         else:
-            ceilings[open] = posterior.rise(points.T @ shape.T)
-        return ceilings, len(open) + visited / len(posterior.terms)
+            ceilings[unsure] = posterior.rise(points.T @ shape.T)
+        return ceilings, len(unsure) + visited / len(posterior.terms)
