@@ -114,5 +114,5 @@ def _log_proposals(envelope: Envelope) -> float:
     log_rate = total - np.log(count)
     if not 2 * total - np.logaddexp.reduce(2 * logs) > np.log(20):
         laplace = posterior.size / 2 * np.log(2 * np.pi) - envelope.log_mass
-        log_rate = np.fmax(log_rate, laplace) if count > 100 else laplace
+        log_rate = np.fmax(log_rate, laplace)
     return max(-float(log_rate), 0.0)
