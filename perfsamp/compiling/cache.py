@@ -16,11 +16,26 @@ from typing import Any
 
 import numba
 import numpy as np
+import scipy
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from perfsamp.folders import cache_folder
+
+# Numba's settings that change the code it makes. The processor's are in the codegen's own key.
+SETTINGS = (
+    "OPT",
+    "LOOP_VECTORIZE",
+    "SLP_VECTORIZE",
+    "USING_SVML",
+    "DEBUGINFO_DEFAULT",
+    "DEBUG_JIT",
+    "DEBUG_NRT",
+    "EXTEND_VARIABLE_LIFETIMES",
+    "LLVM_REFPRUNE_PASS",
+    "LLVM_REFPRUNE_FLAGS",
+)
 
 
 class Cache(NullCache):  # type: ignore[misc]
@@ -30,8 +45,9 @@ class Cache(NullCache):  # type: ignore[misc]
     def _path(self, codegen: Any) -> Path | None:
         if self.fingerprint is None or (folder := cache_folder()) is None:
             return None
-        versions = numba.__version__, np.__version__, sys.version
-        key = repr((self.fingerprint, codegen.magic_tuple(), versions))
+        versions = numba.__version__, np.__version__, scipy.__version__, sys.version
+        settings = [getattr(numba.config, name, None) for name in SETTINGS]
+        key = repr((self.fingerprint, codegen.magic_tuple(), versions, settings))
         return folder / hashlib.sha256(key.encode()).hexdigest()[:40]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -1,36 +1,92 @@
 """Compiling a plain function, with everything that it calls."""
 
+import contextlib
 import hashlib
 import secrets
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from types import FunctionType
 from typing import Any
 
 import numba
+from numba.core.errors import NumbaError
 from numba.extending import is_jitted, register_jitable
 
+from perfsamp.compiling import special
 from perfsamp.compiling.cache import Cache
-from perfsamp.compiling.reach import copy_all, fingerprint
+from perfsamp.compiling.pipeline import Guarded, GuardedWhole
+from perfsamp.compiling.reach import copy_all, declared, fingerprint
 from perfsamp.version import source_digest
 
-# Options for code that never allocates, for a built-in chain, and for a user's chain, where an
-# index out of range or a division by zero must raise as it does in Python.
+# Options for code that never allocates, for a built-in chain, and for a user's chain, which must
+# mean what it means in Python, or stop. The last is for one whose state is held as integers.
 KERNEL = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 TRUSTED = {"error_model": "numpy"}
-GUARDED = {"error_model": "python", "boundscheck": True}
+GUARDED = {"error_model": "python", "boundscheck": True, "pipeline_class": Guarded}
+GUARDED_WHOLE = GUARDED | {"pipeline_class": GuardedWhole}
 
 COMPILING = "Compiling. This takes some seconds, and is cached for later runs."
 ENABLED = not numba.config.DISABLE_JIT
 
 _compiled: dict[str, Any] = {}
-_lock = threading.Lock()
+_lock = threading.RLock()
 
 
 def _type_of(example: Any) -> Any:
     if is_jitted(example):
         return numba.types.FunctionType(example.nopython_signatures[0])
     return numba.typeof(example)
+
+
+@contextlib.contextmanager
+def _compiling() -> Iterator[None]:
+    """One thread at a time, in silence, and with no say for NUMBA_BOUNDSCHECK."""
+    with _lock, warnings.catch_warnings():
+        warnings.simplefilter("ignore", numba.NumbaWarning)
+        numba.config.reload_config()
+        setting, numba.config.BOUNDSCHECK = numba.config.BOUNDSCHECK, None
+        try:
+            yield
+        finally:
+            numba.config.BOUNDSCHECK = setting
+
+
+def _key(
+    function: Callable[..., Any], examples: Sequence[Any], options: dict[str, Any]
+) -> str | None:
+    if (reached := fingerprint(function)) is None:
+        return None
+    arguments = [(str(_type_of(one)), getattr(one, "_fields", None)) for one in examples]
+    described = repr((reached, arguments, options, source_digest("compiling")))
+    return hashlib.sha256(described.encode()).hexdigest()
+
+
+def _fix_signatures(dispatcher: Any, signatures: Sequence[Any]) -> None:
+    for signature in signatures:
+        dispatcher.compile(signature)
+    if signatures:
+        dispatcher.disable_compile()
+
+
+def _prepare(
+    function: Callable[..., Any], suffix: str, options: dict[str, Any]
+) -> tuple[FunctionType, list[tuple[Any, Any]]]:
+    """A copy to compile, and those helpers that their author compiled, each with its signatures.
+
+    They are compiled again under `options`, since their own have no guards.
+    """
+    again = []
+
+    def recompile(made: FunctionType, original: Any) -> Any:
+        signatures, local_types = declared(original)
+        again.append((numba.njit(locals=local_types, **options)(made), signatures))
+        return again[-1][0]
+
+    entry, *helpers = copy_all(function, suffix[:12], recompile)
+    for helper in helpers:
+        register_jitable(**options | {"forceinline": True, "no_cfunc_wrapper": True})(helper)
+    return entry, again[::-1]
 
 
 def compile_function(
@@ -44,25 +100,52 @@ def compile_function(
     An example that is itself compiled is passed by pointer, so any function of its type will do.
     `on_compile` is called if the cache does not have the code.
     """
-    with _lock, warnings.catch_warnings():
-        warnings.simplefilter("ignore", numba.NumbaWarning)
-        types = tuple(map(_type_of, examples))
-        key = fingerprint(function)
-        if key is not None:
-            layout = [getattr(example, "_fields", None) for example in examples]
-            described = repr(
-                (key, [str(t) for t in types], layout, options, source_digest("compiling"))
-            )
-            key = hashlib.sha256(described.encode()).hexdigest()
-            if key in _compiled:
-                return _compiled[key]
-        entry, *helpers = copy_all(function, (key or secrets.token_hex())[:12])
-        for helper in helpers:
-            register_jitable(**options | {"forceinline": True, "no_cfunc_wrapper": True})(helper)
+    with _compiling():
+        if (key := _key(function, examples, options)) in _compiled:
+            return _compiled[key]
+        if "pipeline_class" in options:
+            special.link()
+        entry, again = _prepare(function, key or secrets.token_hex(), options)
+
+        def on_miss() -> None:
+            on_compile()
+            for helper, signatures in again:
+                _fix_signatures(helper, signatures)
+
         dispatcher = numba.njit(nogil=True, **options)(entry)
-        dispatcher._cache = Cache(key, on_compile)
-        dispatcher.compile(types)
-        dispatcher.disable_compile()
+        dispatcher._cache = Cache(key, on_miss)
+        _fix_signatures(dispatcher, [tuple(map(_type_of, examples))])
         if key is not None:
             _compiled[key] = dispatcher
         return dispatcher
+
+
+def guard_helpers(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` for Python to run, with guards in those helpers that their author compiled.
+
+    Such a helper is compiled at its first call, and left to Python if the guards refuse it.
+    """
+    found = []
+
+    def recompile(made: FunctionType, original: Any) -> Any:
+        found.append(made)
+        chosen: list[Any] = []
+
+        def call(*arguments: Any, **named: Any) -> Any:
+            with contextlib.suppress(NumbaError):
+                if chosen:
+                    return chosen[0](*arguments, **named)
+                with _compiling():
+                    special.link()
+                    _, again = _prepare(original, secrets.token_hex(), GUARDED)
+                    chosen.append(again[-1][0])
+                    for helper, signatures in again:
+                        _fix_signatures(helper, signatures)
+                    return chosen[0](*arguments, **named)
+            chosen[:] = [made]
+            return made(*arguments, **named)
+
+        return call
+
+    copies = copy_all(function, "", recompile)
+    return copies[0] if found else function

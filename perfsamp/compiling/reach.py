@@ -11,6 +11,10 @@ from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba.core.ccallback import CFunc
+from numba.extending import is_jitted
+
+PLACE = "__place__"  # in the globals of a copy: its index among the copies, and its first line
 
 _LIBRARIES = {"numpy", "scipy", "numba", *sys.stdlib_module_names}
 _SCALARS = (bool, int, float, complex, str, bytes, type(None), type(...), np.generic, frozenset)
@@ -18,6 +22,13 @@ _SCALARS = (bool, int, float, complex, str, bytes, type(None), type(...), np.gen
 
 def _in_library(module: str | None) -> bool:
     return (module or "").partition(".")[0] in _LIBRARIES
+
+
+def _source(value: Any) -> Any:
+    """The Python function behind one that its author compiled."""
+    if isinstance(value, CFunc):
+        return value._pyfunc
+    return value.py_func if is_jitted(value) else value
 
 
 def is_plain(value: Any) -> bool:
@@ -29,79 +40,132 @@ def is_plain(value: Any) -> bool:
     )
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def is_ours(function: Any) -> bool:
+    return str(function.__globals__.get("__name__")).startswith("perfsamp.")
+
+
+def declared(value: Any) -> tuple[list[Any], dict[str, Any]]:
+    """The signatures and the types of locals that a function's author fixed, if any."""
+    if isinstance(value, CFunc):
+        return [value._sig], dict(value._compiler.locals)
+    if is_jitted(value):
+        return [] if value._can_compile else value.nopython_signatures, dict(value.locals)
+    return [], {}
+
+
+def codes(code: CodeType) -> Iterator[CodeType]:
+    """The code, and that of the functions and comprehensions inside it."""
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from codes(constant)
 
 
-def _globals(function: Any) -> dict[str, Any]:
-    known = function.__globals__
-    return {name: known[name] for name in _names(function.__code__) if name in known}
+def _named(space: dict[str, Any], code: CodeType) -> dict[str, Any]:
+    return {name: space[name] for inner in codes(code) for name in inner.co_names if name in space}
+
+
+def _attributes(module: ModuleType, code: CodeType) -> dict[str, Any]:
+    """What the code may read of a module. A library's functions go with its version."""
+    used = _named(vars(module), code)
+    if not _in_library(module.__name__):
+        return used
+    data = (*_SCALARS, np.ndarray)
+    return {k: v for k, v in used.items() if isinstance(v, data) or is_plain(_source(v))}
 
 
 class _Opaque(Exception):
     """A value whose compiled meaning cannot be told from outside."""
 
 
+def _published(value: Any) -> Any:
+    """The name under which a library, or this package, offers this very object."""
+    homes = [getattr(value, "__module__", None) or ""]
+    for home in ["numpy", "scipy.special"] if isinstance(value, np.ufunc) else homes:
+        ours = isinstance(value, type) and home.startswith("perfsamp.")
+        if (ours or _in_library(home)) and getattr(
+            sys.modules.get(home), value.__name__, None
+        ) is value:
+            return home, value.__name__, getattr(value, "_fields", None)
+    raise _Opaque
+
+
 def fingerprint(function: Callable[..., Any]) -> str | None:
     """None if the function reaches something that might change unseen."""
-    seen: dict[int, int] = {}
+    seen: dict[Any, int] = {}
 
-    def describe(value: Any) -> Any:
+    def describe(value: Any, reader: CodeType) -> Any:
         if isinstance(value, _SCALARS):
             return repr(value)
         if isinstance(value, tuple | list):
-            return getattr(value, "_fields", None), [describe(item) for item in value]
+            return getattr(value, "_fields", None), [describe(item, reader) for item in value]
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return value.dtype.descr, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
         if isinstance(value, CodeType):
             layout = value.co_argcount, value.co_names, value.co_varnames, value.co_freevars
-            return value.co_code, value.co_exceptiontable, layout, describe(value.co_consts)
-        if is_plain(value):
-            if id(value) in seen:
-                return seen[id(value)]
-            seen[id(value)] = len(seen)
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            return describe([value.__code__, value.__defaults__, cells, *_globals(value).items()])
+            lines = [(at, n - reader.co_firstlineno) for at, _, n in value.co_lines() if n]
+            body = value.co_code, value.co_exceptiontable, describe(value.co_consts, reader)
+            return body, layout, value.co_flags, lines
         if isinstance(value, FunctionType) and hasattr(value, "fingerprint"):
             return value.fingerprint
-        if isinstance(value, ModuleType) and _in_library(value.__name__):
-            return value.__name__
-        module = "numpy" if isinstance(value, np.ufunc) else getattr(value, "__module__", None)
-        ours = isinstance(value, type) and (module or "").startswith("perfsamp.")
-        if (ours or _in_library(module)) and not hasattr(value, "py_func"):
-            return module, value.__name__, getattr(value, "_fields", None)
-        raise _Opaque
+        module, plain = isinstance(value, ModuleType), _source(value)
+        if not module and not is_plain(plain):
+            return _published(value)
+        if (key := (id(value), id(reader) * module)) in seen:
+            return seen[key]
+        seen[key] = len(seen)
+        if module:
+            return value.__name__, describe([*_attributes(value, reader).items()], reader)
+        code, cells = plain.__code__, [cell.cell_contents for cell in plain.__closure__ or ()]
+        defaults = plain.__defaults__, [*(plain.__kwdefaults__ or {}).items()]
+        parts = [code, defaults, cells, *_named(plain.__globals__, code).items()]
+        return describe(parts, code), is_ours(plain), plain is value, str(declared(value))
 
     try:
-        return hashlib.sha256(repr(describe(function)).encode()).hexdigest()
+        described = describe(function, describe.__code__)
     except (_Opaque, AttributeError, ValueError):
         return None
+    return hashlib.sha256(repr(described).encode()).hexdigest()
 
 
-def copy_all(function: Callable[..., Any], suffix: str) -> list[FunctionType]:
+def copy_all(
+    function: Callable[..., Any],
+    suffix: str = "",
+    recompile: Callable[[FunctionType, Any], Any] = lambda made, original: made,
+) -> list[FunctionType]:
     """Copies of the function (first) and of all it reaches, which call one another.
 
     Compiling copies leaves the originals untouched. The suffix keeps the symbols of code from the
-    cache apart from those of other code with the same names.
+    cache apart from those of other code with the same names. In place of a function that its
+    author compiled, the copies call what `recompile` makes of its copy.
     """
-    copies: dict[int, FunctionType] = {}
+    copies: list[FunctionType] = []
+    stand_ins: dict[Any, Any] = {}
 
-    def copy(value: Any) -> Any:
-        if not is_plain(value):
-            return value
-        if id(value) not in copies:
-            cells = tuple(CellType() for _ in value.__closure__ or ())
-            scope = dict(value.__globals__)
-            made = FunctionType(value.__code__, scope, value.__name__, value.__defaults__, cells)
-            made.__qualname__ = f"{value.__name__}_{len(copies)}_{suffix}"
-            copies[id(value)] = made
-            scope.update({name: copy(used) for name, used in _globals(value).items()})
-            for cell, original in zip(cells, value.__closure__ or (), strict=True):
-                cell.cell_contents = copy(original.cell_contents)
-        return copies[id(value)]
+    def copy(value: Any, reader: CodeType) -> Any:
+        if type(value) is tuple:
+            return tuple(copy(item, reader) for item in value)
+        if isinstance(value, ModuleType) and not _in_library(value.__name__):
+            if (key := (id(value), id(reader))) not in stand_ins:
+                stand_ins[key] = ModuleType(value.__name__)
+                used = {k: copy(v, reader) for k, v in _attributes(value, reader).items()}
+                vars(stand_ins[key]).update(vars(value) | used)
+            return stand_ins[key]
+        if is_plain(_source(value)) and id(value) not in stand_ins:
+            copy_function(value, _source(value))
+        return stand_ins.get(id(value), value)
 
-    copy(function)
-    return list(copies.values())
+    def copy_function(value: Any, plain: Any) -> None:
+        code, cells = plain.__code__, tuple(CellType() for _ in plain.__closure__ or ())
+        scope = plain.__globals__ | {PLACE: (len(copies), code.co_firstlineno)}
+        made = FunctionType(code, scope, plain.__name__, plain.__defaults__, cells)
+        made.__kwdefaults__ = plain.__kwdefaults__
+        made.__qualname__ = f"{plain.__name__}_{len(copies)}_{suffix}"
+        copies.append(made)
+        stand_ins[id(value)] = made if plain is value else recompile(made, value)
+        scope.update({name: copy(used, code) for name, used in _named(scope, code).items()})
+        for cell, original in zip(cells, plain.__closure__ or (), strict=True):
+            cell.cell_contents = copy(original.cell_contents, code)
+
+    copy(function, copy.__code__)
+    return copies

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba import from_dtype, types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic, models, overload, register_model
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 
@@ -27,6 +27,26 @@ def _known_to_numba(plain: Any, compiled: Callable[..., Any], fingerprint: str) 
     overload(plain, strict=False, jit_options={"forceinline": True})(lambda *_: compiled)
 
 
+class ReadOnly(types.NestedArray):  # type: ignore[misc]
+    """The type of an array among the parameters. Its views are read-only too."""
+
+    def __init__(self, dtype: Any, shape: tuple[int, ...]) -> None:
+        super().__init__(dtype, shape)
+        self.mutable, self.name = False, f"readonly {self.name}"
+
+
+register_model(ReadOnly)(models.NestedArrayModel)
+
+
+def _record_type(dtype: Any) -> Any:
+    fields = []
+    for name, (field, offset) in dtype.fields.items():
+        kind = from_dtype(field.base)
+        kind = ReadOnly(kind, field.shape) if field.shape else kind
+        fields.append((name, {"type": kind, "offset": offset}))
+    return types.Record(fields, dtype.itemsize, aligned=True)
+
+
 def record_reader(dtype: Any, plain: Any) -> Callable[[int], Any]:
     """From a record's address to `p`. Uncompiled, it gives `plain`."""
 
@@ -34,7 +54,7 @@ def record_reader(dtype: Any, plain: Any) -> Callable[[int], Any]:
         def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.inttoptr(arguments[0], target.get_value_type(signature.return_type))
 
-        return from_dtype(dtype)(address), generate
+        return _record_type(dtype)(address), generate
 
     cast = intrinsic(record_at)
 
