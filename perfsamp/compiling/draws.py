@@ -125,15 +125,9 @@ def choice(rng: Any, a: Any, size: Any = None, replace: Any = True, p: Any = Non
         return None
 
     def draw(rng, a, size=None, replace=True, p=None):  # type: ignore[no-untyped-def]
-        if counted:
-            count = a
-        else:
-            count = len(a)
+        count = a if counted else len(a)
         if single:
-            if even:
-                picked = _below(rng, count)
-            else:
-                picked = _weighted(rng, np.asarray(p), count)
+            picked = _below(rng, count) if even else _weighted(rng, np.asarray(p), count)
         elif even:
             picked = (
                 rng.perfsamp_integers(count, None, size) if replace else _distinct(rng, count, size)
