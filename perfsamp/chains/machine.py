@@ -4,23 +4,30 @@ A method wraps the chain's functions in one `Act`, which carries out an order on
 cells. Its type is the same for every chain, so the method's own loop is compiled once.
 """
 
-import re
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from perfsamp.arrays import Floats
 from perfsamp.chains.chain import mover
 from perfsamp.chains.driving import Act
-from perfsamp.chains.file import describe, file_of, where
+from perfsamp.chains.file import file_of, where
+from perfsamp.chains.forms import has_integers
 from perfsamp.chains.params import as_attributes
+from perfsamp.chains.reasons import why_stopped, why_uncompiled
+from perfsamp.chains.replay import Replay, nudged
 from perfsamp.chains.states import BadReturn
 from perfsamp.compiling import compiler
+from perfsamp.compiling.own_helpers import as_python, guard_helpers
 from perfsamp.compiling.views import pack, record_reader
 from perfsamp.display.layout import Notify
+
+# The fewest and the most orders to replay. Between them, a larger state or more data gets fewer.
+REPLAYED, REPLAYED_ENTRIES = (10, 256), 2**15
 
 
 class Machine(ABC):
@@ -28,8 +35,12 @@ class Machine(ABC):
         self.chain, self.claimed, self.p = chain, claimed, as_attributes(params)
         self._record = pack(params)  # The compiled chain reads it through its address.
         self.address = self._record.ctypes.data
-        self.act = self.plain_act = self.make_act(record_reader(self._record.dtype, self.p))
         self._announced = False
+        self._make_plain()
+
+    def _make_plain(self) -> None:
+        self._source = self.make_act(record_reader(self._record.dtype, self.p))
+        self.act = self.plain_act = guard_helpers(self._source)
 
     @abstractmethod
     def make_act(self, read_params: Callable[[int], Any]) -> Act: ...
@@ -41,6 +52,15 @@ class Machine(ABC):
     def state_in(self, cells: Floats) -> Any:
         """The state that the last order was about."""
 
+    def rehearsal(self) -> Iterable[int]:
+        """Orders for new cells that reach all of a user's functions, without end."""
+        return ()
+
+    def change_form(self, error: Exception) -> bool:
+        """Take up another form of state, after that error in compiling. If none is left, go back
+        to the first, which is the one that an uncompiled worker has."""
+        return False
+
     @property
     def compiled(self) -> bool:
         return self.act is not self.plain_act
@@ -49,14 +69,49 @@ class Machine(ABC):
         self.notify = notify
         if not compiler.ENABLED:
             return
+        if not self.claimed:
+            self.act = self._compiled(compiler.TRUSTED)
+        elif reason := self._compile_guarded():
+            self._make_plain()
+            notify(f"{reason}. The same sampler runs uncompiled, just as exact and far slower.")
+
+    def _compiled(self, options: dict[str, Any]) -> Any:
         examples = (0, self.new_cells(), self.address, np.random.default_rng(0))
-        options = compiler.GUARDED if self.claimed else compiler.TRUSTED
-        try:
-            self.act = compiler.compile_function(self.plain_act, examples, options, self._announce)
-        except Exception as error:
-            if not self.claimed:
-                raise
-            notify(self._why_uncompiled(error))
+        return compiler.compile_function(self._source, examples, options, self._announce)
+
+    def _compile_guarded(self) -> str | None:
+        """Gives the reason, if the chain must run uncompiled."""
+        while True:
+            state = self.state_in(self.new_cells())
+            whole = np.ndim(state) > 0 and has_integers(state)
+            try:
+                self.act = self._compiled(compiler.GUARDED_WHOLE if whole else compiler.GUARDED)
+                return self._replay()
+            except Exception as error:
+                changed = self.change_form(error)
+                self._make_plain()
+                if not changed:
+                    return why_uncompiled(error, file_of(self.chain))
+
+    def _replay(self) -> str | None:
+        def nudged_act(rng: Generator) -> Any:
+            p = self.p._make(nudged(value, rng) for value in self.p)
+            return as_python(self.make_act(lambda address: p))
+
+        cells = self.new_cells()
+        count = np.clip(REPLAYED_ENTRIES // (len(cells) + self._record.nbytes // 8), *REPLAYED)
+        orders = itertools.islice(self.rehearsal(), count)
+        replay, plain = Replay(self.address, nudged_act), as_python(self._source)
+        if (gap := replay.first_gap(self.act, plain, cells, orders)) is None:
+            return None
+        return (
+            f"{file_of(self.chain)}: compiled, this chain differs from its Python at the state "
+            f"{self._shown(gap[1])}. Look for sums of truth values, small integer types, float32, "
+            "or a test that rounding decides"
+        )
+
+    def _shown(self, cells: Floats) -> str:
+        return np.array2string(np.array(self.state_in(cells)), separator=", ", threshold=20)
 
     def kernel(self, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
         """A function that drives the chain, compiled for such arguments if the chain is."""
@@ -66,10 +121,11 @@ class Machine(ABC):
 
     def explain(self, error: BaseException, cells: Floats) -> str:
         """What went wrong in the chain's own code, and where."""
-        state = np.array2string(np.array(self.state_in(cells)), separator=", ", threshold=20)
-        if not isinstance(error, BadReturn):
-            return f"{describe(error, file_of(self.chain))}\nThe state was {state}."
-        return self.blame(error.args[0], f"{self.fault(error.args[0], cells)} at the state {state}")
+        state = self._shown(cells)
+        if isinstance(error, BadReturn):
+            name = error.args[0]
+            return self.blame(name, f"{self.fault(name, cells)} at the state {state}")
+        return f"{why_stopped(error, self._source, file_of(self.chain))}\nThe state was {state}."
 
     def fault(self, name: str, cells: Floats) -> str:
         """What the function of that name returned, to raise a BadReturn."""
@@ -83,15 +139,3 @@ class Machine(ABC):
         if not self._announced:
             self._announced = True
             self.notify(compiler.COMPILING)
-
-    def _why_uncompiled(self, error: Exception) -> str:
-        path = file_of(self.chain)
-        text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-        line = re.search(rf'{re.escape(Path(path).name)}(?:", line | \()(\d+)', text)
-        cause = re.search(r"(Unknown attribute|Untyped global name) '\w+'", text)
-        place = f"{path}, line {line[1]}" if line else path
-        hint = "" if line else "Check that every state has the same form, in floats. "
-        return (
-            f"{place}: Numba cannot compile this{f' ({cause[0]})' if cause else ''}. {hint}"
-            "The same sampler runs uncompiled, just as exact and far slower."
-        )

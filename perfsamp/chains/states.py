@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from perfsamp.arrays import Floats
-from perfsamp.compiling.views import as_floats, tuple_reader
+from perfsamp.compiling.readers import array_reader, number_reader, tuple_reader
+from perfsamp.compiling.views import as_floats
+from perfsamp.compiling.wholes import Entries, Whole
 
 
 class BadReturn(Exception):
@@ -16,21 +18,19 @@ class BadReturn(Exception):
 
 def reader(example: Any, at: int) -> Callable[[Floats], Any]:
     """From the cells to the state that starts at `at`, in the form of `example`."""
-    size = np.size(example)
     if isinstance(example, tuple):
-        return tuple_reader(at, size)
-    if np.ndim(example) > 0:
-        return lambda cells: cells[at : at + size].copy()
-    if isinstance(example, int):
-        return lambda cells: int(cells[at])
-    return lambda cells: float(cells[at])
+        return tuple_reader(example, at)
+    return array_reader(example, at) if np.ndim(example) > 0 else number_reader(example, at)
 
 
 def writer(example: Any) -> Callable[[Floats, int, int, Any], bool]:
     """Puts a value of the form of `example` in `size` cells, or says that it is not fit to."""
     whole = isinstance(example, int)
     # A float holds every integer below this, and rounds those above.
-    limit = 2.0**53 if np.asarray(example).dtype.kind in "iu" else math.inf
+    entries = example if isinstance(example, tuple) else (example,)
+    counts = [isinstance(e, Whole | Entries) or np.asarray(e).dtype.kind in "iu" for e in entries]
+    limits = tuple(2.0**53 if count else math.inf for count in counts)
+    limit = min(limits, default=math.inf)
 
     def write_number(cells: Floats, at: int, size: int, value: Any) -> bool:
         number = 1.0 * value
@@ -48,13 +48,15 @@ def writer(example: Any) -> Callable[[Floats, int, int, Any], bool]:
                 cells[at + i] = values[i]
         return fit
 
-    if isinstance(example, tuple) and len({np.asarray(entry).dtype for entry in example}) > 1:
-        return lambda cells, at, size, values: write_row(cells, at, size, as_floats(values))
+    def write_tuple(cells: Floats, at: int, size: int, values: Any) -> bool:
+        floats = as_floats(values)
+        fit = len(floats) == size
+        for i in range(size if fit else 0):
+            fit &= abs(1.0 * floats[i]) < limits[i]
+        for i in range(size if fit else 0):
+            cells[at + i] = floats[i]
+        return fit
+
+    if isinstance(example, tuple):
+        return write_tuple
     return write_row if np.ndim(example) > 0 else write_number
-
-
-def form_of(first: Any, later: Any) -> Any:
-    """An example of a state. A number is an int only if both of these are."""
-    if np.ndim(later) > 0:
-        return later
-    return 0 if all(np.asarray(value).dtype.kind in "biu" for value in (first, later)) else 0.0

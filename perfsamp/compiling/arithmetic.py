@@ -9,8 +9,9 @@ import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from llvmlite.ir import FunctionType
-from numba.core import cgutils, types
+from llvmlite.ir import FunctionType  # type: ignore[import-untyped]
+from numba import types
+from numba.core import cgutils
 
 from perfsamp.compiling import stops
 

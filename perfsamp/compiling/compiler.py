@@ -10,7 +10,6 @@ from types import FunctionType
 from typing import Any
 
 import numba
-from numba.core.errors import NumbaError
 from numba.extending import is_jitted, register_jitable
 
 from perfsamp.compiling import special
@@ -40,7 +39,7 @@ def _type_of(example: Any) -> Any:
 
 
 @contextlib.contextmanager
-def _compiling() -> Iterator[None]:
+def compiling() -> Iterator[None]:
     """One thread at a time, in silence, and with no say for NUMBA_BOUNDSCHECK."""
     with _lock, warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaWarning)
@@ -62,14 +61,14 @@ def _key(
     return hashlib.sha256(described.encode()).hexdigest()
 
 
-def _fix_signatures(dispatcher: Any, signatures: Sequence[Any]) -> None:
+def fix_signatures(dispatcher: Any, signatures: Sequence[Any]) -> None:
     for signature in signatures:
         dispatcher.compile(signature)
     if signatures:
         dispatcher.disable_compile()
 
 
-def _prepare(
+def prepare(
     function: Callable[..., Any], suffix: str, options: dict[str, Any]
 ) -> tuple[FunctionType, list[tuple[Any, Any]]]:
     """A copy to compile, and those helpers that their author compiled, each with its signatures.
@@ -100,52 +99,21 @@ def compile_function(
     An example that is itself compiled is passed by pointer, so any function of its type will do.
     `on_compile` is called if the cache does not have the code.
     """
-    with _compiling():
+    with compiling():
         if (key := _key(function, examples, options)) in _compiled:
             return _compiled[key]
         if "pipeline_class" in options:
             special.link()
-        entry, again = _prepare(function, key or secrets.token_hex(), options)
+        entry, again = prepare(function, key or secrets.token_hex(), options)
 
         def on_miss() -> None:
             on_compile()
             for helper, signatures in again:
-                _fix_signatures(helper, signatures)
+                fix_signatures(helper, signatures)
 
         dispatcher = numba.njit(nogil=True, **options)(entry)
         dispatcher._cache = Cache(key, on_miss)
-        _fix_signatures(dispatcher, [tuple(map(_type_of, examples))])
+        fix_signatures(dispatcher, [tuple(map(_type_of, examples))])
         if key is not None:
             _compiled[key] = dispatcher
         return dispatcher
-
-
-def guard_helpers(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` for Python to run, with guards in those helpers that their author compiled.
-
-    Such a helper is compiled at its first call, and left to Python if the guards refuse it.
-    """
-    found = []
-
-    def recompile(made: FunctionType, original: Any) -> Any:
-        found.append(made)
-        chosen: list[Any] = []
-
-        def call(*arguments: Any, **named: Any) -> Any:
-            with contextlib.suppress(NumbaError):
-                if chosen:
-                    return chosen[0](*arguments, **named)
-                with _compiling():
-                    special.link()
-                    _, again = _prepare(original, secrets.token_hex(), GUARDED)
-                    chosen.append(again[-1][0])
-                    for helper, signatures in again:
-                        _fix_signatures(helper, signatures)
-                    return chosen[0](*arguments, **named)
-            chosen[:] = [made]
-            return made(*arguments, **named)
-
-        return call
-
-    copies = copy_all(function, "", recompile)
-    return copies[0] if found else function

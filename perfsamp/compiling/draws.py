@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba import types
 from numba.extending import overload_method, register_jitable
 from numba.np.numpy_support import is_nonelike
 from numba.np.random import random_methods

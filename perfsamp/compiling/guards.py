@@ -8,7 +8,8 @@ import operator
 from typing import Any
 
 import numpy as np
-from numba.core import cgutils, ir, types
+from numba import types
+from numba.core import cgutils, ir
 from numba.core.lowering import Lower
 
 from perfsamp.compiling import arithmetic, stops, variates

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba import types
 from numba.core.errors import TypingError
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
@@ -88,8 +88,9 @@ def _checked_index(context: Any, array: Any, index: Any) -> Typed:
     return _passing(1, (array, index), check)
 
 
-def _retyped(array: Any, source: Any, mutable: bool) -> Typed:
-    kind = array.copy(readonly=not mutable) if isinstance(array, types.Array) else array
+def _as_view(context: Any, array: Any, source: Any) -> Typed:
+    """What may be a view of a read-only array is read-only."""
+    kind = array.copy(readonly=isinstance(source, types.Array) and not source.mutable)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return impl_ret_borrowed(context, builder, kind, values[0])
@@ -97,16 +98,5 @@ def _retyped(array: Any, source: Any, mutable: bool) -> Typed:
     return kind(array, source), generate
 
 
-def _as_copy(context: Any, array: Any, source: Any) -> Typed:
-    """A copy can be written to, though Numba gives np.array's the type of its source."""
-    return _retyped(array, source, True)
-
-
-def _as_view(context: Any, array: Any, source: Any) -> Typed:
-    """What may be a view of a read-only array is read-only."""
-    return _retyped(array, source, not isinstance(source, types.Array) or source.mutable)
-
-
-same_base, float_base, apart = map(intrinsic, (_same_base, _float_base, _apart))
-as_copy, as_view = map(intrinsic, (_as_copy, _as_view))
+same_base, float_base, apart, as_view = map(intrinsic, (_same_base, _float_base, _apart, _as_view))
 checked_index = intrinsic(prefer_literal=True)(_checked_index)

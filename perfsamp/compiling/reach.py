@@ -11,7 +11,7 @@ from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.ccallback import CFunc
+from numba.core import ccallback
 from numba.extending import is_jitted
 
 PLACE = "__place__"  # in the globals of a copy: its index among the copies, and its first line
@@ -24,9 +24,13 @@ def _in_library(module: str | None) -> bool:
     return (module or "").partition(".")[0] in _LIBRARIES
 
 
+def _is_cfunc(value: Any) -> bool:
+    return isinstance(value, ccallback.CFunc)
+
+
 def _source(value: Any) -> Any:
     """The Python function behind one that its author compiled."""
-    if isinstance(value, CFunc):
+    if _is_cfunc(value):
         return value._pyfunc
     return value.py_func if is_jitted(value) else value
 
@@ -46,7 +50,7 @@ def is_ours(function: Any) -> bool:
 
 def declared(value: Any) -> tuple[list[Any], dict[str, Any]]:
     """The signatures and the types of locals that a function's author fixed, if any."""
-    if isinstance(value, CFunc):
+    if _is_cfunc(value):
         return [value._sig], dict(value._compiler.locals)
     if is_jitted(value):
         return [] if value._can_compile else value.nopython_signatures, dict(value.locals)
@@ -83,9 +87,8 @@ def _published(value: Any) -> Any:
     homes = [getattr(value, "__module__", None) or ""]
     for home in ["numpy", "scipy.special"] if isinstance(value, np.ufunc) else homes:
         ours = isinstance(value, type) and home.startswith("perfsamp.")
-        if (ours or _in_library(home)) and getattr(
-            sys.modules.get(home), value.__name__, None
-        ) is value:
+        offered = getattr(sys.modules.get(home), value.__name__, None) is value
+        if offered and (ours or _in_library(home)):
             return home, value.__name__, getattr(value, "_fields", None)
     raise _Opaque
 

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba import types
 
 from perfsamp.compiling.draws import absent, helper, method
 

@@ -39,6 +39,7 @@ SUBSTITUTES = {
     r"polygamma$": "Use scipy.special.digamma, or a series",
     r"special\.": "Give it numbers or vectors, and no keywords",
     r"linalg\.": "Use np.linalg's solve, inv, cholesky, eigh or det, on arrays of floats",
+    r"\.array$": "Copy an array with .copy(), and give a list entries of one type",
     r"fsum$": "Use sum",
     r"isclose$": "Compare abs(a - b) with a tolerance",
     r"Fraction$|Decimal$": "Use floats",
@@ -48,7 +49,7 @@ _ANY_CALL = "Write it out with `math`, NumPy and loops, or compute it once and p
 
 # For a pattern in Numba's own message, the reason.
 CAUSES = {
-    r"read-?only": READ_ONLY,
+    r"read-only|modify readonly|setitem\(readonly": READ_ONLY,
     r"floats cannot be added": "it adds floats into an array of integers. Use an array of floats",
     r"(get|set)item\((?:readonly )?\w+\([^)]*\)+, [^\n]*float|range[^\n]*float": FLOAT_INDEX,
     r"getitem\(Tuple": "a tuple of mixed types takes only a fixed index. Use an array",
@@ -102,7 +103,7 @@ def mark(error: Exception, code: CodeType, function: Any) -> Exception:
     """Numba's error for a function, with the reason marked."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     if marked := _MARKED.search(text):
-        return TypingError(marked[0])  # type: ignore[no-any-return]
+        return TypingError(marked[0])
     lines = re.findall(rf'{re.escape(code.co_filename)}(?:", line | \()(\d+)', text)
     loc = getattr(error, "loc", None)
     here = isinstance(loc, ir.Loc) and loc.filename == code.co_filename

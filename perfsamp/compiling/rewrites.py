@@ -104,11 +104,10 @@ def _rewrite_call(function: Any, statement: Any, body: list[Any], near: Any, who
         node.func = name_for(body, ours, near, dotted(function, node.func))
     elif _field(method, "attr") in draws.METHODS and known(function, method.value) is None:
         method.attr = draws.METHODS[method.attr]
-    elif node.args and (callee is np.array or _among(callee, _VIEWS)):
+    elif node.args and _among(callee, _VIEWS):
         result = near.scope.redefine("$guard", near.loc)
         body.append(ir.Assign(node, result, near.loc))
-        retype = operands.as_copy if callee is np.array else operands.as_view
-        statement.value = call(body, retype, [result, node.args[0]], near)
+        statement.value = call(body, operands.as_view, [result, node.args[0]], near)
 
 
 def _rewrite_operands(function: Any, statement: Any, body: list[Any], whole: bool) -> None:

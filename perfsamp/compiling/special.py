@@ -10,9 +10,10 @@ import sys
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from llvmlite.binding import add_symbol
-from numba.core import cgutils, types
+from llvmlite import ir  # type: ignore[import-untyped]
+from llvmlite.binding import add_symbol  # type: ignore[import-untyped]
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
 _REAL = re.compile(rb"double \(((?:double, )+)int __pyx_skip_dispatch\)")

@@ -8,7 +8,7 @@ import sys
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba import types
 from numba.extending import overload, register_jitable
 
 from perfsamp.compiling import special

@@ -1,5 +1,7 @@
 """How guarded code stops, and the reasons that it gives, each with its remedy."""
 
+from typing import Any
+
 OVERFLOW = (
     "a whole number passed 2^63, where compiled code would wrap round. "
     "Work in floats (write 1.0 * n), or with logarithms"
@@ -40,7 +42,9 @@ OTHER = "compiled code cannot carry out this line. Check its indices, lengths an
 
 
 class Stopped(Exception):
-    """Its arguments: the reason, the function's place in `reached`, and the line within it.
+    """Its arguments: the reason, the function's place in `copy_all`, and the line within it.
 
     No path is compiled in, so that code from the cache serves a file that has moved.
     """
+
+    entry: Any = None  # the function that was compiled, if it is a helper that Python called

@@ -6,7 +6,8 @@ Each variable that some path leaves unset gets a flag, which is tested where it 
 from collections.abc import Iterator
 from typing import Any
 
-from numba.core import cgutils, ir, types
+from numba import types
+from numba.core import cgutils, ir
 from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.ir_utils import build_definitions
 from numba.extending import intrinsic

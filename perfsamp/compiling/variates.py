@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from numba.core import types
+from numba import types
 
 from perfsamp.compiling import stops
 from perfsamp.compiling.arithmetic import Number

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba import types
 
 from perfsamp.compiling.draws import helper, method
 from perfsamp.compiling.real_draws import beta_variate

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numba import from_dtype, types
 from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic, models, overload, register_model
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 
 def pack(params: Mapping[str, Any]) -> Any:
@@ -32,7 +32,7 @@ class ReadOnly(types.NestedArray):  # type: ignore[misc]
 
     def __init__(self, dtype: Any, shape: tuple[int, ...]) -> None:
         super().__init__(dtype, shape)
-        self.mutable, self.name = False, f"readonly {self.name}"
+        self.mutable, self.name = False, f"readonly nestedarray({dtype}, {shape})"
 
 
 register_model(ReadOnly)(models.NestedArrayModel)
@@ -65,16 +65,6 @@ def record_reader(dtype: Any, plain: Any) -> Callable[[int], Any]:
     return read
 
 
-def tuple_reader(start: int, size: int) -> Callable[[Any], tuple[float, ...]]:
-    """From an array to a tuple of `size` of its entries."""
-
-    def read(cells: Any) -> tuple[float, ...]:
-        return tuple(cells[start : start + size].tolist())
-
-    _known_to_numba(read, lambda cells: to_fixed_tuple(cells[start:], size), repr((start, size)))
-    return read
-
-
 def borrowed(value: Any) -> Any:
     """An array or a Generator that the caller keeps alive, with its reference count left out.
 
@@ -97,15 +87,17 @@ _known_to_numba(borrowed, lambda value: _uncounted(value), "borrowed")
 
 
 def as_floats(values: Any) -> Any:
-    """A tuple of mixed numbers as one that a compiled loop can index."""
+    """A tuple of mixed numbers as one that a compiled loop can index. Others stay as they are."""
     return values
 
 
 def _cast_each(context: Any, values: Any) -> Any:
-    floats = types.UniTuple(types.float64, len(values))
+    mixed = isinstance(values, types.BaseTuple)
+    floats = types.UniTuple(types.float64, len(values)) if mixed else values
 
     def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return target.cast(builder, arguments[0], values, floats)
+        cast = target.cast(builder, arguments[0], values, floats)
+        return impl_ret_borrowed(target, builder, floats, cast)
 
     return floats(values), generate
 

@@ -3,8 +3,10 @@
 It checks what the functions return, and lets `watch` hold a user's claims against each step.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,11 @@ from numpy.random import Generator
 from perfsamp.arrays import Floats
 from perfsamp.chains.chain import Chain
 from perfsamp.chains.driving import PADDING, Act, Contradiction
+from perfsamp.chains.forms import Form, Forms, widened
 from perfsamp.chains.machine import Machine
-from perfsamp.chains.states import BadReturn, form_of, reader, writer
+from perfsamp.chains.params import as_attributes
+from perfsamp.chains.states import BadReturn, reader, writer
+from perfsamp.compiling.readers import typed_as
 from perfsamp.compiling.views import borrowed
 from perfsamp.methods.regeneration.certificate import Certificate
 from perfsamp.methods.regeneration.offer import Regenerating
@@ -25,10 +30,12 @@ from perfsamp.methods.regeneration.split_chain import (
     FRESH,
     LOOK,
     NO,
+    OUTPUT,
     READINGS,
     ROW,
     SPLIT,
     START,
+    STEP,
     YES,
 )
 from perfsamp.methods.regeneration.watch import (
@@ -40,19 +47,34 @@ from perfsamp.methods.regeneration.watch import (
 )
 
 
-def examples(chain: Chain, p: Any) -> tuple[Any, Any]:
-    """A state and an output row."""
+def examples(chain: Chain, p: Any) -> tuple[Forms, Any]:
+    """The forms of a state, and an output row."""
     rng = np.random.default_rng(0)
     first = chain.start(p)
-    state = chain.step(first, p, rng)
-    row = chain.output(state, p, rng) if chain.output else state
-    return form_of(first, state), form_of(0.0, row)
+    state = chain.step(deepcopy(first), p, rng)
+    row = chain.output(deepcopy(state), p, rng) if chain.output else state
+
+    def visit(x: Any) -> Any:
+        y = chain.step(deepcopy(x), p, rng)
+        chain.drift(x, p)
+        if chain.in_small_set(x, p):
+            chain.regeneration(x, y, p)
+        if chain.output:
+            chain.output(x, p, rng)
+        return y
+
+    forms = Forms(first, state, visit)
+    return forms, (row if np.ndim(row) else 0.0) if chain.output else widened(forms.first.example)
 
 
-def make_act(chain: Chain, p: Any, read_params: Callable[[Any], Any], claimed: bool) -> Act:
-    state, row = examples(chain, p)
-    size = np.size(state)
-    load, store, store_row = reader(state, READINGS), writer(state), writer(row)
+def make_act(
+    chain: Chain, form: Form, row: Any, read_params: Callable[[Any], Any], claimed: bool
+) -> Act:
+    size, load, store_row = np.size(form.example), reader(form.example, READINGS), writer(row)
+    store = write = writer(widened(form.example))
+    if form.strict:
+        typed = typed_as(form.example)
+        store = lambda cells, at, size, x: write(cells, at, size, typed(x))  # noqa: E731
     start, step, drift = chain.start, chain.step, chain.drift
     in_small_set, regeneration = chain.in_small_set, chain.regeneration
     draw_q = chain.draw_q or (lambda p, rng: start(p))  # only ordered if the chain has one
@@ -111,12 +133,22 @@ class SplitMachine(Machine):
     watched: tuple[Certificate, str] | None = None  # the claims, and the method that rests on them
 
     def __init__(self, model: Regenerating, params: dict[str, Any]) -> None:
+        self.forms, self.row = examples(model.chain, as_attributes(params))
+        self.form, self.width = self.forms.first, len(model.columns)
+        self.size, self.draws_q = np.size(self.form.example), model.chain.draw_q is not None
         super().__init__(model.chain, params, model.claimed)
-        self.state, self.width = examples(model.chain, self.p)[0], len(model.columns)
-        self.size, self.draws_q = np.size(self.state), model.chain.draw_q is not None
 
     def make_act(self, read_params: Callable[[int], Any]) -> Act:
-        return make_act(self.chain, self.p, read_params, self.claimed)
+        return make_act(self.chain, self.form, self.row, read_params, self.claimed)
+
+    def change_form(self, error: Exception) -> bool:
+        form = self.forms.after(error)
+        self.form = form or self.forms.first
+        return form is not None
+
+    def rehearsal(self) -> Iterator[int]:
+        yield START
+        yield from itertools.cycle((SPLIT, STEP, LOOK, STEP, DRAW_Q, STEP, OUTPUT, STEP))
 
     def new_cells(self) -> Floats:
         cells = np.zeros(READINGS + ROW * self.size + self.width + PADDING)
@@ -125,7 +157,7 @@ class SplitMachine(Machine):
         return cells
 
     def state_in(self, cells: Floats) -> Any:
-        return reader(self.state, READINGS)(cells)
+        return reader(self.form.example, READINGS)(cells)
 
     def explain(self, error: BaseException, cells: Floats) -> str:
         if isinstance(error, Contradiction):

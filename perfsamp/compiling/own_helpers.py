@@ -1,0 +1,74 @@
+"""For a chain that Python runs: the helpers that their author compiled, which have no guards."""
+
+import contextlib
+import secrets
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+from numba.core.errors import NumbaError
+
+from perfsamp.compiling import special
+from perfsamp.compiling.compiler import GUARDED, compiling, fix_signatures, prepare
+from perfsamp.compiling.reach import copy_all, declared
+from perfsamp.compiling.stops import Stopped
+from perfsamp.compiling.wholes import Entries
+
+
+class _Guarded:
+    """A helper that is compiled again at its first call, or left to Python if that is refused."""
+
+    def __init__(self, plain: FunctionType, original: Any) -> None:
+        self.plain, self.original = plain, original
+        self.chosen: Any = None
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        try:
+            return self._call(*arguments, **named)
+        except Stopped as stop:
+            stop.entry = stop.entry or self.original
+            raise
+
+    def _call(self, *arguments: Any, **named: Any) -> Any:
+        arguments = tuple(np.asarray(a) if isinstance(a, Entries) else a for a in arguments)
+        with contextlib.suppress(NumbaError):
+            if self.chosen:
+                return self.chosen(*arguments, **named)
+            with compiling():
+                special.link()
+                _, again = prepare(self.original, secrets.token_hex(), GUARDED)
+                for helper, signatures in again:
+                    fix_signatures(helper, signatures)
+                self.chosen = again[-1][0]
+                return self.chosen(*arguments, **named)
+        self.chosen = self.plain
+        return self.plain(*arguments, **named)
+
+
+def _replacing(function: Callable[..., Any], replace: Callable[[FunctionType, Any], Any]) -> Any:
+    replaced = []
+
+    def note(plain: FunctionType, original: Any) -> Any:
+        replaced.append(replace(plain, original))
+        return replaced[-1]
+
+    try:
+        copies = copy_all(function, "", note)
+    except (ValueError, RecursionError):  # a variable not yet set, or the depths of a library
+        return function
+    return copies[0] if replaced else function
+
+
+def guard_helpers(function: Callable[..., Any]) -> Any:
+    """`function`, with those helpers as fast as their author meant, and guarded."""
+    return _replacing(function, _Guarded)
+
+
+def as_python(function: Callable[..., Any]) -> Any:
+    """`function`, with those helpers in Python, unless fixed types are part of their meaning."""
+
+    def replace(plain: FunctionType, original: Any) -> Any:
+        return _Guarded(plain, original) if any(declared(original)) else plain
+
+    return _replacing(function, replace)

@@ -1,0 +1,61 @@
+"""Whole numbers in a state, as uncompiled functions get them.
+
+Compiled code finds out from its types whether a state must be integers, at every state however
+rare. Python cannot, so these serve both as indices and as room for a fraction.
+"""
+
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from perfsamp.compiling.stops import TRUNCATED
+
+
+def _closed(name: str) -> Callable[..., Any]:
+    def operate(self: float, *others: Any) -> Any:
+        result = getattr(float, name)(self, *others)
+        return indexing(result) if all(isinstance(n, int | Whole) for n in others) else result
+
+    return operate
+
+
+def _on_bits(action: Callable[[int, int], int]) -> Callable[..., Any]:
+    return lambda self, other: action(int(self), operator.index(other))
+
+
+class Whole(float):
+    """A float that is also an index, and stays one through whole arithmetic."""
+
+    def __index__(self) -> int:
+        return int(self)
+
+    __add__, __sub__, __mul__ = map(_closed, ("__add__", "__sub__", "__mul__"))
+    __radd__, __rsub__, __rmul__ = map(_closed, ("__radd__", "__rsub__", "__rmul__"))
+    __floordiv__, __mod__ = map(_closed, ("__floordiv__", "__mod__"))
+    __neg__, __abs__ = map(_closed, ("__neg__", "__abs__"))
+    __and__, __or__, __xor__ = map(_on_bits, (operator.and_, operator.or_, operator.xor))
+
+
+def indexing(number: Any) -> Any:
+    return Whole(number) if isinstance(number, float) and number.is_integer() else number
+
+
+class Entries(np.ndarray[Any, Any]):
+    """An array whose whole floats are indices, and whose integers never take a fraction."""
+
+    def __getitem__(self, index: Any) -> Any:
+        return indexing(super().__getitem__(index))
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[i] for i in range(len(self)))
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if self.dtype.kind in "iu" and not isinstance(value, int) and np.any(np.mod(value, 1)):
+            raise ValueError(f"{TRUNCATED}.")
+        super().__setitem__(index, value)
+
+    def __array_wrap__(self, array: Any, context: Any = None, scalar: bool = False) -> Any:
+        """A sum or a product is a plain number, as it is for a plain array."""
+        return array[()] if scalar else super().__array_wrap__(array, context, scalar)

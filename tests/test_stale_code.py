@@ -1,0 +1,62 @@
+"""Code from the cache is the code that would be compiled now."""
+
+import types
+
+import numba
+import numpy as np
+import pytest
+
+from perfsamp.compiling import compiler
+from perfsamp.compiling.compiler import GUARDED, compile_function
+from perfsamp.compiling.own_helpers import guard_helpers
+from perfsamp.compiling.stops import Stopped
+
+
+def notebook(text):
+    """Cells with no source file."""
+    scope = {"numba": numba, "np": np, "types": types, "__name__": "__main__"}
+    exec(text, scope)
+    return scope["function"]
+
+
+MODULE = "\nmodule = types.ModuleType('mine'); module.helper = helper"
+
+
+@pytest.mark.parametrize(
+    ("decorator", "more", "call"),
+    [
+        ("@numba.cfunc('float64(float64)')", "", "helper(x)"),
+        ("@numba.vectorize", "", "helper(x)"),
+        ("@numba.njit", MODULE, "module.helper(x)"),
+    ],
+)
+def test_an_edited_helper_is_compiled_again(decorator, more, call):
+    for factor in (2, 3):
+        text = f"{decorator}\ndef helper(x): return {factor} * x{more}\nfunction = lambda x: {call}"
+        assert compile_function(notebook(text), [1.0], GUARDED)(1.0) == factor
+
+
+def test_a_helper_that_its_author_compiled_gets_the_guards():
+    function = notebook(
+        "@numba.njit\ndef helper(k): return 2**-k if k < 9 else 1.0 * (k * 2**62)\n"
+        "function = lambda k: helper(k)"
+    )
+    for guarded in (compile_function(function, [1], GUARDED), guard_helpers(function)):
+        assert guarded(1) == 0.5
+        with pytest.raises(Stopped, match="passed 2"):
+            guarded(9)
+
+
+def test_no_setting_turns_the_bounds_check_off(monkeypatch, tmp_path):
+    monkeypatch.setenv("PERFSAMP_CACHE", str(tmp_path))
+    function, row, misses = notebook("function = lambda row, i: row[i]"), np.zeros(9)[:2], []
+    for setting in ({"NUMBA_BOUNDSCHECK": "0"}, {}, {"NUMBA_LOOP_VECTORIZE": "0"}):
+        with monkeypatch.context() as patch:
+            patch.setattr(compiler, "_compiled", {})
+            for name, value in setting.items():
+                patch.setenv(name, value)
+            compiled = compile_function(function, [row, 0], GUARDED, lambda: misses.append(1))
+        with pytest.raises(Stopped):
+            compiled(row, 5)
+    numba.config.reload_config()
+    assert len(misses) == 2  # The second came from the cache, and the third is other code.
