@@ -1,0 +1,36 @@
+"""What the guards cost: each user's chain compiled with them and without, on the same blocks.
+
+Without them there is not even a check of indices. Each ratio is of CPU times, taken in turn.
+"""
+
+import time
+from unittest import mock
+
+from harness import config, spread, table
+from perfsamp.blocks.meter import new_meter
+from perfsamp.compiling import compiler
+from perfsamp.config import load_config
+from perfsamp.planning.choice import make_plan
+
+DRAWS = {"two-state": 60_000, "ar1": 6000, "pump": 2000, "ising": 60}
+REPEATS = 15
+
+
+def _seconds(engine, draws):
+    began = time.process_time()
+    engine.run(0, draws, new_meter())
+    return time.process_time() - began
+
+
+def guards():
+    rows = []
+    for name, draws in DRAWS.items():
+        plan = make_plan(load_config(config(name), ()))
+        guarded = plan.engine(lambda _: None)
+        with mock.patch.multiple(compiler, GUARDED=compiler.TRUSTED, GUARDED_WHOLE=compiler.TRUSTED):
+            bare = plan.engine(lambda _: None)
+        assert guarded.compiled
+        assert bare.compiled
+        speeds = [_seconds(bare, draws) / _seconds(guarded, draws) for _ in range(REPEATS)]
+        rows.append([name, spread(speeds, ".2f"), "at least 0.8"])
+    return table(["chain", "speed with guards over speed without", "target"], rows)
