@@ -12,7 +12,7 @@ from perfsamp.compiling import compiler
 from perfsamp.config import load_config
 from perfsamp.planning.choice import make_plan
 
-DRAWS = {"two-state": 60_000, "ar1": 6000, "pump": 2000, "ising": 60}
+DRAWS = {"two-state": 20_000, "ar1": 3000, "pump": 4000, "ising": 100, "network": 1000}
 REPEATS = 15
 
 
@@ -27,7 +27,9 @@ def guards():
     for name, draws in DRAWS.items():
         plan = make_plan(load_config(config(name), ()))
         guarded = plan.engine(lambda _: None)
-        with mock.patch.multiple(compiler, GUARDED=compiler.TRUSTED, GUARDED_WHOLE=compiler.TRUSTED):
+        with mock.patch.multiple(
+            compiler, GUARDED=compiler.TRUSTED, GUARDED_WHOLE=compiler.TRUSTED
+        ):
             bare = plan.engine(lambda _: None)
         assert guarded.compiled
         assert bare.compiled

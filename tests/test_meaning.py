@@ -163,3 +163,13 @@ def test_the_replay_excuses_a_branch_that_the_last_bit_flips(error, found):
     assert act_with(1 + error)(0, [0.3], 0, None) != act_with(1)(0, [0.3], 0, None)
     start = np.array([0.3 - 1e-5 * found])
     assert bool(replay.first_gap(act_with(1 + error), act_with(1), start, [0])) == found
+
+
+def test_a_monotone_chain_may_meet_a_fraction_at_a_rare_state(caplog):
+    chain = perfsamp.MonotoneChain(
+        bottom=lambda p: 0,
+        top=lambda p: 1,
+        update=lambda x, u, p: 0.5 if u[0] < 0.01 else x if u[0] < 0.5 else int(u[0] < 0.75),
+    )
+    assert_share(perfsamp.sample(chain, draws=4000, seed=1, workers=1).draws == 0.5, 1 / 51)
+    assert "uncompiled" not in caplog.text

@@ -1,4 +1,4 @@
-"""The form in which a `Chain` gets its states: which entries are integers, and which floats.
+"""The form in which a chain gets its states: which entries are integers, and which floats.
 
 A form is an example of a state. A chain that starts in whole numbers may use them as indices, or
 may move to fractions, and may do either only at a rare state. So there is a list of forms to try,
@@ -54,27 +54,27 @@ def has_integers(state: Any) -> bool:
     return any(map(_is_whole, state)) if isinstance(state, tuple) else _is_whole(state)
 
 
-def _runs_on_floats(state: Any, example: Any, visit: Callable[[Any], Any]) -> bool:
+def floats_will_do(state: Any, example: Any, visit: Callable[[Any], Any]) -> bool:
+    """Whether a tuple or an array with integers shows no need of them, in a few steps.
+
+    `visit` calls each of the chain's functions on a state, and gives the next.
+    """
+    if np.ndim(example) == 0 or not has_integers(example):
+        return False
     try:
         for _ in range(max(1, min(MOST_STEPS, TRIED_ENTRIES // np.size(example)))):
             values = np.array(state, float)
             state = visit(tuple(values.tolist()) if isinstance(example, tuple) else values)
-    except (TypeError, IndexError):
-        return False
-    except Exception:  # no matter of form: the run will report it
-        return True
+    except Exception as error:  # Any other fault is no matter of form, and the run reports it.
+        return not isinstance(error, TypeError | IndexError)
     return True
 
 
-class Forms:
-    """The forms to try. `visit` calls each of the chain's functions on a state, and steps."""
+class Choices:
+    """The forms to try, for a state whose entries are integers at most where `narrow` has them."""
 
-    def __init__(self, first: Any, later: Any, visit: Callable[[Any], Any]) -> None:
-        self._narrow, self._error = narrowest(first, later), Exception()
-        # Floats never wrap round, and an array made from them takes a fraction. So they come
-        # first for a tuple or an array, if they will do.
-        several = np.ndim(later) > 0 and has_integers(self._narrow)
-        self._floats_first = several and _runs_on_floats(first, self._narrow, visit)
+    def __init__(self, narrow: Any, floats_first: bool = False) -> None:
+        self._narrow, self._floats_first, self._error = narrow, floats_first, Exception()
         self._forms = self._in_order()
         self.first = next(self._forms)
 

@@ -16,7 +16,7 @@ from perfsamp.arrays import Floats
 from perfsamp.chains.chain import mover
 from perfsamp.chains.driving import Act
 from perfsamp.chains.file import file_of, where
-from perfsamp.chains.forms import has_integers
+from perfsamp.chains.forms import Choices, has_integers
 from perfsamp.chains.params import as_attributes
 from perfsamp.chains.reasons import why_stopped, why_uncompiled
 from perfsamp.chains.replay import Replay, nudged
@@ -27,15 +27,17 @@ from perfsamp.compiling.views import pack, record_reader
 from perfsamp.display.layout import Notify
 
 # The fewest and the most orders to replay. Between them, a larger state or more data gets fewer.
-REPLAYED, REPLAYED_ENTRIES = (10, 256), 2**15
+REPLAYED, REPLAYED_ENTRIES = (4, 256), 2**15
 
 
 class Machine(ABC):
-    def __init__(self, chain: Any, params: Mapping[str, Any], claimed: bool) -> None:
+    def __init__(
+        self, chain: Any, params: Mapping[str, Any], choices: Choices, claimed: bool
+    ) -> None:
         self.chain, self.claimed, self.p = chain, claimed, as_attributes(params)
         self._record = pack(params)  # The compiled chain reads it through its address.
         self.address = self._record.ctypes.data
-        self._announced = False
+        self._choices, self.form, self._announced = choices, choices.first, False
         self._make_plain()
 
     def _make_plain(self) -> None:
@@ -52,14 +54,9 @@ class Machine(ABC):
     def state_in(self, cells: Floats) -> Any:
         """The state that the last order was about."""
 
+    @abstractmethod
     def rehearsal(self) -> Iterable[int]:
-        """Orders for new cells that reach all of a user's functions, without end."""
-        return ()
-
-    def change_form(self, error: Exception) -> bool:
-        """Take up another form of state, after that error in compiling. If none is left, go back
-        to the first, which is the one that an uncompiled worker has."""
-        return False
+        """Orders for new cells, without end. The first four reach all of a user's functions."""
 
     @property
     def compiled(self) -> bool:
@@ -72,6 +69,7 @@ class Machine(ABC):
         if not self.claimed:
             self.act = self._compiled(compiler.TRUSTED)
         elif reason := self._compile_guarded():
+            self.form = self._choices.first  # which is the form that an uncompiled worker has
             self._make_plain()
             notify(f"{reason}. The same sampler runs uncompiled, just as exact and far slower.")
 
@@ -86,12 +84,13 @@ class Machine(ABC):
             whole = np.ndim(state) > 0 and has_integers(state)
             try:
                 self.act = self._compiled(compiler.GUARDED_WHOLE if whole else compiler.GUARDED)
-                return self._replay()
             except Exception as error:
-                changed = self.change_form(error)
-                self._make_plain()
-                if not changed:
+                if (form := self._choices.after(error)) is None:
                     return why_uncompiled(error, file_of(self.chain))
+                self.form = form
+                self._make_plain()
+            else:
+                return self._replay()
 
     def _replay(self) -> str | None:
         def nudged_act(rng: Generator) -> Any:

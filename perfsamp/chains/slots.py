@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from perfsamp.arrays import Floats
-from perfsamp.chains.states import BadReturn, reader, writer
+from perfsamp.chains.forms import Form
+from perfsamp.chains.states import BadReturn, reader, state_writer
 from perfsamp.compiling.windows import window
 
 
 class Slots:
-    """Functions for states of the form of `example`, each in the slot that starts at `at`.
+    """Functions for states of one form, each in the slot that starts at `at`.
 
     entries(cells, at):               the slot as an array
     load(cells, at):                  the state
@@ -20,7 +21,8 @@ class Slots:
     copy(cells, source, target)
     """
 
-    def __init__(self, example: Any) -> None:
+    def __init__(self, form: Form) -> None:
+        example = form.example
         size, in_place = np.size(example), isinstance(example, np.ndarray)
         entries = self.entries = window(example.dtype if in_place else float, size)
 
@@ -46,6 +48,6 @@ class Slots:
                 raise BadReturn(name)
             return True
 
-        read, write = reader(example, 0), writer(example)
+        read, write = reader(example, 0), state_writer(form)
         self.load = entries if in_place else lambda cells, at: read(cells[at:])
         self.copy, self.stash = copy, stash_array if in_place else stash_value

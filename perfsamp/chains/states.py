@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from perfsamp.arrays import Floats
-from perfsamp.compiling.readers import array_reader, number_reader, tuple_reader
+from perfsamp.chains.forms import Form, widened
+from perfsamp.compiling.readers import array_reader, number_reader, tuple_reader, typed_as
 from perfsamp.compiling.views import as_floats
 from perfsamp.compiling.wholes import Entries, Whole
 
@@ -25,7 +26,6 @@ def reader(example: Any, at: int) -> Callable[[Floats], Any]:
 
 def writer(example: Any) -> Callable[[Floats, int, int, Any], bool]:
     """Puts a value of the form of `example` in `size` cells, or says that it is not fit to."""
-    whole = isinstance(example, int)
     # A float holds every integer below this, and rounds those above.
     entries = example if isinstance(example, tuple) else (example,)
     counts = [isinstance(e, Whole | Entries) or np.asarray(e).dtype.kind in "iu" for e in entries]
@@ -34,7 +34,7 @@ def writer(example: Any) -> Callable[[Floats, int, int, Any], bool]:
 
     def write_number(cells: Floats, at: int, size: int, value: Any) -> bool:
         number = 1.0 * value
-        if not abs(number) < limit or (whole and number != int(number)):
+        if not abs(number) < limit:
             return False
         cells[at] = number
         return True
@@ -60,3 +60,11 @@ def writer(example: Any) -> Callable[[Floats, int, int, Any], bool]:
     if isinstance(example, tuple):
         return write_tuple
     return write_row if np.ndim(example) > 0 else write_number
+
+
+def state_writer(form: Form) -> Callable[[Floats, int, int, Any], bool]:
+    """It takes a fraction anywhere. The reader knows whether the chain can be given one."""
+    write, typed = writer(widened(form.example)), typed_as(form.example)
+    if not form.strict:
+        return write
+    return lambda cells, at, size, state: write(cells, at, size, typed(state))

@@ -13,7 +13,7 @@ from perfsamp.compiling import special
 from perfsamp.compiling.compiler import GUARDED, compiling, fix_signatures, prepare
 from perfsamp.compiling.reach import copy_all, declared
 from perfsamp.compiling.stops import Stopped
-from perfsamp.compiling.wholes import Entries
+from perfsamp.compiling.wholes import Marked
 
 
 class _Guarded:
@@ -31,7 +31,7 @@ class _Guarded:
             raise
 
     def _call(self, *arguments: Any, **named: Any) -> Any:
-        arguments = tuple(np.asarray(a) if isinstance(a, Entries) else a for a in arguments)
+        arguments = tuple(np.asarray(a) if isinstance(a, Marked) else a for a in arguments)
         with contextlib.suppress(NumbaError):
             if self.chosen:
                 return self.chosen(*arguments, **named)

@@ -14,7 +14,7 @@ from numba.extending import intrinsic, register_jitable
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from perfsamp.compiling.views import _known_to_numba
-from perfsamp.compiling.wholes import Entries, Whole, indexing
+from perfsamp.compiling.wholes import Entries, Integers, Whole, indexing
 
 Reader = Callable[[Any], Any]
 
@@ -83,7 +83,7 @@ def array_reader(example: Any, at: int) -> Reader:
     def read(cells: Any) -> Any:
         values = cells[at : at + size].copy()
         if whole and np.array_equal(values, values.astype(kind)):
-            values = values.astype(kind)
+            return values.astype(kind).view(Integers)
         return values.view(Entries) if whole or isinstance(example, Entries) else values
 
     def read_whole(cells: Any) -> Any:

@@ -42,8 +42,16 @@ def indexing(number: Any) -> Any:
     return Whole(number) if isinstance(number, float) and number.is_integer() else number
 
 
-class Entries(np.ndarray[Any, Any]):
-    """An array whose whole floats are indices, and whose integers never take a fraction."""
+class Marked(np.ndarray[Any, Any]):
+    """An array of a state that began in whole numbers."""
+
+    def __array_wrap__(self, array: Any, context: Any = None, scalar: bool = False) -> Any:
+        """A sum or a product is a plain number, as it is for a plain array."""
+        return array[()] if scalar else super().__array_wrap__(array, context, scalar)
+
+
+class Entries(Marked):
+    """Floats, which are indices while they are whole."""
 
     def __getitem__(self, index: Any) -> Any:
         return indexing(super().__getitem__(index))
@@ -51,11 +59,12 @@ class Entries(np.ndarray[Any, Any]):
     def __iter__(self) -> Iterator[Any]:
         return (self[i] for i in range(len(self)))
 
-    def __setitem__(self, index: Any, value: Any) -> None:
-        if self.dtype.kind in "iu" and not isinstance(value, int) and np.any(np.mod(value, 1)):
-            raise ValueError(f"{TRUNCATED}.")
-        super().__setitem__(index, value)
 
-    def __array_wrap__(self, array: Any, context: Any = None, scalar: bool = False) -> Any:
-        """A sum or a product is a plain number, as it is for a plain array."""
-        return array[()] if scalar else super().__array_wrap__(array, context, scalar)
+class Integers(Marked):
+    """Integers, which refuse a fraction where a plain array would cut it short."""
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        plain = isinstance(value, int | np.integer) or self.dtype.kind not in "iu"
+        if not plain and np.any(np.mod(value, 1)):
+            raise ValueError(f"{TRUNCATED}.")
+        np.ndarray.__setitem__(self, index, value)

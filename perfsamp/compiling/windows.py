@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import make_array, populate_array
 
 from perfsamp.compiling.views import _known_to_numba
-from perfsamp.compiling.wholes import Entries
+from perfsamp.compiling.wholes import Integers
 
 
 def window(dtype: Any, size: int, *, writable: bool = True) -> Callable[[Any, int], Any]:
@@ -32,7 +32,7 @@ def window(dtype: Any, size: int, *, writable: bool = True) -> Callable[[Any, in
     def look(cells: Any, at: int) -> Any:
         values = cells[at : at + size].view(dtype)[:size]
         values.flags.writeable = writable
-        return values.view(Entries) if dtype.kind in "iu" else values
+        return values.view(Integers) if dtype.kind in "iu" else values
 
     cast = intrinsic(look_into)
     _known_to_numba(look, lambda cells, at: cast(cells, at), repr((dtype, size, writable)))

@@ -5,7 +5,8 @@ every state has become that one, so the real state goes on alone. Whether they h
 from those two alone. A real state outside them refutes the user's claims, and stops the run.
 """
 
-from collections.abc import Callable, Mapping
+import itertools
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from perfsamp.arrays import Floats
 from perfsamp.chains.chain import MonotoneChain
 from perfsamp.chains.driving import PADDING, Act, Contradiction
 from perfsamp.chains.file import where
+from perfsamp.chains.forms import Choices
 from perfsamp.chains.machine import Machine
 from perfsamp.chains.monotone_trial import Forms
 from perfsamp.chains.slots import Slots
@@ -45,8 +47,10 @@ def stride(forms: Forms) -> int:
     return max(1, int(np.size(forms.state)) // (32 * max(forms.uniforms, 4)))
 
 
-def make_act(chain: MonotoneChain, forms: Forms, read_params: Callable[[Any], Any]) -> Act:
-    slots, size, count = Slots(forms.state), np.size(forms.state), forms.uniforms
+def make_act(
+    chain: MonotoneChain, forms: Forms, slots: Slots, read_params: Callable[[Any], Any]
+) -> Act:
+    size, count = np.size(forms.state), forms.uniforms
     real, lower, upper, kept, bottom, top, scratch, scratch_2, u_at = (
         READINGS + slot * size for slot in range(SLOTS + 1)
     )
@@ -139,11 +143,15 @@ class MonotoneMachine(Machine):
     chain: MonotoneChain
 
     def __init__(self, chain: MonotoneChain, params: Mapping[str, Any], forms: Forms) -> None:
-        self.forms, self.slots, self.size = forms, Slots(forms.state), int(np.size(forms.state))
-        super().__init__(chain, params, claimed=True)
+        self.forms, self.size = forms, int(np.size(forms.state))
+        super().__init__(chain, params, Choices(forms.state), claimed=True)
 
     def make_act(self, read_params: Callable[[int], Any]) -> Act:
-        return make_act(self.chain, self.forms, read_params)
+        self.slots = Slots(self.form)
+        return make_act(self.chain, self.forms, self.slots, read_params)
+
+    def rehearsal(self) -> Iterator[int]:
+        return itertools.cycle((OPEN, MOVE, KEEP, OUTPUT, *[MOVE] * 28))
 
     def at(self, slot: int) -> int:
         return READINGS + slot * self.size

@@ -15,11 +15,10 @@ from numpy.random import Generator
 from perfsamp.arrays import Floats
 from perfsamp.chains.chain import Chain
 from perfsamp.chains.driving import PADDING, Act, Contradiction
-from perfsamp.chains.forms import Form, Forms, widened
+from perfsamp.chains.forms import Choices, Form, floats_will_do, narrowest, widened
 from perfsamp.chains.machine import Machine
 from perfsamp.chains.params import as_attributes
-from perfsamp.chains.states import BadReturn, reader, writer
-from perfsamp.compiling.readers import typed_as
+from perfsamp.chains.states import BadReturn, reader, state_writer, writer
 from perfsamp.compiling.views import borrowed
 from perfsamp.methods.regeneration.certificate import Certificate
 from perfsamp.methods.regeneration.offer import Regenerating
@@ -47,7 +46,7 @@ from perfsamp.methods.regeneration.watch import (
 )
 
 
-def examples(chain: Chain, p: Any) -> tuple[Forms, Any]:
+def examples(chain: Chain, p: Any) -> tuple[Choices, Any]:
     """The forms of a state, and an output row."""
     rng = np.random.default_rng(0)
     first = chain.start(p)
@@ -63,18 +62,19 @@ def examples(chain: Chain, p: Any) -> tuple[Forms, Any]:
             chain.output(x, p, rng)
         return y
 
-    forms = Forms(first, state, visit)
-    return forms, (row if np.ndim(row) else 0.0) if chain.output else widened(forms.first.example)
+    # Floats never wrap round, and an array made from them takes a fraction. So they come first.
+    narrow = narrowest(first, state)
+    choices = Choices(narrow, floats_will_do(first, narrow, visit))
+    return choices, (row if np.ndim(row) else 0.0) if chain.output else widened(
+        choices.first.example
+    )
 
 
 def make_act(
     chain: Chain, form: Form, row: Any, read_params: Callable[[Any], Any], claimed: bool
 ) -> Act:
     size, load, store_row = np.size(form.example), reader(form.example, READINGS), writer(row)
-    store = write = writer(widened(form.example))
-    if form.strict:
-        typed = typed_as(form.example)
-        store = lambda cells, at, size, x: write(cells, at, size, typed(x))  # noqa: E731
+    store = state_writer(form)
     start, step, drift = chain.start, chain.step, chain.drift
     in_small_set, regeneration = chain.in_small_set, chain.regeneration
     draw_q = chain.draw_q or (lambda p, rng: start(p))  # only ordered if the chain has one
@@ -133,22 +133,17 @@ class SplitMachine(Machine):
     watched: tuple[Certificate, str] | None = None  # the claims, and the method that rests on them
 
     def __init__(self, model: Regenerating, params: dict[str, Any]) -> None:
-        self.forms, self.row = examples(model.chain, as_attributes(params))
-        self.form, self.width = self.forms.first, len(model.columns)
-        self.size, self.draws_q = np.size(self.form.example), model.chain.draw_q is not None
-        super().__init__(model.chain, params, model.claimed)
+        choices, self.row = examples(model.chain, as_attributes(params))
+        self.width = len(model.columns)
+        self.size, self.draws_q = np.size(choices.first.example), model.chain.draw_q is not None
+        super().__init__(model.chain, params, choices, model.claimed)
 
     def make_act(self, read_params: Callable[[int], Any]) -> Act:
         return make_act(self.chain, self.form, self.row, read_params, self.claimed)
 
-    def change_form(self, error: Exception) -> bool:
-        form = self.forms.after(error)
-        self.form = form or self.forms.first
-        return form is not None
-
     def rehearsal(self) -> Iterator[int]:
         yield START
-        yield from itertools.cycle((SPLIT, STEP, LOOK, STEP, DRAW_Q, STEP, OUTPUT, STEP))
+        yield from itertools.cycle((SPLIT, DRAW_Q, OUTPUT, STEP, LOOK, STEP, SPLIT, STEP))
 
     def new_cells(self) -> Floats:
         cells = np.zeros(READINGS + ROW * self.size + self.width + PADDING)
