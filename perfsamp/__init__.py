@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from perfsamp.chains.chain import Chain, MonotoneChain
 from perfsamp.errors import InputError, PerfsampError, RunError
-from perfsamp.result import Run
+from perfsamp.result import Check, Run
 from perfsamp.version import __version__
 
 if TYPE_CHECKING:
-    from perfsamp.api import bernoulli_factory, open_run, sample
+    from perfsamp.api import bernoulli_factory, check, open_run, sample
 
 __all__ = [
     "Chain",
+    "Check",
     "InputError",
     "MonotoneChain",
     "PerfsampError",
@@ -22,6 +23,7 @@ __all__ = [
     "RunError",
     "__version__",
     "bernoulli_factory",
+    "check",
     "open_run",
     "sample",
 ]

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from perfsamp.arrays import Floats, Ints
+from perfsamp.blocks.chunk import Failure
 from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
 from perfsamp.chains.chain import AnyChain
-from perfsamp.config import CLAIMS, FACTORIES, WORKERS, load_config, make_config
+from perfsamp.config import CLAIMS, FACTORIES, WORKERS, Config, load_config, make_config
 from perfsamp.errors import InputError, RunError
+from perfsamp.execution.checking import check_before_run, check_in_full
 from perfsamp.execution.run import Control, execute, stopping_on
-from perfsamp.execution.threads import in_thread
 from perfsamp.execution.workers import hire
 from perfsamp.factories import flegal_herbei, nacu_peres
 from perfsamp.factories.huber import huber
@@ -24,15 +25,19 @@ from perfsamp.inputs.numbers import FRACTION, NOT_NEGATIVE
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import user_path
 from perfsamp.methods.base import Record
-from perfsamp.planning.choice import make_plan
+from perfsamp.methods.finding import STEPS
+from perfsamp.models.user import is_user_model
+from perfsamp.planning.choice import make_plan, plan_to_check
+from perfsamp.reports.findings import as_check
 from perfsamp.reports.run_tables import incompleteness
-from perfsamp.result import Run
+from perfsamp.result import Check, Run
 from perfsamp.storage.creation import create_run
 from perfsamp.storage.files import COUNTS, DRAWS
 from perfsamp.storage.memory import MemorySink
 from perfsamp.storage.reader import StoredRun
-from perfsamp.storage.record import for_users
+from perfsamp.storage.record import failed, for_users
 
+Source = AnyChain | Mapping[str, Any] | str | os.PathLike[str]
 _notify = logging.getLogger("perfsamp").warning
 
 
@@ -48,8 +53,41 @@ def open_run(path: str | os.PathLike[str]) -> Run:
     return _run(run.columns, run.table(DRAWS), run.table(COUNTS), run.record)
 
 
+def _configured(
+    caller: str, source: Source, params: Any, constants: Any, settings: Any, named: dict[str, Any]
+) -> Config:
+    claims = Section(constants, caller, "constants").allow(*CLAIMS).values
+    changes = [
+        *Section(settings, caller, "settings").values.items(),
+        *((f"chain.params.{k}", v) for k, v in Section(params, caller, "params").values.items()),
+        *((CLAIMS[key], value) for key, value in claims.items()),
+        *((key, value) for key, value in named.items() if value is not None),
+    ]
+    if isinstance(source, str | os.PathLike):
+        return load_config(user_path(source), changes)
+    document = {"chain": {"model": source}} if is_user_model(source) else source
+    return make_config(document, caller, Path(), changes)
+
+
+def check(
+    source: Source,
+    *,
+    steps: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    params: Mapping[str, Any] | None = None,
+    constants: Mapping[str, float] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Check:
+    """Try to refute each claim, as `perfsamp check` does. The arguments are as for `sample`."""
+    named = {"seed": seed, "sampler.method": method}
+    config = _configured("check()", source, params, constants, settings, named)
+    steps = Section({"steps": steps}, "check()").declared({"steps": STEPS}).get("steps")
+    return as_check(check_in_full(plan_to_check(config, _notify), steps, _notify), config.seed)
+
+
 def sample(
-    source: AnyChain | Mapping[str, Any] | str | os.PathLike[str],
+    source: Source,
     *,
     draws: int | None = None,
     seed: int | None = None,
@@ -68,23 +106,11 @@ def sample(
 
     `params` go to the chain. `constants` holds any of epsilon, lambda, b, A, v_min and v_out, and
     `settings` any dotted config keys, as --set does. The rest are the options of `perfsamp run`,
-    but no directory is written unless `out` is given. A RunError has the draws so far in `run`.
+    but no directory is written unless `out` is given, and `check=False` is --no-check. A RunError
+    has the draws so far in `run`.
     """
-    settings = Section(settings, "sample()", "settings").values
-    params = Section(params, "sample()", "params").values
-    claims = Section(constants, "sample()", "constants").allow(*CLAIMS).values
     named = {"draws": draws, "seed": seed, "sampler.method": method, "factory.name": factory}
-    changes = [
-        *settings.items(),
-        *((f"chain.params.{key}", value) for key, value in params.items()),
-        *((CLAIMS[key], value) for key, value in claims.items()),
-        *((key, value) for key, value in named.items() if value is not None),
-    ]
-    if isinstance(source, str | os.PathLike):
-        config = load_config(user_path(source), changes)
-    else:
-        document = {"chain": {"model": source}} if isinstance(source, AnyChain) else source
-        config = make_config(document, "sample()", Path(), changes)
+    config = _configured("sample()", source, params, constants, settings, named)
     count = Section({"workers": workers}, "sample()").declared({"workers": WORKERS}).get("workers")
     plan = make_plan(config)
     if not force:
@@ -101,9 +127,10 @@ def sample(
 
     try:
         if check:
-            in_thread(plan.refuse_refuted, _notify).result()
+            check_before_run(plan, _notify)
     except RunError as error:
-        error.run = _run(plan.model.columns, *memory.tables(), memory.record)
+        record = memory.record | failed(Failure(str(error), "claim"))
+        error.run = _run(plan.model.columns, *memory.tables(), record)
         raise
     with (
         contextlib.closing(hire(plan, count, scheduler, _notify)) as hired,

@@ -24,3 +24,16 @@ class Run:
         if name not in known:
             raise KeyError(f"no column or vector is named {name!r}. {suggestion(str(name), known)}")
         return self.draws[:, known[name].places]
+
+
+@dataclass(frozen=True)
+class Check:
+    """What `check` found. It is true if every claim was tested and stood."""
+
+    refuted: tuple[str, ...]  # the claims that fell, such as "lambda"
+    untested: tuple[str, ...]  # those that could still be a tenth off
+    seed: int
+    rows: list[dict[str, Any]] = field(repr=False)  # as in `perfsamp check --json`
+
+    def __bool__(self) -> bool:
+        return not self.refuted and not self.untested

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from laws import TOLERANCE
 from perfsamp.errors import InputError
 from perfsamp.methods.regeneration.claims import OneStepClaims
+from perfsamp.methods.regeneration.effort import Effort
 from perfsamp.models.random_effects.direct import Direct
 from perfsamp.models.random_effects.posterior import DIFFUSE, Posterior
 from perfsamp.models.random_effects.tail_means import tail_means
@@ -49,7 +50,8 @@ def planned(document):
 
 
 def refuted(planned, certificate=None):
-    claims = OneStepClaims(certificate or planned.tuned.certificate, prober(planned), 10_000)
+    effort = Effort(10_000, 10_000)
+    claims = OneStepClaims(certificate or planned.tuned.certificate, prober(planned), effort)
     return [finding for finding in claims.findings(needs_even_rate=True) if finding.refuted]
 
 

@@ -54,7 +54,7 @@ def run(config: Path, out: Path | None, force: bool, no_check: bool, **options: 
       perfsamp run styrene-auto.yaml --draws 100_000 --seed 1
     """
     plan = planned(config, options)
-    from perfsamp.execution.threads import in_thread
+    from perfsamp.execution.checking import check_before_run
     from perfsamp.execution.workers import hire
     from perfsamp.storage.creation import create_run
     from perfsamp.storage.staging import refuse_taken
@@ -65,7 +65,7 @@ def run(config: Path, out: Path | None, force: bool, no_check: bool, **options: 
         refuse_taken(out)
     if not no_check:
         with working():
-            in_thread(plan.refuse_refuted, notice).result()
+            check_before_run(plan, notice)
     workers = hire(plan, options["workers"], options["scheduler"], notice)
     with contextlib.closing(workers), create_run(plan, out) as writer:
         return _sample(plan, workers, writer, options)

@@ -1,6 +1,7 @@
 """What every method gives: a `Plan` for a model, and a reading of the record that a plan leaves."""
 
 import math
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -36,6 +37,8 @@ class Plan(ABC):
     model: Model
     method: str
     notes: list[str] = field(default_factory=list, kw_only=True)
+    # Set when the user has given up on a check, which should then end soon.
+    abandoned: threading.Event = field(default_factory=threading.Event, init=False, repr=False)
     tallies: ClassVar[tuple[str, ...]] = ()  # what a run counts in each row of its account
 
     @property

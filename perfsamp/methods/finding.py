@@ -1,9 +1,12 @@
 """What was found of one claim."""
 
+import math
 from dataclasses import dataclass
 
 from perfsamp.display.layout import number
+from perfsamp.inputs.numbers import Range
 
+STEPS = Range(least=1000, most=10**10, whole=True)  # for each test
 FALSE_ALARMS = 1e-4  # shared by a check's rows, of which there are at most ten
 LEVEL = FALSE_ALARMS / 10
 SHORT_FALSE_ALARMS = 1e-9  # shared by the rows of the check before a run
@@ -24,6 +27,14 @@ class Finding:
     # How large an error would have been refuted, as a share of the limit. 0 if one counterexample
     # refutes the claim, and None if that cannot be told.
     detectable: float | None = None
+    leeway: float = 0.0  # the margin of a mean, which an error has to use up first
+
+    @property
+    def doubt(self) -> float:
+        """How far off the claim could be, for all that was seen."""
+        if self.observed is None or math.isnan(doubt := (self.detectable or 0) - self.leeway):
+            return math.inf
+        return doubt
 
     def falls_at(self, level: float) -> bool:
         return self.matters and self.p_value < level
@@ -43,7 +54,16 @@ class Finding:
     def verdict(self) -> str:
         if self.p_value < LEVEL:
             return "REFUTED" if self.matters else "not needed"
-        return "untested" if self.observed is None or (self.detectable or 0) > COARSE else "passed"
+        return "untested" if self.doubt > COARSE else "passed"
+
+
+def worst(findings: list[Finding]) -> Finding:
+    """Of several tests of one claim."""
+
+    def rank(finding: Finding) -> tuple[float, ...]:
+        return min(finding.p_value, LEVEL), -max(finding.doubt, COARSE), finding.margin or 0
+
+    return min(findings, key=rank)
 
 
 def refutation(refuted: list[Finding]) -> str:

@@ -10,23 +10,27 @@ from dataclasses import replace
 import numpy as np
 
 from perfsamp.arrays import Floats
-from perfsamp.methods import evidence
-from perfsamp.methods.evidence import SLACK
-from perfsamp.methods.finding import LEVEL, Finding
+from perfsamp.methods.evidence import SLACK, Bet
+from perfsamp.methods.finding import COARSE, Finding, worst
 from perfsamp.methods.regeneration.certificate import Certificate
-from perfsamp.methods.regeneration.explore import ENTRIES, explore
-from perfsamp.methods.regeneration.prober import FROM_Q, STEP, Prober, States
+from perfsamp.methods.regeneration.effort import Effort
+from perfsamp.methods.regeneration.explore import explore
+from perfsamp.methods.regeneration.one_law import one_law
+from perfsamp.methods.regeneration.prober import STEP, Prober, States
 
 RETESTED = 2
-ONE_LAW = "Look at the chain's `regeneration`, and its `draw_q` if it has one."
+UNEVEN = "The chance of regenerating is higher from some states of C than from others."
 
 
 class OneStepClaims:
-    def __init__(self, certificate: Certificate, prober: Prober, steps: int) -> None:
-        self.certificate, self.prober, self.steps = certificate, prober, steps
-        self.inside, self.outside = explore(prober, steps // 4)
+    def __init__(
+        self, certificate: Certificate, prober: Prober, effort: Effort, *, far: bool = True
+    ) -> None:
+        """Unless `far`, it keeps to the states of an ordinary walk."""
+        self.certificate, self.prober, self.effort = certificate, prober, effort
+        self.inside, self.outside = explore(prober, effort.least // 4, far)
         self.least = {True: np.inf, False: np.inf}  # the least V seen, inside C and outside
-        self.screens = {side: self._screen(self._side(side)) for side in (True, False)}
+        self.screens = {side: self._screen(side) for side in (True, False)}
 
     def findings(self, needs_even_rate: bool) -> list[Finding]:
         c = self.certificate
@@ -37,7 +41,7 @@ class OneStepClaims:
             self._drift("A", "PV <= A on C", True, lambda v: c.next_drift + 0 * v),
             self._rate(),
             self._even_rate(needs_even_rate),
-            replace(self._one_law(), advice=ONE_LAW),
+            one_law(self.inside, self.prober, self.effort),
             self._floor("v_min", "V >= v_min", min(self.least.values()), c.v_min),
             self._floor("v_out", "V >= v_out outside C", self.least[False], c.v_out),
         ]
@@ -51,82 +55,95 @@ class OneStepClaims:
         return self.inside if inside else self.outside
 
     def _note(self, states: States) -> States:
+        inside = states.inside
         for side in (True, False):
-            drifts = states.drift[states.inside == side]
-            self.least[side] = drifts.min(initial=self.least[side])
+            self.least[side] = np.where(inside == side, states.drift, np.inf).min(
+                initial=self.least[side]
+            )
         return states
 
-    def _step(self, origin: Floats, count: int, entries: int = 0) -> States:
-        return self._note(self.prober.states(STEP, origin, count, entries))
+    def _step(self, origin: Floats, count: int) -> States:
+        return self._note(self.prober.states(STEP, origin, count, 0))
 
-    def _screen(self, states: States) -> Floats:
+    def _screen(self, inside: bool) -> Floats:
         """For each state, the mean of V a step later and the mean chance of regenerating."""
-        steps = (self._step(x, max(20, self.steps // 20)) for x in self._note(states).values)
+        count = min(self.effort.screening(self.certificate.epsilon if inside else 1), 10**6)
+        steps = (self._step(x, count) for x in self._note(self._side(inside)).values)
         return np.array([(s.drift.mean(), s.chance.mean()) for s in steps]).reshape(-1, 2)
+
+    def _bet(
+        self,
+        claim: Finding,
+        bound: float,
+        draw: Callable[[int], Floats],
+        read: Callable[[Bet], float],
+    ) -> Finding:
+        """Bet that the mean of `draw` is above `bound`. `read` gives the value to observe."""
+        bet, level = Bet(bound), self.effort.level / RETESTED
+        for size, may_end in self.effort.batches():
+            bet.add(draw(size))
+            found = replace(claim, observed=read(bet), p_value=min(1, RETESTED * bet.p_value))
+            scale = max(read(bet), claim.limit or 0) if claim.at_least else read(bet)
+            detectable = bet.resolution(level) / scale if scale > 0 else 0.0
+            found = replace(found, detectable=detectable, leeway=found.margin or 0)
+            if may_end and (bet.p_value < level or found.doubt <= self.effort.settled):
+                break
+        return found
 
     def _drift(
         self, key: str, claim: str, inside: bool, bound: Callable[[Floats], Floats]
     ) -> Finding:
-        states, tried = self._side(inside), []
+        states = self._side(inside)
         limits = bound(states.drift)
-        for place in np.argsort(-self.screens[inside][:, 0] / limits)[:RETESTED]:
-            after = self._step(states.values[place], self.steps).drift
-            p_value = min(1, RETESTED * evidence.mean_at_most(after, limits[place]))
-            state = states.values[place].tolist()
-            tried.append(Finding(key, claim, after.mean(), limits[place], p_value, state))
-        return _worst(tried, Finding(key, claim))
 
-    def _rate(self) -> Finding:
-        key, claim, tried = "epsilon", "regeneration rate >= epsilon", []
-        epsilon = self.certificate.epsilon
-        for state in self.inside.values[np.argsort(self.screens[True][:, 1])[:RETESTED]]:
-            chance = self._step(state, self.steps).chance
-            p_value = min(1, RETESTED * evidence.mean_at_most(1 - chance, 1 - epsilon))
-            tried.append(Finding(key, claim, chance.mean(), epsilon, p_value, state.tolist(), True))
-        return _worst(tried, Finding(key, claim))
+        def test(state: Floats, limit: float) -> Finding:
+            claimed = Finding(key, claim, limit=limit, state=state.tolist())
+            return self._bet(claimed, limit, lambda n: self._step(state, n).drift, lambda b: b.mean)
 
-    def _even_rate(self, matters: bool) -> Finding:
-        key, claim, rates = "even_rate", "the same rate from all of C", self.screens[True][:, 1]
-        if len(rates) == 0:
-            return Finding(key, claim)
-        state, other = self.inside.values[[rates.argmax(), rates.argmin()]]
-        high, low = (self._step(x, self.steps).chance for x in (state, other))
-        p_value = evidence.mean_at_most(1 + high - low, 1)
-        return Finding(
-            key, claim, high.mean(), low.mean(), p_value, state.tolist(), matters=matters
+        places = np.argsort(-self.screens[inside][:, 0] / limits)[:RETESTED]
+        return worst(
+            [test(states.values[at], limits[at]) for at in places] or [Finding(key, claim)]
         )
 
-    def _one_law(self) -> Finding:
-        """Each source of draws from Q against the others together, in V and in each entry."""
-        key, claim = "one_law", "one law after regenerating"
-        if len(self.inside.rows) == 0:
-            return Finding(key, claim)
-        marks = np.column_stack([self.inside.drift, self.inside.values[:, :2]])
-        origins = self.inside.values[np.unique([marks.argmin(axis=0), marks.argmax(axis=0)])]
-        names: list[list[float] | None] = origins.tolist()
-        samples = [self._step(origin, self.steps, ENTRIES) for origin in origins]
-        if self.prober.machine.chain.draw_q:
-            samples.append(self.prober.states(FROM_Q, 0, self.steps // 4, ENTRIES))
-            names.append(None)
-        elif len(samples) == 1:
-            return Finding(key, claim, 0.0, 0.0)
-        tables = [np.column_stack([s.drift, s.values])[s.fresh] for s in samples]
-        tests, tried = len(tables) * tables[0].shape[1], []
-        for place, table in enumerate(tables):
-            rest = np.vstack(tables[:place] + tables[place + 1 :])
-            if len(table) and len(rest):
-                allowed = evidence.largest_gap_allowed(len(table), len(rest), LEVEL / tests)
-                for gap, p_value in map(evidence.same_law, table.T, rest.T):
-                    tried.append(
-                        Finding(key, claim, gap, allowed, min(1, tests * p_value), names[place])
-                    )
-        return _worst(tried, Finding(key, claim))
+    def _rate(self) -> Finding:
+        epsilon = self.certificate.epsilon
+        untested = Finding("epsilon", "regeneration rate >= epsilon", at_least=True)
+
+        def test(state: Floats) -> Finding:
+            return self._bet(
+                replace(untested, limit=epsilon, state=state.tolist()),
+                1 - epsilon,
+                lambda count: 1 - self._step(state, count).chance,
+                lambda bet: 1 - bet.mean,
+            )
+
+        states = self.inside.values[np.argsort(self.screens[True][:, 1])[:RETESTED]]
+        return worst(list(map(test, states)) or [untested])
+
+    def _even_rate(self, matters: bool) -> Finding:
+        found = Finding("even_rate", "the same rate from all of C", matters=matters, advice=UNEVEN)
+        rates = self.screens[True][:, 1]
+        if len(rates) < 2:
+            return replace(found, observed=rates[0], limit=rates[0]) if len(rates) else found
+        low, high = self.inside.values[np.argsort(rates, kind="stable")[[0, -1]]]
+        bet, lows, level = Bet(1), 0.0, self.effort.level
+        settled = self.effort.settled if matters else COARSE
+        for size, may_end in self.effort.batches():
+            chance = self._step(low, size).chance
+            bet.add(1 + self._step(high, size).chance - chance)
+            lows += chance.sum()
+            least, gap = lows / bet.count, bet.mean - 1
+            scale = max(least, self.certificate.epsilon)
+            found = replace(found, observed=least + gap, limit=least, p_value=bet.p_value)
+            found = replace(
+                found, detectable=bet.resolution(level) / scale, leeway=-abs(gap) / scale
+            )
+            if may_end and (bet.p_value < level or found.doubt <= settled):
+                break
+        return replace(found, state=high.tolist())
 
     def _floor(self, key: str, claim: str, least: float, floor: float) -> Finding:
         if least == np.inf:
             return Finding(key, claim)
-        return Finding(key, claim, least, floor, float(least >= floor * (1 - SLACK)), at_least=True)
-
-
-def _worst(findings: list[Finding], untested: Finding) -> Finding:
-    return min(findings, key=lambda f: (f.p_value, f.margin or 0), default=untested)
+        holds = float(least >= floor * (1 - SLACK))
+        return Finding(key, claim, least, floor, holds, at_least=True, detectable=0.0)

@@ -7,8 +7,7 @@ the chain's `probes` name. Far ones are reached by stepping, again and again, fr
 import numpy as np
 
 from perfsamp.arrays import Floats
-from perfsamp.errors import RunError
-from perfsamp.methods.regeneration.prober import BEGIN, STAY, STEP, WALK, Prober, States
+from perfsamp.methods.regeneration.prober import BEGIN, STAY, STEP, WALK, Fault, Prober, States
 
 CLIMBS = 25
 FARTHEST = 1e100
@@ -26,7 +25,7 @@ def _named(prober: Prober) -> list[States]:
     try:
         states = [np.array(state, float).reshape(machine.size) for state in probes(machine.p)]
     except Exception as error:
-        raise RunError(machine.blame("probes", f"no list of states ({error})")) from None
+        raise Fault(machine.blame("probes", f"no list of states ({error})")) from None
     return [prober.states(STAY, state, 1) for state in states]
 
 
@@ -42,13 +41,13 @@ def _telling(states: States, spread: int) -> States:
     return states.take(np.unique(np.r_[by_drift[:4], by_drift[-4:], between, extremes]))
 
 
-def explore(prober: Prober, steps: int) -> tuple[States, States]:
+def explore(prober: Prober, steps: int, far: bool) -> tuple[States, States]:
     """States inside C, and states outside."""
     steps = max(CLIMBS * 20, min(steps, 2**22 // prober.machine.size))
     found = [prober.states(BEGIN, 0, 1)]
     found.append(prober.states(WALK, found[0].values[0], steps))
     climbers = []
-    for sign in (1, -1):
+    for sign in (1, -1) if far else ():
         best = found[1].take(np.argmax(sign * found[1].drift))
         for _ in range(CLIMBS):
             if not max(best.drift[0], np.abs(best.values).max()) < FARTHEST:
@@ -59,7 +58,7 @@ def explore(prober: Prober, steps: int) -> tuple[States, States]:
             climbers.append(best)
     pool = _join(found)
     chosen = [_telling(pool.take(side), 8) for side in (pool.inside, ~pool.inside)]
-    states = _join([*chosen, *climbers[:CLIMBS:3], *_named(prober)])
+    states = _join([*chosen, *climbers[:CLIMBS:3], *(_named(prober) if far else [])])
     usable = (states.drift < FARTHEST) & (np.abs(states.values).max(axis=1) < FARTHEST)
     states = states.take(usable)
     states = states.take(np.unique(states.values, axis=0, return_index=True)[1])

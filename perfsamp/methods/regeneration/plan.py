@@ -1,7 +1,8 @@
 """A plan of the mixture or the excursion sampler."""
 
+import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,15 +22,16 @@ from perfsamp.methods.regeneration.tuning import Candidate
 
 if TYPE_CHECKING:
     from perfsamp.methods.regeneration.adapter import SplitMachine
+    from perfsamp.methods.regeneration.prober import Prober
 
 DEAR_FROM, REFUSE_FROM = 1e5, 1e12  # steps a draw
-CHECK_STEPS = {True: 200_000, False: 5_000}  # compiled, or not
 
 
 @dataclass
 class RegenerationPlan(Plan):
     model: Regenerating
     tuned: Candidate
+    _machine: "SplitMachine | None" = field(default=None, init=False, repr=False)
     tallies = TALLIES
 
     @cached_property
@@ -56,10 +58,13 @@ class RegenerationPlan(Plan):
     def machine(self, notify: Notify, *, compiling: bool = True) -> "SplitMachine":
         from perfsamp.methods.regeneration.adapter import SplitMachine
 
-        machine = SplitMachine(self.model, self.params())
-        if compiling:
+        if not compiling:
+            return SplitMachine(self.model, self.params())
+        if self._machine is None:  # A check and the run after it share one compiling.
+            machine = SplitMachine(self.model, self.params())
             machine.compile(notify)
-        return machine
+            self._machine = machine
+        return copy.copy(self._machine)
 
     def engine(self, notify: Notify, *, compiling: bool = True) -> Engine:
         from perfsamp.chains.engine import ChainEngine
@@ -97,20 +102,20 @@ class RegenerationPlan(Plan):
         rows = ranges.bounds_rows(self.proposal, n_max)
         return Bounds(rows, tables.bounds_table(rows), lambda: plots.bounds_plot(rows))
 
-    @np.errstate(all="ignore")
     def check(self, steps: int | None, notify: Notify) -> list[Finding]:
-        from perfsamp.methods.regeneration.claims import OneStepClaims
-        from perfsamp.methods.regeneration.prober import Prober
-        from perfsamp.methods.regeneration.tails import excursion_tail, tour_tail
+        from perfsamp.methods.regeneration.checking import full_check
 
-        prober = Prober(self.machine(notify), self.config.seed)
-        steps = steps or CHECK_STEPS[prober.machine.compiled]
-        claims = OneStepClaims(self.tuned.certificate, prober, steps)
-        return [
-            *claims.findings(needs_even_rate=self.config.method != "mixture"),
-            tour_tail(self.tuned, prober, steps),
-            excursion_tail(self.tuned, prober, steps, claims.most_outgoing()),
-        ]
+        return full_check(self.tuned, self.prober(notify), steps)
+
+    def short_check(self, notify: Notify) -> list[Finding]:
+        from perfsamp.methods.regeneration.checking import short_check
+
+        return short_check(self.tuned, self.prober(notify), notify)
+
+    def prober(self, notify: Notify) -> "Prober":
+        from perfsamp.methods.regeneration.prober import Prober
+
+        return Prober(self.machine(notify), self.config.seed, self.abandoned)
 
     def refuse_hopeless(self) -> None:
         epsilon = self.tuned.certificate.epsilon

@@ -1,6 +1,8 @@
 """Driving a chain from states of our choosing, through the same `act` that the samplers use."""
 
 import copy as copying
+import threading
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +10,9 @@ from numpy.random import Generator
 
 from perfsamp.arrays import Floats, Ints
 from perfsamp.blocks.meter import LIMIT, Halt, new_meter
-from perfsamp.blocks.streams import stream
+from perfsamp.blocks.streams import check_stream
 from perfsamp.chains.driving import Act, order
+from perfsamp.chains.states import BadReturn
 from perfsamp.errors import RunError
 from perfsamp.methods.regeneration.adapter import SplitMachine
 from perfsamp.methods.regeneration.excursion import steps_outside
@@ -35,26 +38,20 @@ STAY, BEGIN, STEP, WALK, FROM_Q, TOUR, EXCURSION = range(7)
 FIELDS = 4
 
 
-def probe(
-    act: Act,
-    cells: Floats,
-    params: Any,
-    rng: Generator,
-    meter: Ints,
-    size: int,
-    draws_q: bool,
-    what: int,
-    most: int,
-    rows: Floats,
-) -> None:
-    chain = SplitChain(act, cells, params, rng, meter, size, draws_q)
+class Fault(RunError):
+    """The chain's own code failed."""
+
+    function = ""  # the one that returned something unusable, if that was the fault
+
+
+def measure(chain: SplitChain, what: int, most: int, rows: Floats) -> None:
     for row in range(len(rows)):
-        if what == TOUR:
-            rows[row, 0] = tour_length(chain, most)
-            continue
-        if what == EXCURSION:
-            rows[row, 0] = steps_outside(chain, most)
-            continue
+        rows[row, 0] = tour_length(chain, most) if what == TOUR else steps_outside(chain, most)
+
+
+def probe(chain: SplitChain, what: int, most: int, rows: Floats) -> None:
+    cells = chain.cells
+    for row in range(len(rows)):
         if what != WALK or row == 0:
             copy(chain, ORIGIN, CURRENT)
         cells[CHANCE] = fresh = 0
@@ -67,6 +64,26 @@ def probe(
         rows[row, 0], rows[row, 2], rows[row, 3] = cells[DRIFT], cells[CHANCE], fresh
         for entry in range(rows.shape[1] - FIELDS):
             rows[row, FIELDS + entry] = cells[READINGS + entry]
+
+
+def driving(job: Callable[[SplitChain, int, int, Floats], None]) -> Callable[..., None]:
+    """A kernel for each job, so that the check before a run compiles only its own."""
+
+    def drive(
+        act: Act,
+        cells: Floats,
+        params: Any,
+        rng: Generator,
+        meter: Ints,
+        size: int,
+        draws_q: bool,
+        what: int,
+        most: int,
+        rows: Floats,
+    ) -> None:
+        job(SplitChain(act, cells, params, rng, meter, size, draws_q), what, most, rows)
+
+    return drive
 
 
 class States(NamedTuple):
@@ -99,42 +116,58 @@ class States(NamedTuple):
 
 
 class Prober:
-    def __init__(self, machine: SplitMachine, seed: int) -> None:
-        self.machine, self.rng = machine, stream(seed, 0)
-        parts = machine.new_cells(), machine.address, self.rng, new_meter(), 0, True, 0, 0
-        self._kernel = machine.kernel(probe, (machine.act, *parts, np.zeros((2, FIELDS))))
+    def __init__(
+        self, machine: SplitMachine, seed: int, abandoned: threading.Event | None = None
+    ) -> None:
+        self.machine, self.rng, self._abandoned = machine, check_stream(seed), abandoned
+        self._kernels: dict[Any, Any] = {}
+
+    def words_drawn(self) -> int:
+        """From the generator's own counter."""
+        return int(self.rng.bit_generator.state["state"]["state"][3])
 
     def states(self, what: int, origin: Any, count: int, entries: int | None = None) -> States:
         """With only the first so many `entries` of each state, if given."""
         size = self.machine.size
         rows = np.zeros((count, FIELDS + min(size, size if entries is None else entries)))
-        self._run(what, origin, 0, rows, 2**62)
+        self._run(probe, what, origin, 0, rows, 2**62)
         if np.isnan(rows[:, 0]).any():
-            raise RunError(self.machine.blame("drift", "NaN"))
+            raise Fault(self.machine.blame("drift", "NaN"))
         return States(rows)
 
     def lengths(self, what: int, origin: Any, count: int, most: int, budget: int) -> Floats:
         """Those that the budget of steps does not reach are 0, which can only spare a claim."""
         rows = np.zeros((count, FIELDS))
-        self._run(what, origin, most, rows, budget)
+        self._run(measure, what, origin, most, rows, budget)
         return rows[:, 0]
 
-    def _run(self, what: int, origin: Any, most: int, rows: Floats, budget: int) -> None:
+    def _run(self, job: Any, what: int, origin: Any, most: int, rows: Floats, budget: int) -> None:
+        if self._abandoned and self._abandoned.is_set():
+            raise Halt
         machine, before = self.machine, copying.deepcopy(self.rng)
 
-        def attempt(kernel: Any, act: Any, rng: Generator) -> str | None:
+        def arguments(rng: Generator) -> tuple[Any, ...]:
             cells, meter = machine.new_cells(), new_meter()
             cells[READINGS + ORIGIN * machine.size :][: machine.size] = origin
             meter[LIMIT] = budget
+            parts = cells, machine.address, rng, meter, machine.size, machine.draws_q
+            return *parts, what, most, rows
+
+        def attempt(kernel: Any, act: Any, rng: Generator) -> Fault | None:
+            cells, *rest = arguments(rng)
             try:
-                parts = cells, machine.address, rng, meter, machine.size, machine.draws_q
-                kernel(act, *parts, what, most, rows)
+                kernel(act, cells, *rest)
             except Halt:
                 pass
             except Exception as error:
-                return machine.explain(error, cells)
+                fault = Fault(machine.explain(error, cells))
+                fault.function = error.args[0] if isinstance(error, BadReturn) else ""
+                return fault
             return None
 
-        if failure := attempt(self._kernel, machine.act, self.rng):
+        if job not in self._kernels:
+            self._kernels[job] = machine.kernel(driving(job), (machine.act, *arguments(self.rng)))
+        if fault := attempt(self._kernels[job], machine.act, self.rng):
             # Compiled code leaves no traceback, so do the same again in Python.
-            raise RunError(attempt(probe, machine.plain_act, before) or failure)
+            again = attempt(driving(job), machine.plain_act, before) if machine.compiled else None
+            raise again or fault

@@ -3,8 +3,8 @@
 import numpy as np
 
 from perfsamp.arrays import Floats
-from perfsamp.methods.evidence import tail_at_most
-from perfsamp.methods.finding import Finding
+from perfsamp.methods.evidence import tail_at_most, tail_resolution
+from perfsamp.methods.finding import COARSE, LEVEL, Finding
 from perfsamp.methods.regeneration.prober import EXCURSION, TOUR, Prober
 from perfsamp.methods.regeneration.tuning import Candidate
 
@@ -40,9 +40,15 @@ def _tail(
     envelope = np.exp(np.fmin.reduce(lines, initial=0))
     counts = len(lengths) - np.sort(lengths).searchsorted(n)
     p_values = tail_at_most(counts, len(lengths), envelope) * len(n)
-    if p_values.min() < 1:
+    detectable = tail_resolution(len(lengths), envelope, LEVEL / len(n))
+    margins = 1 - counts / len(lengths) / envelope
+    telling = (envelope < 1) & (detectable - margins <= COARSE)
+    if p_values.min() < LEVEL:
         at = p_values.argmin()
-    else:  # Show the closest call, of the n where the envelope says something.
-        at = np.where(envelope < 1, np.where(counts >= 100, counts / envelope, 0), -1).argmax()
-    share = counts[at] / len(lengths)
-    return Finding(key, f"{claim}, n = {n[at]}", share, envelope[at], min(1, p_values[at]))
+    elif telling.any():  # Show the closest call, of the n that were tested well.
+        at = np.where(telling, margins, np.inf).argmin()
+    else:
+        at = np.where(envelope < 1, detectable - margins, np.inf).argmin()
+    figures = counts[at] / len(lengths), envelope[at], min(1, p_values[at])
+    seen = detectable[at] if envelope[at] < 1 else None  # An envelope of 1 holds of itself.
+    return Finding(key, f"{claim}, n = {n[at]}", *figures, detectable=seen, leeway=margins[at])

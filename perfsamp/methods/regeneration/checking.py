@@ -1,0 +1,45 @@
+"""The full check of a certificate, and the short one before a run."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perfsamp.display.layout import Notify
+from perfsamp.methods.finding import Finding
+from perfsamp.methods.regeneration.claims import OneStepClaims
+from perfsamp.methods.regeneration.effort import full_effort, short_effort
+from perfsamp.methods.regeneration.prober import Fault, Prober
+from perfsamp.methods.regeneration.tails import excursion_tail, tour_tail
+from perfsamp.methods.regeneration.tuning import Candidate
+
+
+@np.errstate(all="ignore")
+def full_check(tuned: Candidate, prober: Prober, steps: int | None) -> list[Finding]:
+    effort = full_effort(prober, steps)
+    claims, steps = OneStepClaims(tuned.certificate, prober, effort), min(effort.least, 10**7)
+    return [
+        *claims.findings(needs_even_rate=tuned.method == "excursion"),
+        tour_tail(tuned, prober, steps),
+        excursion_tail(tuned, prober, steps, claims.most_outgoing()),
+    ]
+
+
+@np.errstate(all="ignore")
+def short_check(tuned: Candidate, prober: Prober, notify: Notify) -> list[Finding]:
+    """The tails follow from the one-step claims, and are left out.
+
+    A fault in the chain refutes no claim, and far out it may be at a state that no run will see. So
+    a second try keeps nearer, and the two share the false alarms. A run stops at a fault itself.
+    """
+    for far in (True, False):
+        try:
+            claims = OneStepClaims(tuned.certificate, prober, short_effort(prober), far=far)
+            findings = claims.findings(needs_even_rate=tuned.method == "excursion")
+        except Fault as error:
+            fault = error
+        else:
+            return [replace(found, p_value=min(1, 2 * found.p_value)) for found in findings]
+    if fault.function == "regeneration":
+        raise fault
+    notify(f"The claims are unchecked, since the check met a fault in the chain.\n{fault}")
+    return []
