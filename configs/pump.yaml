@@ -11,5 +11,8 @@ chain:
     delta: 1
     centre: 6.5         # the small set: the sum of the lambdas is within radius of centre
     radius: 2.2
+  tune:                 # `perfsamp tune` searches these ranges; so does `run`, for a param left out
+    centre: [4.0, 10.0]
+    radius: [0.5, 4.0]
 draws: 10_000
 seed: 2012              # leave it out to have one drawn and recorded

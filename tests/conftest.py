@@ -16,3 +16,14 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def whole_short_check():
+    """Other tests have a fiftieth of the check before a run, to save time."""
+
+
+@pytest.fixture(autouse=True)
+def shorter_check(request, monkeypatch):
+    if "whole_short_check" not in request.fixturenames:
+        monkeypatch.setattr("perfsamp.methods.regeneration.effort.SHORT_NANOSECONDS", 2e7)

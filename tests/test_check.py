@@ -1,6 +1,10 @@
 import pytest
 
-from support import UNCOMPILABLE, ar1_with, cli, config
+import perfsamp
+from claimed_chains import RARE
+from perfsamp.methods.regeneration.claims import OneStepClaims
+from perfsamp.methods.regeneration.effort import full_effort
+from support import UNCOMPILABLE, ar1_with, cli, config, plan
 
 
 def refuted(*arguments):
@@ -69,3 +73,40 @@ def test_a_fault_in_the_chain_is_located():
 
 def test_direct_has_nothing_to_check():
     assert "nothing to check" in cli("check", config("yields")).out
+
+
+def rare(epsilon, **options):
+    claims = {"epsilon": epsilon}
+    return perfsamp.check(RARE, params={"rate": 0.0003}, constants=claims, seed=1, **options)
+
+
+def test_a_tiny_epsilon_gets_the_steps_that_it_needs():
+    planned = plan(
+        {"chain": {"model": RARE, "params": {"rate": 0.0003}}, "seed": 1},
+        {"minorization.epsilon": 0.00033},
+    )
+    probing = planned.prober(print)
+    claims = OneStepClaims(planned.tuned.certificate, probing, full_effort(probing, None))
+    assert claims._rate().refuted
+
+
+def test_too_few_steps_are_no_pass():
+    result = rare(0.00033, steps=200_000)
+    assert not result
+    assert (result.refuted, "epsilon" in result.untested) == ((), True)
+    assert next(row for row in result.rows if row["claim"] == "epsilon")["detectable"] > 0.1
+    said = cli("check", config("ar1"), "--steps", 1000).prose
+    assert "Untested, with too few steps" in said
+    assert "Nothing was refuted" not in said
+
+
+def test_the_function_gives_what_the_command_does():
+    result = perfsamp.check(config("two-state"))
+    shown = cli("check", config("two-state"), "--json").json
+    assert result
+    assert shown == {"seed": result.seed, "refuted": False, "untested": [], "rows": result.rows}
+    error = result.rows[0]["detectable"]
+    assert (
+        "lambda"
+        in perfsamp.check(config("two-state"), constants={"lambda": 0.802 * (1 - error)}).refuted
+    )

@@ -116,7 +116,7 @@ def test_mistakes_are_found_before_the_run(edits, said):
     ],
 )
 def test_a_run_stops_on_a_claim_that_it_contradicts(claim):
-    loose = "--set", "drift.b=2"  # A smaller lambda would contradict a tight b as well.
+    loose = "--no-check", "--set", "drift.b=2"  # A smaller lambda contradicts a tight b too.
     said = cli("run", config("ar1"), *loose, "--set", claim, "--out", "run", status=1).err
     assert f"the claim {claim.partition('.')[2].replace('=', ' = ')} is false" in said
     assert "perfsamp resume" not in said
@@ -183,7 +183,8 @@ FAIR_COIN = {
 
 def toss(base, method):
     chain = perfsamp.Chain(**FAIR_COIN)
-    return perfsamp.sample(chain, params={"base": base}, method=method, draws=4000, seed=1)["x"]
+    options = {"method": method, "draws": 4000, "seed": 1, "check": False}
+    return perfsamp.sample(chain, params={"base": base}, **options)["x"]
 
 
 def test_an_uneven_rate_stops_excursions_and_does_the_mixture_no_harm():

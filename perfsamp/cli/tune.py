@@ -42,7 +42,7 @@ def tune(
     Example:
       perfsamp tune styrene.yaml --method auto --write tuned.yaml
     """
-    from perfsamp.planning.retuning import compare, tuned_document
+    from perfsamp.planning.retuning import compare, tuned_document, tuning_outline
 
     with working():
         plans = compare(configured(config, options), search_gamma)
@@ -50,7 +50,7 @@ def tune(
         raise InputError("this method has no forecast of steps to plot. Use another --method.")
     if write:
         _write_new(write, yaml_file.dump(tuned_document(plans["tuned"], write.parent)))
-    outlines = {name: plan.outline() for name, plan in plans.items()}
+    outlines = {name: tuning_outline(plan) for name, plan in plans.items()}
     for note in outlines["tuned"]["notes"]:
         notice(note)
     if as_json:

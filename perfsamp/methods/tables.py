@@ -43,6 +43,8 @@ def tuning_table(outlines: Mapping[str, Mapping[str, Any]]) -> Table:
     """Plans side by side."""
     plans = outlines.values()
     rows = [["method", *(plan["method"] for plan in plans)]]
+    for key in next(iter(plans)).get("params", ()):
+        rows.append([f"p.{key}", *(number(plan["params"][key], 8) for plan in plans)])
     for key in dict.fromkeys(key for plan in plans for key in plan["constants"]):
         values = [plan["constants"].get(key) for plan in plans]
         if any(value is not None for value in values):

@@ -10,7 +10,15 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.section import Section
 from perfsamp.methods.base import Plan
 from perfsamp.models.metropolis import Metropolis, best_gamma
+from perfsamp.models.user_claims import ClaimedChain
+from perfsamp.models.user_search import describe_choice
 from perfsamp.planning.choice import candidates, make_plan
+
+NOTHING_NAMED = (
+    "Your constants are claims, so only the sampler's settings are tuned, as they are in any run "
+    "that leaves them out. To search the small set and V too, name their params in chain.tune, as "
+    "in {c: [0.5, 3]}, and compute the constants in the chain's `constants`."
+)
 
 
 def compare(config: Config, search_gamma: bool) -> dict[str, Plan]:
@@ -28,12 +36,32 @@ def compare(config: Config, search_gamma: bool) -> dict[str, Plan]:
         if search_gamma:
             chain = {"model": Metropolis.name, "params": {"gamma": best_gamma(wanted)}}
             wanted = replace(wanted, chain=Section(chain, config.source, "chain"))
+        if isinstance(declared.model, ClaimedChain):
+            return _searched(wanted, declared.model)
         return make_plan(wanted)
 
     plans = {"declared": declared, "tuned": tuned(config.method)}
     if config.method != "auto" and (best := tuned("auto")).method != config.method:
         plans["auto"] = best
     return plans
+
+
+def _searched(config: Config, model: ClaimedChain) -> Plan:
+    note = NOTHING_NAMED
+    if model.spans:
+        params = config.chain.section("params").values | model.cheapest(config, model.spans)
+        chain = Section(config.chain.values | {"params": params}, config.source, "chain")
+        config, note = replace(config, chain=chain), describe_choice(model.spans, params)
+    plan = make_plan(config)
+    plan.notes.append(note)
+    return plan
+
+
+def tuning_outline(plan: Plan) -> dict[str, Any]:
+    """With the params that `chain.tune` names, if any."""
+    if isinstance(model := plan.model, ClaimedChain) and model.spans:
+        return plan.outline() | {"params": {key: model.values[key] for key in model.spans}}
+    return plan.outline()
 
 
 def tuned_document(plan: Plan, folder: Path) -> dict[str, Any]:
