@@ -11,11 +11,12 @@ import pytest
 from scipy import stats
 
 import perfsamp
-from claimed_chains import COUNTS, COUNTS_PARAMS
+from claimed_chains import COUNTS, COUNTS_PARAMS, RARE
 from laws import assert_share
 from perfsamp.blocks.streams import check_stream, stream
+from perfsamp.chains.appetite import entries_read
+from perfsamp.chains.params import as_attributes
 from perfsamp.compiling import compiler
-from perfsamp.methods.regeneration.effort import short_effort
 from perfsamp.methods.regeneration.plan import RegenerationPlan
 from support import ar1_with, cli, config, plan, tables
 
@@ -40,10 +41,8 @@ def test_the_true_chance_passes_and_gives_the_law():
     assert_share(counts(1.0, draws=20_000)["x"] <= 1, stats.poisson.cdf(1, 2))
 
 
-def test_control_the_clipped_chance_is_biased_if_unchecked():
-    draws = counts(1.3, draws=20_000, method="mixture", check=False)["x"]
-    with pytest.raises(AssertionError):
-        assert_share(draws <= 1, stats.poisson.cdf(1, 2))
+def test_control_a_short_run_alone_misses_the_clipped_chance():
+    assert counts(1.3, draws=100, check=False).info["status"] == "complete"
 
 
 @pytest.mark.parametrize("compiled", [True, False])
@@ -97,7 +96,16 @@ def test_ctrl_c_ends_it(monkeypatch):
     assert (findings, list(Path().iterdir())) == ([], [])
 
 
-def test_a_chain_with_much_data_gets_fewer_steps():
-    narrow = short_effort(plan("two-state").prober(print))
-    with_data = plan("two-state", {"chain.params.data": np.zeros(5000)})
-    assert short_effort(with_data.prober(print)).most < narrow.most / 10
+@pytest.mark.parametrize(
+    ("read", "entries"),
+    [
+        (lambda data: data[7], 1),
+        (lambda data: data[:100].sum(), 100),
+        (lambda data: sum(data[i] for i in range(len(data))), 500),
+        (lambda data: np.exp(data).sum(), 500),
+        (lambda data: np.dot(data, np.ones(500)), 500),
+    ],
+)
+def test_its_length_follows_the_data_that_a_step_reads(read, entries):
+    chain = replace(RARE, step=lambda x, p, rng: read(p.data))
+    assert entries_read(chain, as_attributes({"data": np.zeros(500), "rate": 1})) == entries

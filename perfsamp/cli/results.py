@@ -19,7 +19,7 @@ from perfsamp.methods.base import Record
 if TYPE_CHECKING:
     from perfsamp.storage.reader import StoredRun
 
-SHOWN_COLUMNS = 20
+SHOWN_COLUMNS, SHOWN_COEFFICIENTS = 20, 120
 _out_option = click.option("--out", type=PATH, metavar="FILE", help="Write it here instead.")
 
 
@@ -32,8 +32,9 @@ def show_plan(outline: Record, as_json: bool) -> None:
         show([f"{method.heading(outline)}{seed}", *method.describe(outline)])
 
 
-def shown_places(columns: Sequence[str], as_json: bool) -> list[int]:
-    return leading(columns, len(columns) if as_json else SHOWN_COLUMNS)
+def shown_places(columns: Sequence[str], record: Record, as_json: bool) -> list[int]:
+    most = SHOWN_COEFFICIENTS if "effects" in record else SHOWN_COLUMNS
+    return leading(columns, len(columns) if as_json else most)
 
 
 def show_results(run: "StoredRun", as_json: bool, summary: Sequence[Mapping[str, Any]]) -> None:
@@ -87,7 +88,7 @@ def report(folder: Path, out: Path | None, as_json: bool) -> None:
     run.verify("counts.csv")
     summary = summarise(run, range(len(run.columns)))
     show_plan(run.record, as_json)
-    places = shown_places(run.columns, as_json) if summary else []
+    places = shown_places(run.columns, run.record, as_json) if summary else []
     show_results(run, as_json, [summary[place] for place in places])
     if run.record["failure"]:
         notice(f"It failed with: {run.record['failure']}")

@@ -101,7 +101,7 @@ def _sample(plan: Plan, workers: "Workers", writer: "Writer", options: dict[str,
     from perfsamp.storage.reader import StoredRun
 
     as_json, resumed = options["as_json"], writer.record["draws"] > 0
-    places = shown_places(plan.model.columns, as_json)
+    places = shown_places(plan.model.columns, writer.record, as_json)
     progress, summary = ProgressDisplay(), Summary(places)
     control = Control(options["max_time"] or math.inf, on_progress=progress.update)
     if not resumed:

@@ -24,11 +24,14 @@ def _as_row(finding: Finding) -> dict[str, Any]:
 
 
 def describe_findings(findings: list[Finding], seed: int) -> list[Block]:
-    note = (
-        f"Each row shows the worst case found, with seed {seed}. `sees` is how large an error "
-        "would have been refuted there. A margin just below 0 is noise. True claims raise an "
-        f"alarm in at most 1 check of {1 / FALSE_ALARMS:,.0f}."
-    )
+    note = f"Each row shows the worst case found, with seed {seed}."
+    if any(finding.detectable for finding in findings):
+        note += (
+            " `sees` is how large an error would have been refuted there. A margin just below 0 is "
+            f"noise. True claims raise an alarm in at most 1 check of {1 / FALSE_ALARMS:,.0f}."
+        )
+    else:
+        note += " One counterexample refutes a claim, so a true one raises no alarm."
     header = ["claim", "observed", "limit", "margin", "sees", "verdict"]
     return [Table("Claims", header, list(map(_cells, findings)), note), *_conclusion(findings)]
 
@@ -51,7 +54,8 @@ def _share(share: float | None) -> str:
 
 def _conclusion(findings: list[Finding]) -> list[Block]:
     if refuted := [finding for finding in findings if finding.refuted]:
-        return [refutation(refuted), "Draws made on these constants are not exact."]
+        basis = "constants" if any(finding.detectable for finding in findings) else "claims"
+        return [refutation(refuted), f"Draws made on these {basis} are not exact."]
     untested = [
         finding for finding in findings if finding.verdict == "untested" and finding.matters
     ]

@@ -88,6 +88,8 @@ class OneStepClaims:
             found = replace(found, detectable=detectable, leeway=found.margin or 0)
             if may_end and (bet.p_value < level or found.doubt <= self.effort.settled):
                 break
+        if bet.p_value < level:  # The other claims can wait until this one is mended.
+            self.effort = self.effort._replace(most=self.effort.least)
         return found
 
     def _drift(

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
+from perfsamp.chains.appetite import entries_read
 from perfsamp.methods.finding import LEVEL, SHORT_FALSE_ALARMS
 from perfsamp.methods.regeneration.prober import BEGIN, WALK, Prober
 
@@ -37,13 +36,12 @@ class Effort(NamedTuple):
 
 
 def _nanoseconds(prober: Prober) -> float:
-    """For a step, roughly: from its state's size, its random numbers, and the data it may read."""
+    """For a step, roughly: from its state's size, its random numbers, and the data it reads."""
     machine, before = prober.machine, prober.words_drawn()
     prober.states(WALK, prober.states(BEGIN, 0, 1).values[0], 20)
     work = machine.size + (prober.words_drawn() - before) / 20
-    # Data may be gone through, or only looked up.
-    data = min(sum(map(np.size, machine.p)), 20_000)
-    return float(100 + 15 * work + data if machine.compiled else 30_000 + 1000 * work + 10 * data)
+    data = entries_read(machine.chain, machine.p) if machine.claimed else 0
+    return 100 + 15 * work + 3 * data if machine.compiled else 30_000 + 1000 * work + 30 * data
 
 
 def full_effort(prober: Prober, steps: int | None) -> Effort:
@@ -52,7 +50,8 @@ def full_effort(prober: Prober, steps: int | None) -> Effort:
     step = _nanoseconds(prober)
     # At its laxer level, half the steps see whatever the short check can.
     least = max(USUAL[prober.machine.compiled], int(SHORT_NANOSECONDS / SHORT_TESTS / step / 2))
-    return Effort(least, max(least, int(LONGEST_NANOSECONDS / step)))
+    effort = Effort(least, max(least, int(LONGEST_NANOSECONDS / step)))
+    return effort if prober.machine.compiled else effort._replace(settled=0.08)
 
 
 def short_effort(prober: Prober) -> Effort:
