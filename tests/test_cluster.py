@@ -116,6 +116,16 @@ def ar1_that_first(code):
     return ar1_with({"import math": f"import math, os, signal\n{code}"})
 
 
+def test_a_worker_that_finds_other_data_refuses(cluster):
+    path = ar1_that_first("with open('data.txt') as file: file.read()")
+    Path("data.txt").write_text("1")
+    (cluster.folder / "data.txt").write_text("2")
+    cluster.add_workers(1)
+    said = cli("run", path, "--scheduler", cluster.address, "--out", "far", status=1).err
+    assert "data.txt, which is not as it was" in said
+    assert record("far")["draws"] == 0
+
+
 def test_a_task_outlives_any_number_of_workers(cluster, caplog):
     path = ar1_that_first("if os.path.exists('deadly'): os._exit(1)")
     (cluster.folder / "deadly").touch()

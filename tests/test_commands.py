@@ -80,6 +80,6 @@ def test_new_parameter_values_need_no_compiling():
 
 def test_a_failed_sample_hands_over_its_draws():
     with pytest.raises(perfsamp.RunError, match="v_out") as failure:
-        perfsamp.sample(config("ar1"), constants={"v_out": 1.9401}, draws=100_000)
+        perfsamp.sample(config("ar1"), constants={"v_out": 1.9401}, draws=100_000, check=False)
     assert failure.value.run.info["status"] == "failed"
     assert len(failure.value.run.draws) == failure.value.run.info["draws"]

@@ -43,7 +43,7 @@ _how_to_run = stack(
 @click.argument("config", type=PATH)
 @config_options
 @click.option("--out", type=PATH, metavar="DIR", help="The default is runs/NAME-TIMESTAMP.")
-@click.option("--force", is_flag=True, help="Run even if a draw is forecast at over 1e12 steps.")
+@click.option("--force", is_flag=True, help="Run even if the forecast is hopeless.")
 @click.option("--no-check", is_flag=True, help="Skip the short check of your own chain's claims.")
 @_how_to_run
 def run(config: Path, out: Path | None, force: bool, no_check: bool, **options: Any) -> int:
