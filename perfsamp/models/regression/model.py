@@ -10,11 +10,18 @@ from typing import TYPE_CHECKING, Any
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats
+from perfsamp.blocks.streams import check_stream
+from perfsamp.chains.driving import Driven
 from perfsamp.config import Config
+from perfsamp.display.layout import Notify
+from perfsamp.display.stages import stage
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.suggestion import suggestion
 from perfsamp.inputs.text import printable
+from perfsamp.methods.base import Unavailable
+from perfsamp.methods.coupling.offer import Coalescing, Terms
 from perfsamp.methods.direct.offer import Enveloped, Rejection
+from perfsamp.methods.finding import Finding
 from perfsamp.model import Panels
 from perfsamp.models.regression.expression import short
 from perfsamp.models.regression.priors import prior_kind, read_prior
@@ -22,13 +29,14 @@ from perfsamp.models.regression.problem import Problem
 from perfsamp.models.regression.source import DESIGN, RESPONSE_KEYS, data_section, read_design
 
 if TYPE_CHECKING:
+    from perfsamp.models.regression.ball.steps import Steps
     from perfsamp.models.regression.posterior import Posterior
 
 # Each family, and what it calls exp(β).
 RATIOS = {"logit": "odds_ratio", "probit": None, "poisson": "rate_ratio"}
 
 
-class Regression(Enveloped):
+class Regression(Enveloped, Coalescing):
     name = "regression"
 
     def __init__(self, config: Config) -> None:
@@ -67,6 +75,38 @@ class Regression(Enveloped):
         from perfsamp.models.regression.direct import RegressionSampler
 
         return RegressionSampler(self.posterior)
+
+    def terms(self) -> Terms:
+        if self.family != "probit":
+            raise Unavailable(
+                f"coupling does not apply to {self.family} regression, only to probit",
+                "Use direct or auto.",
+            )
+        from perfsamp.models.regression.ball.cost import rough_terms
+
+        return rough_terms(self.posterior)
+
+    def foresee(self, terms: Terms) -> Terms:
+        from perfsamp.models.regression.ball.cost import foreseen_terms
+
+        return foreseen_terms(terms, self.ball_steps)
+
+    @cached_property
+    def ball_steps(self) -> "Steps":
+        from perfsamp.models.regression.ball.steps import Steps
+
+        stage("Proving the first radius")
+        return Steps(self.posterior)
+
+    def coupler(self, notify: Notify, *, compiling: bool = True) -> Driven:
+        from perfsamp.models.regression.ball.coupler import BallCoupler
+
+        return BallCoupler(self.ball_steps)
+
+    def test_bound(self, coupler: Driven, seed: int, steps: int) -> list[Finding]:
+        from perfsamp.models.regression.ball.inspection import check
+
+        return check(self.ball_steps, check_stream(seed), steps)
 
     def section(self) -> dict[str, Any]:
         return {

@@ -1,0 +1,63 @@
+"""Many states held against the ball, for `check`. No draw uses this."""
+
+import numpy as np
+from numpy.random import Generator
+
+from perfsamp.arrays import Floats
+from perfsamp.blas import steady
+from perfsamp.methods.finding import Finding
+from perfsamp.models.regression.ball import point
+from perfsamp.models.regression.ball.steps import Ball, Steps
+from perfsamp.models.regression.inspection import FAULT
+
+STATES = 24
+SLOWER = 8  # A step of so many states takes about so many of a run's.
+LONGEST = 12  # steps of one trial
+
+
+def directions(steps: Steps, rng: Generator, count: int) -> Floats:
+    """As rows, of length 1. Some are at random, and the rest are where the chain is slowest."""
+    chain, some = steps.chain, count // 6
+    slowest = np.linalg.eigh(chain.shape.T @ chain.shape)[1].T[:some]
+    longest = chain.rows[np.argsort(-chain.lengths)[:some]]
+    aimed = np.vstack([slowest, longest[longest.any(axis=1)]])
+    rest = rng.standard_normal((count - 2 * len(aimed), len(chain.root)))
+    rows = np.vstack([rest, aimed, -aimed])
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+
+
+@steady()
+def check(steps: Steps, rng: Generator, count: int) -> list[Finding]:
+    """Each trial opens a round on states that are up to 1e9 out, and follows them.
+
+    Few of those end near the ball's edge. So each trial also follows states from the edge of a
+    ball of some size that a round passes through.
+    """
+    opened, moved, size = [], [], steps.posterior.size
+    while len(moved) * SLOWER < count:
+        starts = directions(steps, rng, STATES) * 10 ** rng.uniform(-1, 9, (STATES, 1))
+        first = steps.open(starts, rng)
+        opened.append(_deepest(first))
+        radius = first.radius * 10 ** rng.uniform(np.log10(0.01 / size / first.radius), 0)
+        edge = np.vstack([np.zeros(size), radius * directions(steps, rng, STATES)])
+        for ball in (first, Ball(edge + rng.standard_normal(size), radius)):
+            for _ in range(LONGEST):
+                ball = steps.move(ball, rng)
+                moved.append(_deepest(ball))
+                if point.chance(ball.radius, size) > 0.999:
+                    break
+    return [
+        _finding(steps, "first_ball", "distance/radius, as a round opens", opened),
+        _finding(steps, "ball", "distance/radius, after a step", moved),
+    ]
+
+
+def _deepest(ball: Ball) -> tuple[float, Floats]:
+    depths = np.nan_to_num(ball.depths(), nan=np.inf)
+    return float(depths.max()), ball.points[1 + depths.argmax()].copy()
+
+
+def _finding(steps: Steps, key: str, claim: str, seen: list[tuple[float, Floats]]) -> Finding:
+    depth, state = max(seen, key=lambda pair: pair[0])
+    place = steps.coefficients(state).tolist()
+    return Finding(key, claim, depth, 1, float(depth <= 1), place, advice=FAULT, detectable=0)
