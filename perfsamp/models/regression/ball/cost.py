@@ -37,7 +37,7 @@ def rough_terms(posterior: Posterior) -> Terms:
             "Use direct or auto.",
         )
     eigenvalue = size**2 * (15 + 0.1 * size)
-    step = 5e4 + 60 * observations + rows * (50 + size * (1.2 + 0.015 * size)) + eigenvalue
+    step = 6e4 + 70 * observations + rows * (60 + size * (1.5 + 0.018 * size)) + eigenvalue
     return Terms(step, 10 + size / 5, LEAST_PILOT, "the ball's radius", CAUSES)
 
 

@@ -53,7 +53,7 @@ class AlbertChib:
         eta = self.eta + states @ self.rows.T
         residuals = self._residuals(np.vstack([eta, eta[0] + reach]), rng)
         centre, edge = residuals[0], residuals[-1]
-        errors = 2 * ROUNDING * (np.abs(centre) + 20 * self.repeats)
+        errors = 2 * ROUNDING * (np.abs(centre) + 40 * self.repeats)  # No a is above 38.
         secants = np.maximum(edge - centre - errors, 0.0) / reach
         radius *= 1 - self.spectrum.least(secants) + ROUNDING
         radius += math.sqrt(errors @ (errors / self.repeats))
