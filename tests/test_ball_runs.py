@@ -26,10 +26,10 @@ from test_envelope_runs import written
 DOSE = np.array([-2.0, -1, 0.2, 1, 3])
 # Each with a round so short that most fail.
 CASES = {
-    "skewed": (problem("probit", [], [1, 1, 1], 1.5), 3),
+    "skewed": (problem("probit", [], [1, 1, 1], 1.5), 6),
     "trials, and a prior off 0": (
-        problem("probit", [DOSE], [0, 0, 1, 3, 2], 0.4, mean=0.5, trials=[2, 0, 4, 3, 2]),
-        2,
+        problem("probit", [DOSE], [0, 0, 1, 3, 2], 0.25, mean=0.5, trials=[2, 0, 4, 3, 2]),
+        3,
     ),
     "flat": (problem("probit", [], [5, 2], trials=[9, 7], offset=[0.5, -1]), 1),
 }
@@ -50,10 +50,9 @@ def block_of(engine, index=0):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_law_when_most_rounds_fail(name):
-    ledger = block_of(engine(*CASES[name], 1200))
+    ledger = block_of(engine(*CASES[name], 1000))
     ((rounds, coalesced),) = ledger.account
-    print(rounds, coalesced)
-    assert coalesced == 1201 and rounds > 2 * coalesced
+    assert coalesced == 1001 and rounds > 2 * coalesced
     Quadrature(CASES[name][0]).check(ledger.draws)
     assert_independent(ledger.draws[:, -1])
 
@@ -66,7 +65,7 @@ def test_to_take_the_centre_for_the_real_state_fails(monkeypatch):
 
 def test_the_law_is_the_direct_methods():
     case = simulated("probit", 100, 5, sd=0.25)
-    ours, posterior = block_of(engine(case, 7, 600)).draws, Posterior(case, "test")
+    ours, posterior = block_of(engine(case, 8, 600)).draws, Posterior(case, "test")
     batches = RegressionSampler(posterior).batches(np.random.default_rng(1), 20_000)
     theirs = np.vstack([batch.draws for batch in batches])
 
@@ -161,7 +160,9 @@ def test_bounds_and_check():
     [("first_ball", Reach, "inner", 0.3), ("ball", Spectrum, "least", 1.3)],
 )
 def test_a_false_ball_is_refuted_and_stops_a_run(claim, owner, name, factor, monkeypatch):
-    planned, true = plan(written(SMALL), {"sampler.method": "coupling"}), getattr(owner, name)
+    true = getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda *given: factor * true(*given))
-    findings = planned.model.test_bound(None, 1, 500)
-    print(findings)
+    findings = plan(written(SMALL)).model.test_bound(None, 1, 1500)
+    assert {finding.key: finding.refuted for finding in findings}[claim]
+    refusal = cli("run", "fit.yaml", *COUPLING, "--draws", 300, status=1).err
+    assert "the real state left the ball" in " ".join(refusal.split())

@@ -7,7 +7,7 @@ from perfsamp.config import Config
 from perfsamp.display.layout import Block, Table, count, number, plural
 from perfsamp.methods.base import Method, Plan, Record, Unavailable
 from perfsamp.methods.coupling import display
-from perfsamp.methods.coupling.offer import Coalescing
+from perfsamp.methods.coupling.offer import Coalescing, Terms
 from perfsamp.methods.coupling.plan import RANGES, CouplingPlan
 from perfsamp.methods.tables import VOUCHERS, forecast_sentence
 
@@ -18,9 +18,7 @@ class Coupling(Method):
     shown_counts = {"proposals": "rounds", "steps": "steps"}  # noqa: RUF012
 
     def plan(self, config: Config, model: Coalescing, ceiling: float) -> Plan:
-        terms = model.terms()
-        if ceiling < math.inf and terms.least_round * terms.step_cost >= ceiling:
-            raise Unavailable("the coupling method is forecast to be slower")
+        terms = _under(ceiling, model.foresee(_under(ceiling, model.terms())))
         return CouplingPlan(config, model, "coupling", terms, ceiling)
 
     def describe(self, record: Record) -> list[Block]:
@@ -53,6 +51,12 @@ class Coupling(Method):
             ("The bound closing", display.closing(record)),
             ("Rounds that would coalesce", display.chances(record)),
         ]
+
+
+def _under(ceiling: float, terms: Terms) -> Terms:
+    if ceiling < math.inf and terms.least_round * terms.step_cost >= ceiling:
+        raise Unavailable("the coupling method is forecast to be slower")
+    return terms
 
 
 METHOD = Coupling()

@@ -22,6 +22,10 @@ class Coalescing(Model):
     def terms(self) -> Terms:
         """Raises Unavailable if no round can be expected to coalesce."""
 
+    def foresee(self, terms: Terms) -> Terms:
+        """Better terms, by work that is worth doing only if the method may be taken."""
+        return terms
+
     @abstractmethod
     def coupler(self, notify: Notify, *, compiling: bool = True) -> Driven:
         """What carries out the orders of `rounds`."""
