@@ -11,6 +11,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 import counts
+import coupling
+import guards
+import regression
 import speed
 from harness import ROOT, run
 
@@ -27,6 +30,12 @@ SECTIONS = {
     section.__name__: section
     for section in (
         machine,
+        regression.against_nuts,
+        regression.by_rows,
+        regression.in_reach,
+        coupling.ising,
+        coupling.by_round,
+        guards.guards,
         speed.against_jags,
         speed.by_length,
         speed.papers_styrene,

@@ -63,6 +63,12 @@ class Config:
     def declares_constants(self) -> bool:
         return bool(self.drift.values or self.epsilon or self.settings)
 
+    def refuse_constants(self, model: str) -> None:
+        if self.drift.values or self.epsilon:
+            raise InputError(
+                f"{self.source}: {model} needs no constants. Remove `drift` and `minorization`."
+            )
+
 
 def load_config(path: Path, changes: Iterable[tuple[str, Any]] = ()) -> Config:
     name = os.fspath(path)

@@ -46,13 +46,13 @@ class ChainEngine(Engine):
         """Compiled code leaves no traceback. So replay the block, with its last order in Python."""
         machine, size = self.machine, self.layout.block
         if self.compiled:
-            cells, rng, meter = machine.new_cells(), stream(self.layout.seed, block), new_meter()
+            again, rng, meter = machine.new_cells(), stream(self.layout.seed, block), new_meter()
             meter[LIMIT] = orders - 1
             try:
                 try:
-                    self.loop(*self._parts(cells, rng, meter), new_ledger(self.layout, size), size)
+                    self.loop(*self._parts(again, rng, meter), new_ledger(self.layout, size), size)
                 except Halt:
-                    machine.plain_act(int(meter[LAST_ORDER]), cells, machine.address, rng)
+                    machine.plain_act(int(meter[LAST_ORDER]), again, machine.address, rng)
             except BaseException as replayed:
-                error = replayed
+                error, cells = replayed, again
         return machine.explain(error, cells)

@@ -9,7 +9,7 @@ import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from llvmlite.ir import FunctionType  # type: ignore[import-untyped]
+from llvmlite.ir import FunctionType
 from numba import types
 from numba.core import cgutils
 

@@ -6,7 +6,6 @@ from perfsamp.chains.driving import Driven
 from perfsamp.chains.monotone_trial import try_out
 from perfsamp.config import Config
 from perfsamp.display.layout import Notify
-from perfsamp.errors import InputError
 from perfsamp.methods.coupling.offer import Coalescing, Terms
 from perfsamp.methods.finding import Finding
 from perfsamp.models.user import UserChain
@@ -21,11 +20,7 @@ CAUSES = (
 
 class Monotone(UserChain, Coalescing):
     def prepare(self, config: Config) -> int:
-        if config.drift.values or config.epsilon:
-            raise InputError(
-                f"{config.source}: a MonotoneChain needs no constants. "
-                "Remove `drift` and `minorization`."
-            )
+        config.refuse_constants("a MonotoneChain")
         self.forms = try_out(self.chain, self.p)
         return int(np.size(self.forms.row))
 

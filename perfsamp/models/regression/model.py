@@ -42,6 +42,7 @@ class Regression(Enveloped, Coalescing):
     def __init__(self, config: Config) -> None:
         for key in (key for key in RESPONSE_KEYS if key in config.chain):
             raise config.chain.error(key, "belongs under chain.data, beside `file`. Move it.")
+        config.refuse_constants("a regression")
         chain = config.chain.allow("model", "family", "formula", "data", "prior")
         self.source, self.family = config.source, _family(chain)
         self.formula = chain.text("formula")
