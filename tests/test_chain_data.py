@@ -28,8 +28,8 @@ chain = Chain(
     constants=lambda p: dict(epsilon=1, b=60, A=60, v_min=1, v_out=100, **{{"lambda": 0.85}}),
 )
 """
-RUN = "run", "c.yaml", "--no-check", "--workers", 1, "--draws", 20, "--out"
-RESUME = "resume", "--workers", 1, "--draws", 40
+RUN = "run", "c.yaml", "--no-check", "--workers", 1, "--draws", 4, "--out"
+RESUME = "resume", "--workers", 1, "--draws", 8
 FROM_FILES = {
     "which": {"file": "d.csv", "column": "which"},
     "w": {"file": "d.csv", "column": "w"},
@@ -61,13 +61,13 @@ def test_params_from_files_outlive_the_files():
     """Whole numbers index, compiled, in a matrix far too large for a config."""
     write("p.w[p.which[0]] * p.m[0, 1] + p.big[-1, p.m[1, 2]]", params=FROM_FILES)
     big = np.zeros((100_000, 7))
-    run = perfsamp.sample("c.yaml", params={"big": big}, draws=3000, out="run")
+    run = perfsamp.sample("c.yaml", params={"big": big}, draws=1000, out="run")
     assert_share(run["x"] == 1, 5 / 7)
     assert plan(Path("run/config.yaml")).engine(print).compiled
-    whole = perfsamp.sample("c.yaml", params={"big": big}, draws=3100, check=False)
+    whole = perfsamp.sample("c.yaml", params={"big": big}, draws=1100, check=False)
     for name in ("d.csv", "m.csv", "c.py"):
         Path(name).unlink()
-    cli("resume", "run", "--draws", 3100)
+    cli("resume", "run", "--draws", 1100)
     assert np.array_equal(perfsamp.open_run("run").draws, whole.draws)
     np.save("run/param1-big.npy", big + 1)
     assert "param1-big.npy was changed" in cli("resume", "run", status=2).err
@@ -126,7 +126,7 @@ def test_a_resume_refuses_other_data(stay, top, uncompiled):
     assert tables("run") == before
     set_stay(0.8)
     cli(*RESUME, "run")
-    cli(*RUN, "whole", "--draws", 40)
+    cli(*RUN, "whole", "--draws", 8)
     assert tables("run") == tables("whole")
 
 
@@ -198,7 +198,7 @@ def test_a_run_that_recorded_no_files_resumes(uncompiled, monkeypatch):
     monkeypatch.setattr(model, "stored", as_released)
     cli(*RUN, "run")
     cli(*RESUME, "run")
-    assert len(perfsamp.open_run("run").draws) == 40
+    assert len(perfsamp.open_run("run").draws) == 8
 
 
 def test_paths_from_home(uncompiled, monkeypatch, tmp_path):

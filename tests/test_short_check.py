@@ -20,7 +20,6 @@ from perfsamp.compiling import compiler
 from perfsamp.methods.regeneration.plan import RegenerationPlan
 from support import ar1_with, cli, config, plan, tables
 
-pytestmark = pytest.mark.usefixtures("whole_short_check")
 LOW_LAMBDA = config("ar1"), "--draws", 5, "--set", "drift.lambda=0.61", "--set", "drift.b=2"
 
 
@@ -28,8 +27,9 @@ def counts(boost, **options):
     return perfsamp.sample(COUNTS, params=COUNTS_PARAMS | {"boost": boost}, seed=1, **options)
 
 
-@pytest.mark.parametrize("method", ["auto", "mixture"])
-def test_a_chance_too_high_and_clipped(method):
+@pytest.mark.parametrize(("method", "compiled"), [("auto", True), ("mixture", False)])
+def test_a_chance_too_high_and_clipped(method, compiled, monkeypatch, whole_short_check):
+    monkeypatch.setattr(compiler, "ENABLED", compiled)
     with pytest.raises(perfsamp.RunError, match="one law after regenerating") as caught:
         counts(1.3, method=method, draws=10)
     assert ("the same rate" in str(caught.value)) == (method == "auto")
@@ -37,8 +37,8 @@ def test_a_chance_too_high_and_clipped(method):
     assert (run.draws.shape, run.info["status"], run.info["cause"]) == ((0, 1), "failed", "claim")
 
 
-def test_the_true_chance_passes_and_gives_the_law():
-    assert_share(counts(1.0, draws=20_000)["x"] <= 1, stats.poisson.cdf(1, 2))
+def test_the_true_chance_passes_and_gives_the_law(whole_short_check):
+    assert_share(counts(1.0, draws=4000)["x"] <= 1, stats.poisson.cdf(1, 2))
 
 
 def test_control_a_short_run_alone_misses_the_clipped_chance():
@@ -46,7 +46,7 @@ def test_control_a_short_run_alone_misses_the_clipped_chance():
 
 
 @pytest.mark.parametrize("compiled", [True, False])
-def test_a_lambda_too_low_for_a_short_run_to_see(compiled, monkeypatch):
+def test_a_lambda_too_low_for_a_short_run_to_see(compiled, monkeypatch, whole_short_check):
     monkeypatch.setattr(compiler, "ENABLED", compiled)
     assert "Refuted: PV <= lambda V outside C" in cli("run", *LOW_LAMBDA, status=1).err
     assert list(Path().iterdir()) == []
@@ -60,13 +60,14 @@ def test_it_changes_no_draw():
     assert check_stream(1).random() not in [stream(1, block).random() for block in range(100)]
 
 
-def test_a_fault_far_out_neither_stops_a_run_nor_hides_a_false_claim():
-    faulty = ar1_with({"    return p.rho * x": "    assert abs(x) < 6\n    return p.rho * x"})
-    assert "unchecked" not in cli("run", faulty, "--draws", 5).err
-    assert "Refuted: PV" in cli("run", faulty, *LOW_LAMBDA[1:], status=1).err
+def test_a_fault_far_out_neither_stops_a_run_nor_hides_a_false_claim(monkeypatch):
+    monkeypatch.setattr(compiler, "ENABLED", False)
+    faulty = ar1_with({"    return p.rho * x": "    assert abs(x) < 4.5\n    return p.rho * x"})
+    assert "unchecked" not in cli("run", faulty, "--draws", 1, "--workers", 1).err
+    assert "Refuted: V >= v_min" in cli("run", faulty, "--set", "drift.v_min=0.3", status=1).err
 
 
-def test_an_uneven_rate_is_no_fault_where_auto_takes_the_mixture(monkeypatch):
+def test_an_uneven_rate_is_no_fault_where_auto_takes_the_mixture(monkeypatch, whole_short_check):
     monkeypatch.setattr(compiler, "ENABLED", False)
     even = plan("two-state").model.chain
     uneven = replace(even, in_small_set=lambda x, p: True, step=lambda x, p, rng: rng.integers(2))

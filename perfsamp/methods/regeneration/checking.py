@@ -12,6 +12,9 @@ from perfsamp.methods.regeneration.prober import Fault, Prober
 from perfsamp.methods.regeneration.tails import excursion_tail, tour_tail
 from perfsamp.methods.regeneration.tuning import Candidate
 
+SUSPECT, LONGER = 0.01, 6
+LOOKS = 4  # at most, which share the short check's false alarms
+
 
 @np.errstate(all="ignore")
 def full_check(tuned: Candidate, prober: Prober, steps: int | None) -> list[Finding]:
@@ -29,17 +32,26 @@ def short_check(tuned: Candidate, prober: Prober, notify: Notify) -> list[Findin
     """The tails follow from the one-step claims, and are left out.
 
     A fault in the chain refutes no claim, and far out it may be at a state that no run will see. So
-    a second try keeps nearer, and the two share the false alarms. A run stops at a fault itself.
+    a second try keeps nearer. A run stops at a fault itself.
     """
     for far in (True, False):
         try:
-            claims = OneStepClaims(tuned.certificate, prober, short_effort(prober), far=far)
-            findings = claims.findings(needs_even_rate=tuned.method == "excursion")
+            return _look_and_confirm(tuned, prober, far)
         except Fault as error:
             fault = error
-        else:
-            return [replace(found, p_value=min(1, 2 * found.p_value)) for found in findings]
     if fault.function == "regeneration":
         raise fault
     notify(f"The claims are unchecked, since the check met a fault in the chain.\n{fault}")
     return []
+
+
+def _look_and_confirm(tuned: Candidate, prober: Prober, far: bool) -> list[Finding]:
+    """What is suspect but not refuted gets a longer look, on fresh steps."""
+    effort = short_effort(prober)
+    for times in (1, LONGER):
+        longer = effort._replace(least=times * effort.least, most=times * effort.most)
+        claims = OneStepClaims(tuned.certificate, prober, longer, far=far)
+        findings = claims.findings(needs_even_rate=tuned.method == "excursion")
+        if not effort.level < min(found.p_value for found in findings if found.matters) < SUSPECT:
+            break
+    return [replace(found, p_value=min(1, LOOKS * found.p_value)) for found in findings]

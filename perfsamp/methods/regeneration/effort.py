@@ -56,4 +56,4 @@ def full_effort(prober: Prober, steps: int | None) -> Effort:
 
 def short_effort(prober: Prober) -> Effort:
     most = max(200, int(SHORT_NANOSECONDS / SHORT_TESTS / _nanoseconds(prober)))
-    return Effort(max(200, most // 8), most, SHORT_FALSE_ALARMS / 20, settled=0.01)
+    return Effort(max(200, most // 8), most, SHORT_FALSE_ALARMS / 40, settled=0.01)
