@@ -12,8 +12,14 @@ from perfsamp.compiling import compiler
 from perfsamp.config import load_config
 from perfsamp.planning.choice import make_plan
 
-DRAWS = {"two-state": 20_000, "ar1": 3000, "pump": 4000, "ising": 100, "network": 1000}
+DRAWS = {"two-state": 20_000, "ar1": 3000, "pump": 4000, "ising": 200, "network": 1000}
 REPEATS = 15
+
+
+def _engine(name):
+    engine = make_plan(load_config(config(name), ())).engine(lambda _: None)
+    assert engine.compiled
+    return engine
 
 
 def _seconds(engine, draws):
@@ -25,14 +31,12 @@ def _seconds(engine, draws):
 def guards():
     rows = []
     for name, draws in DRAWS.items():
-        plan = make_plan(load_config(config(name), ()))
-        guarded = plan.engine(lambda _: None)
+        guarded = _engine(name)
         with mock.patch.multiple(
             compiler, GUARDED=compiler.TRUSTED, GUARDED_WHOLE=compiler.TRUSTED
         ):
-            bare = plan.engine(lambda _: None)
-        assert guarded.compiled
-        assert bare.compiled
+            bare = _engine(name)
+        assert guarded.machine.act is not bare.machine.act
         speeds = [_seconds(bare, draws) / _seconds(guarded, draws) for _ in range(REPEATS)]
         rows.append([name, spread(speeds, ".2f"), "at least 0.8"])
     return table(["chain", "speed with guards over speed without", "target"], rows)
