@@ -1,6 +1,6 @@
 """Compiled code beside the same Python, on awkward arguments: it agrees, or it stops.
 
-Compiling is dear, so the cases share one function, and a number picks among them.
+Compiling is dear, so the cases share a few functions, and a number picks among them.
 """
 
 import functools
@@ -58,7 +58,7 @@ ARITHMETIC = {
     "math.pow(x, y)": [],
     "(lambda n: 2**-n)(k)": [],
     "if x > 0: z = x\nz": [],
-    "v = row.copy(); v[1:] += v[:-1]\nv[2]": [],
+    "v = row.copy(); w = v[1:]; w += v[:-1]\nv[2]": [],
     "v = row.copy(); v += np.ones(abs(k))\nv[2]": [],
     "row[np.full(1, k)][0]": [],
     "row.flat[k]": [stops.FLAT],
@@ -123,14 +123,17 @@ def outcome(function, number, arguments):
         return error
 
 
+def group_of(case):
+    """One very long function would compile more slowly than a few."""
+    return tuple(CASES)[list(CASES).index(case) // 10 * 10 :][:10]
+
+
 def disagreements(case, cases, guarded=True):
-    plain, compiled = both(tuple(cases), guarded)
+    plain, compiled = both(cases, guarded)
     used = compile(case, "", "exec").co_names
     grids = [values if name in used else values[:1] for name, values in GRID.items()]
     for arguments in itertools.product(*grids):
-        python, fast = (
-            outcome(one, list(cases).index(case), arguments) for one in (plain, compiled)
-        )
+        python, fast = (outcome(one, cases.index(case), arguments) for one in (plain, compiled))
         if isinstance(fast, stops.Stopped):
             fine = isinstance(python, Exception) or fast.args[0] in CASES[case]
         else:
@@ -141,16 +144,16 @@ def disagreements(case, cases, guarded=True):
 
 @pytest.mark.parametrize("case", CASES)
 def test_compiled_code_agrees_with_python_or_stops(case):
-    assert not list(disagreements(case, CASES))
+    assert not list(disagreements(case, group_of(case)))
 
 
 def test_without_guards_it_does_not():
-    cases = ["2**-k", "i * j % 7", "math.sqrt(x)"]
+    cases = "2**-k", "i * j % 7", "math.sqrt(x)"
     assert all(list(disagreements(case, cases, guarded=False)) for case in cases)
 
 
 def test_a_stop_names_its_line_and_a_remedy():
-    plain, compiled = both(tuple(CASES))
+    plain, compiled = both(group_of("i * j % 7"))
     stop = outcome(compiled, 2, [2**62 if name in "ij" else GRID[name][0] for name in GRID])
     said = why_stopped(stop, plain, "user.py")
     assert said.startswith("user.py, line 7, in function: a whole number passed 2^63")

@@ -10,7 +10,7 @@ from laws import assert_share
 from perfsamp.chains.replay import Replay, nudged
 from support import config, plan
 
-SETTINGS = {"chain.params": {"case": 0, "sd": 2, "v": [0.8], "w": [0.5, 0.8], "rare": 0.0}}
+PARAMS = {"case": 0, "sd": 2, "v": [0.8], "w": [0.5, 0.8], "rare": 0.0}
 
 
 def stay(x, p, rng):
@@ -21,6 +21,8 @@ def stay(x, p, rng):
         return 0.4 + 0.8 * 2**-x
     if p.case == 2:
         return 0.8 * (10 ** (20 * x) / 1e20)
+    if p.case == 6:  # NumPy keeps this product in 8 bits, where it is 0. Compiled, it is 256.
+        return 0.8 - np.int8(16) * np.int8(16 * x) / 512
     if rng.random() < 2e-3:
         if p.case == 3:
             return math.sqrt(0.64 - x)
@@ -41,7 +43,7 @@ def two_states(step, start=lambda p: 0, level=lambda x: x):
 
 
 def changes(chain, **params):
-    return {"chain.model": chain, "chain.params": SETTINGS["chain.params"] | params}
+    return {"chain.model": chain, "chain.params": PARAMS | params}
 
 
 def draws(chain, count=4000, **params):
@@ -143,14 +145,9 @@ def test_an_array_of_indices_never_cuts_a_fraction_short(compiling):
         walk(INDICES, compiling, rare=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:overflow")
 def test_the_replay_finds_what_no_guard_does(caplog):
-    def step(x, p, rng):
-        # NumPy keeps this product in 8 bits, where it is 0. Compiled, it is 256.
-        product = np.int8(16) * np.int8(16 * x)
-        return int(rng.random() < (0.8 - product / 512 if x else 0.5))
-
-    with np.errstate(over="ignore"):
-        assert_share(draws(two_states(step), 600) == 1, 5 / 7)
+    assert_share(draws(CASES, 600, case=6) == 1, 5 / 7)
     assert "differs from its Python at the state 1" in caplog.text
 
 

@@ -1,5 +1,7 @@
 """Code from the cache is the code that would be compiled now."""
 
+import subprocess
+import sys
 import types
 
 import numba
@@ -36,14 +38,15 @@ def test_an_edited_helper_is_compiled_again(decorator, more, call):
         assert compile_function(notebook(text), [1.0], GUARDED)(1.0) == factor
 
 
-def test_a_helper_that_its_author_compiled_gets_the_guards():
+@pytest.mark.parametrize("decorator", ["njit", "vectorize"])
+def test_a_helper_that_its_author_compiled_gets_the_guards(decorator):
     function = notebook(
-        "@numba.njit\ndef helper(k): return 2**-k if k < 9 else 1.0 * (k * 2**62)\n"
+        f"@numba.{decorator}\ndef helper(k): return 2**-k if k < 9 else 1.0 * (k * 2**62)\n"
         "function = lambda k: helper(k)"
     )
     for guarded in (compile_function(function, [1], GUARDED), guard_helpers(function)):
         assert guarded(1) == 0.5
-        with pytest.raises(Stopped, match="passed 2"):
+        with pytest.raises(Stopped, match=r"passed 2|cannot carry"):
             guarded(9)
 
 
@@ -60,3 +63,14 @@ def test_no_setting_turns_the_bounds_check_off(monkeypatch, tmp_path):
             compiled(row, 5)
     numba.config.reload_config()
     assert len(misses) == 2  # The second came from the cache, and the third is other code.
+
+
+def test_a_call_to_scipy_is_served_from_the_cache_in_a_new_process(monkeypatch, tmp_path):
+    monkeypatch.setenv("PERFSAMP_CACHE", str(tmp_path))
+    cell = "import scipy\nfunction = lambda x: scipy.special.expit(x)"
+    assert compile_function(notebook(cell), [0.0], GUARDED)(0.0) == 0.5
+    again = (
+        f"{cell}\nfrom perfsamp.compiling.compiler import GUARDED, compile_function\n"
+        "print(compile_function(function, [0.0], GUARDED, lambda: print('missed'))(0.0))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", again], text=True) == "0.5\n"

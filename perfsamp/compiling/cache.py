@@ -21,6 +21,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from perfsamp.compiling import special
 from perfsamp.folders import cache_folder
 
 # Numba's settings that change the code it makes. The processor's are in the codegen's own key.
@@ -56,6 +57,8 @@ class Cache(NullCache):  # type: ignore[misc]
             if path := self._path(target_context.codegen()):
                 data = path.read_bytes()
                 if hashlib.sha256(data[32:]).digest() == data[:32]:
+                    if special.PREFIX.encode() in data:
+                        special.link()
                     return CompileResult._rebuild(target_context, *pickle.loads(data[32:]))
         self.on_miss()
         return None

@@ -10,12 +10,11 @@ from types import FunctionType
 from typing import Any
 
 import numba
-from numba.extending import is_jitted, register_jitable
+from numba.extending import is_jitted, overload, register_jitable
 
-from perfsamp.compiling import special
 from perfsamp.compiling.cache import Cache
 from perfsamp.compiling.pipeline import Guarded, GuardedWhole
-from perfsamp.compiling.reach import copy_all, declared, fingerprint
+from perfsamp.compiling.reach import copy_all, declared, fingerprint, is_vectorized
 from perfsamp.version import source_digest
 
 # Options for code that never allocates, for a built-in chain, and for a user's chain, which must
@@ -68,6 +67,19 @@ def fix_signatures(dispatcher: Any, signatures: Sequence[Any]) -> None:
         dispatcher.disable_compile()
 
 
+def _by_kind(of_numbers: Any, of_arrays: Any) -> Any:
+    def either(*values: Any) -> Any:
+        return of_arrays(*values)
+
+    def choose(*kinds: Any) -> Any:
+        arrays = any(isinstance(kind, numba.types.Array) for kind in kinds)
+        chosen = of_arrays if arrays else of_numbers
+        return lambda *values: chosen(*values)
+
+    overload(either, strict=False)(choose)
+    return either
+
+
 def prepare(
     function: Callable[..., Any], suffix: str, options: dict[str, Any]
 ) -> tuple[FunctionType, list[tuple[Any, Any]]]:
@@ -80,7 +92,7 @@ def prepare(
     def recompile(made: FunctionType, original: Any) -> Any:
         signatures, local_types = declared(original)
         again.append((numba.njit(locals=local_types, **options)(made), signatures))
-        return again[-1][0]
+        return _by_kind(again[-1][0], original) if is_vectorized(original) else again[-1][0]
 
     entry, *helpers = copy_all(function, suffix[:12], recompile)
     for helper in helpers:
@@ -102,8 +114,6 @@ def compile_function(
     with compiling():
         if (key := _key(function, examples, options)) in _compiled:
             return _compiled[key]
-        if "pipeline_class" in options:
-            special.link()
         entry, again = prepare(function, key or secrets.token_hex(), options)
 
         def on_miss() -> None:

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numba.core.errors import NumbaError
 
-from perfsamp.compiling import special
-from perfsamp.compiling.compiler import GUARDED, compiling, fix_signatures, prepare
-from perfsamp.compiling.reach import copy_all, declared
+from perfsamp.compiling.compiler import ENABLED, GUARDED, compiling, fix_signatures, prepare
+from perfsamp.compiling.reach import copy_all, declared, is_vectorized
 from perfsamp.compiling.stops import Stopped
 from perfsamp.compiling.wholes import Marked
 
@@ -23,6 +22,9 @@ class _Guarded:
         self.plain, self.original = plain, original
         self.chosen: Any = None
 
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.original, name)
+
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         try:
             return self._call(*arguments, **named)
@@ -32,11 +34,12 @@ class _Guarded:
 
     def _call(self, *arguments: Any, **named: Any) -> Any:
         arguments = tuple(np.asarray(a) if isinstance(a, Marked) else a for a in arguments)
+        if is_vectorized(self.original) and any(map(np.ndim, arguments)):
+            return self.original(*arguments, **named)
         with contextlib.suppress(NumbaError):
             if self.chosen:
                 return self.chosen(*arguments, **named)
             with compiling():
-                special.link()
                 _, again = prepare(self.original, secrets.token_hex(), GUARDED)
                 for helper, signatures in again:
                     fix_signatures(helper, signatures)
@@ -62,13 +65,14 @@ def _replacing(function: Callable[..., Any], replace: Callable[[FunctionType, An
 
 def guard_helpers(function: Callable[..., Any]) -> Any:
     """`function`, with those helpers as fast as their author meant, and guarded."""
-    return _replacing(function, _Guarded)
+    return _replacing(function, _Guarded) if ENABLED else function
 
 
 def as_python(function: Callable[..., Any]) -> Any:
     """`function`, with those helpers in Python, unless fixed types are part of their meaning."""
 
     def replace(plain: FunctionType, original: Any) -> Any:
-        return _Guarded(plain, original) if any(declared(original)) else plain
+        fixed = any(declared(original)) or is_vectorized(original)
+        return _Guarded(plain, original) if fixed else plain
 
     return _replacing(function, replace)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numba.core import ccallback
 from numba.extending import is_jitted
+from numba.np.ufunc.dufunc import DUFunc
 
 PLACE = "__place__"  # in the globals of a copy: its index among the copies, and its first line
 
@@ -28,10 +29,16 @@ def _is_cfunc(value: Any) -> bool:
     return isinstance(value, ccallback.CFunc)
 
 
+def is_vectorized(value: Any) -> bool:
+    return isinstance(value, DUFunc)
+
+
 def _source(value: Any) -> Any:
     """The Python function behind one that its author compiled."""
     if _is_cfunc(value):
         return value._pyfunc
+    if is_vectorized(value):
+        return value._dispatcher.py_func
     return value.py_func if is_jitted(value) else value
 
 
@@ -52,6 +59,8 @@ def declared(value: Any) -> tuple[list[Any], dict[str, Any]]:
     """The signatures and the types of locals that a function's author fixed, if any."""
     if _is_cfunc(value):
         return [value._sig], dict(value._compiler.locals)
+    if is_vectorized(value):
+        return [one.signature for one in value._dispatcher.overloads.values() if value._frozen], {}
     if is_jitted(value):
         return [] if value._can_compile else value.nopython_signatures, dict(value.locals)
     return [], {}
@@ -111,6 +120,8 @@ def fingerprint(function: Callable[..., Any]) -> str | None:
             return body, layout, value.co_flags, lines
         if isinstance(value, FunctionType) and hasattr(value, "fingerprint"):
             return value.fingerprint
+        if is_vectorized(value):  # Its loop over arrays is compiled apart, by options of its own.
+            raise _Opaque
         module, plain = isinstance(value, ModuleType), _source(value)
         if not module and not is_plain(plain):
             return _published(value)
@@ -146,8 +157,8 @@ def copy_all(
     stand_ins: dict[Any, Any] = {}
 
     def copy(value: Any, reader: CodeType) -> Any:
-        if type(value) is tuple:
-            return tuple(copy(item, reader) for item in value)
+        if type(value) is tuple or (isinstance(value, tuple) and hasattr(value, "_make")):
+            return getattr(value, "_make", tuple)(copy(item, reader) for item in value)
         if isinstance(value, ModuleType) and not _in_library(value.__name__):
             if (key := (id(value), id(reader))) not in stand_ins:
                 stand_ins[key] = ModuleType(value.__name__)

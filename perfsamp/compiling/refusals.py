@@ -53,6 +53,8 @@ CAUSES = {
     r"floats cannot be added": "it adds floats into an array of integers. Use an array of floats",
     r"(get|set)item\((?:readonly )?\w+\([^)]*\)+, [^\n]*float|range[^\n]*float": FLOAT_INDEX,
     r"getitem\(Tuple": "a tuple of mixed types takes only a fixed index. Use an array",
+    r"recurs|re-entrant": "a function calls itself. Write a loop",
+    r"IMPORT_NAME": "an import inside a function is not compiled. Move it to the top of the file",
     r"[Cc]an(no|')t unify": "a value has different forms on different paths. Give it one form",
 }
 

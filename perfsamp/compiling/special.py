@@ -6,7 +6,6 @@ The code calls each by a name that is linked anew in every process, so it can be
 import ctypes
 import functools
 import re
-import sys
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
+PREFIX = "perfsamp_special_"
 _REAL = re.compile(rb"double \(((?:double, )+)int __pyx_skip_dispatch\)")
 
 
@@ -24,7 +24,8 @@ def _capsule_function(name: str, result: Any, *more: Any) -> Any:
 
 
 @functools.cache
-def _linked() -> dict[Any, str]:
+def link() -> dict[Any, str]:
+    """The symbol of each function, made known to this process."""
     from scipy import special
     from scipy.special import cython_special
 
@@ -35,14 +36,9 @@ def _linked() -> dict[Any, str]:
         name = re.sub(r"^__pyx_fuse_[\d_]*\d", "", exported)
         function, signature = getattr(special, name, None), signature_of(capsule)
         if isinstance(function, np.ufunc) and _REAL.fullmatch(signature):
-            symbols[function] = f"perfsamp_special_{name}"
+            symbols[function] = PREFIX + name
             add_symbol(symbols[function], address_of(capsule, signature))
     return symbols
-
-
-def link() -> dict[Any, str]:
-    """The symbol of each function. Code that has not imported SciPy's needs none."""
-    return _linked() if "scipy.special" in sys.modules else {}
 
 
 def _real(target: Any, builder: Any, kind: Any, value: Any) -> Any:

@@ -99,9 +99,12 @@ def prod(values: Any) -> float:
 
 
 def logsumexp(values: Any) -> Any:
-    array = np.asarray(values)
-    top = array.max()
-    return top + np.log(np.exp(array - top).sum()) if np.isfinite(top) else 1.0 * top
+    top, terms = -math.inf, 0.0
+    for value in values:
+        top = value if value > top or math.isnan(value) else top
+    for value in values:
+        terms += math.exp(value - top)
+    return top + math.log(terms) if math.isfinite(top) else top
 
 
 def softmax(values: Any) -> Any:

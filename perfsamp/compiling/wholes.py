@@ -15,8 +15,9 @@ from perfsamp.compiling.stops import TRUNCATED
 
 def _closed(name: str) -> Callable[..., Any]:
     def operate(self: float, *others: Any) -> Any:
-        result = getattr(float, name)(self, *others)
-        return indexing(result) if all(isinstance(n, int | Whole) for n in others) else result
+        if all(isinstance(number, int | np.integer | Whole) for number in others):
+            return indexing(getattr(float, name)(self, *map(float, others)))
+        return getattr(float, name)(self, *others)
 
     return operate
 
