@@ -82,6 +82,7 @@ CALLS = {
     "rng.beta(a, b)": [],
     "rng.wald(a, b)": [],
     "rng.poisson(a)": [],
+    "rng.binomial(2**3, 2 ** -abs(k))": [],
     "rng.integers(i)": [],
     "rng.choice((0.5, 1.5), p=(a, 1 - a))": [],
     "rng.choice(k, 3, replace=False)[1]": [],

@@ -26,8 +26,10 @@ _WHOLE_ONLY = (
     *(operator.and_, operator.or_, operator.xor, range, slice, int, divmod),
 )
 _VIEWS = (np.ascontiguousarray, np.asfortranarray)
-_TAKE_COUNTS = {"integers", "choice", "binomial", "permutation", "multinomial", "reshape"}
-_TAKE_COUNTS |= {"zeros", "ones", "empty", "arange", "comb", "perm", "factorial", "gcd", "isqrt"}
+# For the name of a function or a method, how many of its first arguments are counts.
+_COUNTS = dict.fromkeys(["integers", "reshape", "arange", "comb", "perm", "gcd"], 2)
+_COUNTS |= dict.fromkeys(["choice", "binomial", "multinomial", "permutation", "factorial"], 1)
+_COUNTS |= dict.fromkeys(["zeros", "ones", "empty", "full", "isqrt"], 1)
 
 
 def known(function: Any, variable: Any) -> Any:
@@ -76,8 +78,8 @@ def _needed_whole(function: Any) -> set[str]:
         action = _field(node, "immutable_fn") or _field(node, "fn")
         if op == "call":
             action = known(function, node.func)
-            if _field(guard(get_definition, function, node.func), "attr") in _TAKE_COUNTS:
-                needed |= used
+            name = dotted(function, node.func).rpartition(".")[2]
+            needed |= {count.name for count in node.args[: _COUNTS.get(name, 0)]}
         if op == "getitem" or isinstance(node, ir.SetItem):
             needed.add(node.index.name)
         elif _among(action, _WHOLE_ONLY):

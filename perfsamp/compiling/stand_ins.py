@@ -22,10 +22,15 @@ def _times(left: int, right: int) -> int:
     return left * right
 
 
-def comb(n: int, k: int) -> int:
+def _any_ways(n: int, k: int) -> int:
+    """1 if k things can be taken from n, and 0 if not."""
     if min(n, k) < 0:
         raise ValueError
-    result = int(k <= n)
+    return int(k <= n)
+
+
+def comb(n: int, k: int) -> int:
+    result = _any_ways(n, k)
     for i in range(1, min(k, n - k) + 1):
         shared = math.gcd(result, i)
         result = _times(result // shared, (n - i + 1) // (i // shared))
@@ -33,9 +38,7 @@ def comb(n: int, k: int) -> int:
 
 
 def perm(n: int, k: int) -> int:
-    if min(n, k) < 0:
-        raise ValueError
-    result = int(k <= n)
+    result = _any_ways(n, k)
     for i in range(k * result):
         result = _times(result, n - i)
     return result
@@ -47,9 +50,7 @@ def factorial(n: int) -> int:
 
 def real_perm(n: int, k: int) -> float:
     """For a count that is used as a float, and so may pass 2^63."""
-    if min(n, k) < 0:
-        raise ValueError
-    result = 1.0 * (k <= n)
+    result = 1.0 * _any_ways(n, k)
     for i in range(k * (k <= n)):
         result *= n - i
         if result == math.inf:
@@ -62,9 +63,7 @@ def real_factorial(n: int) -> float:
 
 
 def real_comb(n: int, k: int) -> float:
-    if min(n, k) < 0:
-        raise ValueError
-    result = 1.0 * (k <= n)
+    result = 1.0 * _any_ways(n, k)
     for i in range(1, min(k, n - k) + 1):
         if result < 2.0**53 / n:
             result = result * (n - i + 1) / i
@@ -146,7 +145,7 @@ overload(total, strict=False)(_choose_total)
 COUNTS = (comb, perm, factorial, real_comb, real_perm, real_factorial, scipy_comb)
 for _function in (*COUNTS, isqrt, scipy_factorial):
     _for_whole_numbers(_function)
-for _other in (_times, log_to_base, prod, logsumexp, softmax):
+for _other in (_any_ways, _times, log_to_base, prod, logsumexp, softmax):
     register_jitable(_other)
 
 # For each function of `math`: where its result is needed as a whole number, and where it is not.
