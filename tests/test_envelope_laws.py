@@ -1,5 +1,6 @@
 """The direct draws of a regression, and its evidence, against quadrature."""
 
+import contextlib
 from dataclasses import replace
 from functools import cache
 
@@ -163,6 +164,19 @@ def test_rounding_in_collinear_columns_is_not_taken_for_separation():
     case.x[:, 3] = case.x[:, 1] / 3 + case.x[:, 2] / 7
     (note,) = Posterior(case, "test").notes
     assert "b, c, d are collinear" in note
+
+
+def test_rounding_in_collinear_columns_does_not_move_the_posterior():
+    """No η moves along (0, 1, 1, −1), so the law there is the prior's, or else it is refused."""
+    rng, means = np.random.default_rng(1), []
+    for sd in np.geomspace(1e2, 1e6, 17):
+        a, b = rng.integers(9, size=(2, 12))
+        case = problem("poisson", [a, b, a + b], rng.poisson(1e9 * rng.lognormal(size=12)), sd)
+        with contextlib.suppress(InputError):
+            posterior = Posterior(case, "test")
+            centre = posterior.coefficients(-posterior.gradient)
+            means.append(centre @ [0, 1, 1, -1] / (sd * np.sqrt(3)))
+    assert len(means) > 5 and np.abs(means).max() < 0.02
 
 
 def test_a_hundred_coefficients_with_a_nearly_normal_posterior():

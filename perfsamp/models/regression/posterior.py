@@ -26,6 +26,7 @@ SEPARATED = {
     True: "The responses are separated by {}: the fit only improves as coefficients grow.",
     False: "The counts of 0 are separated by {}: the fit only improves as coefficients grow.",
 }
+MOST_BLUR = 0.01  # in standard deviations
 
 
 class Posterior:
@@ -109,7 +110,9 @@ class Posterior:
 
     def _move_to(self, rows: Rows, mode: Point) -> None:
         """z = mode + R⁻¹v. The rows' own matrix is overwritten."""
-        inverse, x = np.linalg.inv(mode.root), rows.x
+        inverse, x = np.asarray(np.linalg.inv(mode.root), float), rows.x
+        if not _blur(rows, mode.eta, inverse) < MOST_BLUR:
+            raise self.beyond_floats()
         for slab in slabs(x):
             x[slab] = x[slab] @ inverse
         self.terms = terms = Terms(rows.family, x, mode.eta, rows.weight)
@@ -130,3 +133,14 @@ class Posterior:
         self.rounding = 1e-9 + ROUNDING * float(rows.weight @ (terms.magnitude + moved + 0.1))
         if not (self.rounding < 0.1 and np.isfinite(self.log_scale)):
             raise self.beyond_floats()
+
+
+def _blur(rows: Rows, eta: Floats, inverse: Floats) -> float:
+    """About how far, in v, the rounding of x·inverse moves the posterior.
+
+    Collinear columns under a wide prior should cancel there, and large counts magnify what is left.
+    """
+    slope, curvature, _ = rows.family.derivatives(eta)
+    squares = (rows.weight * slope - rows.count) ** 2 + rows.weight * curvature
+    pulls = np.sqrt(np.einsum("i,ij,ij->j", squares, rows.x, rows.x))
+    return 2.0**-53 * float(np.linalg.norm(pulls[:, None] * inverse))
