@@ -56,6 +56,16 @@ def test_bytes_and_evidence_do_not_depend_on_workers_or_on_stopping():
     assert record("parts")["evidence"] == record("whole")["evidence"]
 
 
+def test_the_rates_of_two_envelopes_are_not_pooled(monkeypatch):
+    cli("run", written(SMALL), "--draws", 2000, "--out", "run")
+    with monkeypatch.context() as release:
+        release.setattr("perfsamp.models.regression.envelope.TICKETS", 1 << 12)
+        resumed = cli("resume", "run", "--draws", 4000)
+    assert "give no evidence" in resumed.prose and "Log evidence" not in resumed.prose
+    cli("resume", "run", "--draws", 4100)
+    assert record("run")["draws"] == 4100 and record("run")["evidence"] is None
+
+
 def test_the_shortcut_changes_no_byte():
     planned = plan(written(simulated("logit", 600, 4)))
     sampler, engine = planned.sampler, planned.engine(print)

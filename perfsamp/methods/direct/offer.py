@@ -42,7 +42,8 @@ class Rejection(ABC):
         """Until there are at least so many draws. Each takes a small part of a second."""
 
     @abstractmethod
-    def figures(self) -> dict[str, float]: ...
+    def figures(self) -> dict[str, float]:
+        """The constants to record, with `log_mass` among them."""
 
     @abstractmethod
     def advice(self) -> str:

@@ -99,13 +99,19 @@ class RejectionPlan(Plan):
     def enter(self, record: Record, chunk: Chunk) -> None:
         """A draw's proposals are geometric, so the log of their mean has variance (1 − a)/N."""
         draws, proposals = record["draws"], record["totals"]["proposals"]
-        if self.sampler.log_mass is not None and draws:
-            # With one more rejection, so that a short run of none claims no certainty.
-            error = math.sqrt((1 - draws / (proposals + 1)) / draws)
-            record["evidence"] = {
-                "log": self.sampler.log_mass + math.log(draws / proposals),
-                "se": math.hypot(error, self.sampler.log_mass_error),
-            }
+        if self.sampler.log_mass is None or not draws or record.get("evidence", {}) is None:
+            return
+        # With one more rejection, so that a short run of none claims no certainty.
+        error = math.sqrt((1 - draws / (proposals + 1)) / draws)
+        # Another release may tune another envelope, whose acceptance rate cannot be pooled.
+        change = abs(self.sampler.log_mass - record["constants"]["log_mass"])
+        if change > error / 10 + self.sampler.log_mass_error:
+            record["evidence"] = None
+            return
+        record["evidence"] = {
+            "log": self.sampler.log_mass + math.log(draws / proposals),
+            "se": math.hypot(error, self.sampler.log_mass_error),
+        }
 
     def bounds(self, n_max: int | None) -> Bounds:
         rows = self.sampler.profile(min(n_max or 20, 200))

@@ -28,8 +28,13 @@ def describe_envelope(record: Record) -> list[Block]:
 
 
 def describe_evidence(record: Record) -> list[Block]:
-    if not (evidence := record.get("evidence")):
+    if "evidence" not in record:
         return []
+    if (evidence := record["evidence"]) is None:
+        return [
+            "This run was resumed with another envelope, as another release or processor may tune. "
+            "Its draws are exact, but give no evidence. For that, start a new run."
+        ]
     places = max(1 - math.floor(math.log10(evidence["se"])), 1)
     return [
         f"Log evidence (marginal likelihood): {evidence['log']:.{places}f}, with standard error "
