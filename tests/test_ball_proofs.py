@@ -15,7 +15,7 @@ from perfsamp.models.regression.ball import point
 from perfsamp.models.regression.ball.inspection import directions
 from perfsamp.models.regression.ball.level import Reach, below_level
 from perfsamp.models.regression.ball.spectrum import Spectrum
-from perfsamp.models.regression.ball.steps import Ball, Steps
+from perfsamp.models.regression.ball.steps import Ball, Steps, close
 from perfsamp.models.regression.posterior import Posterior
 from perfsamp.models.regression.radial import RadialBound
 from quadrature import Quadrature, log_density, problem, responses, simulated
@@ -52,7 +52,8 @@ class Apart:
         return self.rng.standard_gamma(shape - self.less_shape, MANY)
 
     def standard_exponential(self, *size):
-        return self.rng.standard_exponential((MANY, *size))
+        """The latent step has a row more, for the ball's edge."""
+        return self.rng.standard_exponential((MANY + len(size), *size))
 
 
 def assert_kept(name, step):
@@ -83,7 +84,7 @@ def test_the_latent_step_keeps_the_posterior(name):
     rng, chain = Apart(), steps_of(name).chain
 
     def step(states):
-        means = chain.means(states @ chain.root.T, rng)
+        means = chain.means(states @ chain.root.T, 1.0, rng)[0]
         return (means + rng.rng.standard_normal(means.shape)) @ chain.shape.T
 
     assert_kept(name, step)
@@ -116,13 +117,13 @@ def test_no_state_below_a_level_is_past_its_radius(name):
     assert rises(name, steps, steps.reach(5) / 4 * rays).min() < 5  # Nor is it far too large.
 
 
-def test_the_radius_allows_for_a_mode_that_is_off():
+def test_the_radius_allows_for_rounding_and_for_a_mode_that_is_off():
     posterior = Posterior(simulated("probit", 2000, 1), "test")
-    posterior.gradient = posterior.gradient + 0.5
+    posterior.gradient, posterior.rounding = posterior.gradient + 0.5, 0.1
     bound = RadialBound(posterior, np.eye(1))
     bound.add_knot(3.0)
     radius = Reach(bound, np.eye(1))(2.0)
-    assert 2 <= posterior.rise(np.array([[-radius]]))[0] < 2.2
+    assert 2.2 <= posterior.rise(np.array([[-radius]]))[0] < 2.4
 
 
 def test_a_high_level_widens_the_first_ball():
@@ -183,22 +184,29 @@ def test_the_eigenvalue_is_safe_in_single_precision():
         assert 0.98 * exact < spectrum.least(weights) <= exact
 
 
-def assert_closes_to_a_normal(apart):
-    rng, centre, radius = np.random.default_rng(1), np.array([1.0, 2]), 0.8
-    mean = centre + np.array([radius, 0])
-    common = [point.common_point(centre, radius, rng) for _ in range(MANY // 2)]
-    ends = np.array([apart(mean, centre, radius, rng) if y is None else y for y in common]) - mean
-    for values in ends.T:
+def assert_closes_to_a_normal():
+    rng, means = np.random.default_rng(1), Ball(np.array([[1.0, 2], [1.8, 2]]), 0.8)
+    ends, met = zip(*(close(means, rng) for _ in range(6000)), strict=True)
+    noise = ends - means.points[1]
+    for values in noise.T:
         assert_law(values, special.ndtri)
-    assert_mean(np.square(ends).sum(axis=1), 2)
-    chance = stats.chi(2).expect(lambda length: np.exp(-radius * length - radius**2 / 2))
-    assert_share([y is not None for y in common], chance)
+    assert_mean(np.square(noise).sum(axis=1), 2)
+    assert_share(met, stats.chi(2).expect(lambda length: np.exp(-0.8 * length - 0.8**2 / 2)))
 
 
 def test_the_last_step_is_normal_whether_or_not_the_states_meet():
-    assert_closes_to_a_normal(point.point_apart)
+    assert_closes_to_a_normal()
 
 
-def test_it_is_not_without_the_rejection():
+def test_it_is_not_without_the_rejection(monkeypatch):
+    monkeypatch.setattr(point, "point_apart", lambda mean, centre, radius, rng: rng.normal(mean))
     with pytest.raises(AssertionError):
-        assert_closes_to_a_normal(lambda mean, centre, radius, rng: rng.normal(mean))
+        assert_closes_to_a_normal()
+
+
+def test_the_real_state_affects_neither_the_meeting_nor_the_stream():
+    def meetings(state):
+        rng, means = np.random.default_rng(1), Ball(np.array([[0.0], [state]]), 0.2)
+        return [end[0] if met else None for end, met in (close(means, rng) for _ in range(200))]
+
+    assert meetings(0.2) == meetings(-0.1) and None in meetings(0.2)

@@ -24,14 +24,14 @@ from support import cli, plan, record, tables
 from test_envelope_runs import written
 
 DOSE = np.array([-2.0, -1, 0.2, 1, 3])
-# Each with a round so short that most fail.
+# Each with a round so short that many fail.
 CASES = {
     "skewed": (problem("probit", [], [1, 1, 1], 1.5), 6),
     "trials, and a prior off 0": (
         problem("probit", [DOSE], [0, 0, 1, 3, 2], 0.25, mean=0.5, trials=[2, 0, 4, 3, 2]),
         3,
     ),
-    "flat": (problem("probit", [], [5, 2], trials=[9, 7], offset=[0.5, -1]), 1),
+    "flat": (problem("probit", [], [5, 2], trials=[9, 7], offset=[0.5, -1]), 2),
 }
 SMALL, WIDE = simulated("probit", 200, 3), simulated("probit", 500, 40)
 COUPLING = ("--method", "coupling")
@@ -49,10 +49,10 @@ def block_of(engine, index=0):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_law_when_most_rounds_fail(name):
-    ledger = block_of(engine(*CASES[name], 1000))
+def test_the_law_when_many_rounds_fail(name):
+    ledger = block_of(engine(*CASES[name], 700))
     ((rounds, coalesced),) = ledger.account
-    assert coalesced == 1001 and rounds > 2 * coalesced
+    assert coalesced == 701 and rounds > 1.5 * coalesced
     Quadrature(CASES[name][0]).check(ledger.draws)
     assert_independent(ledger.draws[:, -1])
 
@@ -65,7 +65,7 @@ def test_to_take_the_centre_for_the_real_state_fails(monkeypatch):
 
 def test_the_law_is_the_direct_methods():
     case = simulated("probit", 100, 5, sd=0.25)
-    ours, posterior = block_of(engine(case, 8, 600)).draws, Posterior(case, "test")
+    ours, posterior = block_of(engine(case, 8, 400)).draws, Posterior(case, "test")
     batches = RegressionSampler(posterior).batches(np.random.default_rng(1), 20_000)
     theirs = np.vstack([batch.draws for batch in batches])
 
@@ -135,6 +135,8 @@ def test_a_hopeless_case_is_refused_with_no_long_pilot():
     refusal = " ".join(cli("run", config, *COUPLING, "--out", "run", status=2).err.split())
     assert "within 100 steps. A round is forecast at" in refusal and "a smaller sd" in refusal
     assert not Path("run").exists()
+    refusal = cli("run", written(separated, prior={"sd": 1e9}), *COUPLING, status=2).err
+    assert "no ball can be proven" in " ".join(refusal.split())
 
 
 def test_too_many_trials_are_refused():

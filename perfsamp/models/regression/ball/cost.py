@@ -61,7 +61,7 @@ def round_forecast(steps: "Steps") -> float:
     logs, span = np.linspace(math.log(last), math.log(steps.first_radius), RADII, retstep=True)
     tries, mode = 1 + 16 // size, np.zeros((1, size))  # Small problems are the noisiest.
     left = [
-        np.mean([steps.chain.means_in_ball(mode, radius, rng)[1] for _ in range(tries)]) / radius
+        np.mean([steps.chain.means(mode, radius, rng)[1] for _ in range(tries)]) / radius
         for radius in np.exp(logs)
     ]
     return float(np.trapezoid(1 / np.maximum(-np.log(left), 1e-12), dx=float(span)))

@@ -17,7 +17,7 @@ from perfsamp.chains.driving import Act, Contradiction
 from perfsamp.methods.coupling import rounds
 from perfsamp.methods.coupling.rounds import CHANCE, COALESCED, WIDTH
 from perfsamp.models.regression.ball import point
-from perfsamp.models.regression.ball.steps import Ball, Steps
+from perfsamp.models.regression.ball.steps import Ball, Steps, close
 from perfsamp.models.regression.inspection import FAULT
 
 # The radius is the cells' WIDTH. From VECTORS on come the centre, the real state, and these two.
@@ -32,7 +32,7 @@ class BallCoupler:
     def __init__(self, steps: Steps) -> None:
         self.steps, self.size = steps, steps.posterior.size
         self.act: Act = self._act
-        self.plain_act = self.act
+        self.plain_act: Act = self._act
 
     def new_cells(self) -> Floats:
         return np.zeros(VECTORS + 4 * self.size)
@@ -58,7 +58,7 @@ class BallCoupler:
                 cells[RATE] = cells[WIDTH] / ball.radius
                 return 2  # the centre's, and the real state's
             case rounds.CLOSE:
-                vectors[1], cells[COALESCED] = _close(_checked(self.steps.aim(ball, rng)), rng)
+                vectors[1], cells[COALESCED] = close(_checked(self.steps.aim(ball, rng)), rng)
                 return 2
             case rounds.KEEP:
                 vectors[KEPT] = vectors[1]
@@ -79,12 +79,3 @@ def _checked(ball: Ball) -> Ball:
             f"from the centre. {FAULT}"
         )
     return ball
-
-
-def _close(means: Ball, rng: Generator) -> tuple[Floats, bool]:
-    """The real state, and whether every state went there."""
-    (centre, mean), radius = means
-    if (common := point.common_point(centre, radius, rng)) is not None:
-        return common, True
-    own = np.random.default_rng(rng.integers(2**63, size=2))
-    return point.point_apart(mean, centre, radius, own), False

@@ -43,12 +43,8 @@ class AlbertChib:
         self.observations = int(self.repeats.sum())
         self.firsts = np.cumsum(self.repeats) - self.repeats
 
-    def means(self, states: Floats, rng: Generator) -> Floats:
-        """Of the next law of each row of `states`: a plain step, but for its normal."""
-        return self._means(states, self._residuals(self.eta + states @ self.rows.T, rng))
-
-    def means_in_ball(self, states: Floats, radius: float, rng: Generator) -> tuple[Floats, float]:
-        """The same, and a radius about the first that holds the means of the ball about it."""
+    def means(self, states: Floats, radius: float, rng: Generator) -> tuple[Floats, float]:
+        """Of each state's next law, and the radius that the ball about the first state becomes."""
         reach = np.maximum(radius * self.lengths, SHORTEST)
         eta = self.eta + states @ self.rows.T
         residuals = self._residuals(np.vstack([eta, eta[0] + reach]), rng)
@@ -57,7 +53,7 @@ class AlbertChib:
         secants = np.maximum(edge - centre - errors, 0.0) / reach
         radius *= 1 - self.spectrum.least(secants) + ROUNDING
         radius += math.sqrt(errors @ (errors / self.repeats))
-        return self._means(states, residuals[:-1]), radius
+        return states - residuals[:-1] @ self.rows - states @ self.precision - self.pull, radius
 
     def _residuals(self, eta: Floats, rng: Generator) -> Floats:
         """The sum of a(η) over each row's observations. Logs keep both tails accurate."""
@@ -67,7 +63,3 @@ class AlbertChib:
         logs -= rng.standard_exponential(self.observations) + 1e-300
         residuals: Floats = special.ndtri_exp(logs, out=logs)
         return np.add.reduceat(residuals, self.firsts, axis=1) if merged else residuals
-
-    def _means(self, states: Floats, residuals: Floats) -> Floats:
-        means: Floats = states - residuals @ self.rows - states @ self.precision - self.pull
-        return means

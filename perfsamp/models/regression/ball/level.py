@@ -15,6 +15,7 @@ import numpy as np
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats
+from perfsamp.methods.base import Unavailable
 from perfsamp.models.regression.posterior import Posterior
 from perfsamp.models.regression.radial import SAFETY, RadialBound
 
@@ -27,8 +28,8 @@ def below_level(posterior: Posterior, states: Floats, rng: Generator) -> tuple[F
     level, lift = rng.standard_gamma(posterior.size + 1), rng.standard_exponential()
     heights = posterior.rise(states) + lift
     scaled = states * (level / heights)[:, None]
-    # A height can be negative, since 0 is not quite the mode. Such a ray has no level.
-    moves = (heights > 0) & (posterior.rise(scaled) <= level)
+    # A height may be negative, since 0 is not quite the mode. By convexity such a state stays.
+    moves = posterior.rise(scaled) <= level
     return np.where(moves[:, None], scaled, states), level
 
 
@@ -66,7 +67,10 @@ def tuned_reach(posterior: Posterior, root: Floats) -> Reach:
     bound, reach = _with_knots(RadialBound(posterior, np.eye(posterior.size)), root, level)
     for _ in range(RESHAPINGS):
         if not np.isfinite(reach(level)):
-            raise posterior.beyond_floats()
+            raise Unavailable(
+                "no ball can be proven within the precision of floating point",
+                "Look for extreme values in the data, and give chain.prior a smaller sd.",
+            )
         values, vectors = np.linalg.eigh(bound.curvature(reach.inner(level)))
         if not values[0] > 1e-10 * values[-1]:
             break

@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from perfsamp.arrays import Floats
 from perfsamp.blas import steady
+from perfsamp.models.regression.ball import point
 from perfsamp.models.regression.ball.latent import AlbertChib
 from perfsamp.models.regression.ball.level import below_level, tuned_reach, usual_level
 from perfsamp.models.regression.posterior import Posterior
@@ -44,7 +45,7 @@ class Steps:
 
     def aim(self, ball: Ball, rng: Generator) -> Ball:
         """A step but for its normal."""
-        means, radius = self.chain.means_in_ball(ball.points, ball.radius, rng)
+        means, radius = self.chain.means(ball.points, ball.radius, rng)
         return Ball(means, max(radius, LEAST_RADIUS))
 
     def move(self, ball: Ball, rng: Generator) -> Ball:
@@ -53,3 +54,12 @@ class Steps:
 
     def coefficients(self, states: Floats) -> Floats:
         return self.posterior.coefficients(states @ self.chain.shape.T)
+
+
+def close(means: Ball, rng: Generator) -> tuple[Floats, bool]:
+    """After `aim`: where its one state goes, and whether every state would have gone there."""
+    (centre, mean), radius = means
+    if (common := point.common_point(centre, radius, rng)) is not None:
+        return common, True
+    own = np.random.default_rng(rng.integers(2**63, size=2))
+    return point.point_apart(mean, centre, radius, own), False
