@@ -135,7 +135,7 @@ def test_a_hopeless_case_is_refused_with_no_long_pilot():
     refusal = " ".join(cli("run", config, *COUPLING, "--out", "run", status=2).err.split())
     assert "within 100 steps. A round is forecast at" in refusal and "a smaller sd" in refusal
     assert not Path("run").exists()
-    refusal = cli("run", written(separated, prior={"sd": 1e9}), *COUPLING, status=2).err
+    refusal = cli("run", written(problem("probit", [DOSE], [1] * 5), prior={"sd": 1e11}), *COUPLING, status=2).err
     assert "no ball can be proven" in " ".join(refusal.split())
 
 

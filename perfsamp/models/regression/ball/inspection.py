@@ -13,6 +13,7 @@ from perfsamp.models.regression.inspection import FAULT
 STATES = 24
 SLOWER = 8  # A step of so many states takes about so many of a run's.
 LONGEST = 12  # steps of one trial
+Sighting = tuple[float, Floats]  # a state's share of the radius, and the state
 
 
 def directions(steps: Steps, rng: Generator, count: int) -> Floats:
@@ -33,17 +34,19 @@ def check(steps: Steps, rng: Generator, count: int) -> list[Finding]:
     Few of those end near the ball's edge. So each trial also follows states from the edge of a
     ball of some size that a round passes through.
     """
-    opened, moved, size = [], [], steps.posterior.size
+    opened: list[Sighting] = []
+    moved: list[Sighting] = []
+    size = steps.posterior.size
     while len(moved) * SLOWER < count:
         starts = directions(steps, rng, STATES) * 10 ** rng.uniform(-1, 9, (STATES, 1))
         first = steps.open(starts, rng)
-        opened.append(_deepest(first))
+        opened.append(_outermost(first))
         radius = first.radius * 10 ** rng.uniform(np.log10(0.01 / size / first.radius), 0)
         edge = np.vstack([np.zeros(size), radius * directions(steps, rng, STATES)])
         for ball in (first, Ball(edge + rng.standard_normal(size), radius)):
             for _ in range(LONGEST):
                 ball = steps.move(ball, rng)
-                moved.append(_deepest(ball))
+                moved.append(_outermost(ball))
                 if point.chance(ball.radius, size) > 0.999:
                     break
     return [
@@ -52,12 +55,12 @@ def check(steps: Steps, rng: Generator, count: int) -> list[Finding]:
     ]
 
 
-def _deepest(ball: Ball) -> tuple[float, Floats]:
+def _outermost(ball: Ball) -> Sighting:
     depths = np.nan_to_num(ball.depths(), nan=np.inf)
     return float(depths.max()), ball.points[1 + depths.argmax()].copy()
 
 
-def _finding(steps: Steps, key: str, claim: str, seen: list[tuple[float, Floats]]) -> Finding:
+def _finding(steps: Steps, key: str, claim: str, seen: list[Sighting]) -> Finding:
     depth, state = max(seen, key=lambda pair: pair[0])
     place = steps.coefficients(state).tolist()
     return Finding(key, claim, depth, 1, float(depth <= 1), place, advice=FAULT, detectable=0)

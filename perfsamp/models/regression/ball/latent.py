@@ -32,7 +32,7 @@ class AlbertChib:
     def __init__(self, posterior: Posterior) -> None:
         terms = posterior.terms
         self.root = gram_root(terms.x, terms.weight, posterior.prior_root)
-        self.shape: Floats = np.linalg.inv(self.root)
+        self.shape: Floats = np.asarray(np.linalg.inv(self.root), float)
         self.rows, self.eta = (self.shape.T @ terms.x.T).T, terms.eta  # stored by columns
         self.lengths = lengths(terms.x, self.shape)
         prior_root = posterior.prior_root @ self.shape

@@ -24,7 +24,7 @@ class Spectrum:
         single = double + 1.1 * SINGLE * (summed + 8)  # and 8 for making each product's factors
         typical = np.linalg.eigvalsh(hessian)
         coarse = size >= LEAST_SIZE and single * typical.sum() < TOLERATED * typical[0]
-        self.rows = rows.astype(np.float32) if coarse else rows
+        self.rows: Floats = rows.astype(np.float32 if coarse else float, copy=False)
         self.rounding, self.precision = single if coarse else double, precision
 
     def least(self, weights: Floats) -> float:
