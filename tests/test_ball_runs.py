@@ -12,6 +12,7 @@ from laws import TOLERANCE, assert_independent
 from perfsamp.blocks.engine import Layout, new_ledger
 from perfsamp.blocks.meter import new_meter
 from perfsamp.chains.engine import ChainEngine
+from perfsamp.methods.base import Unavailable
 from perfsamp.methods.coupling.rounds import fill
 from perfsamp.models.regression.ball import coupler, point
 from perfsamp.models.regression.ball.level import Reach
@@ -135,8 +136,8 @@ def test_a_hopeless_case_is_refused_with_no_long_pilot():
     refusal = " ".join(cli("run", config, *COUPLING, "--out", "run", status=2).err.split())
     assert "within 100 steps. A round is forecast at" in refusal and "a smaller sd" in refusal
     assert not Path("run").exists()
-    refusal = cli("run", written(problem("probit", [DOSE], [1] * 5), prior={"sd": 1e11}), *COUPLING, status=2).err
-    assert "no ball can be proven" in " ".join(refusal.split())
+    with pytest.raises(Unavailable, match="no ball can be proven"):
+        Steps(Posterior(problem("probit", [[1e9]], [1], 1e8), "test"))
 
 
 def test_too_many_trials_are_refused():

@@ -11,6 +11,10 @@ from perfsamp.models.regression.radial import RadialBound
 from perfsamp.models.regression.shortcut import Shortcut, most_in_batch
 
 FAULT = "This is a fault in perfsamp: please report it, with the config and the data."
+FURTHER = {
+    "probit": " The coupling method reaches further, and auto takes it where it can.",
+    "logit": " With family probit, the coupling method reaches further.",
+}
 
 
 def _affordable(envelope: Envelope, nanoseconds: float, least: int, most: int) -> int:
@@ -24,8 +28,13 @@ def _directions(bound: RadialBound, rng: Generator, count: int) -> Floats:
     matrix = np.nan_to_num(bound.shape.T @ bound.curvature(bound.modal_radius()) @ bound.shape)
     flattest = np.linalg.eigh(matrix)[1].T[:some]
     longest = terms.x[np.argsort(-bound.lengths)[:some]] @ bound.shape
-    aimed = np.vstack([flattest, longest[longest.any(axis=1)]])
-    rest = rng.standard_normal((max(count - 2 * len(aimed), 2), len(matrix)))
+    return rays(np.vstack([flattest, longest]), rng, count)
+
+
+def rays(aimed: Floats, rng: Generator, count: int) -> Floats:
+    """Rows of length 1: both ways along each of `aimed`, and the rest at random."""
+    aimed = aimed[aimed.any(axis=1)]
+    rest = rng.standard_normal((max(count - 2 * len(aimed), 2), aimed.shape[1]))
     directions = np.vstack([rest, aimed, -aimed])
     return np.asarray(directions / np.linalg.norm(directions, axis=1, keepdims=True))
 
@@ -73,13 +82,13 @@ def check(
         log_ratio, move = max(found, key=lambda pair: pair[0])
         state = posterior.coefficients(move[None])[0].tolist()
         ratio = float(np.exp(min(log_ratio, 700)))
-        findings.append(_at_most(key, f"density/envelope, {where}", ratio, 1, state))
+        findings.append(at_most(key, f"density/envelope, {where}", ratio, 1, state))
     if shortcut.cuts:
-        findings.append(_at_most("shortcut", "wrong decisions by the shortcut", wrong, 0, None))
+        findings.append(at_most("shortcut", "wrong decisions by the shortcut", wrong, 0, None))
     return findings
 
 
-def _at_most(key: str, claim: str, seen: float, limit: int, state: list[float] | None) -> Finding:
+def at_most(key: str, claim: str, seen: float, limit: int, state: list[float] | None) -> Finding:
     return Finding(key, claim, seen, limit, float(seen <= limit), state, advice=FAULT, detectable=0)
 
 
@@ -101,5 +110,5 @@ def advice(envelope: Envelope) -> str:
         f"The cost grows steeply with the coefficients, here {posterior.size:,} for {rows:,.0f} "
         "observations, and with rare levels or near separation"
         f"{f', seen most in {named}' if named else ''}. Use fewer terms, merge rare levels, or "
-        "give chain.prior a smaller sd."
+        f"give chain.prior a smaller sd.{FURTHER.get(posterior.family.name, '')}"
     )

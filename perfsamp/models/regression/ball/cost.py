@@ -30,7 +30,7 @@ def rough_terms(posterior: Posterior) -> Terms:
     """From the problem's size alone, since every probit run asks for them."""
     rows, size = len(posterior.terms), posterior.size
     observations = float(posterior.terms.weight.sum())
-    if observations > max(rows, MOST_OBSERVATIONS):
+    if observations > MOST_OBSERVATIONS:
         raise Unavailable(
             f"the coupling method would simulate each of {observations:,.0f} trials, and its "
             f"limit is {MOST_OBSERVATIONS:,}",

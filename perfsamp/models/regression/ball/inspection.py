@@ -8,7 +8,7 @@ from perfsamp.blas import steady
 from perfsamp.methods.finding import Finding
 from perfsamp.models.regression.ball import point
 from perfsamp.models.regression.ball.steps import Ball, Steps
-from perfsamp.models.regression.inspection import FAULT
+from perfsamp.models.regression.inspection import at_most, rays
 
 STATES = 24
 SLOWER = 8  # A step of so many states takes about so many of a run's.
@@ -21,10 +21,7 @@ def directions(steps: Steps, rng: Generator, count: int) -> Floats:
     chain, some = steps.chain, count // 6
     slowest = np.linalg.eigh(chain.shape.T @ chain.shape)[1].T[:some]
     longest = chain.rows[np.argsort(-chain.lengths)[:some]]
-    aimed = np.vstack([slowest, longest[longest.any(axis=1)]])
-    rest = rng.standard_normal((count - 2 * len(aimed), len(chain.root)))
-    rows = np.vstack([rest, aimed, -aimed])
-    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+    return rays(np.vstack([slowest, longest]), rng, count)
 
 
 @steady()
@@ -62,5 +59,4 @@ def _outermost(ball: Ball) -> Sighting:
 
 def _finding(steps: Steps, key: str, claim: str, seen: list[Sighting]) -> Finding:
     depth, state = max(seen, key=lambda pair: pair[0])
-    place = steps.coefficients(state).tolist()
-    return Finding(key, claim, depth, 1, float(depth <= 1), place, advice=FAULT, detectable=0)
+    return at_most(key, claim, depth, 1, steps.coefficients(state).tolist())
