@@ -13,6 +13,7 @@ from pathlib import Path
 import counts
 import coupling
 import guards
+import probit_coupling
 import regression
 import speed
 from harness import ROOT, run
@@ -35,6 +36,8 @@ SECTIONS = {
         regression.in_reach,
         coupling.ising,
         coupling.by_round,
+        probit_coupling.probit_coupling,
+        probit_coupling.probit_memory,
         guards.guards,
         speed.against_jags,
         speed.by_length,
