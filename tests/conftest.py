@@ -1,5 +1,16 @@
+import importlib
+import pkgutil
+
 import pytest
 from hypothesis import HealthCheck, settings
+
+import perfsamp
+
+# Hypothesis draws on the constants of whatever modules are loaded. With all of them loaded, its
+# examples do not depend on which tests ran before.
+for module in pkgutil.walk_packages(perfsamp.__path__, "perfsamp."):
+    if module.name != "perfsamp.__main__":
+        importlib.import_module(module.name)
 
 pytest.register_assert_rewrite("laws", "support")
 

@@ -1,6 +1,7 @@
 """Derived certificates, for random data and priors, against the simulated chain."""
 
 import numpy as np
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -108,6 +109,8 @@ def test_control_a_rate_that_is_too_good():
 @settings(max_examples=60)
 @given(one_way(vague=True))
 def test_the_direct_envelope_is_above_the_density(chain):
+    prior = chain["prior"]
+    assume(chain["data"]["sse"] + prior["beta2"] > 0 or prior["alpha2"] < -0.01)  # See below.
     direct = Direct(planned({"chain": chain, "sampler": {"method": "direct"}}).model.posterior)
     direct.cumulative = np.arange(1, len(direct.heights) + 1) / len(direct.heights)
     direct.cumulative = 0.2 + 0.6 * direct.cumulative  # Both tails get a fifth of the points.
@@ -115,3 +118,10 @@ def test_the_direct_envelope_is_above_the_density(chain):
     x, height = direct.propose(np.random.default_rng(1), 5000)
     rising, falling, _ = direct.factors(x)
     assert np.all(rising + falling <= height + 1e-9 * (1 + np.abs(height)))
+
+
+def test_a_tail_too_flat_for_any_envelope_is_refused():
+    data = {"means": [0, 1, 3, 4], "sizes": 1, "sse": 0}
+    prior = {"alpha1": 1, "alpha2": -1e-38, "beta1": 1, "beta2": 0}
+    with pytest.raises(InputError, match="too nearly improper"):
+        plan({"chain": {"model": "random-effects", "data": data, "prior": prior}}).model.direct()

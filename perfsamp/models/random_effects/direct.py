@@ -93,6 +93,7 @@ class Direct:
             slopes[1] -= k
         return heights, slopes
 
+    @np.errstate(all="ignore")
     def _envelope(self) -> tuple[Floats, Floats, Floats]:
         """Halve the loose cells that matter, and push out the tails, until little is wasted."""
         edges = np.linspace(-8.0, 8.0, 65)
@@ -110,8 +111,8 @@ class Direct:
                 whole = logsumexp(np.r_[total, tails - np.log(slopes)])
                 if not logsumexp(lower + log_widths) - whole > np.log(LEAST_ACCEPTANCE):
                     raise InputError(
-                        "chain.prior is too far from the data for the direct method to find an "
-                        "envelope. Check the prior's units, or weaken it."
+                        "chain.prior is too far from the data, or too nearly improper, for the "
+                        "direct method to find an envelope. Check its units, or raise beta2."
                     )
                 return edges, np.r_[tails[0], upper, tails[1]], slopes
             edges, order = np.unique(np.r_[edges, more], return_index=True)
