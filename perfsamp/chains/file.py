@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from perfsamp.chains.chain import AnyChain, mover
-from perfsamp.chains.opens import Listener, listen
+from perfsamp.chains.opens import Listener, code_of, listen
 from perfsamp.errors import InputError
 from perfsamp.inputs.suggestion import suggestion
 from perfsamp.inputs.text import decode, printable, read_bytes
@@ -91,14 +91,14 @@ class ChainFile:
 
 def where(function: Callable[..., Any]) -> str:
     """The line that defines a function."""
-    code = getattr(getattr(function, "py_func", function), "__code__", None)
-    if code is None:
+    if (code := code_of(function)) is None:
         return repr(function)
     return f"{code.co_filename}, line {code.co_firstlineno}, in {code.co_name}"
 
 
 def file_of(chain: AnyChain) -> str:
-    return where(mover(chain)).rpartition(", line ")[0]
+    code = code_of(mover(chain))
+    return code.co_filename if code else "the chain"
 
 
 def describe(error: BaseException, path: str) -> str:

@@ -23,8 +23,11 @@ from perfsamp.chains.replay import Replay, nudged
 from perfsamp.chains.states import BadReturn
 from perfsamp.compiling import compiler
 from perfsamp.compiling.own_helpers import as_python, guard_helpers
+from perfsamp.compiling.reach import has_open_power
+from perfsamp.compiling.stops import OVERFLOW, Stopped
 from perfsamp.compiling.views import pack, record_reader
 from perfsamp.display.layout import Notify
+from perfsamp.errors import InputError
 
 # The fewest and the most orders to replay. Between them, a larger state or more data gets fewer.
 REPLAYED, REPLAYED_ENTRIES = (4, 256), 2**15
@@ -92,7 +95,7 @@ class Machine(ABC):
             else:
                 return self._replay()
 
-    def _replay(self) -> str | None:
+    def _first_gap(self, act: Act) -> tuple[int, Floats] | None:
         def nudged_act(rng: Generator) -> Any:
             p = self.p._make(nudged(value, rng) for value in self.p)
             return as_python(self.make_act(lambda address: p))
@@ -101,8 +104,28 @@ class Machine(ABC):
         count = np.clip(REPLAYED_ENTRIES // (len(cells) + self._record.nbytes // 8), *REPLAYED)
         orders = itertools.islice(self.rehearsal(), count)
         replay, plain = Replay(self.address, nudged_act), as_python(self._source)
-        if (gap := replay.first_gap(self.act, plain, cells, orders)) is None:
+        return replay.first_gap(act, plain, cells, orders)
+
+    def _refuse_wrapped_power(self) -> None:
+        """Python would be no remedy for this gap: NumPy's integers wrap round in silence."""
+        stops: list[Stopped] = []
+
+        def act(*order: Any) -> Any:
+            try:
+                return self._compiled(compiler.GUARDED_POWERS)(*order)
+            except Stopped as stop:
+                stops.append(stop)
+                raise
+
+        self._first_gap(act)
+        if stops and stops[0].args[0] == OVERFLOW:
+            raise InputError(why_stopped(stops[0], self._source, file_of(self.chain)))
+
+    def _replay(self) -> str | None:
+        if (gap := self._first_gap(self.act)) is None:
             return None
+        if has_open_power(self._source):
+            self._refuse_wrapped_power()
         return (
             f"{file_of(self.chain)}: compiled, this chain differs from its Python at the state "
             f"{self._shown(gap[1])}. Look for sums of truth values, small integer types, float32, "

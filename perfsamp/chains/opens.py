@@ -16,13 +16,19 @@ _listeners: dict[int, Listener] = {}  # by the id of the code that is listened t
 _CODE = (".py", ".pyc", ".nbi", ".nbc")
 
 
-def listen(function: Any, listener: Listener) -> None:
-    """Tell `listener` of the files that are opened while this function or code is running."""
+def code_of(function: Any) -> CodeType | None:
+    """The code that a call runs, through a partial, a compiled function or a callable object."""
     while inner := getattr(function, "py_func", None) or getattr(function, "func", None):
         function = inner
     if callable(function) and not hasattr(function, "__code__"):
         function = type(function).__call__
-    if isinstance(code := getattr(function, "__code__", function), CodeType):
+    code = getattr(function, "__code__", function)
+    return code if isinstance(code, CodeType) else None
+
+
+def listen(function: Any, listener: Listener) -> None:
+    """Tell `listener` of the files that are opened while this function or code is running."""
+    if code := code_of(function):
         _install()
         if id(code) not in _listeners:
             weakref.finalize(code, _listeners.pop, id(code), None)

@@ -13,7 +13,7 @@ import numba
 from numba.extending import is_jitted, overload, register_jitable
 
 from perfsamp.compiling.cache import Cache
-from perfsamp.compiling.pipeline import Guarded, GuardedWhole
+from perfsamp.compiling.pipeline import Guarded, GuardedPowers, GuardedWhole
 from perfsamp.compiling.reach import copy_all, declared, fingerprint, is_vectorized
 from perfsamp.version import source_digest
 
@@ -23,6 +23,7 @@ KERNEL = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 TRUSTED = {"error_model": "numpy"}
 GUARDED = {"error_model": "python", "boundscheck": True, "pipeline_class": Guarded}
 GUARDED_WHOLE = GUARDED | {"pipeline_class": GuardedWhole}
+GUARDED_POWERS = GUARDED | {"pipeline_class": GuardedPowers}  # to find a power that NumPy wraps
 
 COMPILING = "Compiling. This takes some seconds, and is cached for later runs."
 ENABLED = not numba.config.DISABLE_JIT

@@ -46,6 +46,7 @@ class WholeLowering(NativeLowering):  # type: ignore[misc]
 
 class Guarded(CompilerBase):  # type: ignore[misc]
     lowering: type = GuardedLowering
+    whole_powers = False  # whether every power of whole numbers stays whole, as NumPy's do
 
     def compile_extra(self, function: Any) -> Any:
         if is_ours(function):
@@ -72,3 +73,7 @@ class Guarded(CompilerBase):  # type: ignore[misc]
 
 class GuardedWhole(Guarded):
     lowering = WholeLowering
+
+
+class GuardedPowers(Guarded):
+    whole_powers = True

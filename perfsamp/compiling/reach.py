@@ -4,7 +4,9 @@ Numba freezes the globals that a function reads. So compiled code can be reused 
 bytecode and those values are the same, and that is what the fingerprint holds.
 """
 
+import dis
 import hashlib
+import itertools
 import sys
 from collections.abc import Callable, Iterator
 from types import CellType, CodeType, FunctionType, ModuleType
@@ -72,6 +74,17 @@ def codes(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from codes(constant)
+
+
+def has_open_power(function: Callable[..., Any]) -> bool:
+    """Whether a user's code that it reaches takes a power whose exponent is no constant."""
+    return any(
+        last.argval == "pow" or (last.argrepr in ("**", "**=") and before.opname != "LOAD_CONST")
+        for copy in copy_all(function)
+        if not is_ours(copy)
+        for code in codes(copy.__code__)
+        for before, last in itertools.pairwise(dis.get_instructions(code))
+    )
 
 
 def _named(space: dict[str, Any], code: CodeType) -> dict[str, Any]:

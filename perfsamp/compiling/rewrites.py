@@ -140,7 +140,7 @@ def _tidy(function: Any, pipeline: type) -> None:
             statement.value = ir.Global("inner", inner, statement.loc)
 
 
-def rewrite(function: Any, pipeline: type) -> None:
+def rewrite(function: Any, pipeline: Any) -> None:
     function._definitions = build_definitions(function.blocks)
     needed = _needed_whole(function)
     for block in function.blocks.values():
@@ -151,7 +151,8 @@ def rewrite(function: Any, pipeline: type) -> None:
                 near = ir.Var(block.scope, statement.index.name, statement.loc)
                 statement.index = call(body, operands.checked_index, pair, near)
             elif isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Expr):
-                _rewrite_operands(function, statement, body, statement.target.name in needed)
+                whole = pipeline.whole_powers or statement.target.name in needed
+                _rewrite_operands(function, statement, body, whole)
             body.append(statement)
         block.body = body
     _tidy(function, pipeline)

@@ -16,7 +16,7 @@ from perfsamp.compiling.stops import TRUNCATED
 def _closed(name: str) -> Callable[..., Any]:
     def operate(self: float, *others: Any) -> Any:
         if all(isinstance(number, int | np.integer | Whole) for number in others):
-            return indexing(getattr(float, name)(self, *map(float, others)))
+            return indexing(getattr(float, name)(self, *map(float, others)), type(self))
         return getattr(float, name)(self, *others)
 
     return operate
@@ -39,8 +39,20 @@ class Whole(float):
     __and__, __or__, __xor__ = map(_on_bits, (operator.and_, operator.or_, operator.xor))
 
 
-def indexing(number: Any) -> Any:
-    return Whole(number) if isinstance(number, float) and number.is_integer() else number
+def _compared(name: str) -> Callable[..., Any]:
+    return lambda self, other: getattr(np.float64(self), name)(other)
+
+
+class Entry(Whole):
+    """One from an array. It compares to NumPy's truth values, for which `~` means "not"."""
+
+    __lt__, __le__, __gt__, __ge__ = map(_compared, ("__lt__", "__le__", "__gt__", "__ge__"))
+    __eq__, __ne__ = map(_compared, ("__eq__", "__ne__"))
+    __hash__ = float.__hash__
+
+
+def indexing(number: Any, kind: type[float] = Whole) -> Any:
+    return kind(number) if isinstance(number, float) and number.is_integer() else number
 
 
 class Marked(np.ndarray[Any, Any]):
@@ -55,7 +67,7 @@ class Entries(Marked):
     """Floats, which are indices while they are whole."""
 
     def __getitem__(self, index: Any) -> Any:
-        return indexing(super().__getitem__(index))
+        return indexing(super().__getitem__(index), Entry)
 
     def __iter__(self) -> Iterator[Any]:
         return (self[i] for i in range(len(self)))
