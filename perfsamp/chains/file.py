@@ -77,6 +77,11 @@ class ChainFile:
             advice = ""
             if isinstance(error, ImportError):
                 advice = "\nA chain is one file, and imports only installed packages."
+            elif isinstance(error, FileNotFoundError):
+                advice = (
+                    f"\nA relative path is from the current folder, {printable(str(Path.cwd()))}. "
+                    "Data given in chain.params are found from the config, and travel with a run."
+                )
             raise InputError(describe(error, self.path) + advice) from None
         chains = [name for name, value in vars(module).items() if isinstance(value, AnyChain)]
         if self.name not in chains:

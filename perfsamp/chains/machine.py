@@ -89,7 +89,7 @@ class Machine(ABC):
                 self.act = self._compiled(compiler.GUARDED_WHOLE if whole else compiler.GUARDED)
             except Exception as error:
                 if (form := self._choices.after(error)) is None:
-                    return why_uncompiled(error, file_of(self.chain))
+                    return why_uncompiled(error, self.chain)
                 self.form = form
                 self._make_plain()
             else:

@@ -2,13 +2,17 @@
 
 import linecache
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
-from perfsamp.chains.file import describe
+from perfsamp.chains.file import describe, file_of, where
+from perfsamp.chains.opens import code_of
 from perfsamp.compiling.reach import copy_all
 from perfsamp.compiling.readers import Fractional
 from perfsamp.compiling.refusals import why_refused
 from perfsamp.compiling.stops import Stopped
+
+_NEVER_COMPILED = ("start", "bottom", "top", "uniforms", "columns", "constants", "probes")
 
 
 def why_stopped(error: BaseException, act: Callable[..., Any], path: str) -> str:
@@ -27,9 +31,21 @@ def why_stopped(error: BaseException, act: Callable[..., Any], path: str) -> str
     return f"{code.co_filename}, line {line}, in {code.co_name}: {reason}.\n    {source}".rstrip()
 
 
-def why_uncompiled(error: Exception, path: str) -> str:
-    place, reason = why_refused(error) or (
-        path,
+def _no_plain_function(chain: Any) -> tuple[str, str] | None:
+    for name, function in vars(chain).items():
+        code, own = code_of(function), getattr(function, "py_func", function)
+        if name not in _NEVER_COMPILED and code and not isinstance(own, FunctionType):
+            return where(function), (
+                f"`{name}` is a partial, a method or an object. Write a def or a lambda, "
+                "and give its values in chain.params"
+            )
+    return None
+
+
+def why_uncompiled(error: Exception, chain: Any) -> str:
+    known = why_refused(error) or _no_plain_function(chain)
+    place, reason = known or (
+        file_of(chain),
         "its states or results differ in form. Make every state a number, or every one a tuple "
         "or an array of one length, and use plain functions",
     )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from perfsamp.display.layout import Block, Table, number, plural, rough
+from perfsamp.methods import method_named
 
 VOUCHERS = {
     "perfsamp": "proven by perfsamp",
@@ -50,10 +51,12 @@ def tuning_table(outlines: Mapping[str, Mapping[str, Any]]) -> Table:
         if any(value is not None for value in values):
             rows.append([key.replace("_star", "*"), *(constant(key, value) for value in values)])
     draws = next(iter(plans))["requested"]
+    units = [method_named(plan["method"]).unit for plan in plans if plan["forecast"]]
+    unit = " or ".join(dict.fromkeys(units)) or "steps"
     for name, key, per in (
-        ("steps, median", "median", 1),
-        ("steps, 95% point", "q95", 1),
-        ("steps a draw, median", "median", draws),
+        (f"{unit}, median", "median", 1),
+        (f"{unit}, 95% point", "q95", 1),
+        (f"{unit} a draw, median", "median", draws),
     ):
         rows.append(
             [name, *(rough(p["forecast"][key] / per) if p["forecast"] else "-" for p in plans)]

@@ -14,6 +14,7 @@ from perfsamp.chains.file import ChainFile
 from perfsamp.chains.opens import is_installed, listen
 from perfsamp.chains.reads import Reads, Recorded
 from perfsamp.config import Config
+from perfsamp.errors import InputError
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import user_path
 
@@ -21,6 +22,15 @@ _DATA = re.compile(
     r".{1,1000}\.(csv|tsv|dat|np[yz]|json|xlsx?|parquet|feather|arrow|h5|hdf5?|nc|mat|db|sqlite3?)",
     re.IGNORECASE,
 )
+_TAKES = {  # each function's arguments
+    **dict.fromkeys(["start", "bottom", "top", "constants", "probes"], "p"),
+    **dict.fromkeys(["step", "output"], "x, p, rng"),
+    **dict.fromkeys(["in_small_set", "drift"], "x, p"),
+    "regeneration": "x, y, p",
+    "draw_q": "p, rng",
+    "update": "x, u, p",
+    "bounds": "lower, upper, u, p",
+}
 
 
 class Loaded(NamedTuple):
@@ -43,7 +53,13 @@ def load_chain(config: Config) -> Loaded:
         if isinstance(source, ChainFile):
             for path in _own_modules(vars(sys.modules[source.module_name]).values()):
                 reads.opened(path)
-    for function in vars(chain).values():
+    for name, function in vars(chain).items():
+        left_out = function is None and hasattr(type(chain), name)
+        if name in _TAKES and not callable(function) and not left_out:
+            label = source.label if isinstance(source, ChainFile) else config.source
+            raise InputError(
+                f"{label}: `{name}` must be a function, as in {name}=lambda {_TAKES[name]}: ..."
+            )
         listen(function, reads.opened)
     return Loaded(source, chain, reads)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from perfsamp.display.figures import COLOURS, new_axes
+from perfsamp.methods import method_named
 from perfsamp.methods.base import Plan
 from perfsamp.models.metropolis import Metropolis, prove
 
@@ -30,7 +31,8 @@ def tuning_plot(plans: Mapping[str, Plan]) -> Any:
     chains = {name: plan for name, plan in plans.items() if plan.forecast()}
     if all(isinstance(plan.model, Metropolis) for plan in plans.values()):
         return _beta_star_map(chains)
-    axes = new_axes("draws", "steps a draw: median, to 95% point")
+    unit = " or ".join(dict.fromkeys(method_named(plan.method).unit for plan in chains.values()))
+    axes = new_axes("draws", f"{unit} a draw: median, to 95% point")
     draws = [10**power for power in range(1, 8)]
     for (name, plan), colour in zip(chains.items(), COLOURS, strict=False):
         forecasts: Any = {n: plan.forecast(n) for n in draws}

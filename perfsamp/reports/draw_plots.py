@@ -39,6 +39,8 @@ def marginal_plot(values: Floats) -> Any:
     edges = (np.geomspace if logarithmic else np.linspace)(low, high, bins + 1)
     axes.stairs(np.histogram(values, edges)[0] / len(values), edges, fill=True, color=BLUE)
     axes.set_xscale("log" if logarithmic else "linear")
+    if not logarithmic:
+        axes.locator_params(axis="x", nbins=5)
     return axes
 
 

@@ -59,9 +59,11 @@ def _draw_sections(run: StoredRun, summary: Summary) -> Iterator[str]:
     draws = run.table(DRAWS, PLOTTED_DRAWS, places)
     columns = {run.columns[place]: values for place, values in zip(places, draws.T, strict=True)}
     which = "all" if len(draws) == run.record["draws"] else "the first"
+    some = f" They show {len(places)} of the {len(run.columns):,} columns."
     yield html.panels(
         "Marginals",
-        f"Histograms, Q-Q plots and autocorrelations use {which} {len(draws):,} draws.",
+        f"Histograms, Q-Q plots and autocorrelations use {which} {len(draws):,} draws."
+        + some * (len(places) < len(run.columns)),
         ((name, draw_plots.marginal_plot(values)) for name, values in columns.items()),
     )
     vectors = [(name, v) for name, v in variables(run.columns).items() if len(v.places) > 1]

@@ -1,0 +1,69 @@
+"""What a new user writes by mistake, or in good faith: each gets its meaning, or a clear error."""
+
+import functools
+import math
+
+import numpy as np
+import pytest
+
+import perfsamp
+from perfsamp import InputError, MonotoneChain
+from perfsamp.chains.reasons import why_uncompiled
+from perfsamp.compiling.reach import has_open_power
+from perfsamp.compiling.wholes import Entries
+from perfsamp.methods.tables import tuning_table
+
+ENDS = {"bottom": lambda p: 0, "top": lambda p: 1}
+
+
+def rooted(x, u, p, square):
+    return int(u[0] < math.sqrt(square))
+
+
+class Rooted:
+    def __call__(self, x, u, p):
+        return rooted(x, u, p, -1)
+
+
+@pytest.mark.parametrize("update", [functools.partial(rooted, square=-1), Rooted()])
+def test_a_partial_or_an_object_is_blamed_at_its_line(update):
+    chain = MonotoneChain(**ENDS, update=update)
+    with pytest.raises(InputError, match=r"test_stumbles.py, line \d+, in rooted: ValueError"):
+        perfsamp.sample(chain)
+    assert "`update` is a partial, a method or an object" in why_uncompiled(Exception(), chain)
+
+
+@pytest.mark.parametrize("bottom", [0, None])
+def test_a_value_in_place_of_a_function_is_named(bottom):
+    chain = MonotoneChain(bottom=bottom, top=lambda p: 1, update=lambda x, u, p: 0)
+    with pytest.raises(InputError, match="`bottom` must be a function, as in bottom=lambda p:"):
+        perfsamp.sample(chain)
+
+
+def test_a_missing_file_of_a_chain_has_a_remedy(tmp_path):
+    (tmp_path / "c.py").write_text("open('absent.txt')\n")
+    with pytest.raises(InputError, match=r"from the current folder.*chain\.params"):
+        perfsamp.sample({"chain": {"model": f"{tmp_path}/c.py:chain"}})
+
+
+def test_an_uncompiled_entry_compares_as_in_a_plain_array():
+    plain = np.array([0.0, 2.0])
+    for test in (lambda x: ~(x[1] > 0), lambda x: ~(x[0] + 1 == 1), lambda x: ~(x[0] >= x[1])):
+        assert test(plain.view(Entries)) == test(plain)
+    assert "abcd"[plain.view(Entries)[1] + 1] == "d"
+
+
+def test_a_power_that_numpy_wraps_is_refused():
+    def update(x, u, p):
+        return int(u[0] < 0.8 * 10 ** p.digits[0] / 1e20)
+
+    chain = MonotoneChain(**ENDS, update=update)
+    with pytest.raises(InputError, match=r"line \d+, in update: a whole number passed 2\^63"):
+        perfsamp.sample(chain, params={"digits": [20]}, workers=1)
+    assert not has_open_power(lambda x: x**2)
+
+
+def test_tune_counts_a_direct_run_in_proposals():
+    outline = {"method": "direct", "constants": {}, "requested": 1, "vouched_by": "perfsamp"}
+    table = tuning_table({"tuned": outline | {"forecast": {"median": 2, "q95": 3}}})
+    assert table.rows[-1][0] == "proposals a draw, median"
