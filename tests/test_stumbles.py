@@ -67,3 +67,11 @@ def test_tune_counts_a_direct_run_in_proposals():
     outline = {"method": "direct", "constants": {}, "requested": 1, "vouched_by": "perfsamp"}
     table = tuning_table({"tuned": outline | {"forecast": {"median": 2, "q95": 3}}})
     assert table.rows[-1][0] == "proposals a draw, median"
+
+
+def test_a_response_in_two_letter_cases_is_not_said_to_be_split():
+    data = {"y": ["Yes", "no", "YES", "no"], "g": ["Yes", "YES", "YES", "Yes"]}
+    chain = {"model": "regression", "family": "logit", "formula": "y ~ g", "data": data}
+    notes = perfsamp.sample({"chain": chain}, draws=1, seed=1, workers=1).info["notes"]
+    (split,) = [note for note in notes if "different groups" in note]
+    assert "under 'g'" in split

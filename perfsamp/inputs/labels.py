@@ -83,7 +83,7 @@ def _point_out(grid: Grid, rows: dict[str, int], name: str) -> None:
         value = readings(label).get(".") if len(label) < 16 else None
         if (twin := seen.setdefault(look if value is None else value, label)) != label:
             grid.notice(
-                f"{quoted(twin)} and {quoted(label)} are taken as different groups, "
+                f"{quoted(twin)} and {quoted(label)} under {name} are taken as different groups, "
                 f"from {grid.where(rows[twin])} and {grid.where(row)}"
             )
             break

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from perfsamp.arrays import Floats
 from perfsamp.errors import InputError
+from perfsamp.inputs.cells import quoted
 from perfsamp.inputs.numbers import ANY
 from perfsamp.inputs.section import Section
 from perfsamp.models.regression.expression import Expression, column, listed, short
@@ -89,6 +90,9 @@ def _binary(frame: Frame, response: Variable, data: Section) -> Response:
         keys = list(factor.levels)  # Such as the alleles A and a.
     if len(set(keys)) > 2:
         raise _not_binary(frame, name, factor, keys)
+    if len(set(keys)) < len(keys):  # Here Yes and YES are one, whatever the reader has said.
+        untrue = f"under {quoted(name)} are taken as different groups"
+        frame.table.notices[:] = [said for said in frame.table.notices if untrue not in said]
     success = _success(data, name, factor.levels, keys)
     y = np.array([key == success for key in keys], float)[factor.codes]
     shown = short(factor.levels[keys.index(success)]) if success in keys else success
