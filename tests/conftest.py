@@ -1,8 +1,10 @@
+import gc
 import importlib
 import pkgutil
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 import perfsamp
 
@@ -24,6 +26,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def sparing():
+    """The tests share the cores already. And the compiler makes many objects to sweep past."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+    with threadpool_limits(1):
+        yield
+
+
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -38,3 +49,4 @@ def whole_short_check():
 def shorter_check(request, monkeypatch):
     if "whole_short_check" not in request.fixturenames:
         monkeypatch.setattr("perfsamp.methods.regeneration.effort.SHORT_NANOSECONDS", 2e7)
+        monkeypatch.setattr("perfsamp.methods.coupling.plan.SHORT_CHECK_WORK", 6e6)

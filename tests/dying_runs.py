@@ -36,14 +36,14 @@ def die_at(point):
 def killed(point, config, draws, out):
     if (child := os.fork()) == 0:
         die_at(point)
-        perfsamp.sample(config, draws=draws, workers=1, out=out)
+        perfsamp.sample(config, draws=draws, workers=1, out=out, check=False)
         os._exit(0)
     return os.WIFSIGNALED(os.waitpid(child, 0)[1])
 
 
 def main(config, draws):
     schedule.TASK_VALUES, writer.COMMIT_EVERY = 1, 0
-    perfsamp.sample(config, draws=1)  # Load the compiled code once.
+    perfsamp.sample(config, draws=1, check=False)  # Load the compiled code once.
     for point in itertools.count(1):
         if not killed(point, config, draws, Path(f"new-{point}")):
             break

@@ -1,7 +1,9 @@
 """The one harness that tests a law, and the exact answers, which share no code with perfsamp."""
 
+import functools
+
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 from scipy.optimize import brentq
 
 TOLERANCE = 4.5  # standard errors: a true law fails one comparison in 150,000
@@ -76,8 +78,10 @@ class OneWay:
         mass, mean, sd = self.mass[keep], mean[keep], np.sqrt(variance[keep])
         reach = 100 * np.sqrt(self.variance(0)(0.99) + self.variance(1)(0.99))
         ends = self.means.min() - reach, self.means.max() + reach
-        return lambda level: brentq(
-            lambda x: mass @ stats.norm.cdf((x - mean) / sd) - level, *ends, xtol=reach * 1e-7
+        return functools.cache(
+            lambda level: brentq(
+                lambda x: mass @ special.ndtr((x - mean) / sd) - level, *ends, xtol=reach * 1e-7
+            )
         )
 
     def mu(self):
@@ -88,9 +92,23 @@ class OneWay:
         mean = rest * self.centre + (1 - rest) * self.means[group]
         return self._normal_mixture(mean, self.a * rest + rest**2 / self.precision)
 
+    @functools.cached_property
+    def _quantiles(self):
+        return self.variance(0), self.variance(1), self.mu(), self.phi(0)
+
     def check(self, run):
-        assert_law(run["sigma2_phi"], self.variance(0))
-        assert_law(run["sigma2_e"], self.variance(1))
-        assert_law(run["mu"], self.mu())
-        assert_law(run["phi"][:, 0], self.phi(0))
+        columns = run["sigma2_phi"], run["sigma2_e"], run["mu"], run["phi"][:, 0]
+        for values, quantile in zip(columns, self._quantiles, strict=True):
+            assert_law(values, quantile)
         assert_independent(run["sigma2_phi"])
+
+
+_one_ways = {}
+
+
+def one_way_law(data, prior):
+    """A `OneWay`, worked out once for tests that follow one another."""
+    if (key := repr((data, prior))) not in _one_ways:
+        _one_ways.clear()
+        _one_ways[key] = OneWay(**data, prior=prior)
+    return _one_ways[key]

@@ -96,7 +96,17 @@ def test_a_lost_worker_changes_no_byte(cluster):
     doomed, _ = cluster.add_workers(2)
     path = ar1_with({})
     cli("run", path, "--draws", 100_000, "--out", "local")
-    run = start("run", path, "--draws", 100_000, "--scheduler", cluster.address, "--out", "far")
+    run = start(
+        "run",
+        path,
+        "--no-check",
+        "--draws",
+        100_000,
+        "--scheduler",
+        cluster.address,
+        "--out",
+        "far",
+    )
     wait_until(lambda: record("far")["draws"] > 0)
     Path("ar1.py").unlink()
     doomed.kill()

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import perfsamp
-from laws import OneWay, assert_independent, assert_law, assert_share
+from laws import OneWay, assert_independent, assert_law, assert_share, one_way_law
 from perfsamp.compiling.compiler import KERNEL, compile_function
 from perfsamp.models.gamma import draw_gamma, stride
 from support import STYRENE, config, plan
@@ -81,7 +81,7 @@ def test_the_papers_settings():
     ],
 )
 def test_random_effects(data, prior, method):
-    OneWay(**data, prior=prior).check(sample(one_way(data, prior), method))
+    one_way_law(data, prior).check(sample(one_way(data, prior), method))
 
 
 @pytest.mark.parametrize("drift", [{"d": 1}, {"power": 2}, {"cutoff": 1}])

@@ -18,13 +18,13 @@ from perfsamp.storage import writer
 from support import ROOT, ar1_with, cli, config, finish, record, start, tables, wait_until
 
 FIXTURE = ROOT / "tests" / "fixtures" / "format-1"
-ENDLESS = "--draws", "1e9", "--out", "run"
+ENDLESS = "--no-check", "--draws", "1e9", "--out", "run"
 
 
 @functools.lru_cache(maxsize=2)
 def unbroken(name, draws):
     shutil.rmtree("unbroken", ignore_errors=True)
-    cli("run", config(name), "--draws", draws, "--out", "unbroken")
+    cli("run", config(name), "--draws", draws, "--no-check", "--out", "unbroken")
     return tables("unbroken"), record("unbroken")
 
 
@@ -62,7 +62,7 @@ def test_a_kill_at_every_point_of_the_writing():
             assert not list(folder.glob("[!.]*"))
             assert folder.exists() == (folder in old)
             assert "not a run directory" in cli("resume", folder, status=2).err
-            cli("run", config("ar1"), "--draws", 70, "--out", folder)
+            cli("run", config("ar1"), "--draws", 70, "--no-check", "--out", folder)
         assert record(folder)["draws"] == 70
         assert_as_unbroken(folder)
     assert not list(Path().glob("**/.*"))
@@ -127,7 +127,7 @@ def test_a_write_that_fails_at_every_point(monkeypatch, lasting):
         with monkeypatch.context() as patch:
             patch.setattr(os, "write", failing(os.write))
             patch.setattr(os, "fsync", failing(os.fsync))
-            options = "--draws", 100, "--workers", 1, "--out", point
+            options = "--no-check", "--draws", 100, "--workers", 1, "--out", point
             assert "No space left" in cli("run", config("ar1"), *options, status=1).err
         if Path(str(point)).exists():
             cli("resume", point)
@@ -143,7 +143,9 @@ def test_a_real_limit_on_the_size_of_files():
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
-    said = finish(start("run", config("ar1"), "--out", "run", preexec_fn=limit), 1).err
+    said = finish(
+        start("run", config("ar1"), "--no-check", "--out", "run", preexec_fn=limit), 1
+    ).err
     assert "File too large" in said
     assert "perfsamp resume run" in said
     cli("resume", "run")
@@ -189,7 +191,7 @@ def test_a_moved_run_ignores_later_edits():
     "tear", [lambda data: data[:-1], lambda data: data[:-7], lambda data: data + b"1"]
 )
 def test_a_torn_last_row_is_mended(name, tear):
-    cli("run", config("ar1"), "--draws", 50, "--out", "run")
+    cli("run", config("ar1"), "--draws", 50, "--no-check", "--out", "run")
     Path("run", name).write_bytes(tear(Path("run", name).read_bytes()))
     assert len(perfsamp.open_run("run").draws) == 50
     assert "Mended" in extend("run").err
@@ -227,7 +229,7 @@ def on_line(number, change):
     ],
 )
 def test_other_damage_is_named_and_never_sampled_over(name, edit, said):
-    cli("run", config("ar1"), "--draws", 50, "--out", "run")
+    cli("run", config("ar1"), "--draws", 50, "--no-check", "--out", "run")
     path = Path("run", name)
     if edit:
         path.write_bytes(edit(path.read_bytes()))

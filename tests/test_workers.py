@@ -77,7 +77,17 @@ def test_a_slow_block_holds_its_place_in_bounded_memory(monkeypatch):
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_no_worker_outlives_the_command(number, status):
-    run = start("run", ar1_with(UNCOMPILABLE), "--draws", "1e9", "--workers", 2, "--out", "run")
+    run = start(
+        "run",
+        ar1_with(UNCOMPILABLE),
+        "--no-check",
+        "--draws",
+        "1e9",
+        "--workers",
+        2,
+        "--out",
+        "run",
+    )
     wait_until(lambda: record("run")["draws"] > 0)
     children = psutil.Process(run.pid).children()
     assert len(children) == 2

@@ -9,7 +9,7 @@ from typing import Any
 from perfsamp.blocks.engine import Engine
 from perfsamp.chains.driving import Driven
 from perfsamp.chains.engine import ChainEngine
-from perfsamp.display.layout import Notify
+from perfsamp.display.layout import Notify, plural
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import Range
@@ -85,7 +85,7 @@ class CouplingPlan(Plan):
 
     def verdict(self) -> str:
         if self.chance < LEAST_CHANCE:
-            return f"the coupling method's pilot did not coalesce within {self.limit:,} steps"
+            return f"the coupling pilot did not coalesce within {plural(self.limit, 'step')}"
         return super().verdict()
 
     def _remedy(self) -> str:
