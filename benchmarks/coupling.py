@@ -74,6 +74,7 @@ def ising():
 
 def by_round():
     lengths = 100, 10_000, 100_000
+    run("ising", 1, 1)  # Compile first.
     runs = [run("ising", 1, 1, settings={"sampler.round": length}) for length in lengths]
     peaks = [round(measure.megabytes) for measure in runs]
     return table(["steps in a round", *(f"{n:,}" for n in lengths)], [["peak MB", *peaks]])

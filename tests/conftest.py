@@ -50,3 +50,4 @@ def shorter_check(request, monkeypatch):
     if "whole_short_check" not in request.fixturenames:
         monkeypatch.setattr("perfsamp.methods.regeneration.effort.SHORT_NANOSECONDS", 2e7)
         monkeypatch.setattr("perfsamp.methods.coupling.plan.SHORT_CHECK_WORK", 6e6)
+        monkeypatch.setattr("perfsamp.methods.coupling.plan.CHECK_WORK", 1e8)

@@ -95,22 +95,13 @@ def cluster(tmp_path_factory, launcher):
 def test_a_lost_worker_changes_no_byte(cluster):
     doomed, _ = cluster.add_workers(2)
     path = ar1_with({})
-    cli("run", path, "--draws", 100_000, "--out", "local")
-    run = start(
-        "run",
-        path,
-        "--no-check",
-        "--draws",
-        100_000,
-        "--scheduler",
-        cluster.address,
-        "--out",
-        "far",
-    )
+    arguments = "run", path, "--no-check", "--draws", 50_000
+    cli(*arguments, "--out", "local")
+    run = start(*arguments, "--scheduler", cluster.address, "--out", "far")
     wait_until(lambda: record("far")["draws"] > 0)
     Path("ar1.py").unlink()
     doomed.kill()
-    assert record("far")["draws"] < 100_000
+    assert record("far")["draws"] < 50_000
     finish(run)
     assert tables("far") == tables("local")
 

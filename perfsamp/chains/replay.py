@@ -38,8 +38,14 @@ def nudged(values: Any, rng: Generator) -> Any:
     return array if array.ndim else float(array)
 
 
+def _same_path(one: Outcome, other: Outcome) -> bool:
+    """Whether they gave one answer, and used as many random numbers."""
+    ends = [(o.answer, o.stream["has_uint32"], *o.stream["state"]["state"]) for o in (one, other)]
+    return ends[0] == ends[1]
+
+
 def _agree(one: Outcome, other: Outcome, slack: Any = 0.0) -> bool:
-    if (one.answer, str(one.stream)) != (other.answer, str(other.stream)):
+    if not _same_path(one, other):
         return False
     size = np.maximum(np.abs(one.cells), np.abs(other.cells))
     largest = size[np.isfinite(size)].max(initial=0)
@@ -67,7 +73,7 @@ class Replay:
         for _ in range(NUDGES):
             act, cells = self.nudged_act(self.nudger), nudged(before.cells, self.nudger)
             moved = self._carry_out(act, what, cells, before.stream)
-            same_path = (moved.answer, str(moved.stream)) == (plain.answer, str(plain.stream))
+            same_path = _same_path(moved, plain)
             if _agree(fast, moved, GROWTH * np.abs(moved.cells - plain.cells) * same_path):
                 return True
         return False
