@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic, register_jitable
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from perfsamp.compiling.views import _known_to_numba
+from perfsamp.compiling.views import known_to_numba
 from perfsamp.compiling.wholes import Entries, Integers, Whole, indexing
 
 Reader = Callable[[Any], Any]
@@ -46,7 +46,7 @@ def number_reader(example: Any, at: int) -> Reader:
 
     whole = isinstance(example, int)
     compiled = (lambda cells: _whole(cells[at])) if whole else (lambda cells: cells[at])
-    _known_to_numba(read, compiled, repr(("number", at, whole)))
+    known_to_numba(read, compiled, repr(("number", at, whole)))
     return read
 
 
@@ -71,7 +71,7 @@ def tuple_reader(example: tuple[Any, ...], at: int) -> Reader:
         return cast(to_fixed_tuple(cells[at:], size))
 
     cast = intrinsic(cast_each)
-    _known_to_numba(read, compiled, repr((at, whole)))
+    known_to_numba(read, compiled, repr((at, whole)))
     return read
 
 
@@ -95,7 +95,7 @@ def array_reader(example: Any, at: int) -> Reader:
         return values
 
     compiled = read_whole if whole else lambda cells: cells[at : at + size].copy()
-    _known_to_numba(read, compiled, repr((at, size, kind)))
+    known_to_numba(read, compiled, repr((at, size, kind)))
     return read
 
 
@@ -119,5 +119,5 @@ def typed_as(example: Any) -> Callable[[Any], Any]:
         return state
 
     look_at = intrinsic(inspect)
-    _known_to_numba(same, compiled, repr(("typed", whole)))
+    known_to_numba(same, compiled, repr(("typed", whole)))
     return same

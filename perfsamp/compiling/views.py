@@ -21,7 +21,7 @@ def pack(params: Mapping[str, Any]) -> Any:
     return record
 
 
-def _known_to_numba(plain: Any, compiled: Callable[..., Any], fingerprint: str) -> None:
+def known_to_numba(plain: Any, compiled: Callable[..., Any], fingerprint: str) -> None:
     plain.fingerprint = fingerprint
     compiled.__qualname__ += f"_{zlib.crc32(fingerprint.encode())}"
     overload(plain, strict=False, jit_options={"forceinline": True})(lambda *_: compiled)
@@ -61,7 +61,7 @@ def record_reader(dtype: Any, plain: Any) -> Callable[[int], Any]:
     def read(address: int) -> Any:
         return plain
 
-    _known_to_numba(read, lambda address: cast(address), repr(dtype))
+    known_to_numba(read, lambda address: cast(address), repr(dtype))
     return read
 
 
@@ -83,7 +83,7 @@ def _without_count(context: Any, value: Any) -> Any:
 
 
 _uncounted = intrinsic(_without_count)
-_known_to_numba(borrowed, lambda value: _uncounted(value), "borrowed")
+known_to_numba(borrowed, lambda value: _uncounted(value), "borrowed")
 
 
 def as_floats(values: Any) -> Any:
@@ -103,4 +103,4 @@ def _cast_each(context: Any, values: Any) -> Any:
 
 
 _each_cast = intrinsic(_cast_each)
-_known_to_numba(as_floats, lambda values: _each_cast(values), "as_floats")
+known_to_numba(as_floats, lambda values: _each_cast(values), "as_floats")

@@ -8,7 +8,7 @@ from numba import from_dtype, types
 from numba.extending import intrinsic
 from numba.np.arrayobj import make_array, populate_array
 
-from perfsamp.compiling.views import _known_to_numba
+from perfsamp.compiling.views import known_to_numba
 from perfsamp.compiling.wholes import Integers
 
 
@@ -35,5 +35,5 @@ def window(dtype: Any, size: int, *, writable: bool = True) -> Callable[[Any, in
         return values.view(Integers) if dtype.kind in "iu" else values
 
     cast = intrinsic(look_into)
-    _known_to_numba(look, lambda cells, at: cast(cells, at), repr((dtype, size, writable)))
+    known_to_numba(look, lambda cells, at: cast(cells, at), repr((dtype, size, writable)))
     return look
