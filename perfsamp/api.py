@@ -26,7 +26,7 @@ from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import user_path
 from perfsamp.methods.base import Record
 from perfsamp.methods.finding import STEPS
-from perfsamp.models.user import is_user_model
+from perfsamp.models.user.base import is_user_model
 from perfsamp.planning.choice import make_plan, plan_to_check
 from perfsamp.reports.findings import as_check
 from perfsamp.reports.run_tables import incompleteness

@@ -9,11 +9,11 @@ from perfsamp.model import Model
 from perfsamp.models.gibbs import Gibbs
 from perfsamp.models.metropolis import Metropolis
 from perfsamp.models.random_effects import RandomEffects
-from perfsamp.models.regression.model import Regression
-from perfsamp.models.user import is_user_model
-from perfsamp.models.user_claims import ClaimedChain
-from perfsamp.models.user_monotone import Monotone
-from perfsamp.models.user_source import load_chain
+from perfsamp.models.user.base import is_user_model
+from perfsamp.models.user.claims import ClaimedChain
+from perfsamp.models.user.monotone import Monotone
+from perfsamp.models.user.source import load_chain
+from perfsamp.regression.model import Regression
 
 BUILT_IN: dict[str, Callable[[Config], Model]] = {
     "metropolis": Metropolis,

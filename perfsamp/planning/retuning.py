@@ -10,8 +10,8 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.section import Section
 from perfsamp.methods.base import Plan
 from perfsamp.models.metropolis import Metropolis, best_gamma
-from perfsamp.models.user_claims import ClaimedChain
-from perfsamp.models.user_search import describe_choice
+from perfsamp.models.user.claims import ClaimedChain
+from perfsamp.models.user.search import describe_choice
 from perfsamp.planning.choice import candidates, make_plan
 
 NOTHING_NAMED = (

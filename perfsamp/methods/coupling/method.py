@@ -7,7 +7,7 @@ from perfsamp.config import Config
 from perfsamp.display.layout import Block, Table, count, number, plural
 from perfsamp.methods.base import Method, Plan, Record, Unavailable
 from perfsamp.methods.coupling import display
-from perfsamp.methods.coupling.offer import Coalescing, Terms
+from perfsamp.methods.coupling.offer import Coalescing, Outlook
 from perfsamp.methods.coupling.plan import RANGES, CouplingPlan
 from perfsamp.methods.tables import VOUCHERS, forecast_sentence
 
@@ -18,8 +18,8 @@ class Coupling(Method):
     shown_counts = {"proposals": "rounds", "steps": "steps"}  # noqa: RUF012
 
     def plan(self, config: Config, model: Coalescing, ceiling: float) -> Plan:
-        terms = _under(ceiling, model.foresee(_under(ceiling, model.terms())))
-        return CouplingPlan(config, model, "coupling", terms, ceiling)
+        outlook = _under(ceiling, model.foresee(_under(ceiling, model.outlook())))
+        return CouplingPlan(config, model, "coupling", outlook, ceiling)
 
     def describe(self, record: Record) -> list[Block]:
         length, chance = int(record["constants"]["round"]), record["pilot"]["chance"]
@@ -53,10 +53,10 @@ class Coupling(Method):
         ]
 
 
-def _under(ceiling: float, terms: Terms) -> Terms:
-    if ceiling < math.inf and terms.least_round * terms.step_cost >= ceiling:
+def _under(ceiling: float, outlook: Outlook) -> Outlook:
+    if ceiling < math.inf and outlook.least_round * outlook.step_cost >= ceiling:
         raise Unavailable("the coupling method is forecast to be slower")
-    return terms
+    return outlook
 
 
 METHOD = Coupling()

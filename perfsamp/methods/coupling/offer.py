@@ -9,7 +9,7 @@ from perfsamp.methods.finding import Finding
 from perfsamp.model import Model
 
 
-class Terms(NamedTuple):
+class Outlook(NamedTuple):
     step_cost: float  # of a step of a round, in rough nanoseconds
     least_round: float  # about the fewest steps in which a round could coalesce
     pilot_limit: int  # the steps after which the pilot gives up
@@ -19,12 +19,12 @@ class Terms(NamedTuple):
 
 class Coalescing(Model):
     @abstractmethod
-    def terms(self) -> Terms:
+    def outlook(self) -> Outlook:
         """Raises Unavailable if no round can be expected to coalesce."""
 
-    def foresee(self, terms: Terms) -> Terms:
-        """Better terms, by work that is worth doing only if the method may be taken."""
-        return terms
+    def foresee(self, outlook: Outlook) -> Outlook:
+        """A better outlook, by work that is worth doing only if the method may be taken."""
+        return outlook
 
     @abstractmethod
     def coupler(self, notify: Notify, *, compiling: bool = True) -> Driven:

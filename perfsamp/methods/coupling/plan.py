@@ -15,7 +15,7 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import Range
 from perfsamp.methods.base import Bounds, Plan, Record
 from perfsamp.methods.coupling import display
-from perfsamp.methods.coupling.offer import Coalescing, Terms
+from perfsamp.methods.coupling.offer import Coalescing, Outlook
 from perfsamp.methods.coupling.pilot import Pilot, run_pilot
 from perfsamp.methods.coupling.rounds import TALLIES, fill
 from perfsamp.methods.finding import Finding
@@ -31,7 +31,7 @@ BLOCK_WORK, LEAST_BLOCK = 2**21, 8  # A block begins with a coalescence that giv
 @dataclass
 class CouplingPlan(Plan):
     model: Coalescing
-    terms: Terms
+    outlook: Outlook
     ceiling: float  # the cost past which another method is taken
     _notices: list[str] = field(default_factory=list, init=False)
     tallies = TALLIES
@@ -51,15 +51,15 @@ class CouplingPlan(Plan):
     @cached_property
     def limit(self) -> int:
         """The longest round that the pilot tries."""
-        usual = self.terms.pilot_limit // (1 if self.coupler.compiled else UNCOMPILED)
-        affordable = int(min(usual, self.ceiling / self.terms.step_cost))
+        usual = self.outlook.pilot_limit // (1 if self.coupler.compiled else UNCOMPILED)
+        affordable = int(min(usual, self.ceiling / self.outlook.step_cost))
         return self.declared.get("round") or self.declared.get("pilot") or max(1, affordable)
 
     @cached_property
     def pilot(self) -> Pilot:
         coupler, limit = self.coupler, self.limit
         stage("Running the pilot")
-        return run_pilot(coupler, self.terms.step_cost, limit, fixed="round" in self.declared)
+        return run_pilot(coupler, self.outlook.step_cost, limit, fixed="round" in self.declared)
 
     @cached_property
     def length(self) -> int:
@@ -81,7 +81,7 @@ class CouplingPlan(Plan):
     def cost(self) -> float:
         if self.chance < LEAST_CHANCE:
             return math.inf
-        return self.length / self.chance * self.terms.step_cost
+        return self.length / self.chance * self.outlook.step_cost
 
     def verdict(self) -> str:
         if self.chance < LEAST_CHANCE:
@@ -91,14 +91,14 @@ class CouplingPlan(Plan):
     def _remedy(self) -> str:
         if "round" in self.declared:
             return "Raise sampler.round, or leave it out. --force runs it as it is."
-        return f"{self.terms.causes} To try for longer, set sampler.pilot to more steps."
+        return f"{self.outlook.causes} To try for longer, set sampler.pilot to more steps."
 
     def refuse_hopeless(self) -> None:
         if self.chance < LEAST_CHANCE:
             raise InputError(f"{self.config.source}: {self.verdict()}. {self._remedy()}")
 
     def most_in_block(self) -> float:
-        return max(LEAST_BLOCK, BLOCK_WORK / (self.length * self.terms.step_cost))
+        return max(LEAST_BLOCK, BLOCK_WORK / (self.length * self.outlook.step_cost))
 
     def engine(self, notify: Notify, *, compiling: bool = True) -> Engine:
         coupler = (
@@ -138,7 +138,7 @@ class CouplingPlan(Plan):
             {"round": int(length), "chance": float(chance), "steps": float(steps), "width": width}
             for length, chance, steps, width in zip(*pilot[1:4], pilot.width.tolist(), strict=True)
         ]
-        about = {"trials": pilot.trials, "chance": self.chance, "width": self.terms.width_name}
+        about = {"trials": pilot.trials, "chance": self.chance, "width": self.outlook.width_name}
         return super().outline() | {"pilot": about | {"rows": rows}}
 
     def bounds(self, n_max: int | None) -> Bounds:
@@ -155,5 +155,5 @@ class CouplingPlan(Plan):
     def _test_bound(self, steps: int | None, work: float, notify: Notify) -> list[Finding]:
         coupler = self._coupler(notify)
         stage("Checking the bound")
-        usual = work / self.terms.step_cost / (1 if coupler.compiled else UNCOMPILED)
+        usual = work / self.outlook.step_cost / (1 if coupler.compiled else UNCOMPILED)
         return self.model.test_bound(coupler, self.config.seed, steps or int(max(100, usual)))

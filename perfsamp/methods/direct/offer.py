@@ -7,6 +7,7 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats, Ints
+from perfsamp.methods.base import Bounds
 from perfsamp.methods.finding import Finding
 from perfsamp.model import Model
 
@@ -50,9 +51,8 @@ class Rejection(ABC):
         """What would make a draw cheaper."""
 
     @abstractmethod
-    def profile(self, rows: int) -> list[dict[str, float]]:
-        """By `radius` from the mode: the `bound` on the fall in log density, the `least` and the
-        `median` fall over some directions, and the share of proposals `beyond`."""
+    def bounds(self, rows: int) -> Bounds:
+        """The envelope beside the density, in about so many rows."""
 
     @abstractmethod
     def check(self, rng: Generator, trials: int | None) -> list[Finding]: ...

@@ -19,7 +19,7 @@ from perfsamp.display.layout import Notify, rough
 from perfsamp.errors import InputError
 from perfsamp.methods.base import Bounds, Plan, Record
 from perfsamp.methods.direct.offer import Breach, Rejection
-from perfsamp.methods.direct.tables import duration, envelope_plot, envelope_table
+from perfsamp.methods.direct.tables import duration
 from perfsamp.methods.finding import Finding
 
 REFUSE_FROM = 1e11  # nanoseconds a draw
@@ -114,8 +114,7 @@ class RejectionPlan(Plan):
         }
 
     def bounds(self, n_max: int | None) -> Bounds:
-        rows = self.sampler.profile(min(n_max or 20, 200))
-        return Bounds(rows, envelope_table(rows), lambda: envelope_plot(rows))
+        return self.sampler.bounds(min(n_max or 20, 200))
 
     def check(self, steps: int | None, notify: Notify) -> list[Finding]:
         return self.sampler.check(check_stream(self.config.seed), steps)

@@ -1,0 +1,1 @@
+"""A chain that a user wrote, as a model."""

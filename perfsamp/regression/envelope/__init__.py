@@ -1,0 +1,1 @@
+"""The radial envelope of a log-concave posterior: its proof, and what saves its time."""

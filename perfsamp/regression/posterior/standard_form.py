@@ -1,0 +1,117 @@
+"""A problem in standard form: columns centred and scaled, signs folded in, equal rows merged.
+
+With z the standard coefficients and η = x·z + offset, minus the log posterior is
+
+    Σ weight·l(η) − count·η  +  |prior_root·z − prior_shift|²/2  −  constant.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from perfsamp.arrays import Floats, Ints
+from perfsamp.regression.posterior.loss import Loss
+from perfsamp.regression.posterior.problem import Problem
+from perfsamp.regression.posterior.tall import slabs
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    loss: Loss
+    x: Floats
+    offset: Floats
+    weight: Floats  # whole numbers, from 1
+    count: Floats
+    to_own: Floats  # β = to_own·z, an upper triangular matrix
+    sizes: Floats  # of each column's entries before centring, in standard units
+    prior_root: Floats  # with no rows, if the prior is flat
+    prior_shift: Floats
+    constant: float  # of the likelihood and of the prior's density in β
+
+
+def standard_rows(problem: Problem, loss: Loss) -> Rows:
+    centre, scale = _centre_and_scale(problem)
+    offset = np.zeros(len(problem.y)) if problem.offset is None else problem.offset
+    first, group = _equal_rows(problem.x, offset, centre, scale)
+    y = problem.y
+    if loss.binary:
+        trials = np.ones(len(y)) if problem.trials is None else problem.trials
+        weight: Floats = np.append(_sums(group, y), _sums(group, trials - y))
+        kept = np.flatnonzero(weight)
+        source, sign = first[kept % len(first)], np.where(kept < len(first), 1.0, -1.0)
+        weight, count = weight[kept], np.zeros(len(kept))
+        constant = 0.0 if problem.trials is None else _log_choices(trials, y)
+    else:
+        source, sign = first, np.ones(len(first))
+        weight, count = _sums(group, np.ones(len(y))), _sums(group, y)
+        constant = -float(gammaln(y + 1).sum())
+    x = np.empty((len(source), len(scale)))
+    for slab in slabs(x):
+        x[slab] = (problem.x[source[slab]] - centre) / scale * sign[slab, None]
+    to_own = np.diag(1 / scale)
+    to_own[0] -= centre / scale
+    root, shift, log_height = _prior(problem, to_own)
+    sizes = 1 + np.abs(centre) / scale
+    offset, constant = offset[source] * sign, constant + log_height
+    return Rows(loss, x, offset, weight, count, to_own, sizes, root, shift, constant)
+
+
+def _sums(group: Ints, values: Floats) -> Floats:
+    return np.asarray(np.bincount(group, values), float)
+
+
+def _log_choices(trials: Floats, y: Floats) -> float:
+    return float((gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)).sum())
+
+
+def _less(x: Floats, centre: Floats) -> Iterator[Floats]:
+    """In slabs of one layout, so that the order of a sum does not depend on x's."""
+    return (np.subtract(x[slab], centre, order="C") for slab in slabs(x))
+
+
+def _centre_and_scale(problem: Problem) -> tuple[Floats, Floats]:
+    """Only an intercept can take up a centre. The scale is the mean distance from it."""
+    x = problem.x
+    centre = np.zeros(x.shape[1])
+    if problem.intercept:
+        # Measured from the first row, so that a constant column is centred exactly.
+        centre = x[0] + sum(part.sum(axis=0) for part in _less(x, x[0])) / len(x)
+        centre[0] = 0.0
+    scale = sum(np.abs(part).sum(axis=0) for part in _less(x, centre)) / len(x)
+    return centre, np.where(scale > 0, scale, np.where(centre == 0, 1.0, np.abs(centre)))
+
+
+def _equal_rows(x: Floats, offset: Floats, centre: Floats, scale: Floats) -> tuple[Ints, Ints]:
+    """One row of each group of equal rows, and each row's group.
+
+    Sorting by a projection brings equal rows together. They are then compared in full.
+    """
+    direction = np.sin(np.arange(1.0, len(scale) + 1) ** 2) / scale
+    keys = offset + np.concatenate(
+        [np.einsum("ij,j->i", part, direction) for part in _less(x, centre)]
+    )
+    if (np.diff(np.sort(keys)) != 0).all():
+        return np.arange(len(x)), np.arange(len(x))
+    order = np.argsort(keys, kind="stable")
+    fresh = np.append(True, (np.diff(keys[order]) != 0) | (np.diff(offset[order]) != 0))
+    for slab in slabs(x):
+        ties = slab.start + np.flatnonzero(~fresh[slab])
+        fresh[ties] = (x[order[ties]] != x[order[ties - 1]]).any(axis=1)
+    group = np.empty(len(x), np.int64)
+    group[order] = np.cumsum(fresh) - 1
+    return order[fresh], group
+
+
+def _prior(problem: Problem, to_own: Floats) -> tuple[Floats, Floats, float]:
+    """The prior's root and shift, and the log of its greatest density."""
+    if (prior := problem.prior) is None:
+        return np.empty((0, len(to_own))), np.empty(0), 0.0
+    stated = to_own.copy()
+    if prior.centred and problem.intercept:
+        stated[0, 1:] = 0.0  # The linear predictor at these rows' means is z[0].
+        if problem.means is not None:
+            stated[0] = problem.means @ to_own
+    log_height = -float(np.log(np.sqrt(2 * np.pi) * prior.sd).sum())
+    return stated / prior.sd[:, None], prior.mean / prior.sd, log_height
