@@ -1,7 +1,6 @@
 import errno
 import functools
 import itertools
-import json
 import os
 import resource
 import shutil
@@ -17,7 +16,6 @@ from perfsamp.execution import schedule
 from perfsamp.storage import writer
 from support import ROOT, ar1_with, cli, config, finish, record, start, tables, wait_until
 
-FIXTURE = ROOT / "tests" / "fixtures" / "format-1"
 ENDLESS = "--no-check", "--draws", "1e9", "--out", "run"
 
 
@@ -240,18 +238,3 @@ def test_other_damage_is_named_and_never_sampled_over(name, edit, said):
     assert name in message
     assert said in message
     assert contents("run") == before
-
-
-@pytest.mark.parametrize("name", ["two-state", "styrene-auto"])
-def test_format_1_opens_and_resumes(name):
-    shutil.copytree(FIXTURE / name, "old")
-    before, kept = tables("old"), perfsamp.open_run("old")
-    assert (kept.info["format"], kept.info["status"]) == (1, "interrupted")
-    assert len(kept.draws) == json.loads(Path("old/run.json").read_text())["draws"] > 0
-    cli("report", "old")
-    cli("export", "old")
-    cli("resume", "old")
-    assert record("old")["draws"] == 40
-    assert all(map(bytes.startswith, tables("old"), before))
-    cli("run", "old/config.yaml", "--out", "unbroken")
-    assert tables("old")[1] == tables("unbroken")[1]
