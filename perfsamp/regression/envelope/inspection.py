@@ -11,7 +11,7 @@ from perfsamp.regression.envelope.radial import RadialBound
 from perfsamp.regression.envelope.shortcut import Shortcut, most_in_batch
 
 
-def _affordable(envelope: Envelope, nanoseconds: float, least: int, most: int) -> int:
+def _affordable(envelope: Envelope[RadialBound], nanoseconds: float, least: int, most: int) -> int:
     """How many passes over the data take about so long."""
     return int(np.clip(nanoseconds / envelope.bound.posterior.likelihood.nanoseconds, least, most))
 
@@ -34,7 +34,7 @@ def rays(aimed: Floats, rng: Generator, count: int) -> Floats:
 
 
 @steady()
-def profile(envelope: Envelope, rows: int) -> list[dict[str, float]]:
+def profile(envelope: Envelope[RadialBound], rows: int) -> list[dict[str, float]]:
     bound, count = envelope.bound, _affordable(envelope, 3e8 / rows, 8, 400)
     moves = _directions(bound, np.random.default_rng(0), count) @ bound.shape.T
     radii: Floats = np.arange(1, rows + 1, dtype=float) * float(f"{1.1 * envelope.end / rows:.2g}")
@@ -51,7 +51,7 @@ def profile(envelope: Envelope, rows: int) -> list[dict[str, float]]:
 
 @steady()
 def check(
-    envelope: Envelope, shortcut: Shortcut, rng: Generator, trials: int | None
+    envelope: Envelope[RadialBound], shortcut: Shortcut, rng: Generator, trials: int | None
 ) -> list[Finding]:
     bound, posterior = envelope.bound, envelope.bound.posterior
     trials = trials or _affordable(envelope, 1e9, 100, 200_000)
@@ -88,7 +88,7 @@ def _worst(log_ratios: Floats, moves: Floats) -> tuple[float, Floats]:
 
 
 @steady()
-def advice(envelope: Envelope) -> str:
+def advice(envelope: Envelope[RadialBound]) -> str:
     """It names the coefficients whose envelope is the widest, next to their posterior."""
     bound, posterior = envelope.bound, envelope.bound.posterior
     widths = np.linalg.norm(posterior.to_own @ bound.shape, axis=1)

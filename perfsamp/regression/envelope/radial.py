@@ -12,38 +12,51 @@ They are chosen to make the mass of exp(−G) small.
 """
 
 import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from scipy.special import gammaln
 
 from perfsamp.arrays import Floats
 from perfsamp.blas import steady
+from perfsamp.errors import InputError
 from perfsamp.regression.posterior.density import Posterior
 from perfsamp.regression.posterior.tall import gram, lengths
 
 SAFETY = 1 - 1e-8  # for the relative rounding in a curvature, a length or a pass
-HOPELESS = 100  # a log of the proposals a draw, past which more tuning only makes the user wait
 # Radii for the search alone. Nothing is proven on this grid.
 STRIDE = 0.01
 GRID = np.exp(np.arange(-5, 16, STRIDE))
 
 
-class RadialBound:
-    def __init__(self, posterior: Posterior, shape: Floats) -> None:
-        self.posterior, self.shape = posterior, shape
-        self.lengths = lengths(posterior.likelihood.x, shape)
-        self.tilt = float(np.linalg.norm(posterior.gradient @ shape))  # |g|
+class Density(Protocol):
+    """exp(−U), for a convex U. Tuning expects its mode near v = 0, and a Hessian near I there."""
+
+    size: int
+    gradient: Floats  # of U at 0
+    rounding: float  # a bound on the error of U(v) − U(0), as it is computed
+
+    def beyond_floats(self) -> InputError: ...
+
+
+class Bound(ABC):
+    """Steps 2 and 3, for any density that has a matrix M(R)."""
+
+    def __init__(self, density: Density, shape: Floats) -> None:
+        self.density, self.shape, self.size = density, shape, density.size
+        self.tilt = float(np.linalg.norm(density.gradient @ shape))  # |g|
         self.knots: dict[float, float] = {}  # λ(R), by R
-        size = posterior.size
-        sphere = np.log(2) + size / 2 * np.log(np.pi) - gammaln(size / 2)
+        sphere = np.log(2) + self.size / 2 * np.log(np.pi) - gammaln(self.size / 2)
         # The mass of exp(−G) in v is exp(log_sphere)·∫ r^(p − 1)·exp(−G(r)) dr.
         self.log_sphere = float(sphere + np.linalg.slogdet(shape)[1])
 
+    @abstractmethod
     def curvature(self, radius: float) -> Floats:
-        """M(radius), in the coordinates v."""
-        likelihood = self.posterior.likelihood
-        least = likelihood.least_curvature(radius * self.lengths)
-        return gram(likelihood.x, least) + self.posterior.precision
+        """M(radius), in the coordinates v: B ≥ v′Mv/2 wherever |u| ≤ radius."""
+
+    @abstractmethod
+    def reshaped(self, shape: Floats) -> Self: ...
 
     def add_knot(self, radius: float) -> None:
         self.knots[radius] = self._least(self.curvature(radius))
@@ -56,9 +69,6 @@ class RadialBound:
         least = np.linalg.eigvalsh(self.shape.T @ matrix @ self.shape)[0]
         return max(float(SAFETY * least - rounding), 0.0)
 
-    def reshaped(self, shape: Floats) -> "RadialBound":
-        return RadialBound(self.posterior, shape)
-
     def slope(self, radii: Floats) -> Floats:
         """A bound on B(u)/|u| at these radii. It never falls as the radius grows."""
         knots, least = np.array(sorted(self.knots.items())).T
@@ -70,11 +80,11 @@ class RadialBound:
 
     def floor(self, radii: Floats) -> Floats:
         """G at these finite radii. Beyond any r, G grows at least at the rate slope(r) − tilt."""
-        return (self.slope(radii) - self.tilt) * radii - self.posterior.rounding
+        return (self.slope(radii) - self.tilt) * radii - self.density.rounding
 
     def log_masses(self) -> Floats:
         """Roughly, of exp(−G) about each radius of the grid."""
-        logs: Floats = self.posterior.size * np.log(GRID) - self.floor(GRID)
+        logs: Floats = self.size * np.log(GRID) - self.floor(GRID)
         return logs + (self.log_sphere + math.log(STRIDE))
 
     def log_mass(self) -> float:
@@ -86,7 +96,7 @@ class RadialBound:
     def refine(self, tolerance: float, most: int) -> None:
         """Add knots where they may save the most mass, until less than this share is at stake."""
         if not self.knots:
-            self.add_knot(np.sqrt(self.posterior.size) + 1.5)
+            self.add_knot(np.sqrt(self.size) + 1.5)
         while len(self.knots) < most:
             knots, least = np.array([(0.0, self._at_centre()), *sorted(self.knots.items())]).T
             span = np.searchsorted(knots, GRID) - 1
@@ -106,28 +116,64 @@ class RadialBound:
         return float(np.linalg.svd(self.shape, compute_uv=False)[-1] ** 2)
 
 
-def tuned_bound(posterior: Posterior) -> RadialBound:
+class RadialBound(Bound):
+    """Step 1, for a posterior of rows."""
+
+    def __init__(self, posterior: Posterior, shape: Floats) -> None:
+        super().__init__(posterior, shape)
+        self.posterior, self.lengths = posterior, lengths(posterior.likelihood.x, shape)
+
+    def curvature(self, radius: float) -> Floats:
+        likelihood = self.posterior.likelihood
+        least = likelihood.least_curvature(radius * self.lengths)
+        return gram(likelihood.x, least) + self.posterior.precision
+
+    def reshaped(self, shape: Floats) -> Self:
+        return type(self)(self.posterior, shape)
+
+
+AnyBound = TypeVar("AnyBound", bound=Bound)
+
+
+class Effort(NamedTuple):
+    """Of tuning. A knot takes one M(R)."""
+
+    shapes: int  # at most, and as many knots for each
+    gain: float  # in the log mass, below which no more shapes are tried
+    share: float  # of the mass, below which no more knots are added
+    knots: int  # at most
+    hopeless: float = math.inf  # a log of the proposals a draw, past which tuning stops
+
+
+FULL, LIGHT = Effort(8, 0.03, 0.03, 40), Effort(3, 0.1, 0.05, 10, hopeless=100)
+
+
+def effort_for(posterior: Posterior) -> Effort:
+    return LIGHT if posterior.likelihood.x.size > 3e6 else FULL
+
+
+def tuned_bound(posterior: Posterior, effort: Effort | None = None) -> RadialBound:
     with steady():
-        return tuned(RadialBound(posterior, np.eye(posterior.size)))
+        bound = RadialBound(posterior, np.eye(posterior.size))
+        return tuned(bound, effort or effort_for(posterior))
 
 
-def tuned(best: RadialBound) -> RadialBound:
+def tuned(best: AnyBound, effort: Effort = FULL) -> AnyBound:
     """Take the shape of M at the modal radius, for as long as that pays. Then add knots."""
-    size, large = best.posterior.size, best.posterior.likelihood.x.size > 3e6
-    best.refine(0.2, 3 if large else 8)
-    for _ in range(3 if large else 8):
+    best.refine(0.2, effort.shapes)
+    for _ in range(effort.shapes):
         if not np.isfinite(matrix := best.curvature(best.modal_radius())).all():
             break
         values, vectors = np.linalg.eigh(matrix)
-        if not 1e-10 * values[-1] < values[0] < values[-1] - 0.05 / size:
+        if not 1e-10 * values[-1] < values[0] < values[-1] - 0.05 / best.size:
             break
         bound = best.reshaped(vectors / np.sqrt(values))
-        bound.refine(0.2, 3 if large else 8)
+        bound.refine(0.2, effort.shapes)
         gain = best.log_mass() - bound.log_mass()
         best = bound if gain > 0 else best
-        if large and best.log_mass() - size > HOPELESS + 2 * max(gain, 0):
+        if best.log_mass() - best.size > effort.hopeless + 2 * max(gain, 0):
             return best
-        if gain < (0.1 if large else 0.03):
+        if gain < effort.gain:
             break
-    best.refine(0.05 if large else 0.03, 10 if large else 40)
+    best.refine(effort.share, effort.knots)
     return best

@@ -18,7 +18,7 @@ from perfsamp.methods.finding import Finding
 from perfsamp.regression.envelope import inspection
 from perfsamp.regression.envelope.display import envelope_plot, envelope_table
 from perfsamp.regression.envelope.proposal import Envelope
-from perfsamp.regression.envelope.radial import RadialBound, tuned, tuned_bound
+from perfsamp.regression.envelope.radial import RadialBound, effort_for, tuned, tuned_bound
 from perfsamp.regression.envelope.shortcut import WIDEST, Shortcut, most_in_batch
 from perfsamp.regression.envelope.skew import SkewBound
 from perfsamp.regression.posterior.density import Posterior
@@ -36,7 +36,7 @@ class RegressionSampler(Rejection):
             self._take(bound := tuned_bound(posterior))
             if self._worth_sharpening():
                 stage("Sharpening the envelope")
-                sharper = tuned(SkewBound.beside(bound))
+                sharper = tuned(SkewBound.beside(bound), effort_for(posterior))
                 if sharper.log_mass() < bound.log_mass():
                     self._take(sharper)
 
@@ -104,7 +104,7 @@ class RegressionSampler(Rejection):
         return inspection.check(self.envelope, self.shortcut, rng, trials)
 
 
-def _log_proposals(envelope: Envelope) -> float:
+def _log_proposals(envelope: Envelope[RadialBound]) -> float:
     """A forecast, from the mean ratio in a pilot that has a stream of its own.
 
     If a few proposals carry that mean it tends to be too low, and Laplace's method may say more.

@@ -14,6 +14,7 @@ import numpy as np
 from perfsamp.arrays import Floats
 from perfsamp.regression.envelope.cubic import Cubic, remainders
 from perfsamp.regression.envelope.proposal import Envelope
+from perfsamp.regression.envelope.radial import RadialBound
 from perfsamp.regression.posterior.likelihood import Likelihood
 
 WIDEST = 128  # coefficients, beyond which a cubic takes too much memory
@@ -29,7 +30,7 @@ class Stage(NamedTuple):
 
 
 class Shortcut:
-    def __init__(self, envelope: Envelope, proposals: float) -> None:
+    def __init__(self, envelope: Envelope[RadialBound], proposals: float) -> None:
         """`proposals` is the forecast for a draw."""
         self.bound = bound = envelope.bound
         self.posterior = bound.posterior

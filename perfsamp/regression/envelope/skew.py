@@ -7,6 +7,8 @@ p × p² matrix, Cauchy–Schwarz gives |T₀(u, u, u)| ≤ |u|²·√(u′Au). 
 2|u|·√(u′Fu) ≤ u′(F/s + s·I)u. So on |u| ≤ R the cubic term is at least a quadratic form too.
 """
 
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -43,8 +45,8 @@ class SkewBound(RadialBound):
         tensor = upper[tuple(np.sort(np.indices(upper.shape), axis=0))]
         return cls(posterior, bound.shape, bulk, tensor)
 
-    def reshaped(self, shape: Floats) -> "SkewBound":
-        return SkewBound(self.posterior, shape, self.bulk, self.tensor)
+    def reshaped(self, shape: Floats) -> Self:
+        return type(self)(self.posterior, shape, self.bulk, self.tensor)
 
     def curvature(self, radius: float) -> Floats:
         likelihood = self.posterior.likelihood

@@ -7,6 +7,8 @@ With U minus the log of likelihood × prior,
 where `likelihood` has the rows and their D. The gradient is tiny, but is not taken to be 0.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from perfsamp.arrays import Floats
@@ -33,16 +35,25 @@ MOST_BLUR = 0.01  # in standard deviations
 class Posterior:
     """Raises InputError if there is no posterior."""
 
-    def __init__(self, problem: Problem, loss: Loss) -> None:
+    def __init__(self, problem: Problem, rows: Loss | Rows, start: Floats | None = None) -> None:
+        """Of the problem under a loss, or of rows that were made from it.
+
+        `start` is a z near the mode. Whoever gives one has looked for collinearity and separation.
+        """
         self.names, self.intercept, self.source = problem.names, problem.intercept, problem.source
         self.proper_prior = problem.prior is not None
         self.size, self.notes = len(problem.names), tuple[str, ...]()
-        stage("Finding the mode")
+        if start is None:
+            stage("Finding the mode")
         with steady():
-            rows = standard_rows(problem, loss)
+            if isinstance(rows, Loss):
+                rows = standard_rows(problem, rows)
+            else:
+                rows = replace(rows, x=rows.x.copy())
             self.loss = rows.loss
             try:
-                self._move_to(rows, self._find_mode(rows))
+                mode = self._find_mode(rows) if start is None else self._descend(rows, start)
+                self._move_to(rows, mode)
             except np.linalg.LinAlgError:
                 raise self.beyond_floats() from None
 
@@ -71,14 +82,18 @@ class Posterior:
         start = first_guess(rows)
         if not self.proper_prior:
             start = self._check_overlap(rows, start, collinear)
+        point = self._descend(rows, start)
+        if self.proper_prior:
+            self._check_overlap(rows, point.z, collinear)
+        return point
+
+    def _descend(self, rows: Rows, start: Floats) -> Point:
         point = None
         for point in descend(rows, start):
             if point.distance < CLOSE * (1 + 1e-9 * np.sqrt(rows.count.sum())):
                 break
         if point is None or not point.distance < 0.1:
             raise self.beyond_floats()
-        if self.proper_prior:
-            self._check_overlap(rows, point.z, collinear)
         return point
 
     def _check_columns(self, rows: Rows) -> bool:
@@ -111,6 +126,7 @@ class Posterior:
 
     def _move_to(self, rows: Rows, mode: Point) -> None:
         """z = mode + R⁻¹v. The rows' own matrix is overwritten."""
+        self.centre, self.root = mode.z, mode.root
         inverse, x = np.asarray(np.linalg.inv(mode.root), float), rows.x
         if not _blur(rows, mode.eta, inverse) < MOST_BLUR:
             raise self.beyond_floats()

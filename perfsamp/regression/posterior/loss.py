@@ -5,10 +5,27 @@ sign of its response is folded into η.
 """
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from perfsamp.arrays import Floats, Reals
+
+
+class Side(NamedTuple):
+    """For each row of data, weight·l(sign·η) − count·sign·η. It is left out if its weight is 0."""
+
+    sign: float
+    weight: Floats
+    count: Floats
+
+
+class Tally(NamedTuple):
+    """A response, as its log likelihood: the constant, less the sum of the sides."""
+
+    sides: tuple[Side, ...]
+    constant: float
 
 
 class Loss(ABC):
@@ -44,3 +61,25 @@ class Loss(ABC):
     def magnitude(self, eta: Floats, loss: Floats, slope: Floats) -> Reals:
         """The size of what cancels in `change` for a short step, which sets its rounding."""
         return loss + np.abs(eta * slope)
+
+
+class BinaryLoss(Loss):
+    """A success has the chance exp(−l(η)), and a failure exp(−l(−η))."""
+
+    @staticmethod
+    def tally(y: Floats, trials: Floats | None) -> Tally:
+        failures, none = (1 if trials is None else trials) - y, np.zeros(len(y))
+        ways = (
+            none if trials is None else gammaln(trials + 1) - gammaln(y + 1) - gammaln(failures + 1)
+        )
+        return Tally((Side(1.0, y, none), Side(-1.0, failures, none)), float(ways.sum()))
+
+
+class CountLoss(Loss):
+    """A Poisson count has the mean l(η) = e^η."""
+
+    binary = False
+
+    @staticmethod
+    def tally(y: Floats, trials: Floats | None) -> Tally:
+        return Tally((Side(1.0, np.ones(len(y)), y),), -float(gammaln(y + 1).sum()))

@@ -9,10 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln
 
 from perfsamp.arrays import Floats, Ints
-from perfsamp.regression.posterior.loss import Loss
+from perfsamp.regression.posterior.loss import BinaryLoss, CountLoss, Loss, Tally
 from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.tall import slabs
 
@@ -22,8 +21,9 @@ class Rows:
     loss: Loss
     x: Floats
     offset: Floats
-    weight: Floats  # whole numbers, from 1
+    weight: Floats  # positive
     count: Floats
+    sign: Floats  # that was folded into x and the offset
     to_own: Floats  # β = to_own·z, an upper triangular matrix
     sizes: Floats  # of each column's entries before centring, in standard units
     prior_root: Floats  # with no rows, if the prior is flat
@@ -31,22 +31,18 @@ class Rows:
     constant: float  # of the likelihood and of the prior's density in β
 
 
-def standard_rows(problem: Problem, loss: Loss) -> Rows:
+def standard_rows(problem: Problem, loss: Loss, tally: Tally | None = None) -> Rows:
+    """`tally` takes the place of the loss's own reading of the response."""
+    kind = BinaryLoss if loss.binary else CountLoss
+    sides, constant = tally or kind.tally(problem.y, problem.trials)
     centre, scale = _centre_and_scale(problem)
     offset = np.zeros(len(problem.y)) if problem.offset is None else problem.offset
     first, group = _equal_rows(problem.x, offset, centre, scale)
-    y = problem.y
-    if loss.binary:
-        trials = np.ones(len(y)) if problem.trials is None else problem.trials
-        weight: Floats = np.append(_sums(group, y), _sums(group, trials - y))
-        kept = np.flatnonzero(weight)
-        source, sign = first[kept % len(first)], np.where(kept < len(first), 1.0, -1.0)
-        weight, count = weight[kept], np.zeros(len(kept))
-        constant = 0.0 if problem.trials is None else _log_choices(trials, y)
-    else:
-        source, sign = first, np.ones(len(first))
-        weight, count = _sums(group, np.ones(len(y))), _sums(group, y)
-        constant = -float(gammaln(y + 1).sum())
+    weight = np.concatenate([_sums(group, side.weight) for side in sides])
+    count = np.concatenate([_sums(group, side.count) for side in sides])
+    side, place = np.divmod(kept := np.flatnonzero(weight), len(first))
+    source, sign = first[place], np.array([side.sign for side in sides])[side]
+    weight, count = weight[kept], count[kept]
     x = np.empty((len(source), len(scale)))
     for slab in slabs(x):
         x[slab] = (problem.x[source[slab]] - centre) / scale * sign[slab, None]
@@ -55,15 +51,11 @@ def standard_rows(problem: Problem, loss: Loss) -> Rows:
     root, shift, log_height = _prior(problem, to_own)
     sizes = 1 + np.abs(centre) / scale
     offset, constant = offset[source] * sign, constant + log_height
-    return Rows(loss, x, offset, weight, count, to_own, sizes, root, shift, constant)
+    return Rows(loss, x, offset, weight, count, sign, to_own, sizes, root, shift, constant)
 
 
 def _sums(group: Ints, values: Floats) -> Floats:
     return np.asarray(np.bincount(group, values), float)
-
-
-def _log_choices(trials: Floats, y: Floats) -> float:
-    return float((gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)).sum())
 
 
 def _less(x: Floats, centre: Floats) -> Iterator[Floats]:

@@ -68,8 +68,8 @@ def test_law_and_evidence(name):
 
 @pytest.mark.parametrize("name", ["logit, one success", "probit, flat", "poisson, collinear"])
 def test_a_crude_envelope_that_is_much_tail_is_exact_too(name, monkeypatch):
-    for key, value in {"CELLS": 5, "TICKETS": 12, "TAIL_SHARE": 0.25}.items():
-        monkeypatch.setattr(envelope, key, value)
+    monkeypatch.setattr(envelope.Envelope.__init__, "__defaults__", (5, 12))
+    monkeypatch.setattr(envelope, "TAIL_SHARE", 0.25)
     assert_exact(name)
 
 

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from perfsamp.blas import steady
-from perfsamp.regression.envelope import proposal as envelope_module
 from perfsamp.regression.envelope.cubic import Cubic, remainders
 from perfsamp.regression.envelope.proposal import Envelope
 from perfsamp.regression.envelope.radial import RadialBound, tuned, tuned_bound
@@ -100,11 +99,10 @@ def test_the_skew_bound_holds_where_it_is_the_sharper(family, size):
 
 
 @pytest.mark.parametrize("size", [1, 3])
-def test_few_cells_and_a_centre_off_the_mode_still_lie_under_the_bound(size, monkeypatch):
-    monkeypatch.setattr(envelope_module, "CELLS", 6)
+def test_few_cells_and_a_centre_off_the_mode_still_lie_under_the_bound(size):
     posterior = posterior_of(simulated("logit", 20, size))
     posterior.gradient = np.full(size, 0.3)
-    envelope = Envelope(tuned_bound(posterior))
+    envelope = Envelope(tuned_bound(posterior), cells=6)
     radii = envelope.end * np.append(np.arange(1, 2000) / 1000, np.geomspace(2, 1e6))
     assert (envelope.depth(radii) <= envelope.bound.floor(radii)).all()
     _, radii, depths = envelope.propose(np.random.default_rng(1), 1000)

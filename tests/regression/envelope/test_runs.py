@@ -8,6 +8,7 @@ import pytest
 from laws import TOLERANCE, assert_count, assert_share
 from perfsamp.blocks.meter import LIMIT, ORDERS, new_meter
 from perfsamp.regression.envelope.cubic import Cubic
+from perfsamp.regression.envelope.proposal import Envelope
 from perfsamp.regression.envelope.radial import RadialBound
 from quadrature import Quadrature, simulated, written
 from support import cli, plan, record, tables
@@ -48,7 +49,7 @@ def test_bytes_and_evidence_do_not_depend_on_workers_or_on_stopping():
 def test_the_rates_of_two_envelopes_are_not_pooled(monkeypatch):
     cli("run", written(SMALL), "--draws", 2000, "--out", "run")
     with monkeypatch.context() as release:
-        release.setattr("perfsamp.regression.envelope.proposal.TICKETS", 1 << 12)
+        release.setattr(Envelope.__init__, "__defaults__", (4096, 1 << 12))
         resumed = cli("resume", "run", "--draws", 4000)
     assert "give no evidence" in resumed.prose and "Log evidence" not in resumed.prose
     cli("resume", "run", "--draws", 4100)
