@@ -1,8 +1,8 @@
 """Columns as variables: phi[A] and phi[B] are entries of the vector phi."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 
 class Variable(NamedTuple):
@@ -22,6 +22,12 @@ def variables(columns: Sequence[str]) -> dict[str, Variable]:
         else:
             found[column] = Variable([place], [])
     return found
+
+
+def parameters(columns: Sequence[str], record: Mapping[str, Any]) -> Sequence[str]:
+    """Without a run's group effects, which come last and may be thousands."""
+    effects = sum(len(term["effects"]) * term["levels"] for term in record.get("groups", ()))
+    return columns[: len(columns) - effects]
 
 
 def leading(columns: Sequence[str], most: int) -> list[int]:

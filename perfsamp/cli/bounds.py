@@ -5,7 +5,15 @@ from typing import Any
 
 import click
 
-from perfsamp.cli.options import PATH, Number, config_options, json_option, planned, plot_option
+from perfsamp.cli.options import (
+    PATH,
+    Number,
+    config_options,
+    configured,
+    json_option,
+    planned,
+    plot_option,
+)
 from perfsamp.cli.results import show_plan
 from perfsamp.display.figures import save
 from perfsamp.display.terminal import show, show_json
@@ -35,7 +43,7 @@ def bounds(
     Example:
       perfsamp bounds styrene.yaml --set sampler.kappa=2
     """
-    plan = planned(config or example_config("gibbs"), options)
+    plan = planned(configured(config or example_config("gibbs"), options))
     shown = plan.bounds(n_max)
     if plot and not shown:
         raise InputError(f"the {plan.method} method has no bounds to plot. Use another --method.")

@@ -14,6 +14,7 @@ from perfsamp.config import DRAWS, FACTORIES, SEED, Config, load_config, parse_s
 from perfsamp.display.stages import showing_stages
 from perfsamp.display.terminal import notice
 from perfsamp.inputs.numbers import Range
+from perfsamp.levels import LEVEL, USUAL_LEVEL
 from perfsamp.methods import NAMES
 from perfsamp.methods.base import Plan
 
@@ -71,6 +72,9 @@ def plot_option(shows: str) -> Callable[[Command], Command]:
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables.")
+level_option = click.option(
+    "--level", type=Number(LEVEL), default=USUAL_LEVEL, help="Of the intervals. The default is 0.9."
+)
 
 
 def stack(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -97,12 +101,17 @@ config_options = stack(
 )
 
 
-def configured(path: Path, options: dict[str, Any]) -> Config:
-    """The config at `path`, changed by the values of `config_options`."""
+def changes_in(options: dict[str, Any]) -> list[tuple[str, Any]]:
+    """The dotted keys that the values of `config_options` set."""
     keys = {"draws": "draws", "seed": "seed", "method": "sampler.method", "factory": "factory.name"}
     changes = [parse_setting(setting) for setting in options["settings"]]
-    changes += [(key, options[name]) for name, key in keys.items() if options[name] is not None]
-    return load_config(path, changes)
+    return changes + [
+        (key, options[name]) for name, key in keys.items() if options[name] is not None
+    ]
+
+
+def configured(path: Path, options: dict[str, Any]) -> Config:
+    return load_config(path, changes_in(options))
 
 
 @contextlib.contextmanager
@@ -112,8 +121,7 @@ def working() -> Iterator[None]:
         yield
 
 
-def planned(path: Path, options: dict[str, Any]) -> Plan:
-    config = configured(path, options)
+def planned(config: Config) -> Plan:
     from perfsamp.planning.choice import make_plan
 
     with working():

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from perfsamp.cli.options import PATH, json_option
-from perfsamp.columns import leading
+from perfsamp.cli.options import PATH, json_option, level_option
+from perfsamp.columns import leading, parameters
 from perfsamp.display.layout import Verbatim
 from perfsamp.display.terminal import notice, show, show_json
 from perfsamp.errors import InputError
@@ -33,18 +33,25 @@ def show_plan(outline: Record, as_json: bool) -> None:
 
 
 def shown_places(columns: Sequence[str], record: Record, as_json: bool) -> list[int]:
+    if as_json:
+        return list(range(len(columns)))
     most = SHOWN_COEFFICIENTS if "effects" in record else SHOWN_COLUMNS
-    return leading(columns, len(columns) if as_json else most)
+    return leading(parameters(columns, record), most)
 
 
-def show_results(run: "StoredRun", as_json: bool, summary: Sequence[Mapping[str, Any]]) -> None:
+def show_results(
+    run: "StoredRun", as_json: bool, summary: Sequence[Mapping[str, Any]], level: float
+) -> None:
     from perfsamp.reports.run_tables import describe_results, incompleteness
     from perfsamp.storage.record import for_users
 
     if as_json:
-        show_json(for_users(run.record) | {"directory": str(run.folder), "summary": summary})
+        show_json(
+            for_users(run.record)
+            | {"directory": str(run.folder), "level": level, "summary": summary}
+        )
     else:
-        results = describe_results(run, summary) if summary else []
+        results = describe_results(run, summary, level) if summary else []
         show([*results, Verbatim(f"Run directory: {run.folder}")])
     for line in incompleteness(run.record, run.folder):
         notice(line)
@@ -71,8 +78,9 @@ def _target(folder: Path, name: str, out: Path | None) -> Path:
 @click.command()
 @click.argument("folder", metavar="RUN", type=PATH)
 @_out_option
+@level_option
 @json_option
-def report(folder: Path, out: Path | None, as_json: bool) -> None:
+def report(folder: Path, out: Path | None, level: float, as_json: bool) -> None:
     """Print a run's summary, and write report.html with plots.
 
     \b
@@ -86,13 +94,13 @@ def report(folder: Path, out: Path | None, as_json: bool) -> None:
     from perfsamp.reports.summary import summarise
 
     run.verify("counts.csv")
-    summary = summarise(run, range(len(run.columns)))
+    summary = summarise(run, range(len(run.columns)), level)
     show_plan(run.record, as_json)
     places = shown_places(run.columns, run.record, as_json) if summary else []
-    show_results(run, as_json, [summary[place] for place in places])
+    show_results(run, as_json, [summary[place] for place in places], level)
     if run.record["failure"]:
         notice(f"It failed with: {run.record['failure']}")
-    page = report_page(run, summary)
+    page = report_page(run, summary, level)
     with _writing(target) as draft:
         draft.write_text(page, "utf-8", "backslashreplace")
 

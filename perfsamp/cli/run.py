@@ -13,13 +13,15 @@ from perfsamp.cli.options import (
     Duration,
     Number,
     config_options,
+    configured,
     json_option,
+    level_option,
     planned,
     stack,
     working,
 )
 from perfsamp.cli.results import show_plan, show_results, shown_places
-from perfsamp.config import DRAWS, WORKERS
+from perfsamp.config import DRAWS, WORKERS, Config
 from perfsamp.display.terminal import notice
 from perfsamp.errors import INTERRUPTED, STOPPED_BY_CLOCK, RunError
 from perfsamp.methods.base import Plan
@@ -35,35 +37,46 @@ _how_to_run = stack(
     click.option("--workers", type=Number(WORKERS), help="The default is every core it may use."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
     click.option("--max-time", type=Duration(), help="Stop after sampling so long, as in 10m."),
+    level_option,
     json_option,
+)
+run_options = stack(
+    config_options,
+    click.option("--out", type=PATH, metavar="DIR", help="The default is runs/NAME-TIMESTAMP."),
+    click.option("--force", is_flag=True, help="Run even if the forecast is hopeless."),
+    click.option(
+        "--no-check", is_flag=True, help="Skip the short check of your own chain's claims."
+    ),
+    _how_to_run,
 )
 
 
 @click.command()
 @click.argument("config", type=PATH)
-@config_options
-@click.option("--out", type=PATH, metavar="DIR", help="The default is runs/NAME-TIMESTAMP.")
-@click.option("--force", is_flag=True, help="Run even if the forecast is hopeless.")
-@click.option("--no-check", is_flag=True, help="Skip the short check of your own chain's claims.")
-@_how_to_run
-def run(config: Path, out: Path | None, force: bool, no_check: bool, **options: Any) -> int:
+@run_options
+def run(config: Path, **options: Any) -> int:
     """Make exact draws, and write them to a new run directory.
 
     \b
     Example:
       perfsamp run styrene-auto.yaml --draws 100_000 --seed 1
     """
-    plan = planned(config, options)
+    return start_run(configured(config, options), options)
+
+
+def start_run(config: Config, options: dict[str, Any]) -> int:
+    """With the values of `run_options`. It gives the exit status."""
+    plan, out = planned(config), options["out"]
     from perfsamp.execution.checking import check_before_run
     from perfsamp.execution.workers import hire
     from perfsamp.storage.creation import create_run
     from perfsamp.storage.staging import refuse_taken
 
-    if not force:
+    if not options["force"]:
         plan.refuse_hopeless()
     if out is not None:
         refuse_taken(out)
-    if not no_check:
+    if not options["no_check"]:
         with working():
             check_before_run(plan, notice)
     workers = hire(plan, options["workers"], options["scheduler"], notice)
@@ -100,9 +113,9 @@ def _sample(plan: Plan, workers: "Workers", writer: "Writer", options: dict[str,
     from perfsamp.reports.summary import Summary, summarise
     from perfsamp.storage.reader import StoredRun
 
-    as_json, resumed = options["as_json"], writer.record["draws"] > 0
+    as_json, level, resumed = options["as_json"], options["level"], writer.record["draws"] > 0
     places = shown_places(plan.model.columns, writer.record, as_json)
-    progress, summary = ProgressDisplay(), Summary(places)
+    progress, summary = ProgressDisplay(), Summary(places, level)
     control = Control(options["max_time"] or math.inf, on_progress=progress.update)
     if not resumed:
         control.on_draws = summary.add
@@ -119,7 +132,8 @@ def _sample(plan: Plan, workers: "Workers", writer: "Writer", options: dict[str,
     run = StoredRun(writer.folder)
     slow_to_read = run.record["tables"]["draws.csv"]["bytes"] > QUICK_BYTES
     reread = resumed and not (control.interrupted and slow_to_read)
-    show_results(run, as_json, summarise(run, places) if reread else summary.rows(run))
+    rows = summarise(run, places, level) if reread else summary.rows(run)
+    show_results(run, as_json, rows, level)
     if run.record["status"] == "complete":
         return 0
     return INTERRUPTED if control.interrupted else STOPPED_BY_CLOCK

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator
@@ -17,8 +18,9 @@ from rich.text import Text
 from perfsamp.display.layout import Block, Table, Verbatim
 from perfsamp.inputs.text import printable
 
-WIDTH = 80
-LONGEST_NAME = 44  # Longer ones are folded.
+WIDTH = 80  # of text, and of a table's numbers with the shortest names
+WIDEST = 160  # of a table with long names, where no terminal sets a limit
+SHORTEST_NAME = 10
 _RULE_UNDER_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
@@ -46,9 +48,11 @@ def _parts(widths: list[int]) -> Iterator[list[int]]:
 def _render(table: Table) -> str:
     cells = [[_safe(cell, sys.stdout) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    widths = [min(width, LONGEST_NAME) for width in widths]
+    room = max(shutil.get_terminal_size().columns, WIDTH) if sys.stdout.isatty() else WIDEST
+    names, widths[0] = widths[0], min(widths[0], SHORTEST_NAME)
     grids = []
-    for part in _parts(widths):
+    for part in list(_parts(widths)):  # Long names never split a table. They fold if they must.
+        widths[0] = min(names, max(room - sum(widths[c] + 2 for c in part[1:]), SHORTEST_NAME))
         grid = RichTable(
             box=_RULE_UNDER_HEADER, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False
         )
@@ -60,7 +64,7 @@ def _render(table: Table) -> str:
         for row in cells[1:]:
             grid.add_row(*(Text(row[c]) for c in part))
         text = io.StringIO()
-        Console(file=text, width=WIDTH, color_system=None, force_jupyter=False).print(grid)
+        Console(file=text, width=room, color_system=None, force_jupyter=False).print(grid)
         grids.append("\n".join(line.rstrip() for line in text.getvalue().splitlines()))
     return "\n".join(
         filter(None, [_wrapped(table.title), "\n\n".join(grids), _wrapped(table.note)])

@@ -29,7 +29,10 @@ def load_model(config: Config) -> Model:
         loaded = load_chain(config)
         return (ClaimedChain if isinstance(loaded.chain, Chain) else Monotone)(config, loaded)
     if not isinstance(name, str) or name not in BUILT_IN:
-        config.chain.allow("model", "data", "prior", "params")
+        if name is None and {"formula", "family"} & config.chain.values.keys():
+            raise config.chain.error("model", "is missing. Add `model: regression`.")
+        if name is None:
+            config.chain.allow("model", "data", "prior", "params")
         name = config.chain.text("model")
         known = suggestion(name, [*BUILT_IN, "FILE.py:NAME"])
         raise config.chain.error("model", f"cannot be '{name[:100]}'. {known}")

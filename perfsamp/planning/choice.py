@@ -36,14 +36,15 @@ def candidates(config: Config) -> tuple[list[Plan], list[str]]:
     return plans, [reason for reason, *_ in refusals]
 
 
-def make_plan(config: Config) -> Plan:
+def make_plan(config: Config, *, explaining: bool = False) -> Plan:
+    """Unasked, why a method was passed over would read as a failure."""
     plans, reasons = candidates(config)
     best = min(plans, key=lambda plan: plan.cost) if plans[1:] else plans[0]  # A cost takes time.
     if config.method == "auto":
+        best.notes.append(f"auto picked the {best.method} method{method_named(best.method).about}.")
         reasons += [plan.verdict() for plan in plans if plan is not best and best.cost > 0]
-        why = f": {'; '.join(reasons)}" if reasons else ""
-        about = method_named(best.method).about
-        best.notes.append(f"auto picked the {best.method} method{about}{why}.")
+        if explaining and reasons:
+            best.notes.append(f"It passed over the others: {'; '.join(reasons)}.")
     if unused := sorted(k for k in config.settings if k not in best.choices().get("sampler", {})):
         best.notes.append(f"The {best.method} method has no use for sampler.{' or '.join(unused)}.")
     return best

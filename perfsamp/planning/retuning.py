@@ -38,7 +38,7 @@ def compare(config: Config, search_gamma: bool) -> dict[str, Plan]:
             wanted = replace(wanted, chain=Section(chain, config.source, "chain"))
         if isinstance(declared.model, ClaimedChain):
             return _searched(wanted, declared.model)
-        return make_plan(wanted)
+        return make_plan(wanted, explaining=True)
 
     plans = {"declared": declared, "tuned": tuned(config.method)}
     if config.method != "auto" and (best := tuned("auto")).method != config.method:
@@ -52,7 +52,7 @@ def _searched(config: Config, model: ClaimedChain) -> Plan:
         params = config.chain.section("params").values | model.cheapest(config, model.spans)
         chain = Section(config.chain.values | {"params": params}, config.source, "chain")
         config, note = replace(config, chain=chain), describe_choice(model.spans, params)
-    plan = make_plan(config)
+    plan = make_plan(config, explaining=True)
     plan.notes.append(note)
     return plan
 

@@ -149,6 +149,10 @@ class Regression(Enveloped, Coalescing):
 
     def described(self) -> dict[str, Any]:
         about = self.design.about
+        groups = [
+            {"factor": term.factor, "effects": list(term.effects), "levels": len(term.levels)}
+            for term in self.design.groups
+        ]
         facts = ("event", "rows_used", "rows_dropped", "header_line", "levels")
         return {
             "family": self.family.name,
@@ -156,10 +160,12 @@ class Regression(Enveloped, Coalescing):
             "prior": self.prior.setting,
             **self._scale_priors(),
             "data": {key: about[key] for key in facts},
+            **({"groups": groups} if groups else {}),
             "effects": {
                 "on": about["event"],
                 "ratio": self.family.ratio,
                 "not_ratios": [f"beta[{name}]" for name in about["not_ratios"]],
+                "tied": [f"beta[{name}]" for name in about.get("tied", ())],
             },
         }
 
@@ -172,7 +178,9 @@ class Regression(Enveloped, Coalescing):
 def _family(chain: Section) -> Family:
     if "family" not in chain:
         raise chain.error("family", f"is missing. Add one of {', '.join(NAMES)}.")
-    if (family := chain.text("family")) in NAMES:
+    if (family := chain.text("family")) == "binomial":  # R's, with its usual link
+        return family_named("logit")
+    if family in NAMES:
         return family_named(family)
     if family.lower().startswith(("binomial", "bernoulli", "logistic")):
         raise chain.error("family", f"cannot be '{short(family)}'. Write logit, or probit.")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import ks_2samp
 
 from perfsamp.arrays import Floats
-from perfsamp.columns import leading, variables
+from perfsamp.columns import leading, parameters, variables
 from perfsamp.display import html
 from perfsamp.display.intervals import interval_plot
 from perfsamp.display.layout import Verbatim
@@ -29,12 +29,16 @@ AGREEMENT = "Q-Q plots against the direct sampler"
 Summary = Sequence[Mapping[str, Any]]
 
 
-def report_page(run: StoredRun, summary: Summary) -> str:
+def report_page(run: StoredRun, summary: Summary, level: float) -> str:
     """`summary` has a row for every column."""
     record, method = run.record, method_named(run.record["method"])
-    listed = [summary[place] for place in leading(run.columns, LISTED)] if summary else []
-    results = [html.block(block) for block in describe_results(run, listed)]
-    first = len(summary_tables(run, listed))
+    listed = (
+        [summary[place] for place in leading(parameters(run.columns, record), LISTED)]
+        if summary
+        else []
+    )
+    results = [html.block(block) for block in describe_results(run, listed, level)]
+    first = len(summary_tables(run, listed, level))
     failure = [Verbatim(record["failure"])] if record["failure"] else []
     parts = [
         html.block(

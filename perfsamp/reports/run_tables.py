@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
-from perfsamp.columns import leading
+from perfsamp.columns import leading, parameters
 from perfsamp.display.layout import Block, Table, Verbatim, count, fixed, number, plural
+from perfsamp.levels import ends, percent
 from perfsamp.methods import method_named
-from perfsamp.reports.effects import effects_table
+from perfsamp.reports.ratios import ratios_table
 from perfsamp.storage.files import COUNTS, DRAWS
 from perfsamp.storage.reader import StoredRun
 
@@ -23,28 +24,40 @@ def _digits(row: Mapping[str, Any]) -> int:
     return 4 + int(min(13, math.log10(max(1, 2 * abs(row["q50"]) / spread)))) if spread else 4
 
 
-def posterior_table(summary: Sequence[Mapping[str, Any]], columns: int) -> Table:
-    moments = {"mean": "mean", "s.e.": "se", "sd": "sd"}
-    quantiles = {"5%": "q5", "50%": "q50", "95%": "q95"}
+def posterior_table(run: StoredRun, summary: Sequence[Mapping[str, Any]], level: float) -> Table:
+    lower, upper = map(percent, ends(level))
+    moments, quantiles = (
+        {"mean": "mean", "sd": "sd"},
+        {lower: "lower", "50%": "q50", upper: "upper"},
+    )
     heavy = [row["name"] for row in summary if row["heavy_tailed"]]
-    keys = quantiles | moments if heavy else moments | quantiles
+    keys = (quantiles | moments if heavy else moments | quantiles) | {"MC error": "se"}
     rows = []
     for row in summary:
         digits = dict.fromkeys(keys.values(), _digits(row)) | {"se": 2, "sd": 4}
         rows.append([row["name"], *(fixed(row[key], digits[key]) for key in keys.values())])
-    notes = []
+    notes = ["MC error is the Monte Carlo error of the mean, which more draws make smaller."]
     if heavy:
         notes.append(
             f"Quantiles lead, since {', '.join(heavy[:3])}{', ...' * (len(heavy) > 3)} may have no "
             "mean or no variance. A moment that is known not to exist is left out."
         )
-    if columns > len(summary):
-        notes.append(f"{columns - len(summary):,} more columns are in draws.csv and in --json.")
+    if more := len(parameters(run.columns, run.record)) - len(summary):
+        notes.append(f"{more:,} more columns are in draws.csv and in --json.")
     return Table("Posterior", ["", *keys], rows, " ".join(notes))
 
 
+def groups_table(terms: Sequence[Mapping[str, Any]]) -> Table:
+    rows = [[f"{', '.join(t['effects'])} | {t['factor']}", count(t["levels"])] for t in terms]
+    note = "Each level's effects are the columns b[...] of draws.csv, and are in --json."
+    return Table("Groups", ["term", "levels"], rows, note)
+
+
 def draws_table(run: StoredRun, summary: Sequence[Mapping[str, Any]]) -> Table:
-    places, shown = leading(run.columns, 3), method_named(run.record["method"]).shown_counts
+    places, shown = (
+        leading(parameters(run.columns, run.record), 3),
+        method_named(run.record["method"]).shown_counts,
+    )
     digits = {row["name"]: _digits(row) + 1 for row in summary}
     rows = [
         [
@@ -60,16 +73,22 @@ def draws_table(run: StoredRun, summary: Sequence[Mapping[str, Any]]) -> Table:
     return Table("Draws", ["draw", *names, *shown.values()], rows)
 
 
-def summary_tables(run: StoredRun, summary: Sequence[Mapping[str, Any]]) -> list[Block]:
-    effects = [effects_table(run.record, summary)] if "effects" in run.record else []
-    return [posterior_table(summary, len(run.columns)), *effects]
+def summary_tables(
+    run: StoredRun, summary: Sequence[Mapping[str, Any]], level: float
+) -> list[Block]:
+    record = run.record
+    groups = [groups_table(record["groups"])] if "groups" in record else []
+    ratios = ratios_table(record, summary, level) if "effects" in record else []
+    return [posterior_table(run, summary, level), *groups, *ratios]
 
 
-def describe_results(run: StoredRun, summary: Sequence[Mapping[str, Any]]) -> list[Block]:
+def describe_results(
+    run: StoredRun, summary: Sequence[Mapping[str, Any]], level: float
+) -> list[Block]:
     record, method = run.record, method_named(run.record["method"])
     if not record["draws"]:
         return []
-    blocks = summary_tables(run, summary) + method.account(record)
+    blocks = summary_tables(run, summary, level) + method.account(record)
     if record["draws"] <= SHORT_RUN:
         blocks.append(draws_table(run, summary))
     made = f"{plural(record['draws'], 'draw')} in {record['seconds']:.3g} s"

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from perfsamp.arrays import Floats
-from perfsamp.reports.effects import effect_figures
+from perfsamp.levels import USUAL_LEVEL, ends
+from perfsamp.reports.ratios import ratio_figures
 from perfsamp.storage.files import DRAWS
 from perfsamp.storage.reader import StoredRun
 
@@ -28,9 +29,9 @@ Rows = Sequence[Mapping[str, Any]]
 class _Sketch:
     """It takes sorted values, a row for each column."""
 
-    def __init__(self, first: Floats) -> None:
-        size = first.shape[1]
-        self.exact: Floats | None = np.quantile(first, list(LEVELS.values()), axis=1).T
+    def __init__(self, first: Floats, levels: Sequence[float]) -> None:
+        size, self.levels = first.shape[1], levels
+        self.exact: Floats | None = np.quantile(first, levels, axis=1).T
         self.centre = first[:, size // 2].copy()
         self.edges = first[:, np.linspace(0, size - 1, min(size // 2 + 1, MOST_EDGES), dtype=int)]
         # How many draws are below each edge, and how many at most at it: ties stay exact.
@@ -66,13 +67,14 @@ class _Sketch:
             return self.exact[row]
         edges, first = np.unique(self.edges[row], return_index=True)
         ranks = np.column_stack([self.below[row, first], self.up_to[row, first]]).ravel()
-        return np.interp([level * self.count for level in LEVELS.values()], ranks, edges.repeat(2))
+        return np.interp([level * self.count for level in self.levels], ranks, edges.repeat(2))
 
 
 class Summary:
     """Of the columns at `places`. It does not depend on how the draws are split among `add`s."""
 
-    def __init__(self, places: Sequence[int]) -> None:
+    def __init__(self, places: Sequence[int], level: float = USUAL_LEVEL) -> None:
+        self._levels = LEVELS | dict(zip(("lower", "upper"), ends(level), strict=True))
         self._places, self._used = places, 0
         self._buffer = np.empty((len(places), max(512, BUFFER_VALUES // len(places))))
         self._sketch: _Sketch | None = None
@@ -92,7 +94,7 @@ class Summary:
         if values.size:
             values.sort()
             self._positive += (values > 0).sum(axis=1)
-            self._sketch = self._sketch or _Sketch(values)
+            self._sketch = self._sketch or _Sketch(values, list(self._levels.values()))
             self._sketch.add(values)
 
     @np.errstate(all="ignore")
@@ -111,7 +113,7 @@ class Summary:
             sd = sds[row] if index > 2 else math.nan
             mean = sketch.centre[row] + shift[row] if index > 1 else math.nan
             figures = {"mean": mean, "se": sd / math.sqrt(count), "sd": sd}
-            figures |= dict(zip(LEVELS, sketch.quantiles(row), strict=True))
+            figures |= dict(zip(self._levels, sketch.quantiles(row), strict=True))
             # A user's chain has no known index. Does one draw make most of the variance?
             dominated = count >= 200 and not sketch.largest[row] <= sketch.squares[row] / 2
             rows.append(
@@ -120,12 +122,13 @@ class Summary:
             )
         if effects := run.record.get("effects"):
             for figures, positive in zip(rows, self._positive.tolist(), strict=True):
-                figures |= effect_figures(effects, figures, positive / count)
+                if str(figures["name"]).startswith("beta["):
+                    figures |= ratio_figures(effects, figures, positive / count)
         return rows
 
 
-def summarise(run: StoredRun, places: Sequence[int]) -> Rows:
-    summary = Summary(places)
+def summarise(run: StoredRun, places: Sequence[int], level: float) -> Rows:
+    summary = Summary(places, level)
     for draws in run.batches(DRAWS):
         summary.add(draws)
     return summary.rows(run)

@@ -1,15 +1,16 @@
-"""For a run whose columns are effects: the chance that each is positive, and exp of it."""
+"""For a run with coefficients: the chance that each is positive, and exp of it."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from perfsamp.display.layout import Table, fixed
+from perfsamp.levels import ends, percent
 
-ENDS = {"q50": "median", "q5": "5%", "q95": "95%"}
+SHOWN = ("q50", "lower", "upper")
 
 
-def effect_figures(
+def ratio_figures(
     effects: Mapping[str, Any], row: Mapping[str, Any], positive: float
 ) -> dict[str, Any]:
     """What to add to a row of the summary. exp keeps order, so it carries the quantiles over."""
@@ -32,22 +33,34 @@ def _chance(share: float, draws: int) -> str:
     return f"<{10**-places:.{places}f}" if share < 0.5 else f">{1 - 10**-places:.{places}f}"
 
 
-def _ratio_cells(ratio: Mapping[str, float | None] | None) -> list[str]:
-    if ratio is None:
-        return ["-"] * len(ENDS)
-    low, high = ratio["q5"], ratio["q95"]
+def _ratio_cells(row: Mapping[str, Any]) -> list[str]:
+    ratio = {key: _exp(row[key]) for key in SHOWN}
+    low, high = ratio["lower"], ratio["upper"]
     width = high / low - 1 if low and high else 1  # Near 1, a ratio needs more digits.
     digits = 3 + int(min(12, max(0, -math.log10(width)))) if width > 0 else 3
-    return [">1e307" if ratio[key] is None else fixed(ratio[key], digits) for key in ENDS]
+    return [">1e307" if ratio[key] is None else fixed(ratio[key], digits) for key in SHOWN]
 
 
-def effects_table(record: Mapping[str, Any], summary: Sequence[Mapping[str, Any]]) -> Table:
-    effects = record["effects"]
+def ratios_table(
+    record: Mapping[str, Any], summary: Sequence[Mapping[str, Any]], level: float
+) -> list[Table]:
+    """None if the model has no coefficient."""
+    effects, summary = record["effects"], [row for row in summary if "p_positive" in row]
     header, note = ["", "P(beta > 0)"], f"A positive beta raises {effects['on']}."
     rows = [[row["name"], _chance(row["p_positive"], record["draws"])] for row in summary]
+    tied = effects.get("tied", ())
     if key := effects["ratio"]:
-        header += [name := key.replace("_", " "), *list(ENDS.values())[1:]]
-        note += f" The {name} is the median of exp(beta): for one unit, or against the baseline."
+        header += [name := key.replace("_", " "), *map(percent, ends(level))]
+        note += (
+            f" The {name} is the median of exp(beta): for one unit of the term, or against the "
+            "baseline, with every other term held fixed."
+        )
         for cells, row in zip(rows, summary, strict=True):
-            cells += _ratio_cells(row[key])
-    return Table("Effects", header, rows, note)
+            cells += (
+                _ratio_cells(row) if row[key] and row["name"] not in tied else ["-"] * len(SHOWN)
+            )
+    if tied:
+        note += " Terms made of one column, such as x and I(x^2), cannot change alone."
+    note += " `perfsamp effects` gives each column's effect through all its terms."
+    title = "Signs and ratios" if effects["ratio"] else "Signs"
+    return [Table(title, header, rows, note)] if rows else []

@@ -1,0 +1,14 @@
+"""The level of a central interval."""
+
+from perfsamp.inputs.numbers import Range
+
+LEVEL, USUAL_LEVEL = Range(above=0, below=1), 0.9
+
+
+def ends(level: float) -> tuple[float, float]:
+    """The quantiles that bound it. Rounding makes those of 0.9 just 0.05 and 0.95."""
+    return round((1 - level) / 2, 15), round((1 + level) / 2, 15)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
