@@ -53,7 +53,15 @@ def _parts(cells: Cells) -> list[Cells]:
 
 
 def select(cells: Cells, mask: Mask) -> Cells:
-    return cells if mask.all() else cells.filter(pc.cast(from_numpy(mask.view("u1")), pa.bool_()))
+    return cells if mask.all() else cells.filter(_from_mask(mask))
+
+
+def blanked(cells: Cells, mask: Mask) -> Cells:
+    return pc.if_else(_from_mask(mask), from_texts([""])[0], cells)
+
+
+def _from_mask(mask: Mask) -> Cells:
+    return pc.cast(from_numpy(mask.view("u1")), pa.bool_())
 
 
 def distinct(cells: Cells) -> tuple[Ints, list[str]]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from typing import SupportsFloat
 
 from perfsamp.inputs.text import printable
 
@@ -24,6 +25,10 @@ def loosely(name: str) -> str:
 
 def quoted(cell: str) -> str:
     return f"'{printable(cell[:60])}{'...' if len(cell) > 60 else ''}'"
+
+
+def spelled(number: SupportsFloat) -> str:
+    return repr(float(number)).removesuffix(".0")
 
 
 def counted(count: int, noun: str) -> str:

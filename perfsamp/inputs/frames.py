@@ -3,16 +3,21 @@
 import contextlib
 import math
 from collections.abc import Mapping, Set
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
+from perfsamp.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.inputs.arrow import Cells, from_numpy, from_texts
-from perfsamp.inputs.cells import counted, quoted
-from perfsamp.inputs.grid import Grid, refuse_too_large
+from perfsamp.inputs.cells import counted, quoted, spelled
+from perfsamp.inputs.grid import Grid, Order, refuse_too_large
 
-_GAPS = ("NoneType", "NAType", "NaTType")
+_GAPS = ("NoneType", "NAType", "NaTType", "MaskedConstant")
+_TABLES = (pa.Table, pa.RecordBatch)
 
 
 def is_frame(value: Any) -> bool:
@@ -23,16 +28,24 @@ def is_frame(value: Any) -> bool:
 
 def read_frame(frame: Any, name: str) -> tuple[Grid, int]:
     """The grid, and how many of its first columns are an index."""
-    if not is_frame(frame):
-        raise InputError(f"{name} must be a DataFrame, or a mapping from names to columns.")
     if not hasattr(frame, "items"):  # of Polars or Arrow
-        frame = frame.to_pandas()
+        frame = _as_arrow(frame)
+        exact = {"integer_object_nulls": True} if isinstance(frame, _TABLES) else {}
+        frame = frame.to_pandas(**exact)
     index = _index(frame)
     grid = Grid(name, [], None, [], np.empty(0, np.int64), mark_known=True, unit="row")
     rows = None
     for place, (key, column) in enumerate([*index, *frame.items()]):
         grid.header.append(str(key))
-        cells = _cells(column, f"{name}: column {quoted(str(key))}")
+        column, subject = _as_arrow(column), f"{name}: column {quoted(str(key))}"
+        if categories := _categories(column):
+            values, codes, ordered = categories
+            cells, typed = _cells([*values, None], subject)
+            grid.factors[place] = Order(cells[:-1], ordered)
+            codes = np.where(codes < 0, len(values), codes)
+            cells, typed = cells.take(from_numpy(codes)), None if typed is None else typed[codes]
+        else:
+            cells, typed = _cells(column, subject)
         if len(cells) != (rows := len(cells) if rows is None else rows):
             raise InputError(
                 f"{name}: column {quoted(str(key))} has {counted(len(cells), 'row')}, and "
@@ -40,8 +53,9 @@ def read_frame(frame: Any, name: str) -> tuple[Grid, int]:
             )
         refuse_too_large(name, rows, place + 1)
         grid.columns.append(cells)
-        if str(getattr(column, "dtype", "")) == "category":
-            grid.factors.add(place)
+        grid.originals.append(column)
+        if typed is not None:
+            grid.typed[place] = typed
     if isinstance(frame, Mapping):
         _refuse_unaligned(frame, name)
     grid.lines = np.arange(1, (rows or 0) + 1)
@@ -71,31 +85,73 @@ def _refuse_unaligned(frame: Mapping[Any, Any], name: str) -> None:
             )
 
 
-def _cells(column: Any, subject: str) -> Cells:
+def _as_arrow(value: Any) -> Any:
+    """What Polars or pandas keeps in Arrow's form. Anything else stays as it is."""
+    if str(getattr(value, "dtype", "")).startswith("dictionary<"):
+        return pa.array(value)
+    return value.to_arrow() if hasattr(type(value), "to_arrow") else value
+
+
+def _categories(column: Any) -> tuple[list[Any], Ints, bool] | None:
+    """Of a Categorical or an Arrow dictionary: its values, its codes, and whether it is ordered."""
+    if str(getattr(column, "dtype", "")) == "category":
+        own = getattr(column, "array", column)
+        return list(own.categories), own.codes.astype(np.int64), bool(own.ordered)
+    if isinstance(column, pa.Array | pa.ChunkedArray) and pa.types.is_dictionary(column.type):
+        own = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+        codes = own.indices.cast(pa.int64()).fill_null(-1).to_numpy()
+        return own.dictionary.to_pylist(), codes, own.type.ordered
+    return None
+
+
+def listed(column: Any) -> list[Any]:
+    method = getattr(column, "to_pylist", None) or getattr(column, "tolist", None)
+    return list(method() if method else column)
+
+
+def is_gap(value: Any) -> bool:
+    if isinstance(value, float | np.floating | Decimal):
+        return math.isnan(value)
+    return type(value).__name__ in _GAPS
+
+
+def _cells(column: Any, subject: str) -> tuple[Cells, Floats | None]:
+    """Numbers; or else text, with the numbers that are among it."""
     flat = not isinstance(column, str | bytes | Mapping | Set) and hasattr(column, "__len__")
     if not flat or getattr(column, "ndim", 1) != 1:
         raise InputError(f"{subject} must be a list, an array or a Series, with a value a row.")
     dtype = getattr(column, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind in "iuf" and not np.ma.is_masked(column):
-        return from_numpy(np.asarray(column, dtype.kind + "8"))
+        return from_numpy(np.asarray(column, dtype.kind + "8")), None
     if getattr(dtype, "kind", "") == "M" and hasattr(column, "isna"):
         column = column.astype(str).where(~column.isna(), "")
-    values = column.tolist() if hasattr(column, "tolist") else list(column)
+    values = listed(column)
     kinds = set(map(type, values))
     gaps = {kind for kind in kinds if kind.__name__ in _GAPS}
     if kinds - gaps <= {int, float, np.int64, np.float64}:
         with contextlib.suppress(OverflowError):
             numbers = np.array([np.nan if type(v) in gaps else v for v in values], np.float64)
-            if int not in kinds or not (np.abs(numbers) >= 2**53).any():  # or ids would merge
-                return from_numpy(numbers)
+            if not (kinds & {int, np.int64} and (np.abs(numbers) >= 2**53).any()):  # ids may merge
+                return from_numpy(numbers), None
     if any(issubclass(kind, list | tuple | dict | np.ndarray) for kind in kinds):
         raise InputError(f"{subject} holds lists. Give it one value a row.")
-    return from_texts([value if type(value) is str else _text(value) for value in values])
+    texts = from_texts([value if type(value) is str else _text(value) for value in values])
+    typed = {kind for kind in kinds if issubclass(kind, Real | Decimal)} - {bool, np.timedelta64}
+    if not typed:
+        return texts, None
+    return texts, np.array([_number(v) if type(v) in typed else np.nan for v in values])
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, float | np.floating):
-        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
-    if type(value).__name__ in _GAPS:
+    if is_gap(value):
         return ""
+    if isinstance(value, float | np.floating):
+        return spelled(value)
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

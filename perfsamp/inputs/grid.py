@@ -3,17 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from perfsamp.arrays import Ints
+from perfsamp.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.inputs.arrow import Cells, Mask, from_texts, matches, select
 from perfsamp.inputs.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 
 BLANK = r"[\s\p{Z}\x1a]*"
+
+
+class Order(NamedTuple):
+    cells: Cells  # a column's categories, each as the column spells it
+    ordered: bool
 
 
 @dataclass
@@ -26,7 +32,12 @@ class Grid:
     mark: str = "."  # the decimal mark that is usual in such a source
     mark_known: bool = False  # whether 1.545 could not be 1545 there
     unit: str = "line"
-    factors: set[int] = field(default_factory=set)  # columns that the source calls categories
+    # By a column's place: the categories that the source gives it; the cells among its text that
+    # the source holds as numbers, with NaN for the rest; and why it cannot be used.
+    factors: dict[int, Order] = field(default_factory=dict)
+    typed: dict[int, Floats] = field(default_factory=dict)
+    faults: dict[int, InputError] = field(default_factory=dict)
+    originals: list[Any] = field(default_factory=list)  # a frame's own columns
     notices: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
@@ -59,6 +70,7 @@ class Grid:
 
     def keep(self, rows: Mask) -> None:
         self.lines = self.lines[rows]
+        self.typed = {place: numbers[rows] for place, numbers in self.typed.items()}
         for place, cells in enumerate(self.columns):
             self.columns[place] = select(cells, rows)
 

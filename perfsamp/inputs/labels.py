@@ -3,15 +3,16 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from perfsamp.arrays import Ints
-from perfsamp.inputs.arrow import distinct
-from perfsamp.inputs.cells import FORMULA_ERROR, NO_LABEL, quoted, readings, tidy
+from perfsamp.inputs.arrow import Cells, distinct
+from perfsamp.inputs.cells import FORMULA_ERROR, NO_LABEL, quoted, readings, spelled, tidy
 from perfsamp.inputs.grid import Grid
+from perfsamp.inputs.missing import Words
 from perfsamp.inputs.text import JOINERS
 
 _WHOLE = re.compile(r"(-?[0-9]+)[.,]0{1,2}")
@@ -25,21 +26,26 @@ class Labels(NamedTuple):
     levels: tuple[str, ...]  # in order of first appearance
 
 
-def read_labels(grid: Grid, place: int, missing: Collection[str] | None) -> Labels:
-    """`missing` are the words for missing, if they are not the usual ones."""
-    codes, cells = distinct(grid.text(place))
+class Categories(NamedTuple):
+    codes: Ints  # -1 where missing
+    levels: tuple[str, ...]  # in the source's order, with those that no row has
+    ordered: bool
+
+
+def read_labels(grid: Grid, place: int, missing: Words, *, merge: bool) -> Labels:
+    """With `merge`, labels that nobody means to differ are one. Without, they are as written."""
+    codes, cells = distinct(grid.text(place)) if merge else _written(grid.columns[place])
     first = np.full(len(cells), len(codes))
     np.minimum.at(first, codes, np.arange(len(codes)))
     name = quoted(tidy(grid.header[place]))
-    absent = {""} | set(NO_LABEL if missing is None else missing)
-    absent |= set() if grid.is_text(place) else {"nan"}
+    absent = _absent(grid, place, missing)
     levels: list[str] = []
     rows: list[int] = []  # where each level first is
     known: dict[str, int] = {}
     recoded = np.full(len(cells), -1)
     merged = False
     for code, (label, row) in enumerate(zip(map(tidy, cells), first.tolist(), strict=True)):
-        if label in absent:
+        if _plainly(label) in absent:
             if label and missing is None and grid.is_text(place):
                 grid.notice(
                     f"{quoted(label)} under {name} is taken as missing, from {grid.where(row)}. "
@@ -47,7 +53,12 @@ def read_labels(grid: Grid, place: int, missing: Collection[str] | None) -> Labe
                 )
             continue
         _refuse_odd(grid, row, label, name)
-        recoded[code] = level = known.setdefault(_plainly(label), len(levels))
+        if missing and label in NO_LABEL:
+            grid.notice(
+                f"{quoted(label)} under {name} is taken as a label, from {grid.where(row)}, since "
+                "`missing` replaces the usual words. If it is missing too, list it there"
+            )
+        recoded[code] = level = known.setdefault(_plainly(label) if merge else label, len(levels))
         if level == len(levels):
             levels.append(label)
             rows.append(row)
@@ -57,8 +68,29 @@ def read_labels(grid: Grid, place: int, missing: Collection[str] | None) -> Labe
                 f"{quoted(label)} on {grid.where(row)} is taken as {quoted(levels[level])} on "
                 f"{grid.where(rows[level])}, which differs only in its spaces or its .0"
             )
-    _point_out(grid, dict(zip(levels[:_COMPARED], rows, strict=False)), name)
+    if merge:
+        _point_out(grid, dict(zip(levels[:_COMPARED], rows, strict=False)), name)
     return Labels(recoded[codes], tuple(levels))
+
+
+def read_categories(grid: Grid, place: int, missing: Words) -> Categories:
+    codes, used = read_labels(grid, place, missing, merge=False)
+    cells, ordered = grid.factors[place]
+    absent = _absent(grid, place, missing)
+    levels = dict.fromkeys(c for c in map(tidy, _written(cells)[1]) if _plainly(c) not in absent)
+    places = {level: at for at, level in enumerate(levels)}
+    return Categories(np.array([*map(places.get, used), -1])[codes], tuple(levels), ordered)
+
+
+def _written(cells: Cells) -> tuple[Ints, list[str]]:
+    """Arrow spells a float of eleven digits with an exponent, and an id has none."""
+    codes, texts = distinct(cells)
+    return codes, [spelled(float(t) + 0) for t in texts] if cells.type == pa.float64() else texts
+
+
+def _absent(grid: Grid, place: int, missing: Words) -> set[str]:
+    words = {"", *map(_plainly, NO_LABEL if missing is None else missing)}
+    return words if grid.is_text(place) else words | {"nan"}
 
 
 def _refuse_odd(grid: Grid, row: int, label: str, name: str) -> None:

@@ -1,7 +1,7 @@
 """One mapping of a config, whose errors name the file and the full key."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,12 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import Range, interpret
 from perfsamp.inputs.suggestion import suggestion
 from perfsamp.inputs.text import user_path
+
+
+def is_one(value: Any) -> bool:
+    """Whether it is one word or number, and no list, mapping or array."""
+    one = isinstance(value, str | bytes) or getattr(value, "ndim", None) == 0
+    return one or not isinstance(value, Iterable)
 
 
 class Section:
@@ -67,24 +73,20 @@ class Section:
 
     def text(self, key: str) -> str:
         value = self.required(key)
-        if isinstance(value, Mapping | list):
+        if not is_one(value):
             raise self.error(key, "must be one name.")
         return str(value)
 
     def texts(self, key: str) -> list[str]:
         items = self.items(key)
         for place, item in enumerate(items, 1):
-            if item is None or isinstance(item, Mapping | list):
+            if item is None or not is_one(item):
                 raise self.error(f"{key}[{place}]", "must be one name.")
         return [str(item) for item in items]
 
-    def as_text(self) -> dict[str, str | list[str]]:
-        """The keys that are given, each with its name or its list of names."""
-        return {
-            key: list(map(str, value)) if isinstance(value, list | tuple) else self.text(key)
-            for key, value in self.values.items()
-            if key in self
-        }
+    def as_text(self) -> dict[str, Any]:
+        """The keys that are given, with every word and number in them as text."""
+        return {key: _as_text(value) for key, value in self.values.items() if key in self}
 
     def file(self, key: str, folder: Path) -> Path:
         """The path under `key`, which starts from `folder` or from ~."""
@@ -103,3 +105,11 @@ class Section:
             return allowed.read(value)
         except ValueError as error:
             raise self.error(key, f"{error}.") from None
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _as_text(item) for key, item in value.items()}
+    if is_one(value):
+        return value if value is None else str(value)
+    return [_as_text(item) for item in value]

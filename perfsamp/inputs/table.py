@@ -4,29 +4,30 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from perfsamp.arrays import Floats
 from perfsamp.errors import InputError
 from perfsamp.inputs.cells import MARKS, counted, quoted, tidy
+from perfsamp.inputs.days import Days, days_of, read_days
 from perfsamp.inputs.delimited import read_delimited
 from perfsamp.inputs.frames import is_frame, read_frame
 from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.header import Row, find_place
-from perfsamp.inputs.labels import Labels, read_labels
+from perfsamp.inputs.labels import Categories, Labels, read_categories, read_labels
 from perfsamp.inputs.limits import MAX_BYTES
-from perfsamp.inputs.numbers import interpret
+from perfsamp.inputs.missing import read_missing
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.summaries import drop_summaries
 from perfsamp.inputs.text import open_file, printable
 from perfsamp.inputs.values import Values
 from perfsamp.inputs.workbook import is_workbook, read_workbook
 
-__all__ = ["FILE_KEYS", "Labels", "Table", "memory_table", "open_table", "read_matrix"]
+__all__ = ["FILE_KEYS", "Categories", "Days", "Labels", "Table", "open_table", "read_matrix"]
 
 FILE_KEYS = ("file", "sheet", "decimal", "missing")
+_MEND_MISSING = "Correct it under `missing`."
 # Over row names: nothing, or what pandas, Rdatasets and readr put in its place.
 _UNNAMED = re.compile(r"|unnamed: [0-9]+(\.[0-9]+)?|row[._ ]?names?|\.\.\.1")
 
@@ -35,7 +36,7 @@ class Table:
     def __init__(self, grid: Grid, data: Section, wanted: Sequence[str], index: int = 0) -> None:
         """The first `index` columns are row names, whatever they are called."""
         self._grid, self._wanted = grid, wanted
-        self._mark, self._missing = _mark(data), _missing(data)
+        self._mark = _mark(data)
         self.name, self.header_line, self.notices = grid.name, grid.header_line, grid.notices
         self._header = [tidy(cell) for cell in grid.header]
         self.names = tuple(n for n in self._header[index:] if not _UNNAMED.fullmatch(n.lower()))
@@ -45,6 +46,7 @@ class Table:
         for place in range(first, len(self._header)):
             if not self._header[place] and grid.filled(place).any():
                 grid.notice(f"column {place + 1} has no name, and is not read")
+        self._missing = read_missing(data, lambda name: self._place(name, f" {_MEND_MISSING}"))
         drop_summaries(grid, [self._place(name) for name in wanted], self._mark)
 
     def __len__(self) -> int:
@@ -56,11 +58,46 @@ class Table:
 
     def numbers(self, name: str) -> Floats:
         """NaN where missing. A column of TRUE and FALSE gives 1 and 0."""
-        return self._values(self._place(name)).checked()
+        return self._values(self._usable(name)).checked()
 
     def labels(self, name: str) -> Labels:
-        place = self._place(name)
-        labels = read_labels(self._grid, place, self._missing)
+        """Labels that nobody means to differ, such as 1 and 1.0, are one."""
+        return self._labels(self._usable(name), merge=True)
+
+    def written(self, name: str) -> Labels:
+        """Each spelling is a label of its own, but for the spaces around it."""
+        return self._labels(self._usable(name), merge=False)
+
+    def categories(self, name: str) -> Categories | None:
+        """Of a Categorical or an Arrow dictionary, spelled as by `written`."""
+        if (place := self._place(name)) not in self._grid.factors:
+            return None
+        return read_categories(self._grid, place, self._missing(place))
+
+    def days(self, name: str) -> Days | None:
+        """Of a frame's dates or durations, unless they are its categories."""
+        if not self._grid.originals or (place := self._place(name)) in self._grid.factors:
+            return None
+        if (days := read_days(self._grid.originals[place])) is None:
+            return None
+        numbers, words = days.numbers[self._grid.lines - 1], self._missing(place) or ()
+        codes = [code for code in map(days_of, words) if code is not None]
+        return days._replace(numbers=np.where(np.isin(numbers, codes), np.nan, numbers))
+
+    def dates(self, name: str) -> Floats:
+        """As `days`, of a column that must hold dates. Text such as 2024-03-01 is one too."""
+        if (days := self.days(name)) and days.kind == "dates":
+            return days.numbers
+        codes, levels = self.written(name)
+        numbers = [*map(days_of, levels), np.nan]
+        if None in numbers:
+            code = numbers.index(None)
+            problem = f"under {quoted(self.find(name))} is no date. Write it as in 2024-03-01."
+            raise self.error(int(np.argmax(codes == code)), f"{quoted(levels[code])} {problem}")
+        return np.array(numbers, float)[codes]
+
+    def _labels(self, place: int, *, merge: bool) -> Labels:
+        labels = read_labels(self._grid, place, self._missing(place), merge=merge)
         if self._header[place] in labels.levels:
             rows = np.flatnonzero(labels.codes == labels.levels.index(self._header[place]))[:50]
             if all(self._is_header(row, 2) for row in rows):
@@ -69,13 +106,13 @@ class Table:
 
     def column(self, name: str) -> Floats | Labels:
         """Numbers or labels, by its content. A mistyped cell among numbers is an error."""
-        place = self._place(name)
+        place = self._usable(name)
         if place in self._grid.factors:
             return self.labels(name)
         values = self._values(place)
         if not values.are_labels:
             advice = f"If the column holds labels, write C({printable(name)})"
-            if self.header_line is None and self._grid.is_text(place):
+            if self.header_line is None and values.from_text:
                 self._grid.notice(f"the text under {values.name} is read as numbers. {advice}")
             return values.checked(f" {advice}.")
         labels = self.labels(name)
@@ -103,14 +140,19 @@ class Table:
         amount = counted(len(self) if rows is None else rows, "row")
         return f"{self.name}: read {amount}{detail}{header if self.header_line else ''}."
 
-    def _place(self, name: str) -> int:
+    def _place(self, name: str, advice: str = "") -> int:
         if name and name in self._places:
             return self._places[name]
         line = f", {self._grid.unit} {self.header_line}" if self.header_line else ""
-        return find_place(self._header, name, self.name + line)
+        return find_place(self._header, name, self.name + line, advice)
+
+    def _usable(self, name: str) -> int:
+        if (place := self._place(name)) in self._grid.faults:
+            raise self._grid.faults[place]
+        return place
 
     def _values(self, place: int) -> Values:
-        values = Values(self._grid, place, self._mark, self._missing or ())
+        values = Values(self._grid, place, self._mark, self._missing(place) or ())
         row = next(iter(values.first_row.values()), None)
         if row is not None and self._is_header(row, 1) and not values.are_labels:
             raise self._second_header(row)
@@ -126,13 +168,10 @@ class Table:
 
 def open_table(data: Section, folder: Path, wanted: Sequence[str]) -> Table:
     """The table that `data.file` names or is. Its header is the row with the `wanted` names."""
-    if is_frame(source := data.required("file")):
-        return memory_table(source, data, wanted)
-    return Table(_read_file(data, folder, wanted), data, wanted)
-
-
-def memory_table(columns: Any, data: Section, wanted: Sequence[str] = ()) -> Table:
-    grid, index = read_frame(columns, "the data")
+    if not is_frame(source := data.required("file")):
+        return Table(_read_file(data, folder, wanted), data, wanted)
+    _refuse_sheet(data, "a frame")
+    grid, index = read_frame(source, "the data")
     return Table(grid, data, wanted, index)
 
 
@@ -141,9 +180,12 @@ def read_matrix(data: Section, folder: Path) -> Floats:
     grid = _read_file(data, folder, None)
     if not len(grid):
         raise InputError(f"{grid.name} has no rows. Add the data.")
+    for fault in grid.faults.values():
+        raise fault
+    missing = read_missing(data, lambda name: find_place(grid.header, name, grid.name))
     matrix = np.empty((len(grid), len(grid.columns)))
     for place in range(len(grid.columns)):
-        values = Values(grid, place, _mark(data), _missing(data) or ())
+        values = Values(grid, place, _mark(data), missing(place) or ())
         matrix[:, place] = values.checked(" A matrix has no header.")
     if (holes := np.argwhere(np.isnan(matrix))).size:
         row, place = holes[0]
@@ -157,8 +199,7 @@ def _read_file(data: Section, folder: Path, wanted: Sequence[str] | None) -> Gri
     with open_file(path, MAX_BYTES, "data file") as file:
         if is_workbook(file):
             return read_workbook(file, name, wanted, mark, data)
-        if "sheet" in data:
-            raise data.error("sheet", f"is for a workbook, and {name} is none. Remove it.")
+        _refuse_sheet(data, name)
         return read_delimited(file, name, wanted, mark)
 
 
@@ -166,9 +207,6 @@ def _mark(data: Section) -> str | None:
     return MARKS[data.choice("decimal", MARKS, "point")] if "decimal" in data else None
 
 
-def _missing(data: Section) -> frozenset[str] | None:
-    if "missing" not in data:
-        return None
-    given = data.values["missing"]
-    words = interpret(given) if isinstance(interpret(given), list | tuple | set) else [given]
-    return frozenset(tidy(str(word)) for word in words)
+def _refuse_sheet(data: Section, name: str) -> None:
+    if "sheet" in data:
+        raise data.error("sheet", f"is for a workbook, and {name} is none. Remove it.")

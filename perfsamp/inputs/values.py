@@ -10,7 +10,16 @@ import pyarrow.compute as pc
 
 from perfsamp.arrays import Floats
 from perfsamp.errors import InputError
-from perfsamp.inputs.arrow import Cells, among, distinct, matches, may_hold, select, to_numpy
+from perfsamp.inputs.arrow import (
+    Cells,
+    among,
+    blanked,
+    distinct,
+    matches,
+    may_hold,
+    select,
+    to_numpy,
+)
 from perfsamp.inputs.cells import FORMULA_ERROR, NO_NUMBER, SPELLINGS, quoted, readings, tidy
 from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.limits import LARGEST
@@ -32,14 +41,19 @@ class Values:
         self._thousands: int | None = None
         self._doubt: int | None = None
         cells = grid.columns[place]
+        self.from_text = False  # whether any number was read from text
         if grid.is_text(place):
+            if (typed := grid.typed.get(place)) is not None:
+                cells = blanked(cells, ~np.isnan(typed))
             self.mark = mark or self._find_mark(cells)
             self.numbers = self._parse(cells, missing)
+            self.from_text = not np.isnan(self.numbers).all()
+            if typed is not None:
+                self.numbers = np.where(np.isnan(typed), self.numbers, typed)
         else:
             self.numbers = to_numpy(cells, np.float64)
-        codes = [SPELLINGS[mark or "."].read(word) for word in missing]
-        if codes := [code for code in codes if code is not None]:
-            self.numbers[np.isin(self.numbers, np.array(codes))] = np.nan
+        for fits in filter(None, map(readings, missing)):
+            self.numbers[self.numbers == fits.get(mark or ".", next(iter(fits.values())))] = np.nan
 
     def _find_mark(self, cells: Cells) -> str:
         """That of the first cell with only one reading, or else the usual one."""

@@ -1,29 +1,15 @@
-"""Tables of many columns: from text, from workbooks, and from Python."""
+"""Tables of many columns, from text."""
 
-import datetime
-import zipfile
 from pathlib import Path
 
 import numpy as np
-import openpyxl
-import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
 from perfsamp.errors import InputError
 from perfsamp.inputs.section import Section
-from perfsamp.inputs.table import open_table, read_matrix
-
-
-def table(source, wanted=("y",), **keys):
-    if isinstance(source, str):
-        Path("d.csv").write_text(source.replace(" / ", "\n") + "\n")
-        source = "d.csv"
-    return open_table(Section({"file": source} | keys, "test"), Path(), wanted)
-
-
-def spelled(labels):
-    return [labels.levels[code] if code >= 0 else None for code in labels.codes]
+from perfsamp.inputs.table import read_matrix
+from tests.kit.tables import spelled, table
 
 
 def column(cells):
@@ -124,118 +110,8 @@ def test_what_is_no_matrix(text, said):
         read_matrix(Section({"file": "m.csv"}, "test"), Path())
 
 
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save("d.xlsx")
-    return Path("d.xlsx")
-
-
-def test_the_cells_of_a_workbook():
-    day = datetime.datetime(2024, 3, 1)
-    rows = [["Trial"], [], [None, "y", "day", "ok", 2024]]
-    rows += [[None, 1.545, day, True, 1], [None, "980", None, False, 2.0]]
-    found = table(workbook(Notes=[["About y"]], Data=rows))
-    assert found.describe() == "d.xlsx, sheet 'Data': read 2 rows, under the header on row 3."
-    assert found.names == ("y", "day", "ok", "2024")
-    assert found.column("y").tolist() == [1.545, 980]
-    assert spelled(found.column("day")) == ["2024-03-01", None]
-    assert spelled(found.column("ok")) == ["TRUE", "FALSE"]
-    assert spelled(found.labels("2024")) == ["1", "2"]
+def test_labels_as_written():
+    cells = ["1", "01", "1.0", "1.10", "1.1", "123456789012345678", "123456789012345679"]
+    found = table("y / " + " / ".join(cells))
+    assert spelled(found.written("y")) == cells
     assert not found.notices
-
-
-def test_the_choice_of_a_sheet():
-    path = workbook(Old=[["y"], [1]], New=[["y"], [2]])
-    assert "sheet 'New' is not read" in table(path).notices[0]
-    assert [table(path, sheet=sheet).numbers("y")[0] for sheet in ("old", "New", 2)] == [1, 2, 2]
-    with pytest.raises(InputError, match="Did you mean 'New'"):
-        table(path, sheet="Neww")
-
-
-@pytest.mark.parametrize(
-    ("cell", "said"),
-    [
-        ("#DIV/0!", "row 3: '#DIV/0!' under 'y' is a formula's error"),
-        (datetime.date(2024, 3, 1), "row 3: '2024-03-01' under 'y' is not a number"),
-        ("=A2*2", "row 3: the formula in A3 was saved with no value"),
-    ],
-)
-def test_cells_of_a_workbook_that_are_no_numbers(cell, said):
-    with pytest.raises(InputError, match=said):
-        table(workbook(Data=[["y"], [1], [cell], [3]])).column("y")
-
-
-def rewritten(path, old, new):
-    with zipfile.ZipFile(path) as source, zipfile.ZipFile("new.xlsx", "w") as target:
-        for name in source.namelist():
-            target.writestr(name, source.read(name).replace(old, new))
-    return Path("new.xlsx")
-
-
-def test_a_formula_gives_its_saved_value_and_damage_a_message():
-    path = workbook(Data=[["y"], [4], ["=A2*2"]])
-    assert table(rewritten(path, b"</f><v", b"</f><v>8</v><x")).numbers("y").tolist() == [4, 8]
-    with pytest.raises(InputError, match="damaged workbook"):
-        table(rewritten(path, b"</row>", b""))
-
-
-def test_a_data_frame():
-    frame = pd.DataFrame(
-        {
-            "y": [True, False, True],
-            "dose": pd.Categorical([10, None, 5]),
-            "count": pd.array([1, None, 3], "Int64"),
-            "flag": pd.array([True, None, False], "boolean"),
-            "site": pd.array(["b", pd.NA, "a"], "string"),
-            "day": pd.to_datetime(["2024-03-01", None, "2024-03-02"]),
-            "mixed": [1, "2.5", None],
-            7: np.array([0.1, np.nan, 1.545]),
-        },
-        index=pd.Index([4, 5, 6], name="id"),
-    )
-    found = table(frame)
-    assert found.names == tuple(map(str, frame.columns))
-    assert found.describe() == "the data: read 3 rows."
-    labels = {name: spelled(found.column(name)) for name in ("y", "dose", "flag", "site", "day")}
-    assert labels == {
-        "y": ["True", "False", "True"],
-        "dose": ["10", None, "5"],
-        "flag": ["True", None, "False"],
-        "site": ["b", None, "a"],
-        "day": ["2024-03-01", None, "2024-03-02"],
-    }
-    numbers = [found.column(name) for name in ("count", "mixed", "7", "id")]
-    assert_array_equal(numbers, [[1, np.nan, 3], [1, 2.5, np.nan], frame[7], [4, 5, 6]])
-    (notice,) = found.notices
-    assert "the text under 'mixed' is read as numbers" in notice
-
-
-def test_a_frame_is_left_as_it_was_and_its_row_of_totals_out():
-    frame = pd.DataFrame({"y": [1.0, -9, 4, -4]}, index=["a", "b", "c", "Total"])
-    assert_array_equal(table(frame, missing=-9).numbers("y"), [1, np.nan, 4])
-    assert frame["y"].tolist() == [1, -9, 4, -4]
-
-
-@pytest.mark.parametrize(
-    ("columns", "said"),
-    [
-        ({"y": [1, 2], "x": [1]}, "'x' has 1 row, and 'y' has 2"),
-        ({"y": [1, 2], "x": 3}, "'x' must be a list"),
-        ({"y": "12"}, "'y' must be a list"),
-        ({"y": np.ones((2, 2))}, "'y' must be a list"),
-        ({"y": [[1], [2]]}, "'y' holds lists"),
-        ({"y": [1.0, np.inf]}, "row 2: 'inf'"),
-        ({"y": [1, 2, "x"]}, "row 3: 'x'"),
-        ({"y": pd.Series([1, 2]), "x": pd.Series([1, 2], [1, 0])}, "different orders"),
-        (pd.DataFrame([[1, 2]], columns=["y", "y"]), "2 columns are named 'y'"),
-        ({}, "no column is named 'y'"),
-    ],
-)
-def test_columns_from_python_that_are_refused(columns, said):
-    with pytest.raises(InputError, match=said):
-        table(columns).column("y")
