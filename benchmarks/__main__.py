@@ -13,6 +13,7 @@ from pathlib import Path
 import counts
 import coupling
 import guards
+import mixed
 import probit_coupling
 import regression
 import speed
@@ -34,6 +35,9 @@ SECTIONS = {
         regression.against_nuts,
         regression.by_rows,
         regression.in_reach,
+        mixed.gaussian_against_nuts,
+        mixed.others_against_nuts,
+        mixed.mixed_by_size,
         coupling.ising,
         coupling.by_round,
         probit_coupling.probit_coupling,

@@ -1,10 +1,11 @@
 """The peer: nutpie on a PyMC regression, with its default settings. It runs in a venv of its own.
 
-Usage: python nuts.py FILE.csv FAMILY PRIOR DRAWS. The file's first column is the response. The
-figures go to FILE.json.
+Usage: python nuts.py PROBLEM.pickle FORM DRAWS, where FORM is that of the group effects: centred or
+non-centred. The priors are perfsamp's defaults. The figures go to PROBLEM.json.
 """
 
 import json
+import pickle
 import sys
 import time
 from pathlib import Path
@@ -14,35 +15,80 @@ import numpy as np
 import nutpie
 import pymc
 
-path, family, prior, draws = sys.argv[1:]
-data = np.loadtxt(path, delimiter=",", skiprows=1)
-y, x = data[:, 0], data[:, 1:]
-# On standardized columns, perfsamp's default prior is N(0, 2.5²) for every coefficient.
-x = np.column_stack([np.ones(len(y)), (x - x.mean(axis=0)) / x.std(axis=0, ddof=1)])
-with pymc.Model() as model:
-    size = x.shape[1]
-    beta = (
-        pymc.Flat("beta", shape=size)
-        if prior == "flat"
-        else pymc.Normal("beta", 0, 2.5, shape=size)
-    )
-    eta = pymc.math.dot(x, beta)
+path, form, draws = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
+given = pickle.loads(path.read_bytes())
+family, flat, scales = given["family"], given["flat"], given["scales"]
+x, y, trials, se = (np.array(given[key]) for key in ("x", "y", "trials", "se"))
+centre, unit = (y.mean(), y.std(ddof=1)) if family == "gaussian" else (0, 1)
+
+
+def coefficients(name, size, mean=0):
+    return pymc.Flat(name, shape=size) if flat else pymc.Normal(name, mean, 2.5 * unit, shape=size)
+
+
+def normal(name, mean, sd, size):
+    if form == "centred":
+        return pymc.Normal(name, mean, sd, shape=size)
+    return mean + sd * pymc.Normal(name, shape=size)
+
+
+def effects(names, codes, z):
+    sds = [pymc.Exponential(f"sd{name}", scale=scales[name]) for name in names]
+    levels = [normal(f"b{names[0]}", 0, sds[0], codes.max() + 1)]
+    if len(names) == 2:
+        rho = pymc.Uniform(f"cor{names[0]}", -1, 1)
+        mean, sd = rho * sds[1] / sds[0] * levels[0], sds[1] * pymc.math.sqrt(1 - rho**2)
+        levels.append(normal(f"b{names[1]}", mean, sd, codes.max() + 1))
+    return sum(b[codes] * column for b, column in zip(levels, z.T, strict=True))
+
+
+def observe(eta):
+    if family == "gaussian":
+        sigma = se if se.ndim else pymc.Exponential("sigma", scale=unit)
+        return pymc.Normal("y", eta, sigma, observed=y)
+    if family == "poisson":
+        return pymc.Poisson("y", pymc.math.exp(eta), observed=y)
+    if family == "negbinomial":
+        shape = pymc.Exponential("dispersion", 1) ** -2
+        return pymc.NegativeBinomial("y", mu=pymc.math.exp(eta), alpha=shape, observed=y)
+    if family == "ordinal":
+        ordered, start = pymc.distributions.transforms.ordered, np.arange(y.max())
+        cuts = pymc.Normal("cuts", 0, 2.5, shape=len(start), transform=ordered, initval=start)
+        return pymc.OrderedLogistic("y", eta, cuts, compute_p=False, observed=y.astype(int))
     chance = {"logit_p": eta} if family == "logit" else {"p": pymc.math.invprobit(eta)}
-    pymc.Bernoulli("y", observed=y, **chance)
+    if trials.ndim:
+        return pymc.Binomial("y", n=trials.astype(int), observed=y, **chance)
+    return pymc.Bernoulli("y", observed=y, **chance)
+
+
+with pymc.Model() as model:
+    # On standardized columns, the default prior has one sd for every coefficient.
+    slopes, eta = x[:, int(given["intercept"]) :], 0
+    if given["intercept"]:
+        eta += coefficients("intercept", (), centre)
+    if size := slopes.shape[1]:
+        standard = (slopes - slopes.mean(axis=0)) / slopes.std(axis=0, ddof=1)
+        eta += pymc.math.dot(standard, coefficients("slopes", size))
+    for names, codes, z in given["groups"]:
+        eta += effects(names, np.array(codes), np.array(z))
+    observe(eta)
 compiled = nutpie.compile_pymc_model(model)
 began = time.perf_counter()
-trace = nutpie.sample(compiled, draws=int(draws), chains=1, cores=1, seed=1, progress_bar=False)
+trace = nutpie.sample(compiled, draws=draws, chains=1, cores=1, seed=1, progress_bar=False)
 ended = time.perf_counter()
 gradients, warm_up = (
     int(stats["n_steps"].sum()) for stats in (trace.sample_stats, trace.warmup_sample_stats)
 )
-effective = float(arviz.ess(trace.posterior)["beta"].min())
+names = [variable.name for variable in model.free_RVs if not variable.name.startswith("b")]
+sizes = arviz.ess(trace.posterior, var_names=names)
+effective = min(float(sizes[name].min()) for name in names)
 sampling = (ended - began) * gradients / (gradients + warm_up)  # without the warm-up's share
 figures = {
     "sampling": sampling,
     "seconds": sampling / effective,
     "gradients": gradients / effective,
+    "divergences": int(trace.sample_stats["diverging"].sum()),
     "diagnosing": time.perf_counter() - ended,
     "version": nutpie.__version__,
 }
-Path(path).with_suffix(".json").write_text(json.dumps(figures))
+path.with_suffix(".json").write_text(json.dumps(figures))

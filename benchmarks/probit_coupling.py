@@ -14,7 +14,7 @@ from perfsamp.blas import steady
 from perfsamp.config import load_config
 from perfsamp.display.layout import rough
 from perfsamp.planning.choice import make_plan
-from regression import Case, simulated
+from regression import case_of, simulated
 
 DRAWS = 40
 
@@ -62,7 +62,7 @@ def probit_coupling():
         ("simulated", simulated(1000, 100), 2500),
         ("simulated", simulated(10_000, 100), 150),
     ):
-        case = Case(data, "probit")
+        case = case_of(data, "probit")
         record, _ = coupled(case, DRAWS)
         seconds, steps = record["seconds"] / DRAWS, record["totals"]["steps"] / DRAWS
         direct, length = case.sampler(), int(record["constants"]["round"])
@@ -78,7 +78,7 @@ def probit_coupling():
 
 
 def probit_memory():
-    case, rows = Case(simulated(1000, 10), "probit"), []
+    case, rows = case_of(simulated(1000, 10), "probit"), []
     for length in (100, 10_000):
         _, megabytes = coupled(case, 1, f"--set=sampler.round={length}")
         rows.append([case.size, f"{length:,}", round(megabytes)])
