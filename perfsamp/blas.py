@@ -1,43 +1,71 @@
-"""Linear algebra whose rounding does not depend on how many threads BLAS was given."""
+"""Linear algebra whose rounding does not depend on how many threads BLAS was given.
+
+Apple's Accelerate has no way to be limited, and is left as it is.
+"""
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+Found = list[tuple[Any, int]]  # libraries, each with the threads that it had
+
 _lock = threading.Lock()
-_limits = ExitStack()
+_shared: Found = []
 _users = 0
-
-
-@cache
-def _libraries() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def steady() -> Iterator[None]:
     """One BLAS thread, and no warnings from NumPy of overflow, which callers allow for.
 
-    Some libraries keep their limit for the process and some for the thread. So each user sets it,
-    and the last to leave restores what the first found.
+    A library that keeps its limit for each thread gets it back as this user leaves. One that keeps
+    it for the process does so when the last user leaves.
     """
     global _users
+    libraries = _libraries()
+    own: Found = []
     with _lock:
-        limit = _libraries().limit(limits=1)
-        if not _users:
-            _limits.enter_context(limit)
         _users += 1
     try:
+        with _lock:
+            for library in libraries:
+                if (threads := library.get_num_threads() or 1) > 1:
+                    (own if _by_thread(library) else _shared).append((library, threads))
+                    _limit(library, 1)
         with np.errstate(all="ignore"):
             yield
     finally:
         with _lock:
             _users -= 1
+            _restore(own)
             if not _users:
-                _limits.close()
+                _restore(_shared)
+
+
+def _libraries() -> list[Any]:
+    """The search is made again whenever a module has been imported."""
+    import scipy.linalg  # noqa: F401  # It has a BLAS of its own, which must not load unseen.
+    from threadpoolctl import get_cached_controller
+
+    return [found for found in get_cached_controller().lib_controllers if found.user_api == "blas"]
+
+
+def _by_thread(library: Any) -> bool:
+    layer = getattr(library, "threading_layer", None)
+    return library.internal_api == "mkl" or (library.internal_api, layer) == ("openblas", "openmp")
+
+
+def _restore(found: Found) -> None:
+    while found:
+        _limit(*found.pop())
+
+
+def _limit(library: Any, threads: int) -> None:
+    """threadpoolctl heeds only the thread that controls OpenBLAS, so take that over, and let go."""
+    release = getattr(library, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    library.set_num_threads(threads)
+    release(force=True)

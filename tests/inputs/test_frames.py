@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from perfsamp.errors import InputError
-from tests.kit.tables import spelled, table
+from tables import spelled, table
 
 
 def test_a_data_frame():

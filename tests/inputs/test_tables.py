@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from perfsamp.errors import InputError
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.table import read_matrix
-from tests.kit.tables import spelled, table
+from tables import spelled, table
 
 
 def column(cells):

@@ -5,7 +5,7 @@ import datetime
 import pytest
 
 from perfsamp.errors import InputError
-from tests.kit.tables import rewritten, spelled, table, workbook
+from tables import rewritten, spelled, table, workbook
 
 
 def test_the_cells_of_a_workbook():
