@@ -6,7 +6,6 @@ needs no perfsamp, and a worker with another version can say so.
 """
 
 import contextlib
-import logging
 import secrets
 import threading
 import time
@@ -21,6 +20,7 @@ from perfsamp.blocks.meter import LIMIT
 from perfsamp.display.layout import Notify
 from perfsamp.errors import InputError, RunError, missing_extra
 from perfsamp.execution.cluster_task import Among, ClusterTask, Submitter
+from perfsamp.execution.hush import hush_dask
 from perfsamp.execution.job import pack_job
 from perfsamp.execution.roll_call import RollCall
 from perfsamp.execution.threads import in_thread
@@ -110,20 +110,23 @@ class Cluster:
     def close(self) -> None:
         """The scheduler then cancels this run's tasks, and each stops itself."""
         self._closed.set()
-        wait([in_thread(self._client.close)], 0.3)
+        wait([in_thread(self._disconnect)], 0.3)
+
+    def _disconnect(self) -> None:
+        with self._hush:
+            self._client.close()
 
     def _connect(self) -> Any:
         try:
             from distributed import Client
         except ImportError:
             raise missing_extra("--scheduler", "cluster") from None
-        # These would print a traceback for each fault that is reported here in a sentence.
-        for name in ("distributed", "distributed.client", "tornado.application"):
-            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                return Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
+            with contextlib.ExitStack() as hush, warnings.catch_warnings(action="ignore"):
+                hush.enter_context(hush_dask())
+                client = Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
+                self._hush = hush.pop_all()
+                return client
         except Exception as error:
             raise InputError(
                 f"cannot reach a Dask scheduler at {self._address} ({error}). "

@@ -34,7 +34,8 @@ def run(name: str, packed: bytes, start: int, stop: int) -> Chunk:
     meter = job.meters[start] = new_meter()
     try:
         with job.lock:
-            job.engine = job.engine or unpack_job(packed).engine(job.notices.append)
+            notify = job.notices.append
+            job.engine = job.engine or unpack_job(packed, notify).engine(notify)
         worker = get_worker()
         state = worker.state.tasks[worker.get_current_task()]
         task = in_thread(job.engine.run, start, stop, meter)

@@ -3,6 +3,7 @@
 import io
 import linecache
 import marshal
+import math
 import pickle
 from pathlib import Path
 from types import CodeType
@@ -11,7 +12,9 @@ from typing import Any
 import cloudpickle
 
 from perfsamp.config import make_config
-from perfsamp.errors import InputError
+from perfsamp.display.layout import Notify
+from perfsamp.errors import InputError, RunError
+from perfsamp.inputs.numbers import ROUNDING
 from perfsamp.methods.base import Plan
 from perfsamp.planning.choice import make_plan
 
@@ -41,12 +44,31 @@ def pack_job(plan: Plan) -> bytes:
         packer.dump((plan.document(), plan.config.source))
     except Exception as error:
         raise CannotTravel(f"The chain cannot be sent to another process: {error}.") from None
-    return pickle.dumps((job.getvalue(), packer.sources))
+    return pickle.dumps((job.getvalue(), packer.sources, plan.constants()))
 
 
-def unpack_job(job: bytes) -> Plan:
-    job, sources = pickle.loads(job)
+def unpack_job(job: bytes, notify: Notify = lambda notice: None) -> Plan:
+    job, sources, constants = pickle.loads(job)
     for name, lines in sources.items():
         linecache.cache[name] = (sum(map(len, lines)), None, lines, name)
     document, source = pickle.loads(job)
-    return make_plan(make_config(document, source, Path()))
+    plan = make_plan(make_config(document, source, Path()))
+    _compare(plan, constants, notify)
+    return plan
+
+
+def _compare(plan: Plan, runs: dict[str, float | None], notify: Notify) -> None:
+    """A worker proves its own envelope. Any gives exact draws, but the evidence rests on one."""
+    if (own := plan.constants()) == runs:
+        return
+    here, there = own.get("log_mass") or 0.0, runs.get("log_mass") or 0.0
+    slack = 0.01 / math.sqrt(plan.config.draws)  # far below the evidence's standard error
+    if not math.isclose(here, there, rel_tol=ROUNDING, abs_tol=slack):
+        raise RunError(
+            f"a worker has proven another envelope than the run's: its log mass is {here:.10g}, "
+            f"not {there:.10g}. Use the same kind of processor, NumPy and SciPy on every machine."
+        )
+    notify(
+        "A worker's constants differ from the run's, as on another kind of processor. Its draws "
+        "are exact, but may not be the bytes that this machine would give."
+    )
