@@ -20,6 +20,7 @@ MARKS_A_DOUBLING = 12
 ENOUGH = 0.99
 BUDGET = 3e8  # in rough nanoseconds; the first few trials may take ten times that
 TRIALS, MOST_TRIALS, FEW = 64, 4096, 4
+RESAMPLES = 200
 
 
 class Pilot(NamedTuple):
@@ -28,6 +29,9 @@ class Pilot(NamedTuple):
     chance: Floats  # that a round of each length coalesces
     steps: Floats  # the transitions in it
     width: Floats  # the bound's at its end: the median
+    # The log of a draw's true cost over the pilot's figure for it: its mean, and its sd.
+    optimism: float
+    error: float
 
     def best(self) -> int:
         """The place of the length with the fewest transitions a draw."""
@@ -60,4 +64,20 @@ def run_pilot(coupler: Driven, step_cost: float, limit: int, *, fixed: bool) -> 
     table = np.array(trials)[:, : None if fixed else longest]
     chance, steps = table[..., CHANCE].mean(axis=0), table[..., -1].mean(axis=0)
     width = np.median(table[..., WIDTH], axis=0)
-    return Pilot(len(trials), marks[: len(chance)], chance, steps, width)
+    judged = table[:, -1:] if fixed else table
+    doubt = _doubt(judged[..., CHANCE], judged[..., -1]) if chance.any() else (0.0, 0.0)
+    return Pilot(len(trials), marks[: len(chance)], chance, steps, width, *doubt)
+
+
+def _doubt(chance: Floats, steps: Floats) -> tuple[float, float]:
+    """By Rubin's (1981) bootstrap of the trials, which are the rows.
+
+    The best length is partly the luckiest, so each resample picks its own. A few trials that all
+    coalesce do not show that every round will, so half a failure is allowed for, give or take one.
+    """
+    count = len(chance)
+    weights = np.random.default_rng(0).exponential(size=(RESAMPLES, count))
+    yields = np.einsum("rt,tl->lr", weights, chance) / np.einsum("rt,tl->lr", weights, steps)
+    seen = chance.sum(axis=0) / steps.sum(axis=0)
+    logs = np.log(yields.max(axis=0) / seen[yields.argmax(axis=0)])
+    return float(logs.mean()) + math.log1p(0.5 / count), math.hypot(logs.std(), 1 / (count + 1))

@@ -114,14 +114,18 @@ class CouplingPlan(Plan):
         return coupler
 
     def forecast(self, draws: int | None = None) -> dict[str, float] | None:
-        """The rounds are negative binomial: one must coalesce for each draw, and for each block."""
+        """The rounds are negative binomial: one must coalesce for each draw, and for each block.
+
+        A long run evens that out, but not the pilot's error. That is skewed, so two sds are taken.
+        """
         draws, chance = draws or self.config.draws, self.chance
         if chance < LEAST_CHANCE:
             return None
         needed = draws + math.ceil(draws / self.block)
-        spread = NormalDist().inv_cdf(0.95) * math.sqrt(needed * (1 - chance))
-        steps = float(self.pilot.steps[self._place]) / chance
-        return {"median": needed * steps, "q95": (needed + spread) * steps}
+        luck = math.log1p(NormalDist().inv_cdf(0.95) * math.sqrt((1 - chance) / needed))
+        pilot = self.pilot
+        median = needed * float(pilot.steps[self._place]) / chance * math.exp(pilot.optimism)
+        return {"median": median, "q95": median * math.exp(math.hypot(luck, 2 * pilot.error))}
 
     def figures(self) -> dict[str, Any]:
         return {"round": self.length}

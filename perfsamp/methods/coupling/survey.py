@@ -1,6 +1,7 @@
 """Watching a bound close, apart from any run: for the pilot, and for checks."""
 
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,12 +66,14 @@ def one_round(marks: Ints, enough: float) -> Route:
 
 
 class Survey:
-    """Each walk has a new stream, which no run uses."""
+    """Each walk has a new stream, which no run uses. One that is abandoned raises Halt."""
 
-    def __init__(self, coupler: Driven, seed: int) -> None:
+    def __init__(
+        self, coupler: Driven, seed: int, abandoned: threading.Event | None = None
+    ) -> None:
         example = one_round(np.ones(1, np.int64), 1.0)
         self._engine = ChainEngine(Layout(OWN_SEEDS + seed, 1, 1, (0, 0)), coupler, follow, example)
-        self._walks = 0
+        self._walks, self._abandoned = 0, abandoned or threading.Event()
 
     def walk(self, route: Route, width: int) -> Sightings:
         engine, meter = self._engine, new_meter()
@@ -80,8 +83,10 @@ class Survey:
         self._walks += 1
         with ThreadPoolExecutor(1) as thread:  # Compiled code does not see a Ctrl-C.
             try:
-                failure = thread.submit(engine.fill, self._walks, meter, ledger, most).result()
+                walking = thread.submit(engine.fill, self._walks, meter, ledger, most)
+                while not (self._abandoned.is_set() or wait([walking], 0.05).done):
+                    pass
             finally:
                 meter[LIMIT] = -1
-        rows = slice(meter[DONE])
+        failure, rows = walking.result(), slice(meter[DONE])
         return Sightings(ledger.draws[rows], ledger.counts[rows, STEPS], meter[ORDERS], failure)
