@@ -1,10 +1,13 @@
 """Many states held against the ball, for `check`. No draw uses this."""
 
+from threading import Event
+
 import numpy as np
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats
 from perfsamp.blas import steady
+from perfsamp.blocks.meter import Halt
 from perfsamp.methods.finding import Finding, at_most
 from perfsamp.regression.ball import point
 from perfsamp.regression.ball.steps import Ball, Steps
@@ -25,7 +28,9 @@ def directions(steps: Steps, rng: Generator, count: int) -> Floats:
 
 
 @steady()
-def check(steps: Steps, rng: Generator, count: int) -> list[Finding]:
+def check(
+    steps: Steps, rng: Generator, count: int, abandoned: Event | None = None
+) -> list[Finding]:
     """Each trial opens a round on states that are up to 1e9 out, and follows them.
 
     Few of those end near the ball's edge. So each trial also follows states from the edge of a
@@ -42,6 +47,8 @@ def check(steps: Steps, rng: Generator, count: int) -> list[Finding]:
         edge = np.vstack([np.zeros(size), radius * directions(steps, rng, STATES)])
         for ball in (first, Ball(edge + rng.standard_normal(size), radius)):
             for _ in range(LONGEST):
+                if abandoned and abandoned.is_set():
+                    raise Halt
                 ball = steps.move(ball, rng)
                 moved.append(_outermost(ball))
                 if point.chance(ball.radius, size) > 0.999:

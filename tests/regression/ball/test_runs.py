@@ -119,7 +119,7 @@ def test_auto_takes_the_cheaper_and_an_everyday_run_builds_no_ball():
     assert planned.method == "direct" and "ball_steps" not in vars(planned.model)
     planned = plan(written(WIDE))
     assert planned.method == "coupling" and planned.chance > 0.5
-    assert "the direct method is forecast at" in planned.notes[0]
+    assert "the direct method is forecast at" in " ".join(cli("tune", "fit.yaml").err.split())
 
 
 @pytest.mark.parametrize("family", ["logit", "poisson"])
