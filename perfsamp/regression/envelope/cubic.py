@@ -24,10 +24,10 @@ def remainders(likelihood: Likelihood, lengths: Floats, reach: float) -> Floats:
     sides = np.zeros((2, len(likelihood)))
     for start in range(0, len(likelihood), TILE):
         rows = slice(start, start + TILE)
-        eta, moves = likelihood.eta[rows], reach * lengths[rows]
+        loss, eta, moves = likelihood.loss.of(rows), likelihood.eta[rows], reach * lengths[rows]
         splits = SPLITS if moves.max() > 0.2 else (0.0, 1.0)
         for inner, outer in pairwise(splits):
-            least, most = likelihood.loss.fourth(eta - outer * moves, eta + outer * moves)
+            least, most = loss.fourth(eta - outer * moves, eta + outer * moves)
             sides[:, rows] += ((1 - inner) ** 4 - (1 - outer) ** 4) * np.array([-least, most])
     return np.maximum(sides, 0.0) * (WIDENING / 24 * likelihood.weight * lengths**2)
 

@@ -95,7 +95,7 @@ def advice(envelope: Envelope[RadialBound]) -> str:
     widths /= np.linalg.norm(posterior.to_own, axis=1)
     widest = [place for place in np.argsort(-widths)[:5] if widths[place] > 1.3 * np.median(widths)]
     named = ", ".join(posterior.names[place] for place in widest)
-    rows = posterior.likelihood.weight.sum()
+    rows = posterior.observations
     return (
         f"The cost grows steeply with the coefficients, here {posterior.size:,} for {rows:,.0f} "
         "observations, and with rare levels or near separation"

@@ -25,6 +25,7 @@ from perfsamp.regression.posterior.density import Posterior
 from perfsamp.regression.posterior.tall import gram, lengths
 
 SAFETY = 1 - 1e-8  # for the relative rounding in a curvature, a length or a pass
+HOPELESS = 100  # a log of the proposals a draw, past which more tuning only makes the user wait
 # Radii for the search alone. Nothing is proven on this grid.
 STRIDE = 0.01
 GRID = np.exp(np.arange(-5, 16, STRIDE))
@@ -142,10 +143,9 @@ class Effort(NamedTuple):
     gain: float  # in the log mass, below which no more shapes are tried
     share: float  # of the mass, below which no more knots are added
     knots: int  # at most
-    hopeless: float = math.inf  # a log of the proposals a draw, past which tuning stops
 
 
-FULL, LIGHT = Effort(8, 0.03, 0.03, 40), Effort(3, 0.1, 0.05, 10, hopeless=100)
+FULL, LIGHT = Effort(8, 0.03, 0.03, 40), Effort(3, 0.1, 0.05, 10)
 
 
 def effort_for(posterior: Posterior) -> Effort:
@@ -171,7 +171,7 @@ def tuned(best: AnyBound, effort: Effort = FULL) -> AnyBound:
         bound.refine(0.2, effort.shapes)
         gain = best.log_mass() - bound.log_mass()
         best = bound if gain > 0 else best
-        if best.log_mass() - best.size > effort.hopeless + 2 * max(gain, 0):
+        if best.log_mass() - best.size > HOPELESS + 2 * max(gain, 0):
             return best
         if gain < effort.gain:
             break

@@ -68,12 +68,12 @@ class RegressionSampler(Rejection):
         most = min(longest / each, most_in_batch(self.posterior.size))
         while draws > 0:
             spare = min(2 * self.proposals * math.sqrt(draws), 2e5 / each)
-            batch = self._batch(rng, math.ceil(min(draws * self.proposals + spare, most)))
+            batch = self.batch(rng, math.ceil(min(draws * self.proposals + spare, most)))
             draws -= len(batch.places)
             yield batch
 
     @steady()
-    def _batch(self, rng: Generator, count: int) -> Batch:
+    def batch(self, rng: Generator, count: int) -> Batch:
         points, radii, depths = self.envelope.propose(rng, count)
         levels = depths + rng.standard_exponential(count)
         ceilings, passes = self.shortcut.ceilings(points, radii, levels)

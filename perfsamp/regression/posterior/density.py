@@ -18,18 +18,16 @@ from perfsamp.errors import InputError
 from perfsamp.regression.posterior import improper
 from perfsamp.regression.posterior.likelihood import ROUNDING, Likelihood
 from perfsamp.regression.posterior.loss import Loss
-from perfsamp.regression.posterior.mode import CLOSE, Point, descend, first_guess
+from perfsamp.regression.posterior.mode import CLOSE, Point, descend, first_guess, lowest
 from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.standard_form import Rows, standard_rows
 from perfsamp.regression.posterior.tall import lengths, slabs
 
 COLLINEAR = "The columns {} are collinear, so the data cannot tell their coefficients apart."
 EMPTY = "The column {} never varies from 0, so the data say nothing of its coefficient."
-SEPARATED = {
-    True: "The responses are separated by {}: the fit only improves as coefficients grow.",
-    False: "The counts of 0 are separated by {}: the fit only improves as coefficients grow.",
-}
+SEPARATED = "The {} are separated by {}: the fit only improves as coefficients grow."
 MOST_BLUR = 0.01  # in standard deviations
+EPSILON = 2.0**-53
 
 
 class Posterior:
@@ -42,6 +40,7 @@ class Posterior:
         """
         self.names, self.intercept, self.source = problem.names, problem.intercept, problem.source
         self.proper_prior = problem.prior is not None
+        self.observations = len(problem.y) if problem.trials is None else problem.trials.sum()
         self.size, self.notes = len(problem.names), tuple[str, ...]()
         if start is None:
             stage("Finding the mode")
@@ -80,12 +79,11 @@ class Posterior:
             raise self.beyond_floats()
         collinear = self._check_columns(rows)
         start = first_guess(rows)
-        if not self.proper_prior:
-            start = self._check_overlap(rows, start, collinear)
-        point = self._descend(rows, start)
-        if self.proper_prior:
-            self._check_overlap(rows, point.z, collinear)
-        return point
+        if mode := (self._descend(rows, start) if self.proper_prior else None):
+            start = mode.z
+        if not collinear and (nearer := improper.overlap(rows, start)) is not None:
+            return mode or self._descend(rows, nearer)
+        return self._descend(rows, self._check_separation(rows, start))
 
     def _descend(self, rows: Rows, start: Floats) -> Point:
         point = None
@@ -106,13 +104,15 @@ class Posterior:
                 raise self.beyond_floats()
         return bool(len(still))
 
-    def _check_overlap(self, rows: Rows, start: Floats, collinear: bool) -> Floats:
-        if not collinear and (nearer := improper.overlap(rows, start)) is not None:
-            return nearer
+    def _check_separation(self, rows: Rows, start: Floats) -> Floats:
+        """Also a z to go on from. One extreme row can hold Newton's method far from the mode."""
         stage("Looking for separation")
-        if (direction := improper.separating_direction(rows)) is not None:
-            names = improper.columns_of(direction, rows, self.names, aside=self.intercept)
-            self._report(SEPARATED[rows.loss.binary].format(names))
+        if (direction := improper.separating_direction(rows)) is None:
+            return start
+        if (other := improper.overlap_of_the_rest(rows, direction)) is not None:
+            return lowest(rows, start, other)
+        names = improper.columns_of(direction, rows, self.names, aside=self.intercept)
+        self._report(SEPARATED.format(rows.loss.separable, names))
         return start
 
     def _report(self, finding: str) -> None:
@@ -128,7 +128,8 @@ class Posterior:
         """z = mode + R⁻¹v. The rows' own matrix is overwritten."""
         self.centre, self.root = mode.z, mode.root
         inverse, x = np.asarray(np.linalg.inv(mode.root), float), rows.x
-        if not _blur(rows, mode.eta, inverse) < MOST_BLUR:
+        blur, log_error = _blur(rows, mode, inverse)
+        if not blur < MOST_BLUR:
             raise self.beyond_floats()
         for slab in slabs(x):
             x[slab] = x[slab] @ inverse
@@ -141,10 +142,11 @@ class Posterior:
         self.mode: Floats = rows.to_own @ mode.z
         self.to_own: Floats = rows.to_own @ inverse
         height = rows.count @ mode.eta - rows.weight @ likelihood.value - misfit @ misfit / 2
-        volume = np.log(np.abs(self.to_own.diagonal())).sum()
+        volume = np.log(np.abs(rows.to_own.diagonal() * inverse.diagonal())).sum()
         # The evidence is exp(log_scale)·∫ exp(−rise(v)) dv.
         self.log_scale = float(rows.constant + height + volume)
-        self.log_scale_error = 2e-14 * float(rows.count.sum() + rows.weight.sum())  # of factorials
+        factorials = 2e-14 * float(rows.count.sum() + rows.weight.sum())
+        self.log_scale_error = factorials + log_error
         # A bound on the rounding in `rise`. Far out, where it grows, the bounds leave a share.
         moved = 100 * np.abs(likelihood.slope) * lengths(x, np.eye(self.size))
         self.rounding = 1e-9 + ROUNDING * float(rows.weight @ (likelihood.magnitude + moved + 0.1))
@@ -152,12 +154,15 @@ class Posterior:
             raise self.beyond_floats()
 
 
-def _blur(rows: Rows, eta: Floats, inverse: Floats) -> float:
-    """About how far, in v, the rounding of x·inverse moves the posterior.
+def _blur(rows: Rows, mode: Point, inverse: Floats) -> tuple[float, float]:
+    """About how far rounding in x·inverse and x·z moves the posterior in v, and its log evidence.
 
-    Collinear columns under a wide prior should cancel there, and large counts magnify what is left.
+    Nearly collinear columns cancel in both products, and large counts magnify what is left.
     """
-    slope, curvature, _ = rows.loss.derivatives(eta)
-    squares = (rows.weight * slope - rows.count) ** 2 + rows.weight * curvature
-    pulls = np.sqrt(np.einsum("i,ij,ij->j", squares, rows.x, rows.x))
-    return 2.0**-53 * float(np.linalg.norm(pulls[:, None] * inverse))
+    slope, curvature, _ = rows.loss.derivatives(mode.eta)
+    residuals, curvature = rows.weight * slope - rows.count, rows.weight * curvature
+    pulls = np.sqrt(np.einsum("i,ij,ij->j", residuals**2 + curvature, rows.x, rows.x))
+    terms = np.concatenate([np.abs(rows.x[slab]) @ np.abs(mode.z) for slab in slabs(rows.x)])
+    errors = EPSILON * (terms + np.abs(rows.offset))  # in each η
+    blur = EPSILON * np.linalg.norm(pulls[:, None] * inverse) + np.sqrt(curvature @ errors**2)
+    return float(blur), float(blur + np.linalg.norm(residuals * errors))

@@ -25,7 +25,7 @@ class Likelihood:
         return len(self.x)
 
     def subset(self, rows: Ints) -> "Likelihood":
-        return Likelihood(self.loss, self.x[rows], self.eta[rows], self.weight[rows])
+        return Likelihood(self.loss.of(rows), self.x[rows], self.eta[rows], self.weight[rows])
 
     @cached_property
     def magnitude(self) -> Floats:
@@ -45,10 +45,10 @@ class Likelihood:
         for start in range(0, len(self), height):
             rows = slice(start, start + height)
             x, eta, value = self.x[rows], self.eta[rows], self.value[rows]
-            weight = self.weight[rows]
+            loss, weight = self.loss.of(rows), self.weight[rows]
             for first in range(0, len(points), width):
                 some = slice(first, first + width)
-                total[some] += self.loss.quick_change(eta, value, points[some] @ x.T) @ weight
+                total[some] += loss.quick_change(eta, value, points[some] @ x.T) @ weight
         return total
 
     def least_curvature(self, reach: Floats) -> Floats:
@@ -60,9 +60,9 @@ class Likelihood:
         least = np.empty(len(self))
         for start in range(0, len(self), TILE):
             rows = slice(start, start + TILE)
-            eta, slope = self.eta[rows], self.slope[rows]
-            step = np.maximum(reach[rows], SHORTEST) * self.loss.flat_side(eta)
-            excess = self.loss.change(eta, self.value[rows], step) - step * slope
+            loss, eta, slope = self.loss.of(rows), self.eta[rows], self.slope[rows]
+            step = np.maximum(reach[rows], SHORTEST * loss.unit(eta)) * loss.flat_side(eta)
+            excess = loss.change(eta, self.value[rows], step) - step * slope
             excess -= ROUNDING * (self.magnitude[rows] + np.abs(step * slope))
             least[rows] = 2 * np.maximum(excess, 0.0) / step**2
         return self.weight * least

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from perfsamp.arrays import Floats, Reals
+from perfsamp.arrays import Floats, Ints, Reals
 
 
 class Side(NamedTuple):
@@ -29,9 +29,17 @@ class Tally(NamedTuple):
 
 
 class Loss(ABC):
-    binary = True
     nanoseconds: float  # roughly, for one value of the loss
     further = ""  # what reaches further than an envelope does, for a refusal
+    separable: str  # what a direction may separate, for a refusal
+    falling: float  # the sign of the way in which l falls
+
+    @abstractmethod
+    def tally(self, y: Floats, trials: Floats | None) -> Tally: ...
+
+    @abstractmethod
+    def aim(self, weight: Floats, count: Floats) -> tuple[Floats, Floats]:
+        """Roughly, the η that each row would choose alone, and its curvature there."""
 
     @abstractmethod
     def value(self, eta: Floats) -> Floats: ...
@@ -47,6 +55,14 @@ class Loss(ABC):
     @abstractmethod
     def fourth(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Bounds on l⁗ over [low, high], from below and from above."""
+
+    def of(self, rows: slice | Ints) -> "Loss":
+        """The loss of those rows alone, where it differs from row to row."""
+        return self
+
+    def unit(self, eta: Floats) -> Reals:
+        """About the shortest step that changes l′ by a large share of itself."""
+        return 1.0
 
     def change(self, eta: Floats, loss: Floats, step: Floats) -> Floats:
         """l(η + step) − l(η), given l(η). The last axis is the rows'."""
@@ -66,20 +82,24 @@ class Loss(ABC):
 class BinaryLoss(Loss):
     """A success has the chance exp(−l(η)), and a failure exp(−l(−η))."""
 
-    @staticmethod
-    def tally(y: Floats, trials: Floats | None) -> Tally:
-        failures, none = (1 if trials is None else trials) - y, np.zeros(len(y))
-        ways = (
-            none if trials is None else gammaln(trials + 1) - gammaln(y + 1) - gammaln(failures + 1)
-        )
-        return Tally((Side(1.0, y, none), Side(-1.0, failures, none)), float(ways.sum()))
+    separable, falling = "responses", 1.0
+
+    def aim(self, weight: Floats, count: Floats) -> tuple[Floats, Floats]:
+        return np.ones(len(weight)), weight / 4
+
+    def tally(self, y: Floats, trials: Floats | None) -> Tally:
+        n, none = np.ones(len(y)) if trials is None else trials, np.zeros(len(y))
+        ways = 0.0 if trials is None else gammaln(n + 1) - gammaln(y + 1) - gammaln(n - y + 1)
+        return Tally((Side(1.0, y, none), Side(-1.0, n - y, none)), float(np.sum(ways)))
 
 
 class CountLoss(Loss):
     """A Poisson count has the mean l(η) = e^η."""
 
-    binary = False
+    separable, falling = "counts of 0", -1.0
 
-    @staticmethod
-    def tally(y: Floats, trials: Floats | None) -> Tally:
+    def aim(self, weight: Floats, count: Floats) -> tuple[Floats, Floats]:
+        return np.log((count + 0.5) / weight), count + 0.5
+
+    def tally(self, y: Floats, trials: Floats | None) -> Tally:
         return Tally((Side(1.0, np.ones(len(y)), y),), -float(gammaln(y + 1).sum()))

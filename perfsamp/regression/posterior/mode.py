@@ -19,18 +19,20 @@ class Point(NamedTuple):
     root: Floats  # R′R is the Hessian
     distance: float  # the length of Newton's step, in the Hessian's norm
     moves: Floats  # what that step adds to each η
+    short: bool  # whether every move is a small share of its loss's unit
 
 
 def first_guess(rows: Rows) -> Floats:
     """Least squares, toward the η that each row would choose alone."""
-    if rows.loss.binary:
-        target, weight = np.ones(len(rows.x)), rows.weight / 4
-    else:
-        target, weight = np.log((rows.count + 0.5) / rows.weight), rows.count + 0.5
+    target, weight = rows.loss.aim(rows.weight, rows.count)
     inverse = np.linalg.inv(gram_root(rows.x, weight, rows.prior_root))
     pull = (weight * (target - rows.offset)) @ rows.x + rows.prior_shift @ rows.prior_root
     guess: Floats = inverse @ (pull @ inverse)
-    return min(guess, np.zeros_like(guess), key=lambda z: _height(rows, z))
+    return lowest(rows, guess, np.zeros_like(guess) if rows.guess is None else rows.guess)
+
+
+def lowest(rows: Rows, *points: Floats) -> Floats:
+    return min(points, key=lambda z: _height(rows, z))
 
 
 def _height(rows: Rows, z: Floats) -> float:
@@ -49,7 +51,8 @@ def descend(rows: Rows, z: Floats) -> Iterator[Point]:
         inverse = np.linalg.inv(root)
         pull = ((rows.count - rows.weight * slope) @ rows.x - misfit @ rows.prior_root) @ inverse
         step = inverse @ pull
-        point = Point(z, eta, root, float(np.linalg.norm(pull)), rows.x @ step)
+        short = (np.abs(moves := rows.x @ step) < 0.01 * rows.loss.unit(eta)).all()
+        point = Point(z, eta, root, float(np.linalg.norm(pull)), moves, bool(short))
         yield point
         if not (length := _step_length(rows, point, misfit, rows.prior_root @ step)):
             return
@@ -58,7 +61,7 @@ def descend(rows: Rows, z: Floats) -> Iterator[Point]:
 
 def _step_length(rows: Rows, point: Point, misfit: Floats, drift: Floats) -> float:
     """Halved until the step goes down, or doubled while it gains, as it does on a long slope."""
-    if np.abs(point.moves).max() < 0.01:  # The quadratic holds, and rounding may hide the gain.
+    if point.short:  # The quadratic holds, and rounding may hide the gain.
         return 1.0
     loss = rows.loss.value(point.eta)
     linear = misfit @ drift - rows.count @ point.moves

@@ -6,12 +6,12 @@ With z the standard coefficients and η = x·z + offset, minus the log posterior
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from perfsamp.arrays import Floats, Ints
-from perfsamp.regression.posterior.loss import BinaryLoss, CountLoss, Loss, Tally
+from perfsamp.regression.posterior.loss import Loss, Tally
 from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.tall import slabs
 
@@ -24,17 +24,21 @@ class Rows:
     weight: Floats  # positive
     count: Floats
     sign: Floats  # that was folded into x and the offset
-    to_own: Floats  # β = to_own·z, an upper triangular matrix
+    to_own: Floats  # β = to_own·z, a triangular matrix
     sizes: Floats  # of each column's entries before centring, in standard units
     prior_root: Floats  # with no rows, if the prior is flat
     prior_shift: Floats
     constant: float  # of the likelihood and of the prior's density in β
+    guess: Floats | None = None  # a z at which every loss is finite, if 0 is not one
+
+    def subset(self, rows: Ints) -> "Rows":
+        by_row = ("x", "offset", "weight", "count", "sign")
+        return replace(self, loss=self.loss.of(rows), **{k: getattr(self, k)[rows] for k in by_row})
 
 
 def standard_rows(problem: Problem, loss: Loss, tally: Tally | None = None) -> Rows:
     """`tally` takes the place of the loss's own reading of the response."""
-    kind = BinaryLoss if loss.binary else CountLoss
-    sides, constant = tally or kind.tally(problem.y, problem.trials)
+    sides, constant = tally or loss.tally(problem.y, problem.trials)
     centre, scale = _centre_and_scale(problem)
     offset = np.zeros(len(problem.y)) if problem.offset is None else problem.offset
     first, group = _equal_rows(problem.x, offset, centre, scale)
