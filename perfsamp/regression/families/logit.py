@@ -5,10 +5,10 @@ from scipy import special
 
 from perfsamp.arrays import Floats, Reals
 from perfsamp.regression.families.binary import Binary
-from perfsamp.regression.posterior.loss import Loss
+from perfsamp.regression.posterior.loss import BinaryLoss
 
 
-class LogitLoss(Loss):
+class LogitLoss(BinaryLoss):
     nanoseconds = 3.5
     further = " With family probit, the coupling method reaches further."
 

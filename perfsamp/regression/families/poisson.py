@@ -8,11 +8,11 @@ from perfsamp.arrays import Floats, Reals
 from perfsamp.regression.design.response import COUNT
 from perfsamp.regression.families.base import Known, LogLink
 from perfsamp.regression.families.log_concave import LogConcave
-from perfsamp.regression.posterior.loss import Loss
+from perfsamp.regression.posterior.loss import CountLoss
 
 
-class PoissonLoss(Loss):
-    nanoseconds, binary = 2.5, False
+class PoissonLoss(CountLoss):
+    nanoseconds = 2.5
     FAINT = -30.0  # Below this η nothing of weight cancels, and e^η may be 0 in floats.
 
     def value(self, eta: Floats) -> Floats:

@@ -14,13 +14,13 @@ from scipy import special
 
 from perfsamp.arrays import Floats, Reals
 from perfsamp.regression.families.binary import Binary
-from perfsamp.regression.posterior.loss import Loss
+from perfsamp.regression.posterior.loss import BinaryLoss
 
 END, SPACING = 16, 1 / 256  # of the grid
 BETWEEN = 116 * SPACING**2 / 8  # which also covers all beyond its ends
 
 
-class ProbitLoss(Loss):
+class ProbitLoss(BinaryLoss):
     nanoseconds = 9.0
     further = " The coupling method reaches further, and auto takes it where it can."
 
