@@ -5,6 +5,7 @@ The heavy modules are imported where they are needed, so that other models start
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from threading import Event
 from typing import TYPE_CHECKING, Any
 
 from numpy.random import Generator
@@ -117,10 +118,12 @@ class Regression(Enveloped, Coalescing):
 
         return BallCoupler(self.ball_steps)
 
-    def test_bound(self, coupler: Driven, seed: int, steps: int) -> list[Finding]:
+    def test_bound(
+        self, coupler: Driven, seed: int, steps: int, abandoned: Event | None = None
+    ) -> list[Finding]:
         from perfsamp.regression.ball.inspection import check
 
-        return check(self.ball_steps, check_stream(seed), steps)
+        return check(self.ball_steps, check_stream(seed), steps, abandoned)
 
     def section(self) -> dict[str, Any]:
         return {
