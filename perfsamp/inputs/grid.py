@@ -11,7 +11,17 @@ import pyarrow.compute as pc
 
 from perfsamp.arrays import Floats, Ints
 from perfsamp.errors import InputError
-from perfsamp.inputs.arrow import Cells, Mask, from_texts, matches, select
+from perfsamp.inputs.arrow import (
+    Cells,
+    Mask,
+    blanked,
+    distinct,
+    from_texts,
+    matches,
+    may_hold,
+    select,
+)
+from perfsamp.inputs.cells import NO_NUMBER, readings, tidy
 from perfsamp.inputs.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 
 BLANK = r"[\s\p{Z}\x1a]*"
@@ -39,6 +49,7 @@ class Grid:
     faults: dict[int, InputError] = field(default_factory=dict)
     originals: list[Any] = field(default_factory=list)  # a frame's own columns
     notices: list[str] = field(default_factory=list)
+    _marked: dict[str, int | None] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -58,6 +69,19 @@ class Grid:
 
     def text(self, place: int) -> Cells:
         return pc.cast(self.columns[place], pa.string())
+
+    def untyped(self, place: int) -> Cells:
+        """A column of text, without the cells that the source holds as numbers."""
+        cells, typed = self.columns[place], self.typed.get(place)
+        return cells if typed is None else blanked(cells, ~np.isnan(typed))
+
+    def marked_with(self, mark: str) -> int | None:
+        """The first column whose text is numbers that can have only this decimal mark."""
+        if mark not in self._marked:
+            texts = filter(self.is_text, range(len(self.columns)))
+            found = (place for place in texts if _has_mark(self.untyped(place), mark))
+            self._marked[mark] = next(found, None)
+        return self._marked[mark]
 
     def cell(self, row: int, place: int) -> str:
         return str(self.columns[place][int(row)].as_py())
@@ -82,6 +106,14 @@ class Grid:
                 break
             empty[empty] = matches(select(cells, empty), rf"{BLANK}|[-=_]{{3,}}|:-+:?|-+:")
         return empty
+
+
+def _has_mark(cells: Cells, mark: str) -> bool:
+    """By its first thousand cells."""
+    if not may_hold(cells, mark.encode()):
+        return False
+    fits = [readings(c) for c in distinct(cells[:1000])[1] if tidy(c).lower() not in NO_NUMBER]
+    return all(mark in fit for fit in fits) and any(len(fit) == 1 for fit in fits)
 
 
 class Gatherer:

@@ -107,7 +107,7 @@ def _adds_up(
 ) -> bool:
     """Whether it has figures in the columns wanted, each a summary to the digits shown."""
     word = loosely(suspect.label)
-    if not (suspect.sure or word.startswith("s")):
+    if not (suspect.sure or word.startswith(("s", "all", "overall"))):
         return False  # any row may happen to hold the largest value
     cells = grid.row(suspect.row)
     figures = [at for at in places if readings(cells[at])]
@@ -126,6 +126,8 @@ def _adds_up(
 
 def _summaries(values: Floats, word: str) -> Floats:
     sd = values.std(ddof=1)
+    if re.fullmatch("(over)?all[:.]*", word):
+        return np.array([values.sum()])
     if re.search("total|sum", word):
         return np.array([values.sum(), values.mean()])
     if re.search("mean|av|median", word):

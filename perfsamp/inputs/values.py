@@ -10,16 +10,7 @@ import pyarrow.compute as pc
 
 from perfsamp.arrays import Floats
 from perfsamp.errors import InputError
-from perfsamp.inputs.arrow import (
-    Cells,
-    among,
-    blanked,
-    distinct,
-    matches,
-    may_hold,
-    select,
-    to_numpy,
-)
+from perfsamp.inputs.arrow import Cells, among, distinct, matches, may_hold, select, to_numpy
 from perfsamp.inputs.cells import FORMULA_ERROR, NO_NUMBER, SPELLINGS, quoted, readings, tidy
 from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.limits import LARGEST
@@ -43,8 +34,7 @@ class Values:
         cells = grid.columns[place]
         self.from_text = False  # whether any number was read from text
         if grid.is_text(place):
-            if (typed := grid.typed.get(place)) is not None:
-                cells = blanked(cells, ~np.isnan(typed))
+            cells, typed = grid.untyped(place), grid.typed.get(place)
             self.mark = mark or self._find_mark(cells)
             self.numbers = self._parse(cells, missing)
             self.from_text = not np.isnan(self.numbers).all()
@@ -140,11 +130,17 @@ class Values:
         return f"{self._cell(row)} on {self.grid.where(row)} is read as {self.numbers[row]:.15g}"
 
     def _settle_doubt(self, row: int) -> None:
-        """1,545 has two readings. It is taken at face value only where that mark is usual."""
+        """1,545 has two readings. It is taken at face value only where that mark is usual,
+        and no other column of numbers has the other one.
+        """
         cell = self.grid.cell(row, self.place)
-        if self.mark not in cell:
+        other = self.grid.marked_with("," if self.mark == "." else ".")
+        if self.mark not in cell or other is not None:
             both = " or ".join(f"{value:g}" for value in readings(cell).values())
-            problem = f"{self._cell(row)} could be {both}, and no other value tells."
+            why = "no other value tells"
+            if self.mark in cell and other is not None:
+                why = f"{quoted(tidy(self.grid.header[other]))} has another decimal mark"
+            problem = f"{self._cell(row)} could be {both}, and {why}."
             raise self.grid.error(row, f"{problem} Add {_SAY_WHICH} beside `file`.")
         if not self.grid.mark_known:
             self.grid.notice(

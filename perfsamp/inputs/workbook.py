@@ -1,23 +1,28 @@
 """A sheet of an .xlsx workbook as a grid. A formula gives the value that was saved with it."""
 
 import datetime
+import functools
 import itertools
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from perfsamp.errors import InputError
-from perfsamp.inputs.cells import loosely, quoted
+from perfsamp.inputs.cells import loosely, quoted, spelled
 from perfsamp.inputs.grid import Gatherer, Grid, refuse_too_large
 from perfsamp.inputs.header import Row, find_header, wanted_places
 from perfsamp.inputs.limits import HEADER_WITHIN, MAX_UNPACKED
 from perfsamp.inputs.ragged import named_width
 from perfsamp.inputs.section import Section
+from perfsamp.inputs.sheet_marks import Line, merges, recalculates, unmerged
 from perfsamp.inputs.suggestion import suggestion
 from perfsamp.inputs.text import printable
 
 _LAST_ROW = 2**20  # of any sheet
+_ZEROS = (0, datetime.time(), datetime.timedelta())  # as a number, a date and a duration
 
 
 def is_workbook(file: BinaryIO) -> bool:
@@ -54,7 +59,9 @@ class _Book:
     def __init__(self, file: BinaryIO, name: str, mark: str) -> None:
         self.file, self.name, self.mark = file, name, mark
         self.sheets = {sheet.title: sheet for sheet in self._open(saved_values=True).worksheets}
-        self.valueless: set[tuple[int, int]] = set()
+        self.recalculates = recalculates(file)
+        self._merges = functools.cache(lambda title: merges(self.sheets[title]))
+        self.unsaved: set[tuple[int, int]] = set()  # cells that would be so, if they are formulas
 
     def _open(self, *, saved_values: bool) -> Any:
         import openpyxl
@@ -65,22 +72,38 @@ class _Book:
         headers = self._headers(wanted, data)
         title = max(headers, key=lambda title: headers[title].held(wanted or ()))
         header, name = headers[title], f"{self.name}, sheet {quoted(title)}"
-        self.valueless.clear()
+        self.unsaved.clear()
         width, start = named_width(header.cells), header.line
         if wanted is None:
             header, start = Row(0, [f"column {at + 1}" for at in range(width)]), 0
         else:
             wanted_places(header, wanted, f"{name}, row {start}", self.length(title))
         refuse_too_large(name, 0, width)
-        gatherer = Gatherer(name, width)
-        rows = (row for row in self._rows(title) if row.line > start)
-        while block := list(itertools.islice(rows, 10_000)):
-            gatherer.add_rows([row.cells for row in block], [row.line for row in block])
-        grid, _ = gatherer.finish(header.cells[:width], header.line or None)
-        grid.unit, grid.mark, grid.mark_known = "row", self.mark, True
-        self._refuse_uncomputed(title, name, width)
+        merged = [merge for merge in self._merges(title) if merge.top > start]
+        lines = (line for line in unmerged(self._lines(title), merged) if line[0] > start)
+        grid = self._gather(lines, name, Row(header.line, header.cells[:width]))
+        self._find_unsaved(title, grid)
+        if merge := next((merge for merge in merged if merge.place < width), None):
+            grid.notice(
+                f"merged cells, such as {merge.name}, give their value to each row of theirs "
+                "that has a cell of its own"
+            )
         if others := [t for t in headers if t != title and headers[t].holds(wanted or ())]:
             grid.notice(f"sheet {quoted(others[0])} is not read. To choose one, add `sheet`")
+        return grid
+
+    def _gather(self, lines: Iterator[Line], name: str, header: Row) -> Grid:
+        """Every cell as text, for labels. Beside it, the numbers as the workbook holds them."""
+        width = len(header.cells)
+        gatherer, numbers = Gatherer(name, width), [np.empty((0, 1 + width))]
+        while block := list(itertools.islice(lines, 10_000)):
+            rows = list(map(self._row, block))
+            gatherer.add_rows([row.cells for row in rows], [row.line for row in rows])
+            numbers.append(np.array([[line, *_numbers(values, width)] for line, values in block]))
+        grid, _ = gatherer.finish(header.cells, header.line or None)
+        table = np.concatenate(numbers)
+        grid.typed = dict(enumerate(table[np.isin(table[:, 0], grid.lines), 1:].T))
+        grid.unit = "row"
         return grid
 
     def length(self, title: str) -> int:
@@ -94,8 +117,9 @@ class _Book:
             titles = [self._title(data)]
         headers = {}
         for title in titles:
-            rows = itertools.takewhile(lambda row: row.line <= HEADER_WITHIN, self._rows(title))
-            if top := list(rows):
+            lines = itertools.takewhile(lambda line: line[0] <= HEADER_WITHIN, self._lines(title))
+            rows = map(self._row, unmerged(lines, self._merges(title)))
+            if top := [row for row in rows if row.filled]:
                 widest = max(top, key=lambda row: named_width(row.cells))
                 headers[title] = widest if wanted is None else find_header(top, wanted)
         if not headers:
@@ -111,38 +135,50 @@ class _Book:
             raise data.error("sheet", problem)
         return known[loosely(given)]
 
-    def _rows(self, title: str) -> Iterator[Row]:
+    def _lines(self, title: str) -> Iterator[Line]:
         sheet = self.sheets[title]
         sheet.reset_dimensions()  # some programs write wrong ones
         for line, cells in enumerate(itertools.islice(sheet.iter_rows(), _LAST_ROW), 1):
-            texts = [self._text(cell) for cell in cells]
-            if "".join(texts).strip():
-                yield Row(line, texts)
+            for cell in cells:
+                doubtful = cell.value is None or (self.recalculates and cell.value in _ZEROS)
+                if doubtful and cell.data_type in ("n", "d") and hasattr(cell, "row"):
+                    self.unsaved.add((line, cell.column))
+            if any(cell.value is not None for cell in cells):
+                yield line, [cell.value for cell in cells]
 
-    def _text(self, cell: Any) -> str:
-        value = cell.value
-        if value is None:
-            if cell.data_type == "n" and hasattr(cell, "row"):
-                self.valueless.add((cell.row, cell.column))
-            return ""
+    def _row(self, line: Line) -> Row:
+        return Row(line[0], list(map(self._text, line[1])))
+
+    def _text(self, value: Any) -> str:
         if isinstance(value, bool):
             return str(value).upper()
         if isinstance(value, float):
-            return repr(value).removesuffix(".0").replace(".", self.mark)
+            return spelled(value).replace(".", self.mark)
         if isinstance(value, datetime.datetime):
             return str(value).removesuffix(" 00:00:00")
-        return str(value)
+        return "" if value is None else str(value)
 
-    def _refuse_uncomputed(self, title: str, name: str, width: int) -> None:
-        """Libraries write formulas with no value, which would pass for missing."""
-        if not self.valueless:
+    def _find_unsaved(self, title: str, grid: Grid) -> None:
+        """Libraries save a formula with no value, which would pass for missing, or with 0."""
+        if not self.unsaved:
             return
+        from openpyxl.utils import range_boundaries
+
         sheet = self._open(saved_values=False)[title]
         sheet.reset_dimensions()
-        for cells in itertools.islice(sheet.iter_rows(max_col=width), _LAST_ROW):
-            for cell in cells:
-                if cell.data_type == "f" and (cell.row, cell.column) in self.valueless:
-                    raise InputError(
-                        f"{name}, row {cell.row}: the formula in {cell.coordinate} was saved with "
-                        "no value. Open the workbook in a spreadsheet, and save it again."
-                    )
+        rows = itertools.islice(sheet.iter_rows(), max(0, (grid.header_line or 0) - 1), _LAST_ROW)
+        for cell in itertools.chain.from_iterable(rows):
+            if cell.data_type == "f" and (cell.row, cell.column) in self.unsaved:
+                left, _, right, _ = range_boundaries(getattr(cell.value, "ref", cell.coordinate))
+                fault = InputError(
+                    f"{grid.name}, row {cell.row}: the formula in {cell.coordinate} was saved "
+                    "with no value, or with 0 for one. Open the workbook in a spreadsheet, "
+                    "recalculate it, and save it again."
+                )
+                for place in range(len(grid.header))[left - 1 : right]:
+                    grid.faults.setdefault(place, fault)
+
+
+def _numbers(values: list[Any], width: int) -> list[float]:
+    numbers = [float(v) if type(v) in (int, float) else np.nan for v in values[:width]]
+    return numbers + [np.nan] * (width - len(numbers))

@@ -115,3 +115,53 @@ def test_labels_as_written():
     found = table("y / " + " / ".join(cells))
     assert spelled(found.written("y")) == cells
     assert not found.notices
+
+
+@pytest.mark.parametrize(("last", "rows"), [("All,3,60", 2), ("Overall,3,60", 2), ("All,3,30", 3)])
+def test_a_last_row_all_is_left_out_if_it_sums_the_others(last, rows):
+    found = table(f"g,y,x / a,1,20 / b,2,40 / {last}", ["y", "x"])
+    assert len(found) == rows
+    assert ("left out" if rows == 2 else "counts as data") in found.notices[0]
+
+
+CODED = "y,x,g / -99,-99.0,-99.0 / 1,?,NA / 2,3,a"
+
+
+@pytest.mark.parametrize("words", [[-99, "?"], ("-99", "?"), {-99.0, "?"}, np.array(["-99", "?"])])
+def test_words_for_missing_by_column(words):
+    found = table(CODED, missing={"X": words})
+    assert_array_equal([found.column("y"), found.column("x")], [[-99, 1, 2], [np.nan, np.nan, 3]])
+    assert spelled(found.labels("g")) == ["-99.0", None, "a"]
+
+
+@pytest.mark.parametrize("missing", [-99, [-99], {"y": -99, "g": [-99]}])
+def test_a_notice_where_missing_makes_na_a_label(missing):
+    found = table(CODED, missing=missing)
+    assert_array_equal(found.column("y"), [np.nan, 1, 2])
+    assert spelled(found.labels("g")) == [None, "NA", "a"]
+    assert "'NA' under 'g' is taken as a label, from line 3" in found.notices[0]
+
+
+def test_a_code_for_missing_has_either_decimal_mark():
+    for code in (-9.5, "-9,5"):
+        assert np.isnan(table("y;x / -9,5;1", missing=code, decimal="comma").numbers("y")[0])
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"missing": {"z": [1]}}, "no column is named 'z'.* under `missing`"),
+        ({"missing": {"x": 1, "X": 2}}, "missing.X names a column a second time"),
+        ({"missing": {"x:-99": None}}, "missing.x:-99 is missing"),
+        ({"missing": {"x": {"a": 1}}}, "missing.x must be a word or a list"),
+        ({"missing": [{"x": -99}]}, "missing must be a word or a list"),
+        ({"missing": [[-99]]}, "missing must be a word or a list"),
+        ({"missing": "-99, -98"}, "missing must be a word or a list"),
+        ({"decimal": ("comma",)}, "decimal must be one name"),
+        ({"sheet": 1}, "sheet is for a workbook"),
+    ],
+)
+def test_no_key_ignores_a_value_of_the_wrong_shape(keys, said):
+    for source in (CODED, {"y": [1], "x": [2]}):
+        with pytest.raises(InputError, match=said):
+            table(source, **keys)
