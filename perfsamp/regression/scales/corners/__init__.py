@@ -1,0 +1,1 @@
+"""Posteriors with one or two scales, that are log-concave given them: envelopes at corners."""

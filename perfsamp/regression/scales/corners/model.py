@@ -1,0 +1,118 @@
+"""What a model with scales gives the corner sampler. docs/proof-corners.md has the proof.
+
+A scale is an s > 0, and θ = 1/s². Let f(z, s) be the likelihood times the prior's density of the
+coefficients z, with every constant, but without the scales' priors. The sampler needs that
+
+    log f(z, s) − Σ known(s) is convex in each θ, whatever z and the other scale are.
+
+A corner is a log-concave function of z with an envelope. At ordinary scales it is f itself.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.random import Generator
+
+from perfsamp.arrays import Floats
+from perfsamp.errors import InputError
+from perfsamp.regression.envelope.radial import Bound
+from perfsamp.regression.posterior.scale_priors import ScalePrior
+from perfsamp.regression.posterior.standard_form import Rows
+
+
+class Scale(ABC):
+    """Its bounds must hold for every z, and at every value or corner of the other scale."""
+
+    name: str  # its column of a draw
+    prior: ScalePrior  # of s
+    start: float  # an s near the posterior's mode
+    cut = math.inf  # The prior is 0 beyond it. If it is infinite there is a corner at infinity.
+    least = 0.0  # If it is positive, the cell from 0 to it is never split, and its corner is at 0.
+
+    @abstractmethod
+    def known(self, s: Floats) -> Floats:
+        """Concave in θ."""
+
+    @abstractmethod
+    def under(self, corner: float, low: Floats, high: Floats) -> Floats:
+        """For the first cell: how far log f may pass its corner's, for s from `low` to `high`."""
+
+    def beyond(self, s: float) -> tuple[float, float]:
+        """(c, power): at any r ≥ s, f ≤ exp(c)·(s/r)^power × the corner at infinity."""
+        raise NotImplementedError
+
+    def shown(self, s: Floats) -> Floats:
+        """As its column has it."""
+        return s
+
+
+class Corner(NamedTuple):
+    """With z = centre + to_z·v, the function is exp(log_height − (U(v) − U(0)))."""
+
+    bound: Bound  # of U. The sampler tunes it.
+    centre: Floats
+    to_z: Floats
+    log_height: float
+    more: Any = None  # the model's own, such as what a near corner can start from
+
+
+class Scaled(ABC):
+    source: str  # what errors call the config
+    scales: tuple[Scale, ...]
+    proper: bool  # whether every prior is, so that there is an evidence
+    nanoseconds: float  # roughly, of `log_density` at one point
+    draw_nanoseconds = 0.0  # and of `draws`
+    most_in_batch = 1 << 14
+    most_corners = 400
+
+    @abstractmethod
+    def corner(self, s: tuple[float, ...], near: Corner | None) -> Corner:
+        """`near` is the nearest that has been made at ordinary scales. The first is at `start`."""
+
+    @abstractmethod
+    def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
+        """log f, for each row of `s` and `z`.
+
+        Given `levels`, any floor on it will do that is above its level just if log f is.
+        """
+
+    @abstractmethod
+    def rounding(self, lows: tuple[float, ...]) -> float:
+        """A bound on the error of `log_density`, `known` and `log_height`, from these scales up."""
+
+    @abstractmethod
+    def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
+        """The whole row of a draw for each accepted proposal, of which there may be none."""
+
+    @abstractmethod
+    def advice(self, corner: Corner) -> str:
+        """What would make a draw cheaper, given the heaviest corner."""
+
+
+class _Normal:
+    rounding = 1e-9
+
+    def __init__(self, size: int, error: InputError) -> None:
+        self.size, self.gradient, self.error = size, np.zeros(size), error
+
+    def beyond_floats(self) -> InputError:
+        return self.error
+
+
+class _NormalBound(Bound):
+    def curvature(self, radius: float) -> Floats:
+        return np.eye(self.size)
+
+    def reshaped(self, shape: Floats) -> Self:
+        return type(self)(self.density, shape)
+
+
+def prior_corner(rows: Rows, near: Corner) -> Corner:
+    """The density in z of a proper prior: the usual corner at infinity."""
+    to_z = np.asarray(np.linalg.inv(rows.prior_root), float)
+    size = len(to_z)
+    height = -np.linalg.slogdet(to_z)[1] - size / 2 * math.log(2 * math.pi)
+    bound = _NormalBound(_Normal(size, near.bound.density.beyond_floats()), np.eye(size))
+    return Corner(bound, to_z @ rows.prior_shift, to_z, float(height))
