@@ -7,7 +7,6 @@ that cannot be read or written only costs time.
 
 import contextlib
 import hashlib
-import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -22,7 +21,7 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from perfsamp.compiling import special
-from perfsamp.folders import cache_folder
+from perfsamp.folders import cache_folder, draft_of
 
 # Numba's settings that change the code it makes. The processor's are in the codegen's own key.
 SETTINGS = (
@@ -67,6 +66,5 @@ class Cache(NullCache):  # type: ignore[misc]
         with contextlib.suppress(Exception):
             if not result.library.has_dynamic_globals and (path := self._path(result.codegen)):
                 data = dumps(result._reduce())
-                draft = path.with_suffix(f".{os.getpid()}")
-                draft.write_bytes(hashlib.sha256(data).digest() + data)
-                draft.replace(path)
+                with draft_of(path) as draft:
+                    draft.write_bytes(hashlib.sha256(data).digest() + data)

@@ -13,14 +13,15 @@ import numba
 from numba.extending import is_jitted, overload, register_jitable
 
 from perfsamp.compiling.cache import Cache
+from perfsamp.compiling.inlining import Inlining
 from perfsamp.compiling.pipeline import Guarded, GuardedPowers, GuardedWhole
 from perfsamp.compiling.reach import copy_all, declared, fingerprint, is_vectorized
 from perfsamp.version import source_digest
 
-# Options for code that never allocates, for a built-in chain, and for a user's chain, which must
+# Options for a built-in chain, for code that never allocates, and for a user's chain, which must
 # mean what it means in Python, or stop. The last is for one whose state is held as integers.
-KERNEL = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-TRUSTED = {"error_model": "numpy"}
+TRUSTED = {"error_model": "numpy", "pipeline_class": Inlining}
+KERNEL = TRUSTED | {"_nrt": False, "no_cfunc_wrapper": True}
 GUARDED = {"error_model": "python", "boundscheck": True, "pipeline_class": Guarded}
 GUARDED_WHOLE = GUARDED | {"pipeline_class": GuardedWhole}
 GUARDED_POWERS = GUARDED | {"pipeline_class": GuardedPowers}  # to find a power that NumPy wraps

@@ -6,12 +6,13 @@ This package's own functions go through Numba's usual passes.
 from typing import Any
 
 from numba.core import errors
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler import DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.typed_passes import NativeLowering
 from numba.core.untyped_passes import InlineInlinables
 
 from perfsamp.compiling.guards import GuardedLower, WholeLower
+from perfsamp.compiling.inlining import Inlining
 from perfsamp.compiling.reach import is_ours
 from perfsamp.compiling.refusals import mark, screen
 from perfsamp.compiling.rewrites import rewrite
@@ -44,7 +45,7 @@ class WholeLowering(NativeLowering):  # type: ignore[misc]
     lowering_class = WholeLower
 
 
-class Guarded(CompilerBase):  # type: ignore[misc]
+class Guarded(Inlining):
     lowering: type = GuardedLowering
     whole_powers = False  # whether every power of whole numbers stays whole, as NumPy's do
 

@@ -50,6 +50,12 @@ def test_a_helper_that_its_author_compiled_gets_the_guards(decorator):
             guarded(9)
 
 
+def test_an_inlined_helper_can_still_reach_python(capsys):
+    function = notebook("def helper(k): print('at', k)\nfunction = lambda k: helper(k)")
+    compile_function(function, [1], GUARDED)(7)
+    assert capsys.readouterr().out == "at 7\n"
+
+
 def test_no_setting_turns_the_bounds_check_off(monkeypatch, tmp_path):
     monkeypatch.setenv("PERFSAMP_CACHE", str(tmp_path))
     function, row, misses = notebook("function = lambda row, i: row[i]"), np.zeros(9)[:2], []
