@@ -1,12 +1,13 @@
 """Regressions as numbers, and their posteriors by a quadrature that shares no code with ours."""
 
 import itertools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import yaml
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 from laws import assert_mean
 from perfsamp.regression.families import family_named
@@ -44,6 +45,13 @@ def problem(family, columns, y, sd=None, *, mean=0.0, intercept=True, centred=Fa
     return Case("test", names, x, intercept, y, trials, offset, prior, family=family)
 
 
+def ordinal(columns, y, sd=None, *, categories=None, means=None, **more):
+    """y counts the categories from 0."""
+    case = problem("ordinal", [np.empty((len(y), 0)), *columns], y, sd, intercept=False, **more)
+    names = tuple(map(str, range(categories or max(y) + 1)))
+    return replace(case, categories=names, means=means)
+
+
 def responses(family, eta, rng, trials=1):
     if family == "poisson":
         return rng.poisson(np.exp(np.minimum(eta, 12)))
@@ -59,6 +67,8 @@ def simulated(family, rows, size, sd=2.5, seed=1):
 @np.errstate(over="ignore")
 def log_density(case, beta):
     """Likelihood × prior at each row of `beta`, with every constant."""
+    if case.family == "ordinal":
+        return _ordinal_log_density(case, *np.hsplit(beta, [case.x.shape[1]]))
     eta, y = beta @ case.x.T + (0 if case.offset is None else case.offset), case.y
     if case.family == "poisson":
         terms = y * eta - np.exp(eta) - special.gammaln(y + 1)
@@ -76,23 +86,49 @@ def log_density(case, beta):
     return terms.sum(axis=1) + heights.sum(axis=1)
 
 
+@np.errstate(all="ignore")
+def _ordinal_log_density(case, beta, cuts):
+    """A row's chance is a difference of two logistics, taken on the side where they are small."""
+    eta, y = beta @ case.x.T + (0 if case.offset is None else case.offset), case.y.astype(int)
+    edges = np.pad(cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+    low, high = edges[:, y] - eta, edges[:, y + 1] - eta
+    small, large = special.log_expit(np.where(low > 0, [-high, -low], [low, high]))
+    logs = (large + np.log(-np.expm1(small - large))).sum(axis=1)
+    if (prior := case.prior) is not None:
+        at_means = beta @ (case.x.mean(axis=0) if case.means is None else case.means)
+        logs += stats.norm.logpdf(beta, prior.mean, prior.sd).sum(axis=1)
+        logs += stats.norm.logpdf(cuts, at_means[:, None], 2.5).sum(axis=1)
+        logs += np.log(math.factorial(cuts.shape[1]))
+    return np.where((np.diff(cuts) > 0).all(axis=1), logs, -np.inf)
+
+
 class Quadrature:
-    """The trapezoid rule in one to three dimensions, on a grid that is fitted to the moments."""
+    """The trapezoid rule in one to three dimensions, on a grid that is fitted to the moments.
+
+    Each cut of an ordinal model after the first is replaced by the log of its gap.
+    """
 
     def __init__(self, case):
-        size = case.x.shape[1]
-        fit = optimize.minimize(lambda beta: -log_density(case, beta[None])[0], np.zeros(size))
+        self.case, self.free = case, case.x.shape[1] + 1
+        size = case.x.shape[1] + len(case.categories[1:])
+        fit = optimize.minimize(lambda point: -self._log_density(point[None])[0], np.zeros(size))
         self.mean, self.root = fit.x, np.linalg.cholesky(fit.hess_inv)
         for count in (21, 21, {1: 2001, 2: 201, 3: 51}[size]):
             steps, spacing = np.linspace(-3.5, 3.5, count, retstep=True)
             grid = np.stack(np.meshgrid(*[steps] * size), -1).reshape(-1, size)
             self.points = self.mean + np.sinh(grid) @ self.root.T
-            logs = log_density(case, self.points) + np.log(spacing * np.cosh(grid)).sum(axis=1)
+            logs = self._log_density(self.points) + np.log(spacing * np.cosh(grid)).sum(axis=1)
             self.log_evidence = special.logsumexp(logs) + np.linalg.slogdet(self.root)[1]
             self.mass = special.softmax(logs)
             self.mean = self.mass @ self.points
             centred = self.points - self.mean
             self.root = np.linalg.cholesky(centred.T * self.mass @ centred)
+
+    def _log_density(self, points):
+        own, last = points.copy(), self.free - 1
+        own[:, self.free :] = np.exp(points[:, self.free :])
+        own[:, last:] = np.cumsum(own[:, last:], axis=1)
+        return log_density(self.case, own) + points[:, self.free :].sum(axis=1)
 
     def _features(self, beta):
         """Moments, and smooth steps out to the tails."""
@@ -102,5 +138,8 @@ class Quadrature:
         yield from (special.expit(3 * (a - edge)) for a in z for edge in (-2.5, -1, 0, 1, 2.5))
 
     def check(self, draws):
+        gaps = np.diff(draws[:, self.free - 1 :])
+        assert (gaps > 0).all()
+        draws = np.hstack([draws[:, : self.free], np.log(gaps)])
         for drawn, exact in zip(self._features(draws), self._features(self.points), strict=True):
             assert_mean(drawn, self.mass @ exact)
