@@ -89,11 +89,13 @@ def log_density(case, beta):
 @np.errstate(all="ignore")
 def _ordinal_log_density(case, beta, cuts):
     """A row's chance is a difference of two logistics, taken on the side where they are small."""
-    eta, y = beta @ case.x.T + (0 if case.offset is None else case.offset), case.y.astype(int)
+    offset = 0 * case.y if case.offset is None else case.offset
+    rows, counts = np.unique(np.c_[case.y, offset, case.x], axis=0, return_counts=True)
+    eta, y = beta @ rows[:, 2:].T + rows[:, 1], rows[:, 0].astype(int)
     edges = np.pad(cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
     low, high = edges[:, y] - eta, edges[:, y + 1] - eta
     small, large = special.log_expit(np.where(low > 0, [-high, -low], [low, high]))
-    logs = (large + np.log(-np.expm1(small - large))).sum(axis=1)
+    logs = (large + np.log(-np.expm1(small - large))) @ counts
     if (prior := case.prior) is not None:
         at_means = beta @ (case.x.mean(axis=0) if case.means is None else case.means)
         logs += stats.norm.logpdf(beta, prior.mean, prior.sd).sum(axis=1)

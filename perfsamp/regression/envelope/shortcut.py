@@ -86,7 +86,8 @@ class Shortcut:
                 visited += len(more) * len(unsure)
             low, high = rest.bounds(points, radii)
             low = low + exact * (1 - 1e-9) - 2 * posterior.rounding
-            ceilings[unsure] = high = high + exact * (1 + 1e-9) + 2 * posterior.rounding
+            high = high + exact * (1 + 1e-9) + 2 * posterior.rounding
+            ceilings[unsure] = np.fmin(high, np.inf)  # An infinite remainder can leave NaN.
             left = np.flatnonzero(~(near & ((high < levels) | (low >= levels))))
             unsure, near, exact = unsure[left], near[left], exact[left]
             points, radii, levels = points.take(left, axis=1), radii[left], levels[left]

@@ -34,6 +34,10 @@ from perfsamp.regression.posterior.standard_form import Rows, standard_rows
 
 LOGIT = LogitLoss()
 SURE, STEEP = 40.0, 200.0  # An empty category's row has η = SURE + STEEP × the rows × its gap.
+CUT_PRIOR = (
+    f"Prior of the cuts: each, less the linear predictor at the columns' means, is "
+    f"N(0, {SCALE:g}^2), given that they are in order."
+)
 
 
 def _odds(gap: Floats) -> Floats:
@@ -151,7 +155,8 @@ class Ordinal(Family):
         with steady():
             rows = ordinal_rows(problem)
         posterior = Posterior(replace(problem, names=problem.names + cuts), rows)
-        return Offer(posterior.notes, lambda: OrdinalSampler(posterior, len(cuts)))
+        notes = (CUT_PRIOR,) * (problem.prior is not None) + posterior.notes
+        return Offer(notes, lambda: OrdinalSampler(posterior, len(cuts)))
 
     def mean(self, eta: Floats, own: Floats) -> Floats:
         edges = _edges(own)[:, None]

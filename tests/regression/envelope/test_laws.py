@@ -1,6 +1,7 @@
 """The direct draws of a regression, and its evidence, against quadrature."""
 
 import contextlib
+import itertools
 from dataclasses import replace
 from functools import cache
 
@@ -176,6 +177,39 @@ def test_rounding_in_collinear_columns_does_not_move_the_posterior():
             centre = posterior.coefficients(-posterior.gradient)
             means.append(centre @ [0, 1, 1, -1] / (sd * np.sqrt(3)))
     assert len(means) > 5 and np.abs(means).max() < 0.02
+
+
+def test_rounding_in_the_predictor_at_the_mode_is_refused():
+    """The slope is 1.609375 ± 3.5e-6, and floats would put it 92 sd away."""
+    columns, counts = [[1, 1], [1e12, 1e12 + 1]], [99993311993, 499935106840]
+    with pytest.raises(InputError, match="beyond the precision"):
+        posterior_of(problem("poisson", columns, counts, intercept=False))
+
+
+@pytest.mark.parametrize("scatter", [0, 0.5])
+@pytest.mark.parametrize("shift", [1e7, 1e9])
+def test_the_evidences_error_covers_the_rounding_in_nearly_collinear_columns(shift, scatter):
+    """Shifting a column beside one of ones leaves the likelihood's integral as it was."""
+    rng, misses = np.random.default_rng(1), []
+    for _ in range(8):
+        time = rng.integers(9, size=12)
+        y = rng.poisson(1e5 * np.exp(0.3 * time + scatter * rng.standard_normal(12)))
+        shifted = posterior_of(problem("poisson", [np.ones(12), time + shift], y, intercept=False))
+        miss = shifted.log_scale - posterior_of(problem("poisson", [time], y)).log_scale
+        misses.append(abs(miss) / shifted.log_scale_error)
+    assert 0.02 < max(misses) < 2
+
+
+@pytest.mark.parametrize("family", LOSSES)
+@pytest.mark.parametrize("sd", [None, 2.5])
+def test_one_value_of_1e12_is_not_taken_for_separation(family, sd):
+    for sign, response in itertools.product([1, -1], [0, 1]):
+        case = simulated(family, 100, 3, sd)
+        case.x[0, 1], case.y[0] = sign * 1e12, response
+        try:
+            assert not posterior_of(case).notes
+        except InputError as error:  # Only where the value is at odds with the other rows.
+            assert "extreme values" in str(error) and (sign > 0) != response
 
 
 def test_a_hundred_coefficients_with_a_nearly_normal_posterior():

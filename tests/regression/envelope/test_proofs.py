@@ -98,6 +98,22 @@ def test_the_skew_bound_holds_where_it_is_the_sharper(family, size):
         assert (bound.floor(knots) <= rises).all() and (bound.floor(knots) > 0.9 * rises).any()
 
 
+@each_family
+def test_the_cover_is_above_the_cubic_term_for_a_lopsided_shape(family):
+    rng = np.random.default_rng(1)
+    posterior = posterior_of(simulated(family, 60, 3))
+    likelihood, turn = posterior.likelihood, np.linalg.qr(rng.standard_normal((3, 3)))[0]
+    skew = SkewBound.beside(tuned_bound(posterior))
+    for stretch in [10, 1, 0.1], [0.1, 10, 1], [1, 0.1, 10]:
+        bound = skew.reshaped(turn * stretch)
+        moves = bound.shape @ directions(bound, rng, 2000)
+        cubic = (bound.bulk * likelihood.weight * likelihood.third / 6) @ (
+            likelihood.x @ moves
+        ) ** 3
+        shares = 2 * cubic / np.sum(moves * (bound.cover @ moves), axis=0)
+        assert 0.3 < shares.max() <= 1
+
+
 @pytest.mark.parametrize("size", [1, 3])
 def test_few_cells_and_a_centre_off_the_mode_still_lie_under_the_bound(size):
     posterior = posterior_of(simulated("logit", 20, size))
@@ -147,6 +163,18 @@ def test_the_shortcut_makes_the_very_decisions_of_the_full_pass(family, seed):
     levels = np.minimum(rises, 1e6) + gaps
     ceilings, _ = shortcut.ceilings(points, radii, levels)
     assert ((ceilings < levels) == (rises < levels)).all()
+
+
+def test_the_shortcut_decides_nothing_beyond_its_reach():
+    """Just past it, e^η outgrows the remainder that was proven."""
+    posterior = posterior_of(problem("poisson", [], [0], 10))
+    shortcut = Shortcut(Envelope(tuned_bound(posterior)), 2)
+    shortcut.cuts = [0]
+    radii = shortcut.reach * np.linspace(0.5, 1.45, 96)
+    points = radii[None] * np.sign(shortcut.bound.shape @ posterior.to_own)
+    rises = posterior.rise(points.T @ shortcut.bound.shape.T)
+    assert (shortcut.stages[0].rest.bounds(points, radii)[1] < 0.99 * rises).any()
+    assert (shortcut.ceilings(points, radii, 0.999 * rises)[0] >= 0.999 * rises).all()
 
 
 @each_family

@@ -1,9 +1,11 @@
 """A regression's direct run: its blocks, forecast, evidence, refusal, `bounds` and `check`."""
 
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 from laws import TOLERANCE, assert_count, assert_share
 from perfsamp.blocks.meter import LIMIT, ORDERS, new_meter
@@ -70,6 +72,16 @@ def test_a_hopeless_run_is_refused_and_a_forced_one_heeds_the_clock():
     assert "proposals" in refusal and "fewer terms" in refusal and not Path("run").exists()
     cli("run", "fit.yaml", "--out", "run", "--force", "--max-time", "0.1s", status=3)
     assert record("run")["draws"] == 0 and "evidence" not in record("run")
+
+
+def test_little_work_goes_into_a_hopeless_design(monkeypatch):
+    """At 600 × 500 a linear program takes a second, and a knot a thirtieth of one."""
+    solve = Mock(wraps=optimize.linprog)
+    monkeypatch.setattr(optimize, "linprog", solve)
+    knots, add_knot = [], RadialBound.add_knot
+    monkeypatch.setattr(RadialBound, "add_knot", lambda *given: knots.append(add_knot(*given)))
+    cli("run", written(simulated("logit", 180, 150)), status=2)
+    assert solve.call_count == 1 and len(knots) <= 24
 
 
 def test_a_slow_draw_shows_on_the_meter_and_halts(monkeypatch):
