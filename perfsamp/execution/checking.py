@@ -1,10 +1,12 @@
 """Checks, in a thread of their own, so that a Ctrl-C is heard while they compile or step."""
 
 from collections.abc import Callable
+from concurrent.futures import wait
 from typing import Any
 
 from perfsamp.display.layout import Notify
 from perfsamp.display.stages import stage
+from perfsamp.execution.schedule import TICK
 from perfsamp.execution.threads import in_thread
 from perfsamp.methods.base import Plan
 from perfsamp.methods.finding import Finding
@@ -12,7 +14,10 @@ from perfsamp.methods.finding import Finding
 
 def _heeding(plan: Plan, work: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        return in_thread(work, *arguments).result()
+        working = in_thread(work, *arguments)
+        while not wait([working], TICK).done:  # One long wait can sleep through a signal.
+            pass
+        return working.result()
     except KeyboardInterrupt:
         plan.abandoned.set()
         raise

@@ -2,7 +2,9 @@
 
 import contextlib
 import logging
+import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -14,15 +16,24 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import perfsamp
 from perfsamp import blas
+from perfsamp.blocks.meter import Halt
 from perfsamp.errors import InputError, RunError
 from perfsamp.execution import cluster, hush
+from perfsamp.execution.checking import check_in_full
 from perfsamp.execution.job import pack_job, unpack_job
 from perfsamp.execution.threads import in_thread
-from support import config, plan, wait_until
+from support import config, plan, wait_until, walk_config
 
 
 def blas_threads():
     return {entry["num_threads"] for entry in threadpool_info() if entry["user_api"] == "blas"}
+
+
+def probit():
+    rng = np.random.default_rng(1)
+    data = {"x": rng.normal(size=40), "y": rng.integers(2, size=40)}
+    chain = {"model": "regression", "family": "probit", "formula": "y ~ x", "data": data}
+    return {"chain": chain, "sampler": {"method": "coupling", "block": 4}}
 
 
 @pytest.fixture
@@ -59,18 +70,14 @@ def test_any_thread_can_limit_blas_and_the_last_to_leave_restores_it(two_threads
 def test_a_run_on_two_workers_has_one_blas_thread_and_restores_the_limit(two_threads):
     from perfsamp.regression.ball.coupler import BallCoupler
 
-    rng, seen, act = np.random.default_rng(1), set(), BallCoupler._act
-    data = {"x": rng.normal(size=40), "y": rng.integers(2, size=40)}
-    chain = {"model": "regression", "family": "probit", "formula": "y ~ x", "data": data}
-    libraries = blas._libraries()
+    seen, act, libraries = set(), BallCoupler._act, blas._libraries()
 
     def spy(*arguments):
         seen.update(library.get_num_threads() for library in libraries)
         return act(*arguments)
 
     with mock.patch.object(BallCoupler, "_act", spy):
-        sampler = {"method": "coupling", "block": 4}
-        perfsamp.sample({"chain": chain, "sampler": sampler}, draws=40, seed=1, workers=2)
+        perfsamp.sample(probit(), draws=40, seed=1, workers=2)
     assert seen == {1}
     assert blas_threads() == {2}
 
@@ -135,3 +142,19 @@ def test_a_workers_envelope_is_compared_with_the_runs():
     assert "may not be the bytes" in notices(1e-9)[0]
     with pytest.raises(RunError, match="another envelope than the run's"):
         notices(0.01)
+
+
+@pytest.mark.parametrize("document", [probit, lambda: walk_config(10, 0.45, None)])
+def test_a_coupling_check_stops_at_ctrl_c(document, monkeypatch):
+    planned, ends = plan(document()), []
+    test_bound = type(planned.model).test_bound
+
+    def interrupted(*arguments):
+        os.kill(os.getpid(), signal.SIGINT)
+        ends.append(in_thread(test_bound, *arguments).exception())
+
+    monkeypatch.setattr(type(planned.model), "test_bound", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        check_in_full(planned, 10**12, print)
+    wait_until(lambda: ends)
+    assert isinstance(ends[0], Halt)

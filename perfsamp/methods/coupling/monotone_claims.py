@@ -5,7 +5,7 @@ states that it reaches are used. Ordered pairs of these, and above all close one
 bound is, with a state between them.
 """
 
-import threading
+from threading import Event
 
 import numpy as np
 
@@ -30,13 +30,7 @@ MOST_TRIPS = 200_000
 
 
 class BoundClaims:
-    def __init__(
-        self,
-        machine: MonotoneMachine,
-        seed: int,
-        steps: int,
-        abandoned: threading.Event | None = None,
-    ) -> None:
+    def __init__(self, machine: MonotoneMachine, seed: int, steps: int, abandoned: Event) -> None:
         self.machine, self.survey, self.steps = machine, Survey(machine, seed + 1, abandoned), steps
         self.rng = np.random.default_rng(seed)
         self.most = int(np.clip(min(MOST_ENTRIES // machine.size, steps // 16), 8, MOST_STATES))

@@ -1,6 +1,7 @@
 """What the coupling method needs of a model."""
 
 from abc import abstractmethod
+from threading import Event
 from typing import NamedTuple
 
 from perfsamp.chains.driving import Driven
@@ -30,6 +31,9 @@ class Coalescing(Model):
     def coupler(self, notify: Notify, *, compiling: bool = True) -> Driven:
         """What carries out the orders of `rounds`."""
 
-    def test_bound(self, coupler: Driven, seed: int, steps: int) -> list[Finding]:
-        """Try to refute, in about so many steps, that the bound holds every state."""
+    def test_bound(self, coupler: Driven, seed: int, steps: int, abandoned: Event) -> list[Finding]:
+        """Try to refute, in about so many steps, that the bound holds every state.
+
+        Raises Halt soon after it is `abandoned`.
+        """
         return []

@@ -160,4 +160,5 @@ class CouplingPlan(Plan):
         coupler = self._coupler(notify)
         stage("Checking the bound")
         usual = work / self.outlook.step_cost / (1 if coupler.compiled else UNCOMPILED)
-        return self.model.test_bound(coupler, self.config.seed, steps or int(max(100, usual)))
+        steps = steps or int(max(100, usual))
+        return self.model.test_bound(coupler, self.config.seed, steps, self.abandoned)

@@ -1,5 +1,7 @@
 """A user's `MonotoneChain`, as a model. That it keeps the order is a claim, and not proven here."""
 
+from threading import Event
+
 import numpy as np
 
 from perfsamp.chains.driving import Driven
@@ -38,10 +40,11 @@ class Monotone(UserChain, Coalescing):
             machine.compile(notify)
         return machine
 
-    def test_bound(self, coupler: Driven, seed: int, steps: int) -> list[Finding]:
+    def test_bound(self, coupler: Driven, seed: int, steps: int, abandoned: Event) -> list[Finding]:
         from perfsamp.methods.coupling.monotone import MonotoneMachine, stride
         from perfsamp.methods.coupling.monotone_claims import BoundClaims
 
         assert isinstance(coupler, MonotoneMachine)
         # A check compares the states at every step, which a run of a large state does not.
-        return BoundClaims(coupler, seed, max(100, steps // stride(self.forms))).findings()
+        steps = max(100, steps // stride(self.forms))
+        return BoundClaims(coupler, seed, steps, abandoned).findings()
