@@ -8,6 +8,30 @@ from perfsamp.arrays import Floats
 from perfsamp.regression.design.response import BINARY
 from perfsamp.regression.families.base import Known
 from perfsamp.regression.families.log_concave import LogConcave
+from perfsamp.regression.posterior.loss import Side
+from perfsamp.regression.posterior.problem import Problem
+from perfsamp.regression.scales.intercepts.levels import LevelLoss, Levels, Tables
+
+
+class BinaryLevels(LevelLoss):
+    """A table has a column for each row, and its line 2 is η."""
+
+    lines = 3
+
+    def rest(self, problem: Problem) -> Floats:
+        return (1.0 if problem.trials is None else problem.trials) - problem.y
+
+    def sides(self, levels: Levels) -> tuple[Side, ...]:
+        none = np.zeros(len(levels.y))
+        return Side(1.0, levels.y, none), Side(-1.0, levels.rest, none)
+
+    def failures(self, levels: Levels) -> Floats:
+        return levels.sums(levels.rest)
+
+    def tables(self, levels: Levels, eta: Floats, rest: Floats) -> Tables:
+        values = np.empty((len(eta), self.lines, eta.shape[1]))
+        values[:, 0], values[:, 1], values[:, 2] = levels.y, rest, eta
+        return Tables(values, levels.starts, np.zeros(len(eta)))
 
 
 class Binary(LogConcave):

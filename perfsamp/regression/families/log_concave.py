@@ -3,15 +3,24 @@
 from perfsamp.regression.families.base import Family, Offer
 from perfsamp.regression.posterior.loss import Loss
 from perfsamp.regression.posterior.problem import Problem
+from perfsamp.regression.scales.intercepts.levels import LevelLoss
 
 
 class LogConcave(Family):
-    loss: Loss
+    link: LevelLoss
+
+    @property
+    def loss(self) -> Loss:
+        return self.link.loss
 
     def offer(self, problem: Problem) -> Offer:
+        if problem.groups:
+            from perfsamp.regression.scales.intercepts.offer import intercepts_offer
+
+            return intercepts_offer(problem, self.link, self.name)
+
         from perfsamp.regression.envelope.sampler import RegressionSampler
         from perfsamp.regression.posterior.density import Posterior
 
-        assert not problem.groups
         posterior = Posterior(problem, self.loss)
         return Offer(posterior.notes, lambda: RegressionSampler(posterior), posterior)

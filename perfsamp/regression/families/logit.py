@@ -1,11 +1,14 @@
 """l = log(1 + e^−η). Its curvature c is even, with one peak, and l⁗ = c(1 − 6c)."""
 
+import math
+
 import numpy as np
 from scipy import special
 
 from perfsamp.arrays import Floats, Reals
-from perfsamp.regression.families.binary import Binary
+from perfsamp.regression.families.binary import Binary, BinaryLevels
 from perfsamp.regression.posterior.loss import BinaryLoss
+from perfsamp.regression.scales.intercepts.levels import Levels, Strip, Tables
 
 
 class LogitLoss(BinaryLoss):
@@ -42,8 +45,48 @@ class LogitLoss(BinaryLoss):
         return np.minimum(most * (1 - 6 * most), least * (1 - 6 * least)), peak * (1 - 6 * peak)
 
 
+def _level(
+    b: float, table: Floats, start: int, stop: int, slopes: bool
+) -> tuple[float, float, float]:
+    """Rows of few trials are multiplied together, so that most need no log and no exponential."""
+    loss = slope = curvature = 0.0
+    product, scale = 1.0, math.exp(b)
+    for row in range(start, stop):
+        y, trials = table[0, row], table[0, row] + table[1, row]
+        eta, odds = table[2, row] + b, table[3, row] * scale
+        if not odds < 1e4:  # It may be infinite, or not a number.
+            odds = math.exp(-abs(eta))
+            loss += trials * math.log1p(odds) + (table[1, row] if eta > 0 else -y) * eta
+            odds = 1 / max(odds, 1e-100) if eta > 0 else odds
+        elif trials == 1:
+            product, loss = product * (1 + odds), loss - y * eta
+        elif trials < 50 and trials == int(trials):
+            product, loss = product * (1 + odds) ** int(trials), loss - y * eta
+        else:
+            loss += trials * math.log1p(odds) - y * eta
+        if product > 1e100:
+            product, loss = 1.0, loss + math.log(product)
+        if slopes:
+            failure = 1 / (1 + odds)
+            slope += (table[1, row] * odds - y) * failure
+            curvature += trials * odds * failure * failure
+    return loss + math.log(product), slope, curvature
+
+
+class LogitLevels(BinaryLevels):
+    """Line 3 of a table is e^η."""
+
+    loss, strip, function = LogitLoss(), Strip(0.25, math.pi, True), staticmethod(_level)
+    nanoseconds, lines = 1.5, 4
+
+    def tables(self, levels: Levels, eta: Floats, rest: Floats) -> Tables:
+        tables = super().tables(levels, eta, rest)
+        np.exp(eta, out=tables.values[:, 3])
+        return tables
+
+
 class Logit(Binary):
-    name, loss, ratio = "logit", LogitLoss(), "odds_ratio"
+    name, link, ratio = "logit", LogitLevels(), "odds_ratio"
 
     def mean(self, eta: Floats, own: Floats) -> Floats:
         chance: Floats = special.expit(eta)

@@ -1,5 +1,7 @@
 """l = e^η, as are all its derivatives."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 from scipy import special
@@ -8,7 +10,9 @@ from perfsamp.arrays import Floats, Reals
 from perfsamp.regression.design.response import COUNT
 from perfsamp.regression.families.base import Known, LogLink
 from perfsamp.regression.families.log_concave import LogConcave
-from perfsamp.regression.posterior.loss import CountLoss
+from perfsamp.regression.posterior.loss import CountLoss, Side
+from perfsamp.regression.posterior.problem import Problem
+from perfsamp.regression.scales.intercepts.levels import LevelLoss, Levels, Strip, Tables
 
 
 class PoissonLoss(CountLoss):
@@ -38,8 +42,43 @@ class PoissonLoss(CountLoss):
         return np.where(eta < self.FAINT, loss * (1 - eta), 0.0)
 
 
+def _level(
+    b: float, table: Floats, start: int, stop: int, slopes: bool
+) -> tuple[float, float, float]:
+    """Past a mean of e^200, where the likelihood is 0 in floats, the loss follows its tangent."""
+    y, eta = table[0, start], table[2, start] + b
+    mean = math.exp(min(eta, 200.0))
+    return mean * max(eta - 199.0, 1.0) - y * eta, mean - y, mean
+
+
+class PoissonLevels(LevelLoss):
+    """A level's counts are one count. Its column has their sum, and in line 2 its η."""
+
+    loss, strip, function = PoissonLoss(), Strip(math.inf, 0.0, True), staticmethod(_level)
+    nanoseconds = 0.0
+
+    def rest(self, problem: Problem) -> Floats:
+        return np.ones(len(problem.y))
+
+    def sides(self, levels: Levels) -> tuple[Side, ...]:
+        return (Side(1.0, levels.rest, levels.y),)
+
+    def failures(self, levels: Levels) -> Floats:
+        return np.full(len(levels), np.inf)
+
+    def tables(self, levels: Levels, eta: Floats, rest: Floats) -> Tables:
+        if np.abs(eta).max() < 600:
+            logs = np.log(levels.sums(rest * np.exp(eta)))
+        else:
+            logs = np.logaddexp.reduceat(eta + np.log(rest), levels.starts[:-1], axis=1)
+        values, totals = np.empty((len(eta), 3, len(levels))), levels.sums(levels.y)
+        values[:, 0], values[:, 1], values[:, 2] = totals, np.inf, logs
+        aside = eta @ (levels.y * levels.copies[levels.owners]) - logs @ (totals * levels.copies)
+        return Tables(values, np.arange(len(levels) + 1), aside)
+
+
 class Poisson(LogLink, LogConcave):
-    name, response, loss, ratio = "poisson", COUNT, PoissonLoss(), "rate_ratio"
+    name, response, link, ratio = "poisson", COUNT, PoissonLevels(), "rate_ratio"
 
     def simulate(self, rng: Generator, eta: Floats, own: Floats, known: Known) -> Floats:
         return poisson_counts(rng, self.mean(eta, own))

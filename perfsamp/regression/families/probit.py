@@ -7,17 +7,20 @@ a grid of spacing h. Below −16, |κ₄| ≤ 6κ₂² < 1e-4, as a log-concave 
 Above 16, l⁗ is about η³·φ(η), and under 1e-50.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from perfsamp.arrays import Floats, Reals
-from perfsamp.regression.families.binary import Binary
+from perfsamp.regression.families.binary import Binary, BinaryLevels
 from perfsamp.regression.posterior.loss import BinaryLoss
+from perfsamp.regression.scales.intercepts.levels import Strip
 
 END, SPACING = 16, 1 / 256  # of the grid
 BETWEEN = 116 * SPACING**2 / 8  # which also covers all beyond its ends
+ROOT = math.sqrt(2 * math.pi)
 
 
 class ProbitLoss(BinaryLoss):
@@ -89,8 +92,43 @@ class ProbitLoss(BinaryLoss):
         return moved
 
 
+def _level(
+    b: float, table: Floats, start: int, stop: int, slopes: bool
+) -> tuple[float, float, float]:
+    loss = slope = curvature = 0.0
+    product = 1.0
+    for row in range(start, stop):
+        eta = table[2, row] + b
+        t, sign = abs(eta), -1.0 if eta < 0 else 1.0
+        likely, unlikely = table[int(eta < 0), row], table[int(eta >= 0), row]
+        if t > 20:  # Mills's ratio, by its continued fraction
+            excess = 1 / (t + 2 / (t + 3 / (t + 4 / (t + 5 / (t + 6 / (t + 7 / t))))))
+            loss += unlikely * (t * t / 2 + math.log(ROOT * (t + excess)))
+            slope += sign * unlikely * (t + excess)
+            curvature += unlikely * (t + excess) * excess
+            continue
+        tail = math.erfc(t / math.sqrt(2)) / 2
+        if likely + unlikely == 1 and likely * unlikely == 0:
+            product *= 1 - tail if likely else tail
+        else:
+            loss -= likely * math.log1p(-tail) + unlikely * math.log(tail)
+        if product < 1e-200:
+            product, loss = 1.0, loss - math.log(product)
+        if slopes:
+            height = math.exp(-t * t / 2) / ROOT
+            near, far = height / (1 - tail), height / tail
+            slope += sign * (unlikely * far - likely * near)
+            curvature += unlikely * far * (far - t) + likely * near * (near + t)
+    return loss - math.log(product), slope, curvature
+
+
+class ProbitLevels(BinaryLevels):
+    loss, strip, function = ProbitLoss(), Strip(1.0, math.inf, False), staticmethod(_level)
+    nanoseconds = 15.0
+
+
 class Probit(Binary):
-    name, loss, latent_normal = "probit", ProbitLoss(), True
+    name, link, latent_normal = "probit", ProbitLevels(), True
 
     def mean(self, eta: Floats, own: Floats) -> Floats:
         chance: Floats = special.ndtr(eta)

@@ -1,0 +1,81 @@
+"""A regression with one group intercept, as the corner sampler takes it."""
+
+import numpy as np
+from numpy.random import Generator
+
+from perfsamp.arrays import Floats
+from perfsamp.regression.design.expression import short
+from perfsamp.regression.design.stored import GroupTerm
+from perfsamp.regression.posterior.likelihood import ROUNDING
+from perfsamp.regression.posterior.problem import Problem
+from perfsamp.regression.posterior.scale_priors import ScalePrior
+from perfsamp.regression.posterior.standard_form import Rows
+from perfsamp.regression.scales.corners.model import Corner, Scale, Scaled
+from perfsamp.regression.scales.intercepts.integrals import FINE, Integrals, Points
+from perfsamp.regression.scales.intercepts.marginal import Marginal, MarginalBound
+
+CUT = 30.0
+
+
+class InterceptScale(Scale):
+    """The sd of a term's intercepts. `spreading` is the C of `Integrals.spreading`."""
+
+    def __init__(self, term: GroupTerm, prior: ScalePrior, spreading: float) -> None:
+        self.name, self.prior = term.scale_columns[0], prior
+        self.count, self.spreading = len(term.levels), spreading
+        self.start = min(0.6, prior.scale)
+        # With few levels the likelihood falls slowly, so only the prior can allow a near cut.
+        light = prior.log_density(CUT) - prior.log_density(0.0) <= -CUT
+        self.cut = CUT if light else max(CUT, float(f"{100 * CUT / self.count:.1g}"))
+
+    def known(self, s: Floats) -> Floats:
+        return -self.count * np.log(s)
+
+    def under(self, corner: float, low: Floats, high: Floats) -> Floats:
+        return self.spreading * (corner**2 - low**2) / 2
+
+
+class Intercepts(Scaled):
+    """`rows` are the problem's without its groups, and `start` is a z near their mode."""
+
+    def __init__(self, problem: Problem, integrals: Integrals, rows: Rows, start: Floats) -> None:
+        (term,) = problem.groups
+        self.problem, self.rows, self.start = problem, rows, start
+        self.source, self.proper = problem.source, problem.proper
+        self.integrals, levels, link = integrals, integrals.levels, integrals.link
+        prior = problem.scale_priors[term.scales[0]]
+        self.scales = (InterceptScale(term, prior, integrals.spreading()),)
+        self.constant = rows.constant + float(np.log(np.abs(rows.to_own.diagonal())).sum())
+        node = 20 * len(levels) + link.nanoseconds * len(levels.x)
+        self.nanoseconds = 20 * node + (3 + 0.1 * len(start)) * len(levels.x)
+        self.draw_nanoseconds = (8 + 2 * integrals.count / len(levels)) * node
+        self.most_in_batch = int(np.clip(2**22 // integrals.count, 16, 2**14))
+
+    def corner(self, s: tuple[float, ...], near: Corner | None) -> Corner:
+        start = self.start if near is None else near.centre
+        marginal = Marginal(self.integrals, self.rows, s[0], start, self.source)
+        bound = MarginalBound(marginal, np.eye(len(start)))
+        return Corner(bound, marginal.centre, marginal.to_z, marginal.log_height + self.constant)
+
+    def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
+        misfits = z @ self.rows.prior_root.T - self.rows.prior_shift
+        rest: Floats = self.constant - np.square(misfits).sum(axis=1) / 2
+        points = Points(z, s[:, 0])
+        return rest + self.integrals.logs(points, None if levels is None else levels - rest)
+
+    def rounding(self, lows: tuple[float, ...]) -> float:
+        sizes = 30 * float(self.rows.weight.sum() + self.rows.count.sum())
+        return 1e-9 + 3 * FINE * self.integrals.count + ROUNDING * sizes
+
+    def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
+        effects = self.integrals.effects(rng, Points(z, s[:, 0]))
+        return np.hstack([z @ self.rows.to_own.T, s, effects])
+
+    def advice(self, corner: Corner) -> str:
+        problem = self.problem
+        return (
+            f"The cost grows steeply with the coefficients, here {len(problem.names):,} for "
+            f"{len(problem.y):,} rows in {self.integrals.count:,} levels of "
+            f"{short(problem.groups[0].factor)}, and with rare levels of a factor or near "
+            "separation. Use fewer terms, merge rare levels, or give chain.prior a smaller sd."
+        )
