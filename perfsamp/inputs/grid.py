@@ -21,7 +21,7 @@ from perfsamp.inputs.arrow import (
     may_hold,
     select,
 )
-from perfsamp.inputs.cells import NO_NUMBER, readings, tidy
+from perfsamp.inputs.cells import FORMULA_ERROR, NO_NUMBER, quoted, readings, tidy
 from perfsamp.inputs.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 
 BLANK = r"[\s\p{Z}\x1a]*"
@@ -59,6 +59,15 @@ class Grid:
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.name}, {self.where(row)}: {problem}")
+
+    def title(self, place: int) -> str:
+        return quoted(tidy(self.header[place]))
+
+    def bad_cell(self, row: int, place: int, problem: str) -> InputError:
+        cell = tidy(self.cell(row, place))
+        if FORMULA_ERROR.fullmatch(cell):
+            problem = "is a formula's error. Mend it, or list it under `missing`."
+        return self.error(row, f"{quoted(cell)} under {self.title(place)} {problem}")
 
     def notice(self, text: str) -> None:
         if (notice := f"{self.name}: {text}.") not in self.notices:

@@ -67,10 +67,8 @@ def _long(data: Section, folder: Path, grouped: bool) -> tuple[Table, Floats, La
     present = ~np.isnan(values)
     for what, dropped in (("value", ~present), ("group", present & (codes < 0))):
         if dropped.any():
-            table.notices.append(
-                f"{table.name}: dropped {counted(int(dropped.sum()), 'row')} with a missing "
-                f"{what}, from {table.where(int(dropped.argmax()))}."
-            )
+            amount, row = counted(int(dropped.sum()), "row"), int(dropped.argmax())
+            table.notice(f"dropped {amount} with a missing {what}, from {table.where(row)}")
     if not len(rows := np.flatnonzero(present & (codes >= 0))):
         raise InputError(f"{table.name} has no values under {quoted(names[0])}. Add the data.")
     # Groups go in the order of the rows that are used.
@@ -103,7 +101,7 @@ def _wide(data: Section, folder: Path) -> tuple[Table, Floats, Labels]:
     found = {name: values[~np.isnan(values)] for name, values in columns.items()}
     found = {name: values for name, values in found.items() if len(values)}
     if empty := [name for name in names if name not in found]:
-        table.notices.append(f"{table.name}: left out {quoted(empty[0])}, which has no values.")
+        table.notice(f"left out {quoted(empty[0])}, which has no values")
     if not found:
         raise InputError(f"{table.name} has no values. Add the data.")
     codes = np.repeat(np.arange(len(found)), [len(values) for values in found.values()])

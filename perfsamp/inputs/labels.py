@@ -37,8 +37,8 @@ def read_labels(grid: Grid, place: int, missing: Words, *, merge: bool) -> Label
     codes, cells = distinct(grid.text(place)) if merge else _written(grid.columns[place])
     first = np.full(len(cells), len(codes))
     np.minimum.at(first, codes, np.arange(len(codes)))
-    name = quoted(tidy(grid.header[place]))
-    absent = _absent(grid, place, missing)
+    name = grid.title(place)
+    absent, longest = _absent(grid, place, missing), csv.field_size_limit()
     levels: list[str] = []
     rows: list[int] = []  # where each level first is
     known: dict[str, int] = {}
@@ -52,7 +52,8 @@ def read_labels(grid: Grid, place: int, missing: Words, *, merge: bool) -> Label
                     "If it is a label, set the words for missing, as in `missing: []`"
                 )
             continue
-        _refuse_odd(grid, row, label, name)
+        if len(label) > longest or FORMULA_ERROR.fullmatch(label):
+            raise grid.bad_cell(row, place, f"is over {longest:,} characters long. Shorten it.")
         if missing and label in NO_LABEL:
             grid.notice(
                 f"{quoted(label)} under {name} is taken as a label, from {grid.where(row)}, since "
@@ -91,16 +92,6 @@ def _written(cells: Cells) -> tuple[Ints, list[str]]:
 def _absent(grid: Grid, place: int, missing: Words) -> set[str]:
     words = {"", *map(_plainly, NO_LABEL if missing is None else missing)}
     return words if grid.is_text(place) else words | {"nan"}
-
-
-def _refuse_odd(grid: Grid, row: int, label: str, name: str) -> None:
-    if FORMULA_ERROR.fullmatch(label):
-        problem = "is a formula's error. Mend it, or list it under `missing`."
-    elif len(label) > csv.field_size_limit():
-        problem = f"is over {csv.field_size_limit():,} characters long. Shorten it."
-    else:
-        return
-    raise grid.error(row, f"{quoted(label)} under {name} {problem}")
 
 
 def _plainly(label: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from perfsamp.arrays import Ints
 from perfsamp.inputs.arrow import Mask, matches
-from perfsamp.inputs.cells import loosely, quoted, readings
+from perfsamp.inputs.cells import loosely, readings
 from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.row_names import FROM_R, could_name_rows, counts_up
 
@@ -141,5 +141,5 @@ class Shape:
                 self._refuse(short & (words | (self.lengths <= place)))
         grid.notice(
             f"{grid.where(int(short.argmax()))} has fewer cells than the header. Those at its end, "
-            f"up to {quoted(grid.header[self.width - 1].strip())}, are taken as empty"
+            f"up to {grid.title(self.width - 1)}, are taken as empty"
         )

@@ -15,24 +15,29 @@ class Merge(NamedTuple):
     name: str  # as in A2:A4
 
 
+class Marks(NamedTuple):
+    merges: list[Merge]  # of several rows, from the top. Across columns, a value stays in the first
+    has_formulas: bool
+
+
 def recalculates(file: BinaryIO) -> bool:
     """Whether its formulas are to be worked out on opening. openpyxl assumes so, if not told."""
     with zipfile.ZipFile(file) as archive:
         return bool(re.search(rb"""fullCalcOnLoad=["'](1|true)""", archive.read("xl/workbook.xml")))
 
 
-def merges(sheet: Any) -> list[Merge]:
-    """Those of several rows, from the top down. Across columns, a value stays in the first."""
+def read_marks(sheet: Any) -> Marks:
     from openpyxl.utils import range_boundaries
 
     with sheet._get_source() as source:
-        names = re.findall(rb"""mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""", source.read())
+        xml = source.read()
+    names = re.findall(rb"""mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""", xml)
     found = []
     for name in map(bytes.decode, names):
         left, top, _, bottom = range_boundaries(name)
         if bottom > top:
             found.append(Merge(top, left - 1, bottom, name))
-    return sorted(found)
+    return Marks(sorted(found), bool(re.search(rb"[<:]f[\s>/]", xml)))
 
 
 def unmerged(lines: Iterable[Line], merged: Iterable[Merge]) -> Iterator[Line]:

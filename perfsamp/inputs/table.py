@@ -28,6 +28,7 @@ __all__ = ["FILE_KEYS", "Categories", "Days", "Labels", "Table", "open_table", "
 
 FILE_KEYS = ("file", "sheet", "decimal", "missing")
 _MEND_MISSING = "Correct it under `missing`."
+_NO_DATE = "is no date. Write it as in 2024-03-01."
 # Over row names: nothing, or what pandas, Rdatasets and readr put in its place.
 _UNNAMED = re.compile(r"|unnamed: [0-9]+(\.[0-9]+)?|row[._ ]?names?|\.\.\.1")
 
@@ -38,6 +39,7 @@ class Table:
         self._grid, self._wanted = grid, wanted
         self._mark = _mark(data)
         self.name, self.header_line, self.notices = grid.name, grid.header_line, grid.notices
+        self.where, self.error, self.notice = grid.where, grid.error, grid.notice
         self._header = [tidy(cell) for cell in grid.header]
         self.names = tuple(n for n in self._header[index:] if not _UNNAMED.fullmatch(n.lower()))
         times = Counter(self._header)
@@ -91,9 +93,8 @@ class Table:
         codes, levels = self.written(name)
         numbers = [*map(days_of, levels), np.nan]
         if None in numbers:
-            code = numbers.index(None)
-            problem = f"under {quoted(self.find(name))} is no date. Write it as in 2024-03-01."
-            raise self.error(int(np.argmax(codes == code)), f"{quoted(levels[code])} {problem}")
+            row = int(np.argmax(codes == numbers.index(None)))
+            raise self._grid.bad_cell(row, self._place(name), _NO_DATE)
         return np.array(numbers, float)[codes]
 
     def _labels(self, place: int, *, merge: bool) -> Labels:
@@ -123,16 +124,6 @@ class Table:
                 f"{self._grid.where(row)}, so all its cells are taken as labels"
             )
         return labels
-
-    def line(self, row: int) -> int:
-        return int(self._grid.lines[row])
-
-    def where(self, row: int) -> str:
-        """As in "line 7", or "row 7" in a workbook or a DataFrame."""
-        return self._grid.where(row)
-
-    def error(self, row: int, problem: str) -> InputError:
-        return self._grid.error(row, problem)
 
     def describe(self, rows: int | None = None, detail: str = "") -> str:
         """The note on what was read. `detail` follows the count of rows, as in " in 6 groups"."""

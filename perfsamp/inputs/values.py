@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from perfsamp.arrays import Floats
 from perfsamp.errors import InputError
 from perfsamp.inputs.arrow import Cells, among, distinct, matches, may_hold, select, to_numpy
-from perfsamp.inputs.cells import FORMULA_ERROR, NO_NUMBER, SPELLINGS, quoted, readings, tidy
+from perfsamp.inputs.cells import NO_NUMBER, SPELLINGS, quoted, readings, tidy
 from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.limits import LARGEST
 
@@ -26,7 +26,7 @@ class Values:
     """One column, read as far as it is numbers. `words` counts the cells that are not."""
 
     def __init__(self, grid: Grid, place: int, mark: str | None, missing: Collection[str]) -> None:
-        self.grid, self.place, self.name = grid, place, quoted(tidy(grid.header[place]))
+        self.grid, self.place, self.name = grid, place, grid.title(place)
         self.words: Counter[str] = Counter()
         self.first_row: dict[str, int] = {}
         self._thousands: int | None = None
@@ -139,7 +139,7 @@ class Values:
             both = " or ".join(f"{value:g}" for value in readings(cell).values())
             why = "no other value tells"
             if self.mark in cell and other is not None:
-                why = f"{quoted(tidy(self.grid.header[other]))} has another decimal mark"
+                why = f"{self.grid.title(other)} has another decimal mark"
             problem = f"{self._cell(row)} could be {both}, and {why}."
             raise self.grid.error(row, f"{problem} Add {_SAY_WHICH} beside `file`.")
         if not self.grid.mark_known:
@@ -150,13 +150,11 @@ class Values:
 
     def _no_number(self, advice: str) -> InputError:
         word, row = next(iter(self.first_row.items()))
-        if FORMULA_ERROR.fullmatch(word):
-            problem = "is a formula's error. Mend it, or list it under `missing`."
-        elif readings(word):
+        if readings(word):
             problem = f"is not a number with the decimal mark '{self.mark}'. Use one mark."
         else:
             problem = f"is not a number. Correct it, or write NA if it is missing.{advice}"
-        return self.grid.error(row, f"{quoted(word)} under {self.name} {problem}")
+        return self.grid.bad_cell(row, self.place, problem)
 
 
 def _plain_numbers(cells: Cells, mark: str) -> Floats | None:

@@ -17,7 +17,7 @@ from perfsamp.inputs.header import Row, find_header, wanted_places
 from perfsamp.inputs.limits import HEADER_WITHIN, MAX_UNPACKED
 from perfsamp.inputs.ragged import named_width
 from perfsamp.inputs.section import Section
-from perfsamp.inputs.sheet_marks import Line, merges, recalculates, unmerged
+from perfsamp.inputs.sheet_marks import Line, read_marks, recalculates, unmerged
 from perfsamp.inputs.suggestion import suggestion
 from perfsamp.inputs.text import printable
 
@@ -60,7 +60,7 @@ class _Book:
         self.file, self.name, self.mark = file, name, mark
         self.sheets = {sheet.title: sheet for sheet in self._open(saved_values=True).worksheets}
         self.recalculates = recalculates(file)
-        self._merges = functools.cache(lambda title: merges(self.sheets[title]))
+        self._marks = functools.cache(lambda title: read_marks(self.sheets[title]))
         self.unsaved: set[tuple[int, int]] = set()  # cells that would be so, if they are formulas
 
     def _open(self, *, saved_values: bool) -> Any:
@@ -79,7 +79,7 @@ class _Book:
         else:
             wanted_places(header, wanted, f"{name}, row {start}", self.length(title))
         refuse_too_large(name, 0, width)
-        merged = [merge for merge in self._merges(title) if merge.top > start]
+        merged = [merge for merge in self._marks(title).merges if merge.top > start]
         lines = (line for line in unmerged(self._lines(title), merged) if line[0] > start)
         grid = self._gather(lines, name, Row(header.line, header.cells[:width]))
         self._find_unsaved(title, grid)
@@ -118,7 +118,7 @@ class _Book:
         headers = {}
         for title in titles:
             lines = itertools.takewhile(lambda line: line[0] <= HEADER_WITHIN, self._lines(title))
-            rows = map(self._row, unmerged(lines, self._merges(title)))
+            rows = map(self._row, unmerged(lines, self._marks(title).merges))
             if top := [row for row in rows if row.filled]:
                 widest = max(top, key=lambda row: named_width(row.cells))
                 headers[title] = widest if wanted is None else find_header(top, wanted)
@@ -160,7 +160,7 @@ class _Book:
 
     def _find_unsaved(self, title: str, grid: Grid) -> None:
         """Libraries save a formula with no value, which would pass for missing, or with 0."""
-        if not self.unsaved:
+        if not (self.unsaved and self._marks(title).has_formulas):
             return
         from openpyxl.utils import range_boundaries
 

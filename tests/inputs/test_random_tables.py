@@ -62,7 +62,7 @@ def assert_same(rows, first_line, **keys):
     assert found.names == ("g", "y", "x")
     assert labels == [row[0] for row in rows]
     assert_array_equal(numbers, np.array([row[1:] for row in rows], float).T)
-    assert [found.line(row) - first_line for row in range(len(rows))] == list(range(len(rows)))
+    assert all(found.where(row) == f"line {first_line + row}" for row in range(len(rows)))
 
 
 @settings(max_examples=120)
@@ -87,7 +87,7 @@ def test_a_workbook_comes_back(rows):
 def outcome():
     with contextlib.suppress(InputError):
         found, labels, numbers = read()
-        return labels, np.array(numbers).tobytes(), list(map(found.line, range(len(found))))
+        return labels, np.array(numbers).tobytes(), list(map(found.where, range(len(found))))
     return None
 
 

@@ -26,7 +26,12 @@ def test_row_names_are_no_column(header):
 
 def test_lines_count_titles_blanks_and_cells_of_several_lines():
     found = table('A title /  / y,Dose  Mg / 1,"a\nb" /  / 0,c')
-    assert (found.header_line, len(found), found.line(0), found.line(1)) == (3, 2, 4, 7)
+    assert (found.header_line, len(found), found.where(0), found.where(1)) == (
+        3,
+        2,
+        "line 4",
+        "line 7",
+    )
     assert found.find("dose mg") == "Dose  Mg"
     assert str(found.error(1, "no.")) == "d.csv, line 7: no."
     assert found.describe() == "d.csv: read 2 rows, under the header on line 3."
