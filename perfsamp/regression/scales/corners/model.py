@@ -10,6 +10,7 @@ A corner is a log-concave function of z with an envelope. At ordinary scales it 
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from numpy.random import Generator
 
 from perfsamp.arrays import Floats
 from perfsamp.errors import InputError
-from perfsamp.regression.envelope.radial import Bound
+from perfsamp.regression.envelope.radial import FULL, Bound, tuned
 from perfsamp.regression.posterior.scale_priors import ScalePrior
 from perfsamp.regression.posterior.standard_form import Rows
 
@@ -27,7 +28,7 @@ class Scale(ABC):
 
     name: str  # its column of a draw
     prior: ScalePrior  # of s
-    start: float  # an s near the posterior's mode
+    start: float  # an s near the posterior's mode, from `least` to `cut`
     cut = math.inf  # The prior is 0 beyond it. If it is infinite there is a corner at infinity.
     least = 0.0  # If it is positive, the cell from 0 to it is never split, and its corner is at 0.
 
@@ -69,7 +70,14 @@ class Scaled(ABC):
 
     @abstractmethod
     def corner(self, s: tuple[float, ...], near: Corner | None) -> Corner:
-        """`near` is the nearest that has been made at ordinary scales. The first is at `start`."""
+        """`near` is the nearest that has been made at ordinary scales. The first is at `start`.
+
+        Its bound has lost its rows.
+        """
+
+    def sharpened(self, bound: Bound) -> Bound:
+        """For a corner that may have much of the mass, after a light tuning."""
+        return tuned(bound, FULL)
 
     @abstractmethod
     def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
@@ -80,7 +88,7 @@ class Scaled(ABC):
 
     @abstractmethod
     def rounding(self, lows: tuple[float, ...]) -> float:
-        """A bound on the error of `log_density`, `known` and `log_height`, from these scales up."""
+        """On the errors of `log_density`, `known` and `log_height` together, from `lows` up."""
 
     @abstractmethod
     def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
@@ -88,25 +96,44 @@ class Scaled(ABC):
 
     @abstractmethod
     def advice(self, corner: Corner) -> str:
-        """What would make a draw cheaper, given the heaviest corner."""
+        """What would make a draw cheaper, given the first corner, whole."""
 
 
-class _Normal:
-    rounding = 1e-9
+@dataclass
+class _Outline:
+    """A density without its rows."""
 
-    def __init__(self, size: int, error: InputError) -> None:
-        self.size, self.gradient, self.error = size, np.zeros(size), error
+    size: int
+    gradient: Floats
+    rounding: float
+    error: InputError
 
     def beyond_floats(self) -> InputError:
         return self.error
 
 
-class _NormalBound(Bound):
+class _Fixed(Bound):
+    """Of a density whose curvature is nowhere under `least`·I."""
+
+    least = 0.0
+
     def curvature(self, radius: float) -> Floats:
-        return np.eye(self.size)
+        return self.least * np.eye(self.size)
 
     def reshaped(self, shape: Floats) -> Self:
         return type(self)(self.density, shape)
+
+
+class _Normal(_Fixed):
+    least = 1.0
+
+
+def settled(bound: Bound) -> Bound:
+    """The same G, which no longer keeps the rows in memory."""
+    was = bound.density
+    kept = _Fixed(_Outline(was.size, was.gradient, was.rounding, was.beyond_floats()), bound.shape)
+    kept.knots = bound.knots
+    return kept
 
 
 def prior_corner(rows: Rows, near: Corner) -> Corner:
@@ -114,5 +141,5 @@ def prior_corner(rows: Rows, near: Corner) -> Corner:
     to_z = np.asarray(np.linalg.inv(rows.prior_root), float)
     size = len(to_z)
     height = -np.linalg.slogdet(to_z)[1] - size / 2 * math.log(2 * math.pi)
-    bound = _NormalBound(_Normal(size, near.bound.density.beyond_floats()), np.eye(size))
-    return Corner(bound, to_z @ rows.prior_shift, to_z, float(height))
+    normal = _Outline(size, np.zeros(size), 1e-9, near.bound.density.beyond_floats())
+    return Corner(_Normal(normal, np.eye(size)), to_z @ rows.prior_shift, to_z, float(height))
