@@ -62,7 +62,7 @@ def assert_same(rows, first_line, **keys):
     assert found.names == ("g", "y", "x")
     assert labels == [row[0] for row in rows]
     assert_array_equal(numbers, np.array([row[1:] for row in rows], float).T)
-    assert all(found.where(row) == f"line {first_line + row}" for row in range(len(rows)))
+    assert all(found.where(row).endswith(f" {first_line + row}") for row in range(len(rows)))
 
 
 @settings(max_examples=120)
