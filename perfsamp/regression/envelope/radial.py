@@ -165,7 +165,8 @@ def tuned(best: AnyBound, effort: Effort = FULL) -> AnyBound:
         if not np.isfinite(matrix := best.curvature(best.modal_radius())).all():
             break
         values, vectors = np.linalg.eigh(matrix)
-        if not 1e-10 * values[-1] < values[0] < values[-1] - 0.05 / best.size:
+        nearly_round = max(values[-1] - 0.05 / best.size, values[-1] / 2)
+        if not 1e-10 * values[-1] < values[0] < nearly_round:
             break
         bound = best.reshaped(vectors / np.sqrt(values))
         bound.refine(0.2, effort.shapes)

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from laws import TOLERANCE, assert_independent, assert_mean
@@ -206,10 +207,14 @@ def test_one_value_of_1e12_is_not_taken_for_separation(family, sd):
     for sign, response in itertools.product([1, -1], [0, 1]):
         case = simulated(family, 100, 3, sd)
         case.x[0, 1], case.y[0] = sign * 1e12, response
-        try:
-            assert not posterior_of(case).notes
-        except InputError as error:  # Only where the value is at odds with the other rows.
-            assert "extreme values" in str(error) and (sign > 0) != response
+        assert not posterior_of(case).notes
+
+
+def test_one_extreme_value_is_a_wall_that_the_envelope_fits():
+    """A failure at 1e9 leaves the other rows' posterior, where the slope is below 0."""
+    draws, _, _ = sample(problem("logit", [np.append(DOSE, 1e9)], [*MIXED, 0], 2), 10_000)
+    rest = sample(problem("logit", [DOSE], MIXED, 2), 200_000)[0]
+    assert stats.ks_2samp(draws, rest[rest[:, 1] < 0]).pvalue.min() > 1e-5
 
 
 def test_a_hundred_coefficients_with_a_nearly_normal_posterior():
