@@ -11,8 +11,9 @@ from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.scale_priors import ScalePrior
 from perfsamp.regression.posterior.standard_form import Rows
 from perfsamp.regression.scales.corners.model import Corner, Scale, Scaled
+from perfsamp.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.regression.scales.intercepts.integrals import FINE, Integrals, Points
-from perfsamp.regression.scales.intercepts.marginal import Marginal, MarginalBound
+from perfsamp.regression.scales.intercepts.marginal import Marginal
 
 CUT = 30.0
 

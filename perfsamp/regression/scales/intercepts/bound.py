@@ -1,0 +1,82 @@
+"""M(R) for a `Marginal`, with room for the rule's error and the tails throughout |u| ≤ R."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from perfsamp.arrays import Floats, Ints
+from perfsamp.regression.envelope.radial import Bound
+from perfsamp.regression.scales.intercepts.marginal import PARTS, SLACK, Marginal
+from perfsamp.regression.scales.intercepts.nodes import Share, Span
+
+
+class MarginalBound(Bound):
+    def __init__(self, marginal: Marginal, shape: Floats) -> None:
+        super().__init__(marginal, shape)
+        self.marginal, levels = marginal, marginal.levels
+        self.to_z, self.owners = marginal.to_z @ shape, levels.owners
+        x, m = self._in_u()
+        # As u moves by 1, how far each level's η + b may move, its b, and its η.
+        self.speeds = np.array(
+            [
+                np.maximum.reduceat(np.linalg.norm(x - m[self.owners], axis=1), levels.starts[:-1]),
+                np.linalg.norm(m, axis=1),
+                np.maximum.reduceat(np.linalg.norm(x, axis=1), levels.starts[:-1]),
+            ]
+        )
+
+    def _in_u(self) -> tuple[Floats, Floats]:
+        return self.marginal.levels.x @ self.to_z, self.marginal.shifts @ self.to_z
+
+    def reshaped(self, shape: Floats) -> Self:
+        return type(self)(self.marginal, shape)
+
+    def span(self, radius: float, error: float) -> Span:
+        """Nodes that serve every |u| ≤ radius."""
+        marginal, (rows, prior, whole) = self.marginal, radius * self.speeds
+        eta = marginal.eta + np.array([[0.0], [-1.0], [1.0]]) * (prior - rows)[self.owners]
+        still, low, high = marginal.integrals.grids(eta, marginal.s, error, whole)
+        return Span(low[:, 2] - low[:, 1] - prior, high[:, 3] + high[:, 1] + prior, still[:, 1])
+
+    def _shares(self, radius: float, span: Span, levels: Ints) -> Iterator[tuple[Ints, Share]]:
+        x, m = self._in_u()
+        for some, nodes in self.marginal.nodes(span, levels):
+            yield some, nodes.share(x, m[some], radius)
+
+    @cached_property
+    def _tangents(self) -> tuple[Floats, Floats]:
+        """For each level, a gradient, and how steeply its convex rise may fall under that plane."""
+        radius, error, levels = 1e-9, 1e-18, np.arange(len(self.marginal.levels))
+        pulls, falls = np.empty((len(levels), self.size)), np.empty(len(levels))
+        for some, share in self._shares(radius, self.span(radius, error), levels):
+            pulls[some] = share.pulls
+            falls[some] = PARTS * error / radius + share.traces()[1] * radius / 2
+        return pulls, falls
+
+    def likelihood(self, radius: float) -> tuple[Floats, Floats, float]:
+        """(g, M, k): within the radius, its log falls by g·u + u′Mu/2 − k·|u| − SLACK or more."""
+        marginal, copies = self.marginal, self.marginal.integrals.copies
+        span = self.span(radius, marginal.error)
+        gradient, matrix = np.zeros(self.size), np.zeros((self.size, self.size))
+        # A level whose bound would do harm, or take too many nodes, gives its tangent plane.
+        used = span.counts < 64 + 8 * marginal.span.counts
+        for some, share in self._shares(radius, span, np.flatnonzero(used)):
+            used[some] = good = np.greater(*share.traces())
+            gradient += copies[some][good] @ share.pulls[good]
+            matrix += share.matrix(copies[some] * good)
+        if used.all():
+            return gradient, matrix, 0.0
+        pulls, falls = self._tangents
+        return gradient + copies * ~used @ pulls, matrix, float(copies * ~used @ falls)
+
+    def curvature(self, radius: float) -> Floats:
+        """Within the radius B ≥ v′Mv/2 − 2·SLACK, and at the radius B ≥ v′Mv/2."""
+        marginal, (gradient, matrix, fall) = self.marginal, self.likelihood(radius)
+        root = marginal.prior.prior_root @ self.to_z
+        gap = gradient + marginal.pull @ self.to_z - marginal.gradient @ self.shape
+        # A slope k costs k·|u| ≤ SLACK + k²·|u|²/(4·SLACK).
+        cost = (fall + np.linalg.norm(gap)) ** 2 / (2 * SLACK) + 4 * SLACK / radius**2
+        inverse = np.linalg.inv(self.shape)
+        return np.asarray(inverse.T @ (matrix + root.T @ root - cost * np.eye(self.size)) @ inverse)
