@@ -13,11 +13,10 @@ from numpy.random import Generator
 
 from perfsamp.arrays import Floats, Ints, Reals
 from perfsamp.blas import steady
-from perfsamp.errors import InputError
 from perfsamp.regression.design.response import COUNT
 from perfsamp.regression.design.stored import Design
 from perfsamp.regression.families.base import Known, LogLink, Offer
-from perfsamp.regression.families.logit import LogitLoss
+from perfsamp.regression.families.logit import LogitLevels, LogitLoss
 from perfsamp.regression.families.poisson import PoissonLoss, poisson_counts
 from perfsamp.regression.posterior.likelihood import ROUNDING, TILE
 from perfsamp.regression.posterior.loss import CountLoss, Side, Tally
@@ -26,6 +25,8 @@ from perfsamp.regression.posterior.scale_priors import SHAPE
 from perfsamp.regression.posterior.standard_form import Rows, standard_rows
 from perfsamp.regression.scales.corners.sampler import CornerSampler, cut_notes
 from perfsamp.regression.scales.corners.shapes import Shape, Shaped, stirling
+from perfsamp.regression.scales.intercepts.levels import levels_of
+from perfsamp.regression.scales.intercepts.offer import only_intercept, refuse_improper
 
 LOGIT = LogitLoss()
 
@@ -145,6 +146,21 @@ class CountModel(Shaped):
         return self.shape.rounding(lows[0])
 
 
+def _with_intercepts(problem: Problem, family: str) -> Offer:
+    from perfsamp.regression.scales.intercepts.dispersed import DispersedIntercepts
+    from perfsamp.regression.scales.intercepts.integrals import Integrals
+
+    term, pooled = only_intercept(problem, family), CountModel(problem)
+    with steady():
+        levels = levels_of(problem, term.codes, np.ones(len(problem.y)), pooled.rows.to_own)
+        refuse_improper(problem, term, levels, link := LogitLevels())
+
+    def rejection() -> CornerSampler:
+        return CornerSampler(DispersedIntercepts(pooled, Integrals(levels, link)))
+
+    return Offer(pooled.notes + cut_notes(pooled.scales), rejection)
+
+
 class NegativeBinomial(LogLink):
     name, response, ratio = "negbinomial", COUNT, "rate_ratio"
 
@@ -157,10 +173,7 @@ class NegativeBinomial(LogLink):
 
     def offer(self, problem: Problem) -> Offer:
         if problem.groups:
-            raise InputError(
-                f"{problem.source}: family negbinomial takes no group term, such as (1 | g). Use "
-                "family poisson, or write C(g) if it has few levels."
-            )
+            return _with_intercepts(problem, self.name)
         model = CountModel(problem)
         return Offer(model.notes + cut_notes(model.scales), lambda: CornerSampler(model))
 

@@ -49,7 +49,7 @@ class Shape(Scale):
         self.cut = math.inf if problem.prior else CUT
         self.positive = int(np.count_nonzero(problem.y))
         # Near φ = 0 the likelihood is as φ^positive, and a free coefficient ranges over 1/φ.
-        spread = 0 if problem.prior else len(problem.names)
+        spread = len(problem.groups) + (0 if problem.prior else len(problem.names))
         light = self.prior.law in ("exponential", "half-normal")
         if self.positive <= spread and not (light or problem.proper):
             raise InputError(
