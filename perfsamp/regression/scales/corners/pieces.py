@@ -33,12 +33,14 @@ class Pieces:
         return pieces
 
     def find(self, s: Floats) -> Ints:
-        return np.array([((self.lows < at) & (at <= self.highs)).all(axis=1).argmax() for at in s])
+        return np.array([((self.lows <= at) & (at < self.highs)).all(axis=1).argmax() for at in s])
 
     def scales(self, pieces: Ints, uniforms: Floats) -> Floats:
+        """A piece has its lower end, unless that is 0, and never its upper."""
         low, high, power = self.lows[pieces], self.highs[pieces], self.powers[self.cells[pieces]]
         pareto = np.minimum(low * (1 - uniforms) ** (-1 / power), LARGEST)
-        return np.where(high < np.inf, high - uniforms * (high - low), pareto)
+        inside = np.clip(high - uniforms * (high - low), low, np.nextafter(high, 0))
+        return np.where(high < np.inf, inside, pareto)
 
     def log_law(self, pieces: Ints, s: Floats) -> Floats:
         """The density of `scales`."""

@@ -13,8 +13,9 @@ from numpy.random import Generator
 from perfsamp.arrays import Floats
 from perfsamp.regression.scales.corners.model import Corner, prior_corner
 from perfsamp.regression.scales.corners.shapes import Shaped
+from perfsamp.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.regression.scales.intercepts.integrals import Integrals, Points
-from perfsamp.regression.scales.intercepts.marginal import Marginal, MarginalBound
+from perfsamp.regression.scales.intercepts.marginal import Marginal
 from perfsamp.regression.scales.intercepts.model import Intercepts, InterceptScale
 
 
