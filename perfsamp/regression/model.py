@@ -24,7 +24,7 @@ from perfsamp.methods.coupling.offer import Coalescing, Outlook
 from perfsamp.methods.direct.offer import Enveloped, Rejection
 from perfsamp.methods.finding import Finding
 from perfsamp.model import Panels
-from perfsamp.regression.design.data_key import DESIGN, RESPONSE_KEYS, data_section, read_design
+from perfsamp.regression.design.data_key import DATA_KEYS, DESIGN, data_section, read_design
 from perfsamp.regression.design.expression import short
 from perfsamp.regression.families import NAMES, family_named
 from perfsamp.regression.families.base import Family, Offer
@@ -41,7 +41,7 @@ class Regression(Enveloped, Coalescing):
     name = "regression"
 
     def __init__(self, config: Config) -> None:
-        for key in (key for key in RESPONSE_KEYS if key in config.chain):
+        for key in (key for key in DATA_KEYS if key in config.chain):
             raise config.chain.error(key, "belongs under chain.data, beside `file`. Move it.")
         config.refuse_constants("a regression")
         chain = config.chain.allow("model", "family", "formula", "data", "prior", "scale_priors")

@@ -1,36 +1,29 @@
 """A config's formula and data, to a design."""
 
-from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
-from perfsamp.arrays import Floats
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.table import Table, open_table
 from perfsamp.inputs.text import printable
-from perfsamp.regression.design.coding import Coded, Levels, code_terms
-from perfsamp.regression.design.complete_rows import Factor, Frame
-from perfsamp.regression.design.expression import BadFormula, listed, short
-from perfsamp.regression.design.factors import factor_notes, refuse_unfit
-from perfsamp.regression.design.formula import Formula, Variable
-from perfsamp.regression.design.response import needs, read_response, refuse_misplaced
-from perfsamp.regression.design.stored import MAX_CELLS, MAX_COEFFICIENTS, Design
+from perfsamp.regression.design.coding import Coding, leaves
+from perfsamp.regression.design.complete_rows import Frame
+from perfsamp.regression.design.expression import BadFormula, labels, listed
+from perfsamp.regression.design.formula import Formula
+from perfsamp.regression.design.groups import group_notes
+from perfsamp.regression.design.left_side import TOTALS, LeftSide
+from perfsamp.regression.design.reader import Reader
+from perfsamp.regression.design.response import Reading
+from perfsamp.regression.design.right_side import RightSide, matrix
+from perfsamp.regression.design.stored import Design, is_bare
+from perfsamp.regression.design.variables import Settler
 
-INTERCEPT = "Intercept"
-LARGEST = 1e100
 
-
-def build_design(chain: Section, data: Section, folder: Path, counts: bool) -> Design:
-    """`counts` is true of the poisson family."""
-    refuse_misplaced(data, counts)
+def build_design(chain: Section, data: Section, folder: Path, reading: Reading | None) -> Design:
     try:
         formula = Formula(chain.text("formula"))
-        totals = {key: data.text(key) for key in ("trials", "exposure") if key in data}
-        table = open_table(data, folder, [*formula.columns, *totals.values()])
-        totals = {key: table.find(name) for key, name in totals.items()}
-        return _design(formula, table, totals, data, counts)
+        totals = [data.text(key) for key in TOTALS if key in data]
+        table = open_table(data, folder, [*formula.columns, *totals])
+        return _design(formula, table, {table.find(name) for name in totals}, data, reading)
     except BadFormula as bad:
         raise chain.error("formula", printable(str(bad))) from None
     except RecursionError:
@@ -38,99 +31,64 @@ def build_design(chain: Section, data: Section, folder: Path, counts: bool) -> D
 
 
 def _design(
-    formula: Formula, table: Table, totals: dict[str, str], data: Section, counts: bool
+    formula: Formula, table: Table, totals: set[str], data: Section, reading: Reading | None
 ) -> Design:
-    response = formula.response.renamed(table.find)
-    name = next(response.columns())
-    for key in (key for key in totals if totals[key] == name):
-        raise data.error(key, "names the response. Name the column of totals.")
-    dot = [other for other in table.names if other not in (name, *totals.values())]
-    intercept, terms = formula.expand(table.find, dot)
-    variables = list(dict.fromkeys(variable for term in terms for variable in term))
-    if any(name in variable.expression.columns() for variable in variables):
-        raise BadFormula(f"has the response '{name}' on both sides. Remove it from the right.")
-    _refuse_large(len(table), intercept + len(terms), {})
+    expanded = formula.expand(table.find, [name for name in table.names if name not in totals])
+    reader = Reader(table, data)
+    left, right = LeftSide(expanded.response, reader, data, reading), RightSide(expanded, reader)
+    left.refuse_on_right(right.used)
+    for variable in right.used:
+        reader.read(variable.expression)
 
-    frame = Frame(table, [*needs(response, totals, counts), *(v.expression for v in variables)])
-    y, trials, offset, event = read_response(frame, response, totals, data, counts)
-    values = _evaluate(frame, variables)
-    levels = {v: own.levels for v, own in values.items() if isinstance(own, Factor)}
-    coded = code_terms(terms, levels, intercept)
-    _refuse_large(frame.rows, intercept + sum(term.width for term in coded), levels)
-    names = _names(coded, levels, intercept)
-    notes = [frame.account(), *table.notices, f"Modelling {event}."]
-    if formula.has_dot:
-        notes.append(f"The . in the formula stands for {listed(dot, 30) or 'no column'}.")
-    notes += factor_notes(values, coded)
-    own_levels = [n for term in coded if term.are_levels(levels) for n in term.names(levels)]
+    frame = Frame(table, reader.raw)
+    frame.refuse_empty()
+    left.drop_rows_of_no_trials(frame)
+    settler = Settler(frame, reader.factors)
+    reading, (y, event, categories) = left.read(settler)
+    right.settle(settler, has_cuts=reading.has_cuts)
+    offsets = [settler.expression(own.expression, own.name) for own in expanded.offsets]
+    offset, se = left.offset(frame, offsets), left.se(frame)
+    groups, groupings = right.groups()
+    x = matrix(frame, right.names, right.products)
+
+    keys = Section({key: data.values.get(key) for key in ("missing", "decimal")}, "").as_text()
+    coding = Coding(right.products, groupings, offset, left.trials, se, {}, reader.days, keys)
+    grouping = (labels(name) for own in groupings for name in own.columns)
+    read = leaves([*coding.predictors(), offset, *grouping])
+    coding.levels.update(right.levels([leaf.text for leaf in read if leaf.operation == "labels"]))
+    in_x = {product[0] for product in right.products if is_bare(product)}
+
+    notes = [*frame.account(), *table.notices, f"Modelling {event}."]
+    if expanded.dot is not None:
+        notes.append(f"The . in the formula stands for {listed(expanded.dot, 30) or 'no column'}.")
+    if idle := [name for name in reader.orders if name not in reader.factors]:
+        notes.append(f"The model has no factor {listed(idle)}, so its `levels` are not used.")
+    notes += [*right.notes(), *group_notes(groups)]
     about = {
         "formula": formula.text,
-        "counts": counts,
-        "intercept": intercept,
+        "response": printable(formula.response_name),
+        "reading": reading.name,
+        "intercept": right.intercept,
         "event": printable(event),
-        "rows_used": frame.rows,
-        "rows_dropped": len(table) - frame.rows,
+        "rows_used": len(frame),
+        "rows_dropped": len(table) - len(frame),
         "header_line": table.header_line,
-        "levels": {variable.name: own for variable, own in levels.items()},
-        "not_ratios": [*names[: int(intercept)], *own_levels],
+        "levels": {factor.name: factor.labels for factor in right.factors},
+        "not_ratios": [name for t in right.fixed if t.are_levels for name, _ in t.columns()],
+        "tied": right.tied(),
         "notes": [printable(note) for note in notes],
     }
-    x = _matrix(frame, coded, values, names, intercept)
-    return Design(names, x, y, trials, offset, about)
-
-
-def _evaluate(frame: Frame, variables: Sequence[Variable]) -> dict[Variable, Floats | Factor]:
-    values: dict[Variable, Floats | Factor] = {}
-    for place, variable in enumerate(variables):
-        own = values[variable] = frame.values(variable)
-        frame.release(later.expression for later in variables[place + 1 :])
-        if isinstance(own, Factor):
-            refuse_unfit(variable, own)
-    return values
-
-
-def _refuse_large(rows: int, width: int, levels: Levels) -> None:
-    if width <= MAX_COEFFICIENTS and rows * width <= MAX_CELLS:
-        return
-    most = sorted(levels, key=lambda variable: -len(levels[variable]))[:3]
-    factors = "".join(f" {short(v.name)} has {len(levels[v]):,} levels." for v in most)
-    raise BadFormula(
-        f"gives a design of {rows:,} rows by {width:,} coefficients or more. The limits are "
-        f"{MAX_COEFFICIENTS} coefficients, and {MAX_CELLS:,} for rows times coefficients.{factors} "
-        "Use fewer terms, levels or rows."
+    return Design(
+        names=right.names,
+        x=x,
+        y=y,
+        trials=left.trials and frame.values(left.trials, "the trials"),
+        offset=offset and frame.values(offset, "the offset"),
+        about=about,
+        se=se and frame.values(se, "se"),
+        groups=groups,
+        categories=tuple(map(printable, categories)),
+        coding=coding,
+        places=frame.places,
+        columns={leaf: frame.raw[leaf] for leaf in read if leaf not in in_x},
     )
-
-
-def _names(coded: Sequence[Coded], levels: Levels, intercept: bool) -> tuple[str, ...]:
-    names = [INTERCEPT] * intercept + [name for term in coded for name in term.names(levels)]
-    name, count = Counter(names).most_common(1)[0]
-    if count > 1:
-        raise BadFormula(f"gives two coefficients the name '{short(name)}'. Rename a column.")
-    return tuple(names)
-
-
-def _matrix(
-    frame: Frame,
-    coded: Sequence[Coded],
-    values: dict[Variable, Floats | Factor],
-    names: Sequence[str],
-    intercept: bool,
-) -> Floats:
-    """Each of `values` is let go after its last use, as the matrix's pages are first touched."""
-    x, start = np.empty((frame.rows, len(names)), order="F"), int(intercept)
-    x[:, :start] = 1
-    last_use = {variable: term for term in coded for variable in term.term}
-    for term in coded:
-        term.fill(x[:, start : start + term.width], values)
-        start += term.width
-        for variable in (v for v in term.term if last_use[v] is term):
-            del values[variable]
-    for name, own in zip(names, x.T, strict=True):
-        row = int(np.argmax(np.abs(own)))
-        if own[row] and not 1 / LARGEST <= abs(own[row]) <= LARGEST:
-            raise frame.error(
-                row,
-                f"{short(name)} is {own[row]:g} at its largest, outside {1 / LARGEST:g} to "
-                f"{LARGEST:g}. Correct it, or rescale it.",
-            )
-    return x

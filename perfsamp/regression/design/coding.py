@@ -1,69 +1,82 @@
-"""Terms to the columns of the design, by R's rules for factors.
+"""A design's coding: one value that makes the same columns for any rows.
 
-A factor in a term leaves out its baseline if the rest of that term is in the model already: within
-an earlier term, or as the intercept. Otherwise it has a column for every level.
+Each column is a product of expressions, which hold the constants of scale() and poly() as numbers.
+A level's column compares the codes of a factor, whose levels are kept here.
 """
 
-import itertools
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from perfsamp.arrays import Floats
-from perfsamp.inputs.text import printable
-from perfsamp.regression.design.complete_rows import Factor
-from perfsamp.regression.design.formula import Term, Variable
+from perfsamp.regression.design.expression import Expression, Raw, evaluate
 
-Levels = Mapping[Variable, tuple[str, ...]]  # of the factors
+Product = tuple[Expression, ...]  # with nothing in it, ones
 
 
-class Coded(NamedTuple):
-    term: Term
-    codes: tuple[Sequence[int | None], ...]  # for each variable, its levels' codes, or (None,)
-
-    @property
-    def width(self) -> int:
-        return math.prod(map(len, self.codes))
-
-    def columns(self) -> Iterator[list[tuple[Variable, int | None]]]:
-        """The first variable changes fastest."""
-        for codes in itertools.product(*reversed(self.codes)):
-            yield list(zip(self.term, reversed(codes), strict=True))
-
-    def names(self, levels: Levels) -> Iterator[str]:
-        for parts in self.columns():
-            named = (v.name if code is None else f"{v.name}={levels[v][code]}" for v, code in parts)
-            yield printable(":".join(named))
-
-    def fill(self, out: Floats, values: Mapping[Variable, Floats | Factor]) -> None:
-        for target, parts in zip(out.T, self.columns(), strict=True):
-            target[:] = 1
-            for variable, code in parts:
-                own = values[variable]
-                with np.errstate(all="ignore"):
-                    target *= own.codes == code if isinstance(own, Factor) else own
-            target += 0.0  # No −0, so that equal rows have equal bytes.
-
-    def are_levels(self, levels: Levels) -> bool:
-        """Whether the coefficients are each a level's own value, like an intercept."""
-        return all(v in levels and 0 in c for v, c in zip(self.term, self.codes, strict=True))
+class Levels(NamedTuple):
+    names: tuple[str, ...]  # by their codes
+    spellings: tuple[str, ...]  # as the data had them
+    order: tuple[int, ...]  # their codes, from the baseline, if the column is a fixed factor
 
 
-def code_terms(terms: Sequence[Term], levels: Levels, intercept: bool) -> list[Coded]:
-    coded: list[Coded] = []
-    earlier: list[set[Variable]] = []
-    for term in terms:
-        codes: list[Sequence[int | None]] = []
-        for variable in term:
-            if variable not in levels:
-                codes.append((None,))
-                continue
-            rest = set(term) - {variable}
-            present = any(rest <= other for other in earlier) if rest else intercept
-            codes.append(range(int(present), len(levels[variable])))
-            intercept |= not rest  # A factor with every level stands in for it.
-        coded.append(Coded(term, tuple(codes)))
-        earlier.append(set(term))
-    return coded
+class Grouping(NamedTuple):
+    """Of a group term."""
+
+    columns: tuple[str, ...]  # whose levels together make a group
+    z: tuple[Product, ...]
+
+
+class Coding(NamedTuple):
+    x: tuple[Product, ...]
+    groups: tuple[Grouping, ...]
+    offset: Expression | None
+    trials: Expression | None
+    se: Expression | None
+    levels: dict[str, Levels]  # by column
+    days: dict[str, str]  # "dates" or "durations", by column
+    keys: dict[str, Any]  # those of chain.data that say how cells are read
+
+    def predictors(self) -> Iterator[Expression]:
+        """All that x and each z are products of."""
+        for product in (*self.x, *(product for group in self.groups for product in group.z)):
+            yield from product
+
+
+def leaves(expressions: Iterable[Expression | None]) -> list[Expression]:
+    """The columns that they read, each once."""
+    parts = (part for expression in expressions if expression for part in expression.walk())
+    return list(dict.fromkeys(part for part in parts if part.operation in ("column", "labels")))
+
+
+def fill(out: Floats, product: Product, raw: Raw, *, strict: bool = True) -> None:
+    out[:] = 1
+    with np.errstate(all="ignore"):
+        for expression in product:
+            out *= evaluate(expression, raw, strict=strict)
+    out += 0.0  # No −0, so that equal rows have equal bytes.
+
+
+def restored(saved: list[Any]) -> Coding:
+    """From JSON, which has a list for each tuple."""
+    x, groups, offset, trials, se, levels, days, keys = saved
+    return Coding(
+        _products(x),
+        tuple(Grouping(tuple(columns), _products(z)) for columns, z in groups),
+        offset and _expression(offset),
+        trials and _expression(trials),
+        se and _expression(se),
+        {name: Levels(*map(tuple, own)) for name, own in levels.items()},
+        days,
+        keys,
+    )
+
+
+def _products(saved: list[Any]) -> tuple[Product, ...]:
+    return tuple(tuple(map(_expression, product)) for product in saved)
+
+
+def _expression(saved: list[Any]) -> Expression:
+    operation, parts, text, number = saved
+    return Expression(operation, tuple(map(_expression, parts)), text, number)

@@ -7,24 +7,24 @@ from typing import Any
 
 from perfsamp.display.stages import stage
 from perfsamp.inputs.section import Section
-from perfsamp.regression.design.response import COUNT, Reading
+from perfsamp.regression.design.response import RESPONSE_KEYS, Reading
 from perfsamp.regression.design.stored import Design, load_design
 
 DESIGN = "design.npz"
-RESPONSE_KEYS = ("success", "trials", "exposure")
+DATA_KEYS = (*RESPONSE_KEYS, "levels", "typed")  # beside those of any file
 
 
-def read_design(chain: Section, folder: Path, reading: Reading) -> Design:
-    counts = reading is COUNT
+def read_design(chain: Section, folder: Path, reading: Reading | None) -> Design:
+    """With no `reading`, the response decides, and `Design.reading` says how."""
     data = data_section(chain)
     if "design" in data:
-        return _stored(chain, data.allow("design"), folder, counts)
+        return _stored(chain, data.allow("design"), folder, reading)
     stage("Reading the data")
     from perfsamp.inputs.table import FILE_KEYS
     from perfsamp.regression.design.building import build_design
 
-    data.allow(*FILE_KEYS, *RESPONSE_KEYS).required("file")
-    return build_design(chain, data, folder, counts)
+    data.allow(*FILE_KEYS, *DATA_KEYS).required("file")
+    return build_design(chain, data, folder, reading)
 
 
 def _is_column(value: Any) -> bool:
@@ -44,13 +44,13 @@ def data_section(chain: Section) -> Section:
     return Section(given, chain.source, chain.name("data"))
 
 
-def _stored(chain: Section, data: Section, folder: Path, counts: bool) -> Design:
+def _stored(chain: Section, data: Section, folder: Path, reading: Reading | None) -> Design:
     design = data.values["design"]
     if not isinstance(design, Design):
         design = load_design(data.file("design", folder))
     remedy = "To change it, name the data with chain.data.file in place of chain.data.design."
     if design.about["formula"] != chain.text("formula"):
         raise chain.error("formula", f"is not the one that the design was made for. {remedy}")
-    if design.about["counts"] != counts:
+    if reading and design.reading != reading.name:
         raise chain.error("family", f"does not suit the design's response. {remedy}")
     return design

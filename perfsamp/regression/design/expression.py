@@ -1,35 +1,11 @@
-"""The inside of a term such as log(age) or I(x^2), as a tree that only this module evaluates.
+"""The inside of a term such as log(age) or I(x^2), as a tree that only this module evaluates."""
 
-Names and numbers are replaced before Python's grammar sees the text, so a column may have dots or
-be called `class`. Nothing is compiled or run. ^ becomes **, which binds just as R's ^ does.
-"""
-
-import ast
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from perfsamp.arrays import Floats
-
-FUNCTIONS = ("C", "I", "log", "sqrt", "exp", "scale")
-_INSTEAD = {
-    ("offset",): "For offset(log(t)) in a poisson model, add `exposure: t` to chain.data.",
-    ("cbind", "trials"): "Put the successes left of ~, and add `trials: COLUMN` to chain.data.",
-    ("poly", "bs", "ns", "s"): "Write the powers out, as in x + I(x^2).",
-    ("factor", "as.factor", "ordered", "relevel", "c"): "Write C(column).",
-    ("log2", "log10", "log1p", "ln", "np.log"): "Use log, as in I(log(x) / log(10)) or log(1 + x).",
-}
-_WORD = re.compile(
-    r"`(?P<quoted>[^`]+)`"
-    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![\w.]))"
-    r"|(?P<function>[\w.]+)(?=\s*\()"
-    r"|(?P<name>[\w.]+)"
-    r"|(?P<sign>[-+*/^()])"
-    r"|\S"
-)
-_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 
 
 class BadFormula(Exception):
@@ -41,27 +17,49 @@ class Undefined(Exception):
 
 
 class Expression(NamedTuple):
-    """A column, a number, or an operation (a sign or a function's name) on its `parts`."""
+    """A leaf, or an operation (a sign or a function's name) on its `parts`.
+
+    The leaves are a "number", a "word" in quotes, a "column" of numbers, and a column of "labels",
+    whose values are the codes of its levels.
+    """
 
     operation: str
     parts: tuple["Expression", ...] = ()
-    column: str = ""
+    text: str = ""
     number: float = 0.0
 
-    def columns(self) -> Iterator[str]:
-        if self.operation == "column":
-            yield self.column
+    def walk(self) -> Iterator["Expression"]:
+        yield self
         for part in self.parts:
-            yield from part.columns()
+            yield from part.walk()
+
+    def columns(self) -> list[str]:
+        return [part.text for part in self.walk() if part.operation in _READ]
 
     def renamed(self, find: Callable[[str], str]) -> "Expression":
-        if self.operation == "column":
-            return column(find(self.column))
+        if self.operation in _READ:
+            return self._replace(text=find(self.text))
         return self._replace(parts=tuple(part.renamed(find) for part in self.parts))
 
 
+_READ = ("column", "labels")
+Raw = Mapping[Expression, Any]  # the values of each leaf that is a column
+
+
 def column(name: str) -> Expression:
-    return Expression("column", column=name)
+    return Expression("column", text=name)
+
+
+def labels(name: str) -> Expression:
+    return Expression("labels", text=name)
+
+
+def number(value: float) -> Expression:
+    return Expression("number", number=float(value))
+
+
+def applied(operation: str, *parts: Expression) -> Expression:
+    return Expression(operation, parts)
 
 
 def short(text: str) -> str:
@@ -74,66 +72,6 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + more
 
 
-def parse_call(text: str) -> Expression:
-    for word in _WORD.finditer(text):
-        if word["function"] and word["function"] not in FUNCTIONS:
-            raise _unknown(word["function"])
-    leaves: list[Expression] = []
-    code = _WORD.sub(lambda word: _stand_in(word, leaves), text)
-    try:
-        call = _convert(ast.parse(code.strip(), mode="eval").body, leaves)
-    except (SyntaxError, MemoryError):
-        call = None
-    if call is None or call.operation not in FUNCTIONS:
-        raise BadFormula(f"cannot be read at {short(text)}. Check its signs and brackets.")
-    if not any(call.columns()):
-        raise BadFormula(f"has {short(text)}, which uses no column. Remove it.")
-    if _has_factor(call) and (call.operation, call.parts[0].operation) != ("C", "column"):
-        raise BadFormula(f"has {short(text)}, but C() takes one column and stands alone.")
-    return call
-
-
-def _unknown(function: str) -> BadFormula:
-    usual = "It takes C, I, log, sqrt, exp and scale. Put a column's name in `backticks`."
-    remedy = next((said for names, said in _INSTEAD.items() if function in names), usual)
-    return BadFormula(f"has {short(function)}(), which is not supported. {remedy}")
-
-
-def _stand_in(word: re.Match[str], leaves: list[Expression]) -> str:
-    if word.lastgroup is None:
-        raise BadFormula(
-            f"has '{word[0]}' in {short(word.string)}, which is not supported. A function takes "
-            "one argument, made of columns, numbers and + - * / ^. Add anything else to the data "
-            "as a column."
-        )
-    if word.lastgroup in ("sign", "function"):
-        return word[0].replace("^", "**")
-    if word["number"]:
-        leaves.append(Expression("number", number=float(word[0])))
-    else:
-        leaves.append(column(word["quoted"] or word["name"]))
-    return f" _{len(leaves) - 1} "
-
-
-def _convert(node: ast.expr, leaves: list[Expression]) -> Expression:
-    match node:
-        case ast.Name(id=name):
-            return leaves[int(name[1:])]
-        case ast.Call(func=ast.Name(id=name), args=[inside], keywords=[]) if name in FUNCTIONS:
-            return Expression(name, (_convert(inside, leaves),))
-        case ast.UnaryOp(op=ast.UAdd(), operand=inside):
-            return _convert(inside, leaves)
-        case ast.UnaryOp(op=ast.USub(), operand=inside):
-            return Expression("minus", (_convert(inside, leaves),))
-        case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _SIGNS:
-            return Expression(_SIGNS[type(sign)], (_convert(left, leaves), _convert(right, leaves)))
-    raise SyntaxError
-
-
-def _has_factor(expression: Expression) -> bool:
-    return expression.operation == "C" or any(map(_has_factor, expression.parts))
-
-
 def spread(values: Floats) -> float:
     """The sd with divisor n − 1; 0 for values that differ by no more than their rounding."""
     size = float(np.max(np.abs(values)))
@@ -143,38 +81,75 @@ def spread(values: Floats) -> float:
     return float(np.std(values / unit, ddof=1) * unit)
 
 
-def _scale(values: Floats) -> Floats:
-    if not (sd := spread(values)):
-        raise BadFormula("has scale() of a column that is the same in every row used. Remove it.")
-    return (values - np.mean(values)) / sd
+def _orthogonal(t: Any, first: float, *steps: float) -> tuple[Any, Any]:
+    """A polynomial and its slope, by p' = ((t − a)·p − b·q)/b', from the steps a, b', a, b', …"""
+    before, value, slope_before, slope, norm = 0.0, first, 0.0, 0.0, 0.0
+    for centre, size in zip(steps[::2], steps[1::2], strict=True):
+        slope_before, slope = slope, (value + (t - centre) * slope - norm * slope_before) / size
+        before, value, norm = value, ((t - centre) * value - norm * before) / size, size
+    return value, slope
 
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "^": np.power,
-    "minus": np.negative,
-    "I": np.asarray,
-    "log": np.log,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "scale": _scale,
+STEPS: dict[str, Callable[..., Any]] = {  # Their values are 0 and 1.
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "&": np.logical_and,
+    "|": np.logical_or,
+    "!": np.logical_not,
+    "among": lambda values, *others: np.isin(values, others),
+}
+# Each operation, and its slope against each of its parts.
+_SMOOTH: dict[str, tuple[Callable[..., Any], ...]] = {
+    "+": (np.add, lambda a, b: 1, lambda a, b: 1),
+    "-": (np.subtract, lambda a, b: 1, lambda a, b: -1),
+    "*": (np.multiply, lambda a, b: b, lambda a, b: a),
+    "/": (np.divide, lambda a, b: 1 / b, lambda a, b: -a / b / b),
+    "^": (np.power, lambda a, b: b * a ** (b - (b != 0)), lambda a, b: a**b * np.log(a + (a == 0))),
+    "minus": (np.negative, lambda a: -1),
+    "I": (np.asarray, lambda a: 1),
+    "abs": (np.abs, np.sign),
+    "sqrt": (np.sqrt, lambda a: 0.5 / np.sqrt(a)),
+    "exp": (np.exp, np.exp),
+    "log": (np.log, lambda a: 1 / a),
+    "log2": (np.log2, lambda a: 1 / a / np.log(2)),
+    "log10": (np.log10, lambda a: 1 / a / np.log(10)),
+    "log1p": (np.log1p, lambda a: 1 / (1 + a)),
+    "orthogonal": (lambda *parts: _orthogonal(*parts)[0], lambda *parts: _orthogonal(*parts)[1]),
 }
 
 
 @np.errstate(all="ignore")
-def evaluate(expression: Expression, numbers: Callable[[str], Floats]) -> Any:
-    """Every step must be finite, so that exp(log(0)) is refused too."""
-    if expression.operation == "column":
-        return numbers(expression.column)
-    parts = [evaluate(part, numbers) for part in expression.parts]
-    values = _OPERATIONS[expression.operation](*parts) if parts else np.float64(expression.number)
-    if not (finite := np.isfinite(values)).all():
-        row = int(np.argmin(finite))
-        shown = [f"{part[row] if part.ndim else part:.6g}" for part in parts]
-        if len(shown) == 2:
-            raise Undefined(row, f" {expression.operation} ".join(shown))
-        raise Undefined(row, f"{expression.operation}({shown[0]})" if shown else "a huge number")
-    return values
+def evaluate(expression: Expression, raw: Raw, *, strict: bool = True) -> Any:
+    """Every step must be finite, so that exp(log(0)) is refused too. Unless strict, it is NaN."""
+    operation = expression.operation
+    if operation in _READ:
+        return raw[expression]
+    parts = [evaluate(part, raw, strict=strict) for part in expression.parts]
+    if operation in STEPS:
+        values = STEPS[operation](*parts).astype(float)
+        return values if strict else values + sum(0 * part for part in parts)
+    values = _SMOOTH[operation][0](*parts) if parts else np.float64(expression.number)
+    if (finite := np.isfinite(values)).all():
+        return values
+    if not strict:
+        return np.where(finite, values, np.nan)
+    row = int(np.argmin(finite))
+    shown = [f"{part[row] if part.ndim else part:.6g}" for part in parts]
+    if len(shown) == 2:
+        raise Undefined(row, f" {operation} ".join(shown))
+    raise Undefined(row, f"{operation}({shown[0]})" if shown else "a huge number")
+
+
+@np.errstate(all="ignore")
+def slope(expression: Expression, raw: Raw, by: Expression) -> Any:
+    """The derivative by a column of numbers. A comparison has none, and gives 0."""
+    if expression.operation not in _SMOOTH or by not in expression.walk():
+        return float(expression == by)
+    values = [evaluate(part, raw, strict=False) for part in expression.parts]
+    rules = zip(_SMOOTH[expression.operation][1:], expression.parts, strict=False)
+    inner = [(rule, slope(part, raw, by)) for rule, part in rules if by in part.walk()]
+    return sum(np.where(own == 0, 0.0, rule(*values) * own) for rule, own in inner)

@@ -1,49 +1,58 @@
 """What a user is told of each factor, and the columns that cannot be one."""
 
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from perfsamp.arrays import Floats
-from perfsamp.regression.design.coding import Coded
-from perfsamp.regression.design.complete_rows import Factor
+from perfsamp.regression.design.contrasts import Coded
 from perfsamp.regression.design.expression import BadFormula, listed, short
-from perfsamp.regression.design.formula import Variable
+from perfsamp.regression.design.levels import Factor, match
+from perfsamp.regression.design.reader import Reader
+from perfsamp.regression.design.variables import Settled
 
 MANY_LEVELS = 20
 RARE = 10  # A level of one row is pointed out where levels have this many on average.
 
 
-def refuse_unfit(variable: Variable, factor: Factor) -> None:
-    name, count, rows = short(variable.name), len(factor.levels), len(factor.codes)
+def refuse_unfit(factor: Settled, rows: int, *, meant: bool) -> None:
+    """It is `meant` if the user has said that it is a factor."""
+    name, count = short(factor.name), len(factor.labels)
     if count == 1:
         raise BadFormula(
             f"has the factor {name}, whose only level in the rows used is "
-            f"'{short(factor.levels[0])}'. Remove it."
+            f"'{short(factor.labels[0])}'. Remove it."
         )
-    if count > max(MANY_LEVELS, rows / 2) and variable.expression.operation != "C":
+    if count > max(MANY_LEVELS, rows / 2) and not meant:
         raise BadFormula(
             f"has {name}, a column of text with {count:,} different values in {rows:,} rows "
-            f"({listed(factor.levels, 2)}), like a name or a date. Leave it out, as in "
+            f"({listed(factor.labels, 2)}), like a name or a date. Leave it out, as in "
             f"`y ~ . - {name}`, or write C({name}) if it is meant as a factor."
         )
 
 
 def factor_notes(
-    values: Mapping[Variable, Floats | Factor], coded: Sequence[Coded]
+    factor: Settled, coded: Sequence[Coded], used: Factor, reader: Reader
 ) -> Iterator[str]:
-    for variable, factor in values.items():
-        if not isinstance(factor, Factor):
-            continue
-        codes = [term.codes[term.term.index(variable)] for term in coded if variable in term.term]
-        baseline = f"the baseline {short(factor.levels[0])}"
-        if all(0 in used for used in codes):
-            baseline = "no baseline"
-        levels = listed(factor.levels, 12)
-        yield f"{variable.name} is a factor with {baseline}. Its levels: {levels}."
-        if doubt := _doubt(factor):
-            yield f"In {variable.name}, {doubt}. If that is a slip, correct the data."
+    name = factor.columns[0].columns()[0]
+    places = [t.places[t.variables.index(factor)] for t in coded if factor in t.variables]
+    baseline = f"the baseline {short(factor.labels[0])}"
+    if all(0 in own for own in places):
+        baseline = "no baseline"
+    yield f"{factor.name} is a factor with {baseline}. Its levels: {listed(factor.labels, 12)}."
+    if doubt := _doubt(used):
+        yield f"In {factor.name}, {doubt}. If that is a slip, correct the data."
+    if name in reader.orders:
+        if unused := [level for level in reader.orders[name] if level not in used.levels]:
+            yield f"No row used has {listed(unused)} under {name}, so it has no such level."
+    elif factor.labels == used.levels and (categories := reader.table.categories(name)):
+        own = [code for code in match(categories.levels, used.spellings) if code >= 0]
+        if own != sorted(own):
+            order = listed((used.levels[code] for code in own), 12)
+            yield (
+                f"The levels of {name} are sorted, and its categories are in another order. For "
+                f"theirs, add `levels: {{{name}: [{order}]}}` to chain.data."
+            )
 
 
 def _folded(level: str) -> str:
@@ -56,6 +65,6 @@ def _doubt(factor: Factor) -> str:
     for level in factor.levels:
         if (twin := last[_folded(level)]) != level:
             return f"'{short(level)}' and '{short(twin)}' are taken as different levels"
-    sizes = np.bincount(factor.codes)
+    sizes = factor.sizes()
     lone = [f"'{factor.levels[code]}'" for code in np.flatnonzero(sizes == 1)]
     return f"only one row has {listed(lone, 3)}" if lone and sizes.mean() >= RARE else ""

@@ -1,151 +1,183 @@
-"""The response, with its trials or its exposure, and the sentence that says what is modelled."""
+"""The kinds of response, each with its rules and the sentence that says what is modelled."""
 
-import contextlib
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from perfsamp.arrays import Floats
-from perfsamp.errors import InputError
-from perfsamp.inputs.cells import quoted
-from perfsamp.inputs.numbers import ANY
 from perfsamp.inputs.section import Section
-from perfsamp.regression.design.complete_rows import Factor, Frame, number_factor, spelled
-from perfsamp.regression.design.expression import Expression, column, listed, short
-from perfsamp.regression.design.formula import Variable
+from perfsamp.regression.design.calls import Variable
+from perfsamp.regression.design.complete_rows import Frame
+from perfsamp.regression.design.expression import BadFormula, listed, short, spread
+from perfsamp.regression.design.levels import Factor, number_factor, spelled
+from perfsamp.regression.design.stored import MAX_COEFFICIENTS
+from perfsamp.regression.design.two_values import read_binary
 
 MAX_COUNT = 1e12
-_PAIRS = {"1": "0", "true": "false", "yes": "no"}  # each success, and its failure
+_ONLY_FOR = {
+    "success": "logit and probit. Remove it, or change the family.",
+    "trials": "logit and probit. Remove it, or change the family.",
+    "exposure": "poisson, negbinomial and gamma. For successes out of a total, use `trials`.",
+    "se": "gaussian. Remove it, or change the family.",
+}
+RESPONSE_KEYS = tuple(_ONLY_FOR)
+
+
+class Observed(NamedTuple):
+    """A response as the table has it, over the rows used."""
+
+    frame: Frame
+    data: Section
+    name: str
+    values: Floats | Factor  # A factor that is `ordered` keeps its levels that have no row.
+    ordered: bool
+    totals: dict[str, str]  # the name of the trials, the exposure or se, where there is one
+
+
+class Response(NamedTuple):
+    y: Floats
+    event: str
+    categories: tuple[str, ...] = ()
 
 
 class Reading(NamedTuple):
     """A kind of response."""
 
     name: str
+    read: Callable[[Observed], Response]
+    keys: tuple[str, ...]  # of chain.data
+    takes_labels: bool = False
+    has_cuts: bool = False  # which stand in for the intercept
 
 
-BINARY, COUNT, REAL = Reading("binary"), Reading("count"), Reading("real")
-POSITIVE, ORDERED = Reading("positive"), Reading("ordered")
-
-
-class Response(NamedTuple):
-    y: Floats
-    trials: Floats | None
-    offset: Floats | None
-    event: str
-
-
-def refuse_misplaced(data: Section, counts: bool) -> None:
-    """`counts` is true of the poisson family."""
-    for key in ("success", "trials") if counts else ():
-        if key in data:
-            raise data.error(key, "is for logit and probit. Remove it, or change the family.")
-    if "exposure" in data and not counts:
-        raise data.error("exposure", "is for poisson. For successes out of a total, use `trials`.")
+def refuse_misplaced(data: Section, reading: Reading, *, paired: bool) -> None:
+    """`paired` is true of cbind()."""
+    for key in (key for key in RESPONSE_KEYS if key in data):
+        if key not in reading.keys:
+            raise data.error(key, f"is for {_ONLY_FOR[key]}")
+        if paired:
+            raise data.error(key, "cannot go with cbind(), which gives the counts. Remove it.")
+    if paired and "trials" not in reading.keys:
+        raise BadFormula("has cbind(), which is for logit and probit. Change the family.")
     if "success" in data and "trials" in data:
         raise data.error("success", "cannot go with `trials`, where the response is a count.")
 
 
-def needs(response: Expression, totals: dict[str, str], counts: bool) -> list[Expression]:
-    """What a Frame must read. `totals` has the column of `trials` or of `exposure`, if any."""
-    if not (counts or totals):
-        return [response]
-    return [Expression("I", (column(used),)) for used in (*response.columns(), *totals.values())]
-
-
-def read_response(
-    frame: Frame, response: Expression, totals: dict[str, str], data: Section, counts: bool
-) -> Response:
-    name = next(response.columns())
-    if not (counts or totals):
-        return _binary(frame, Variable(response, name), data)
-    y = _counts(frame, name)
-    if trials := totals.get("trials"):
-        sizes = _counts(frame, trials)
-        remedy = f"is above its '{trials}'. Correct one of them: `trials` counts failures too"
-        _refuse(frame, name, y > sizes, remedy)
-        if not sizes.any():
-            raise data.error("trials", "is 0 in every row used. Name the column of totals.")
-        event = f"the chance of a success, with {name} successes in {trials} trials"
-        return Response(y, sizes, None, f"{event} ({y.sum():,.0f} of {sizes.sum():,.0f})")
-    if exposure := totals.get("exposure"):
-        sizes = frame.numbers(exposure)
-        remedy = "is an exposure, which must be above 0. Correct it, or remove the row"
-        _refuse(frame, exposure, sizes <= 0, remedy)
-        return Response(y, None, np.log(sizes), f"the rate of {name} for each unit of {exposure}")
-    return Response(y, None, None, f"the mean of the count {name}")
-
-
-def _refuse(frame: Frame, name: str, bad: NDArray[np.bool_], problem: str) -> None:
+def refuse_rows(
+    frame: Frame, name: str, values: Floats, bad: NDArray[np.bool_], problem: str
+) -> None:
     if bad.any():
         row = int(np.argmax(bad))
-        raise frame.error(row, f"{spelled(frame.numbers(name)[row])} under '{name}' {problem}.")
+        raise frame.error(row, f"{spelled(values[row])} under '{short(name)}' {problem}.")
 
 
-def _counts(frame: Frame, name: str) -> Floats:
-    values = frame.numbers(name)
-    _refuse(frame, name, values < 0, "is a negative count. Correct it, or write NA if missing")
-    remedy = "is not a whole number. Give counts, and their `trials` or `exposure` in chain.data"
-    _refuse(frame, name, values != np.floor(values), remedy)
-    _refuse(frame, name, values > MAX_COUNT, f"is over {MAX_COUNT:g}, the limit. Correct it")
+def counts(frame: Frame, name: str, values: Floats) -> Floats:
+    rules = {
+        "is a negative count. Correct it, or write NA if missing": values < 0,
+        "is not a whole number. Give counts, and their `trials` or `exposure` in chain.data": (
+            values != np.floor(values)
+        ),
+        f"is over {MAX_COUNT:g}, the limit. Correct it": values > MAX_COUNT,
+    }
+    for problem, bad in rules.items():
+        refuse_rows(frame, name, values, bad, problem)
     return values
 
 
-def _binary(frame: Frame, response: Variable, data: Section) -> Response:
-    name, values = response.name, frame.values(response)
+def positive(frame: Frame, variable: Variable, what: str) -> Floats:
+    values = frame.values(variable.expression, variable.name)
+    problem = f"is {what}, which must be above 0. Correct it, or remove the row"
+    refuse_rows(frame, variable.name, values, values <= 0, problem)
+    return values
+
+
+def _numbers(observed: Observed) -> Floats:
+    if isinstance(observed.values, Factor):
+        raise BadFormula(
+            f"has the factor {short(observed.name)} as its response, where numbers are needed. "
+            "Name the bare column, or use `family: logit` or `family: ordinal`."
+        )
+    return observed.values
+
+
+def _varying(observed: Observed) -> Floats:
+    if not spread(y := _numbers(observed)):
+        raise _constant(observed.name, spelled(y[0]))
+    return y
+
+
+def _constant(name: str, value: str) -> BadFormula:
+    return BadFormula(
+        f"has the response '{short(name)}', which is {short(value)} in every row used, so there is "
+        "nothing to explain. Check that it is the column meant."
+    )
+
+
+def _mean(observed: Observed, otherwise: str) -> str:
+    exposure = observed.totals.get("exposure")
+    return f"the rate of {observed.name} for each unit of {exposure}" if exposure else otherwise
+
+
+def _binary(observed: Observed) -> Response:
+    frame, data, name, values, _, totals = observed
+    if "trials" in totals:
+        return Response(_numbers(observed), f"the chance of a success, with {totals['trials']}")
     factor = values if isinstance(values, Factor) else number_factor(values)
-    keys = [level.casefold() for level in factor.levels]
-    if len(keys) == 2 and keys[0] == keys[1] and "success" in data and not _usual(keys):
-        keys = list(factor.levels)  # Such as the alleles A and a.
-    if len(set(keys)) > 2:
-        raise _not_binary(frame, name, factor, keys)
-    if len(set(keys)) < len(keys):  # Here Yes and YES are one, whatever the reader has said.
-        untrue = f"under {quoted(name)} are taken as different groups"
-        frame.table.notices[:] = [said for said in frame.table.notices if untrue not in said]
-    success = _success(data, name, factor.levels, keys)
-    y = np.array([key == success for key in keys], float)[factor.codes]
-    shown = short(factor.levels[keys.index(success)]) if success in keys else success
-    event = f"the chance that {name} = {shown} ({y.sum():,.0f} of {len(y):,} rows)"
-    return Response(y, None, None, event)
+    factor = factor.only(np.flatnonzero(factor.sizes()).tolist())
+    return Response(*read_binary(frame, name, factor, data))
 
 
-def _usual(keys: list[str]) -> str | None:
-    """The success, if the levels are of a pair that needs no `success`."""
-    return next((yes for yes, no in _PAIRS.items() if set(keys) <= {yes, no}), None)
+def _count(observed: Observed) -> Response:
+    y = counts(observed.frame, observed.name, _numbers(observed))
+    return Response(y, _mean(observed, f"the mean of the count {observed.name}"))
 
 
-def _success(data: Section, name: str, levels: tuple[str, ...], keys: list[str]) -> str:
-    usual = _usual(keys)
-    if "success" not in data:
-        if usual is None:
-            raise data.error(
-                "success",
-                f"is missing, and '{name}' holds {listed(levels)}: not 0/1, false/true or no/yes. "
-                f"Name the event to model, as in `success: {short(levels[-1])}`.",
+def _real(observed: Observed) -> Response:
+    known = f", with the known errors {observed.totals['se']}" if "se" in observed.totals else ""
+    return Response(_varying(observed), f"the mean of {observed.name}{known}")
+
+
+def _positive(observed: Observed) -> Response:
+    y, problem = _numbers(observed), "is not above 0, as a gamma response must be"
+    remedy = "Correct it, remove the row, or use `family: gaussian`"
+    refuse_rows(observed.frame, observed.name, y, y <= 0, f"{problem}. {remedy}")
+    return Response(_varying(observed), _mean(observed, f"the mean of {observed.name}"))
+
+
+def _ordered(observed: Observed) -> Response:
+    frame, _, name, values, ordered, _ = observed
+    factor = values if isinstance(values, Factor) else number_factor(values)
+    if not ordered:
+        factor = factor.only(np.flatnonzero(factor.sizes()).tolist())
+        odd = np.array([not level.removeprefix("-").isdecimal() for level in factor.levels])
+        if odd.any():
+            row = int(odd[factor.codes].argmax())
+            raise frame.error(
+                row,
+                f"'{short(factor.levels[factor.codes[row]])}' under '{short(name)}' is no whole "
+                "number, so the categories have no order. List them from lowest to highest in "
+                f"chain.data, as in `levels: {{{short(name)}: [{listed(factor.levels)}]}}`.",
             )
-        return usual
-    given = " ".join(data.text("success").split())
-    spellings = [given, given.casefold(), {"true": "1", "false": "0"}.get(given.casefold())]
-    with contextlib.suppress(ValueError):
-        spellings.append(spelled(ANY.read(given)))
-    known = [*keys, usual, _PAIRS[usual]] if usual else keys
-    for spelling in spellings:
-        if spelling in known and spelling is not None:
-            return spelling
-    raise data.error(
-        "success", f"is '{short(given)}', but '{name}' holds {listed(levels)}. Name one of them."
-    )
+    if empty := [f"'{factor.levels[code]}'" for code in np.flatnonzero(factor.sizes() == 0)]:
+        raise BadFormula(
+            f"has the response '{short(name)}', and no row used is in its category "
+            f"{listed(empty)}. List only those that occur in chain.data.levels."
+        )
+    if len(factor.levels) == 1:
+        raise _constant(name, factor.levels[0])
+    if len(factor.levels) > MAX_COEFFICIENTS:
+        raise BadFormula(
+            f"has the response '{short(name)}', with {len(factor.levels):,} categories. The limit "
+            f"is {MAX_COEFFICIENTS}. Merge some, or use `family: gaussian`."
+        )
+    event = f"the chance of a higher {name}, in the order {listed(factor.levels, 12)}"
+    return Response(factor.codes.astype(float), event, factor.levels)
 
 
-def _not_binary(frame: Frame, name: str, factor: Factor, keys: list[str]) -> InputError:
-    """It points to the rarest level, which is the likeliest slip."""
-    _, groups = np.unique(keys, return_inverse=True)
-    rows = groups[factor.codes]
-    row = int(np.argmin(np.bincount(rows)[rows]))
-    return frame.error(
-        row,
-        f"the response '{name}' is '{short(factor.levels[factor.codes[row]])}', one of "
-        f"{len(set(keys)):,} values ({listed(factor.levels, 5)}), but must have two. Correct or "
-        "recode it. For counts, add `trials: COLUMN` to chain.data, or use `family: poisson`.",
-    )
+BINARY = Reading("binary", _binary, ("success", "trials"), takes_labels=True)
+COUNT = Reading("count", _count, ("exposure",))
+REAL = Reading("real", _real, ("se",))
+POSITIVE = Reading("positive", _positive, ("exposure",))
+ORDERED = Reading("ordered", _ordered, (), takes_labels=True, has_cuts=True)

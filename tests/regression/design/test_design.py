@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from perfsamp import InputError
 from perfsamp.config import make_config
 from perfsamp.models import load_model
-from perfsamp.regression.design import building
+from perfsamp.regression.design import right_side
 
 DATA = {
     "y": [0, 1, 1, 0, 1, 0, 1, 0],
@@ -152,17 +152,11 @@ def test_priors():
 @pytest.mark.parametrize(
     ("formula", "said"),
     [
-        ("y ~ x + (1 | g)", "(1 | g) are not supported"),
-        ("y ~ x + offset(log(z))", "exposure"),
-        ("cbind(y, k) ~ x", "trials"),
-        ("y ~ poly(x, 2)", "I(x^2)"),
-        ("y ~ factor(k)", "C(column)"),
         ("y ~ x^2", "I(x^2)"),
         ("y ~ 2 * x", "inside I()"),
-        ("y ~ I(x > 2)", "'>'"),
         ("y ~ log(C(k))", "stands alone"),
         ("y ~ I(open('made', 'w'))", "open(), which is not supported"),
-        ("y ~ {x + z}", "cannot be read"),
+        ("y ~ {x + z}", "cannot have '{'"),
         ("y ~ I(x.__class__)", "x.__class__"),
         ("y ~ I(x * 9^9^9)", "no finite value"),
         ("y ~ I(" + "-" * 9000 + "x)", "chain.formula"),
@@ -244,8 +238,8 @@ def test_numbers_held_as_categories_keep_their_order():
 
 
 def test_a_design_past_the_limit_is_refused_before_it_is_made(monkeypatch):
-    assert building.MAX_CELLS >= 10**6 * 101
-    monkeypatch.setattr(building, "_matrix", None)
+    assert right_side.MAX_CELLS >= 10**6 * 101
+    monkeypatch.setattr(right_side, "fill", None)
     codes = np.arange(400_000) % 400
     assert "C(k) has 400 levels" in refusal("y ~ C(k)", {"y": codes % 2, "k": codes})
 

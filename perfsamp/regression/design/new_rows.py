@@ -1,0 +1,150 @@
+"""Any table's rows, by the coding of a fitted design."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from perfsamp.arrays import Floats, Ints
+from perfsamp.display.layout import plural
+from perfsamp.errors import InputError
+from perfsamp.inputs.labels import Labels
+from perfsamp.inputs.section import Section
+from perfsamp.inputs.table import FILE_KEYS, Table, open_table
+from perfsamp.inputs.text import printable
+from perfsamp.regression.design.coding import Coding, Product, fill, leaves
+from perfsamp.regression.design.complete_rows import Frame
+from perfsamp.regression.design.expression import Expression, evaluate, labels, listed, short
+from perfsamp.regression.design.groups import crossed
+from perfsamp.regression.design.levels import content, match, sorted_numbers, written
+from perfsamp.regression.design.response import counts, refuse_rows
+from perfsamp.regression.design.rows import Rows, coding_of
+from perfsamp.regression.design.stored import MAX_CELLS, Design, GroupTerm
+
+
+def new_rows(design: Design, data: Section, folder: Path, groups: bool = True) -> Rows:
+    return table_rows(design, new_table(design, data, folder, groups), groups)
+
+
+def new_table(design: Design, data: Section, folder: Path, groups: bool = True) -> Table:
+    """Its cells are read as the fitted data's were, unless `data` says otherwise."""
+    coding = coding_of(design)
+    wanted = list(dict.fromkeys(leaf.text for leaf in _needed(coding, groups)))
+    given = {key: own for key, own in data.allow(*FILE_KEYS).values.items() if key in data}
+    keys = dict(coding.keys)
+    if isinstance(keys.get("missing"), Mapping):
+        keys["missing"] = {name: own for name, own in keys["missing"].items() if name in wanted}
+    return open_table(Section(keys | given, data.source, data.path), folder, wanted)
+
+
+def table_rows(design: Design, table: Table, groups: bool = True) -> Rows:
+    """Without `groups`, the group terms are left out, and need no column."""
+    coding = coding_of(design)
+    terms = list(zip(design.groups, coding.groups, strict=True)) if groups else []
+    if len(table) * (len(coding.x) + sum(len(own.z) for _, own in terms)) > MAX_CELLS:
+        raise InputError(
+            f"{table.name} has {len(table):,} rows, and the limit is {MAX_CELLS:,} for rows times "
+            "coefficients. Split it."
+        )
+    frame = Frame(table, {leaf: _read(table, leaf, coding) for leaf in _needed(coding, groups)})
+    for leaf in leaves(_predictors(coding, groups)):
+        if leaf.operation == "labels":
+            _refuse_unknown(frame, leaf, coding.levels[leaf.text].names)
+    trials, se = (_if_given(frame, own, coding) for own in (coding.trials, coding.se))
+    if trials is not None:
+        counts(
+            frame, " + ".join(leaf.text for leaf in leaves([coding.trials])), np.nan_to_num(trials)
+        )
+    if se is not None and coding.se:
+        problem = "is a standard error, which must be above 0. Correct it, or write NA"
+        refuse_rows(frame, coding.se.text, se, se <= 0, problem)
+    notes = list(table.notices)
+    if gone := len(table) - len(frame):
+        notes.append(f"{table.name}: no answer for {plural(gone, 'row')} ({frame.why()}).")
+    return Rows(
+        x=_matrix(frame, design.names, coding.x),
+        offset=coding.offset and frame.values(coding.offset, "the offset"),
+        trials=trials,
+        se=se,
+        z=tuple(_matrix(frame, term.effects, own.z) for term, own in terms),
+        codes=tuple(_group_codes(frame, design, term, own.columns) for term, own in terms),
+        places=frame.places,
+        total=len(table),
+        notes=tuple(map(printable, notes)),
+    )
+
+
+def _predictors(coding: Coding, groups: bool) -> list[Expression | None]:
+    return [*(coding if groups else coding._replace(groups=())).predictors(), coding.offset]
+
+
+def _needed(coding: Coding, groups: bool) -> list[Expression]:
+    grouping = [labels(name) for own in coding.groups for name in own.columns if groups]
+    return leaves([*_predictors(coding, groups), *grouping])
+
+
+def _read(table: Table, leaf: Expression, coding: Coding) -> Any:
+    name, kind = leaf.text, coding.days.get(leaf.text)
+    if leaf.operation == "labels":
+        return _codes(table, name, coding.levels[name].spellings)
+    if kind == "dates":
+        return table.dates(name)
+    if (days := table.days(name)) and days.kind != kind:
+        raise InputError(
+            f"{table.name} has {days.kind} under '{printable(short(name))}', where the fitted data "
+            f"had {kind or 'numbers'}. Give it {kind or 'numbers'}."
+        )
+    return days.numbers if days else table.numbers(name)
+
+
+def _codes(table: Table, name: str, known: Sequence[str]) -> Ints:
+    """Levels that are not known have codes past those that are."""
+    before, values = len(table.notices), content(table, name)
+    cells = written(table, name, values)
+    own = values if isinstance(values, Labels) else sorted_numbers(table, name, values)
+    table.notices[before:] = [said for said in table.notices[before:] if "as missing" in said]
+    codes = np.array([*match(cells.levels, known), -1])[cells.codes]
+    return np.where((codes < 0) & (own.codes >= 0), len(known) + own.codes, codes)
+
+
+def _refuse_unknown(frame: Frame, leaf: Expression, levels: Sequence[str]) -> None:
+    if (unknown := frame.raw[leaf] >= len(levels)).any():
+        row, cells = int(unknown.argmax()), frame.table.written(leaf.text)
+        raise frame.error(
+            row,
+            f"'{short(cells.levels[cells.codes[frame.places[row]]])}' under '{short(leaf.text)}' "
+            f"is no level of the fitted data ({listed(levels, 12)}). Correct it, or leave the "
+            "cell empty.",
+        )
+
+
+def _if_given(frame: Frame, expression: Expression | None, coding: Coding) -> Floats | None:
+    """NaN where a cell is missing."""
+    needed = leaves([expression])
+    try:
+        for leaf in needed:
+            frame.table.find(leaf.text)
+    except InputError:
+        return None
+    raw = {leaf: _read(frame.table, leaf, coding)[frame.places] for leaf in needed}
+    return None if expression is None else evaluate(expression, raw, strict=False)
+
+
+def _matrix(frame: Frame, names: Sequence[str], products: Sequence[Product]) -> Floats:
+    x = np.empty((len(frame), len(names)), order="F")
+    for name, product, own in zip(names, products, x.T, strict=True):
+        with frame.evaluating(name):
+            fill(own, product, frame.raw)
+        refuse_rows(frame, name, own, ~np.isfinite(own), "is too large. Correct the row")
+    return x
+
+
+def _group_codes(frame: Frame, design: Design, term: GroupTerm, names: Sequence[str]) -> Ints:
+    known = len(term.levels)
+    members = np.empty(known, np.int64)  # a fitted row of each level
+    members[term.codes] = np.arange(len(term.codes))
+    both = [np.append(design.columns[labels(n)][members], frame.raw[labels(n)]) for n in names]
+    first, joint = crossed(both)
+    codes = np.where(first < known, first, known + np.cumsum(first >= known) - 1)
+    return codes[joint[known:]]
