@@ -10,6 +10,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import answers
 import counts
 import coupling
 import guards
@@ -38,6 +39,7 @@ SECTIONS = {
         mixed.gaussian_against_nuts,
         mixed.others_against_nuts,
         mixed.mixed_by_size,
+        answers.answers_by_size,
         coupling.ising,
         coupling.by_round,
         probit_coupling.probit_coupling,

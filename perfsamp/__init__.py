@@ -1,4 +1,4 @@
-"""Exact, independent draws from the stationary law of a Markov chain.
+"""Exact, independent draws from a regression's posterior, or a Markov chain's stationary law.
 
 The names in `__all__` are the public API. Every module in the package is private to it.
 """
@@ -11,7 +11,7 @@ from perfsamp.result import Check, Run
 from perfsamp.version import __version__
 
 if TYPE_CHECKING:
-    from perfsamp.api import bernoulli_factory, check, open_run, sample
+    from perfsamp.api import bernoulli_factory, check, compare, fit, open_run, sample
 
 __all__ = [
     "Chain",
@@ -24,6 +24,8 @@ __all__ = [
     "__version__",
     "bernoulli_factory",
     "check",
+    "compare",
+    "fit",
     "open_run",
     "sample",
 ]

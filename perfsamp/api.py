@@ -1,20 +1,24 @@
 """What the commands do, as functions for a notebook. Notices go to the logger `perfsamp`."""
 
 import contextlib
-import logging
 import os
 import signal
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from perfsamp.analysis.formula_config import formula_changes
+from perfsamp.analysis.notebook import Notebook, index_of
+from perfsamp.analysis.notebook import notify as _notify
 from perfsamp.arrays import Floats, Ints
 from perfsamp.blocks.chunk import Failure
 from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
 from perfsamp.chains.chain import AnyChain
 from perfsamp.config import CLAIMS, FACTORIES, WORKERS, Config, load_config, make_config
+from perfsamp.display.stages import showing_stages
 from perfsamp.errors import InputError, RunError
 from perfsamp.execution.checking import check_before_run, check_in_full
 from perfsamp.execution.run import Control, execute, stopping_on
@@ -28,6 +32,7 @@ from perfsamp.methods.base import Record
 from perfsamp.methods.finding import STEPS
 from perfsamp.models.user.base import is_user_model
 from perfsamp.planning.choice import make_plan, plan_to_check
+from perfsamp.regression.model import Regression
 from perfsamp.reports.findings import as_check
 from perfsamp.reports.run_tables import incompleteness
 from perfsamp.result import Check, Run
@@ -37,12 +42,17 @@ from perfsamp.storage.memory import MemorySink
 from perfsamp.storage.reader import StoredRun
 from perfsamp.storage.record import failed, for_users
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 Source = AnyChain | Mapping[str, Any] | str | os.PathLike[str]
-_notify = logging.getLogger("perfsamp").warning
 
 
-def _run(columns: tuple[str, ...], draws: Floats, counts: Ints, record: Record) -> Run:
-    return Run(columns, draws, dict(zip(COUNT_NAMES, counts.T, strict=True)), for_users(record))
+def _run(
+    columns: tuple[str, ...], draws: Floats, counts: Ints, record: Record, notebook: Notebook
+) -> Run:
+    named = dict(zip(COUNT_NAMES, counts.T, strict=True))
+    return Run(columns, draws, named, for_users(record), notebook)
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
@@ -50,7 +60,8 @@ def open_run(path: str | os.PathLike[str]) -> Run:
     run = StoredRun(user_path(path))
     if lines := incompleteness(run.record, run.folder):
         _notify(" ".join(lines))
-    return _run(run.columns, run.table(DRAWS), run.table(COUNTS), run.record)
+    notebook = Notebook(os.fspath(path), run.folder.resolve(), run.record["inputs"])
+    return _run(run.columns, run.table(DRAWS), run.table(COUNTS), run.record, notebook)
 
 
 def _configured(
@@ -111,7 +122,20 @@ def sample(
     """
     named = {"draws": draws, "seed": seed, "sampler.method": method, "factory.name": factory}
     config = _configured("sample()", source, params, constants, settings, named)
-    count = Section({"workers": workers}, "sample()").declared({"workers": WORKERS}).get("workers")
+    return _sampled(config, workers, scheduler, out, force, check)
+
+
+def _sampled(
+    config: Config,
+    workers: int | None,
+    scheduler: str | None,
+    out: str | os.PathLike[str] | None,
+    force: bool,
+    check: bool,
+) -> Run:
+    count = (
+        Section({"workers": workers}, config.source).declared({"workers": WORKERS}).get("workers")
+    )
     plan = make_plan(config)
     if not force:
         plan.refuse_hopeless()
@@ -119,18 +143,20 @@ def sample(
         _notify(note)
 
     control, memory = Control(), MemorySink(plan)
+    chain = plan.model.section() if isinstance(plan.model, Regression) else None
+    notebook = Notebook(None if out is None else os.fspath(out), chain=chain)
 
     def result() -> Run:
         if out is None:
-            return _run(plan.model.columns, *memory.tables(), memory.record)
-        return open_run(out)
+            return _run(plan.model.columns, *memory.tables(), memory.record, notebook)
+        return replace(open_run(out), _notebook=notebook)
 
     try:
         if check:
             check_before_run(plan, _notify)
     except RunError as error:
         record = memory.record | failed(Failure(str(error), "claim"))
-        error.run = _run(plan.model.columns, *memory.tables(), record)
+        error.run = _run(plan.model.columns, *memory.tables(), record, notebook)
         raise
     with (
         contextlib.closing(hire(plan, count, scheduler, _notify)) as hired,
@@ -145,6 +171,69 @@ def sample(
     if control.interrupted:
         raise KeyboardInterrupt
     return result()
+
+
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    family: str | None = None,
+    prior: Any = None,
+    scale_priors: Mapping[str, Any] | None = None,
+    success: Any = None,
+    trials: str | None = None,
+    exposure: str | None = None,
+    se: str | None = None,
+    levels: Mapping[str, Any] | None = None,
+    missing: Any = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    factory: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    check: bool = True,
+) -> Run:
+    """Exact draws for a regression of `data`: a frame, a mapping of columns or a file's path.
+
+    With no `family` it is logit for a response with two values, and otherwise gaussian. Keywords
+    up to `missing` are keys of a config's `chain` and `chain.data`. The rest are as for `sample`.
+    """
+    if not isinstance(formula, str):
+        raise InputError("fit(): the formula comes first, as text, and then the data.")
+    keys = {"family": family, "prior": prior, "scale_priors": scale_priors, "success": success}
+    keys |= {"trials": trials, "exposure": exposure, "se": se, "levels": levels, "missing": missing}
+    changes = Section(settings, "fit()", "settings").values.items()
+    named = {"draws": draws, "seed": seed, "sampler.method": method, "factory.name": factory}
+    given = [*changes, *((key, value) for key, value in named.items() if value is not None)]
+    config = make_config(
+        {}, "fit()", Path(), formula_changes("fit()", formula, data, keys, given, _notify)
+    )
+    run = _sampled(config, workers, scheduler, out, force, check)
+    return replace(run, _notebook=replace(run._notebook, index=index_of(data)))
+
+
+def compare(*runs: Run | str | os.PathLike[str], refit: bool = True) -> "DataFrame":
+    """Regressions of the same rows by leave-one-out, the best first, as `perfsamp compare` gives.
+
+    Each is a `Run` or a run's directory. `refit=False` skips the refits of rows that need one.
+    """
+    from perfsamp.analysis.analysis import Analysis
+    from perfsamp.analysis.comparison import comparison
+
+    def opened(place: int, run: Any) -> Analysis:
+        if isinstance(run, Run):
+            notebook: Notebook = run._notebook
+            return notebook.analysis(run, notebook.name or f"run {place}")
+        return Analysis.of_folder(os.fspath(run), user_path(run), _notify)
+
+    if not runs or not all(isinstance(run, Run | str | os.PathLike) for run in runs):
+        raise InputError("compare(): give runs or their directories, as in compare(one, other).")
+    with showing_stages(_notify):
+        return comparison((opened(*pair) for pair in enumerate(runs, 1)), refit)
 
 
 def bernoulli_factory(

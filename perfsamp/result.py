@@ -1,11 +1,16 @@
 """What the Python API hands back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from perfsamp.arrays import Floats, Ints
 from perfsamp.columns import variables
 from perfsamp.inputs.suggestion import suggestion
+from perfsamp.levels import USUAL_LEVEL
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +21,7 @@ class Run:
     draws: Floats = field(repr=False)  # a row for each draw
     counts: dict[str, Ints] = field(repr=False)  # the columns of counts.csv
     info: dict[str, Any] = field(repr=False)  # the content of run.json
+    _notebook: Any = field(default=None, repr=False)  # It does the methods' work.
 
     def __getitem__(self, name: str) -> Floats:
         if name in self.columns:
@@ -24,6 +30,54 @@ class Run:
         if name not in known:
             raise KeyError(f"no column or vector is named {name!r}. {suggestion(str(name), known)}")
         return self.draws[:, known[name].places]
+
+    def to_pandas(self) -> "DataFrame":
+        """The draws, with a row for each."""
+        from pandas import DataFrame
+
+        return DataFrame(self.draws, columns=list(self.columns), copy=True)
+
+    def summary(self, level: float = USUAL_LEVEL) -> "DataFrame":
+        """A row for each column of the draws, with a central interval of this level."""
+        return self._notebook.summary(self, level)
+
+    def predict(
+        self,
+        new: Any = None,
+        *,
+        level: float = USUAL_LEVEL,
+        groups: bool = True,
+        seed: int | None = None,
+    ) -> "DataFrame":
+        """A regression's expected response and a new observation, as `perfsamp predict` gives.
+
+        `new` is a frame, a mapping of columns or a file's path. With none, it is the fitted rows.
+        `groups=False` leaves the group effects out. The default seed is the run's.
+        """
+        return self._notebook.predict(self, new, level, groups, seed)
+
+    def predict_draws(
+        self,
+        new: Any = None,
+        *,
+        observed: bool = False,
+        groups: bool = True,
+        seed: int | None = None,
+    ) -> Any:
+        """The draws behind `predict`, as an array of draws by rows.
+
+        They are of the expected response, or with `observed=True` of a new observation. An ordinal
+        model gives its categories' chances along a third axis, or their names.
+        """
+        return self._notebook.predict_draws(self, new, observed, groups, seed)
+
+    def effects(self, *columns: str | Sequence[str], level: float = USUAL_LEVEL) -> "DataFrame":
+        """The average effects of these columns of the data, or of all, on the expected response."""
+        names = [n for own in columns for n in (own if isinstance(own, list | tuple) else [own])]
+        return self._notebook.effects(self, names, level)
+
+    def _repr_html_(self) -> str | None:
+        return self._notebook and self._notebook.html(self)  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True)

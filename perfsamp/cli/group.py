@@ -2,12 +2,16 @@
 
 import click
 
-from perfsamp.cli import bf_bench, bounds, check, init, results, run, tune
+from perfsamp.cli import answers, bf_bench, bounds, check, fit, init, results, run, tune
 from perfsamp.version import __version__
 
 
 @click.group(
     commands=[
+        fit.fit,
+        answers.predict,
+        answers.effects,
+        answers.compare,
         run.run,
         run.resume,
         results.report,
@@ -22,10 +26,15 @@ from perfsamp.version import __version__
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")
 def perfsamp() -> None:
-    """Exact, independent draws from the stationary law of a Markov chain.
+    """Exact, independent draws: from the posterior of a regression or a mixed model, or from the
+    stationary law of a Markov chain.
 
     \b
-    Example:
+    Examples:
+      perfsamp fit trial.csv 'relapse ~ dose + (1 | site)' --out trial
+      perfsamp effects trial
+
+    \b
       perfsamp init styrene-auto
       perfsamp run styrene-auto.yaml
     """

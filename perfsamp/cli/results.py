@@ -58,7 +58,7 @@ def show_results(
 
 
 @contextlib.contextmanager
-def _writing(path: Path) -> Iterator[Path]:
+def writing(path: Path) -> Iterator[Path]:
     try:
         with draft_of(path) as draft:
             draft.touch()
@@ -101,7 +101,7 @@ def report(folder: Path, out: Path | None, level: float, as_json: bool) -> None:
     if run.record["failure"]:
         notice(f"It failed with: {run.record['failure']}")
     page = report_page(run, summary, level)
-    with _writing(target) as draft:
+    with writing(target) as draft:
         draft.write_text(page, "utf-8", "backslashreplace")
 
 
@@ -122,5 +122,5 @@ def export(folder: Path, out: Path | None) -> None:
     run = StoredRun(folder)
     for line in incompleteness(run.record, run.folder):
         notice(line)
-    with _writing(_target(folder, "draws.nc", out)) as draft:
+    with writing(_target(folder, "draws.nc", out)) as draft:
         write_netcdf(run, draft)

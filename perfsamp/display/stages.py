@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from perfsamp.display.layout import Notify
 
 QUIET, REPEAT = 1.5, 5.0  # seconds before the first line, and between lines for one step
-_current = ""
+_current = _held = ""
 
 
 def stage(text: str) -> None:
@@ -18,13 +18,25 @@ def stage(text: str) -> None:
 
 
 @contextlib.contextmanager
+def holding_stage(text: str) -> Iterator[None]:
+    """One name for a step, in place of the names of its parts."""
+    global _held
+    _held = text
+    try:
+        yield
+    finally:
+        _held = ""
+        stage("")
+
+
+@contextlib.contextmanager
 def showing_stages(notify: Notify) -> Iterator[None]:
     began, over = time.monotonic(), threading.Event()
 
     def watch() -> None:
         shown, due = "", 0.0
         while not over.wait(1.0 if due else QUIET):
-            seconds, text = time.monotonic() - began, _current
+            seconds, text = time.monotonic() - began, _held or _current
             if text and (text != shown or seconds >= due):
                 notify(f"{text}, {seconds:.0f} s")
                 shown, due = text, seconds + max(REPEAT, seconds / 5)

@@ -12,6 +12,7 @@ from perfsamp.display.layout import Block, Table, Verbatim, count, fixed, number
 from perfsamp.levels import ends, percent
 from perfsamp.methods import method_named
 from perfsamp.reports.ratios import ratios_table
+from perfsamp.reports.summary import Outline
 from perfsamp.storage.files import COUNTS, DRAWS
 from perfsamp.storage.reader import StoredRun
 
@@ -24,7 +25,7 @@ def _digits(row: Mapping[str, Any]) -> int:
     return 4 + int(min(13, math.log10(max(1, 2 * abs(row["q50"]) / spread)))) if spread else 4
 
 
-def posterior_table(run: StoredRun, summary: Sequence[Mapping[str, Any]], level: float) -> Table:
+def posterior_table(run: Outline, summary: Sequence[Mapping[str, Any]], level: float) -> Table:
     lower, upper = map(percent, ends(level))
     moments, quantiles = (
         {"mean": "mean", "sd": "sd"},

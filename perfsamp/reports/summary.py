@@ -10,7 +10,7 @@ unit is a power of two, and rounds nothing.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -24,6 +24,13 @@ LEVELS = {"q5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 BUFFER_VALUES = 2**20
 MOST_EDGES = 2048
 Rows = Sequence[Mapping[str, Any]]
+
+
+class Outline(Protocol):
+    """A run, on disk or in memory."""
+
+    columns: tuple[str, ...]
+    record: dict[str, Any]
 
 
 class _Sketch:
@@ -98,7 +105,7 @@ class Summary:
             self._sketch.add(values)
 
     @np.errstate(all="ignore")
-    def rows(self, run: StoredRun) -> Rows:
+    def rows(self, run: Outline) -> Rows:
         """A row for each column. A moment that is known not to exist is None."""
         self._empty_buffer()
         if (sketch := self._sketch) is None:

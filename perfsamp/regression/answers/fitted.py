@@ -5,7 +5,7 @@ each draw and a column for each row of data, so that memory does not grow with t
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,32 +13,17 @@ import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from perfsamp.arrays import Floats, Ints
-from perfsamp.regression.design.stored import Design, GroupTerm
+from perfsamp.regression.design.rows import Rows, fitted_rows
+from perfsamp.regression.design.stored import Design
 from perfsamp.regression.families.base import Family, Known
 
 SLAB_VALUES = 2**17  # draws × rows, few enough for the processor's cache
+NEW_GROUPS, OBSERVATIONS, REFITS = range(3)  # the first word of a stream's key
 _ANSWERS = 2**32 - 2  # No block of a run has a key that begins so and goes on.
 
 
 def answer_stream(seed: int, *key: int) -> Generator:
     return Generator(SFC64(SeedSequence(seed, spawn_key=(_ANSWERS, *key))))
-
-
-class Rows(NamedTuple):
-    """Coded rows. A group term's levels are the fitted ones, and then any that are new.
-
-    With no group terms at all, the group effects are left out.
-    """
-
-    x: Floats
-    offset: Floats | None
-    known: Known
-    groups: tuple[GroupTerm, ...]
-
-    def at(self, places: slice | Ints) -> "Rows":
-        offset, trials, se = (None if v is None else v[places] for v in (self.offset, *self.known))
-        groups = (replace(t, codes=t.codes[places], z=t.z[places]) for t in self.groups)
-        return Rows(self.x[places], offset, Known(trials, se), tuple(groups))
 
 
 class Slab(NamedTuple):
@@ -76,8 +61,7 @@ class Fitted:
 
     @cached_property
     def rows(self) -> Rows:
-        design = self.design
-        return Rows(design.x, design.offset, Known(design.trials, design.se), design.groups)
+        return fitted_rows(self.design)
 
     @cached_property
     def beta(self) -> Floats:
@@ -113,19 +97,18 @@ class Fitted:
             roots.append(sds.T[:, :, None] * vectors * np.sqrt(np.maximum(values, 0))[:, None])
         return roots
 
-    def _new_effects(self, place: int, label: str) -> Floats:
-        """A new level has a stream of its own, so it is the same in every row and every file."""
-        root, key = self._roots[place], label.encode(errors="surrogatepass")
-        rng = answer_stream(self.seed, 0, place, len(key), int.from_bytes(key))
+    def _new_effects(self, term: int, code: int) -> Floats:
+        """A new level has a stream of its own, so it is the same in every slab."""
+        root, rng = self._roots[term], answer_stream(self.seed, NEW_GROUPS, term, code)
         effects: Floats = np.einsum("dij,dj->id", root, rng.standard_normal(root.shape[:2]))
         return effects
 
-    def _effects(self, place: int, term: GroupTerm) -> Floats:
+    def _effects(self, term: int, codes: Ints) -> Floats:
         """By effect, row and draw."""
-        fitted = self._terms[place].effects
-        effects = fitted.take(term.codes, axis=1, mode="clip")
-        for code in np.unique(term.codes[term.codes >= fitted.shape[1]]):
-            effects[:, term.codes == code] = self._new_effects(place, term.levels[code])[:, None]
+        fitted = self._terms[term].effects
+        effects = fitted.take(codes, axis=1, mode="clip")
+        for code in set(codes[codes >= fitted.shape[1]].tolist()):
+            effects[:, codes == code] = self._new_effects(term, code)[:, None]
         return effects
 
     def eta(self, rows: Rows) -> Floats:
@@ -133,8 +116,8 @@ class Fitted:
         eta = rows.x @ self.beta.T
         if rows.offset is not None:
             eta += rows.offset[:, None]
-        for place, term in enumerate(rows.groups):
-            for effect, z in zip(self._effects(place, term), term.z.T, strict=True):
+        for term, (codes, columns) in enumerate(zip(rows.codes, rows.z, strict=True)):
+            for effect, z in zip(self._effects(term, codes), columns.T, strict=True):
                 effect *= z[:, None]
                 eta += effect
         return eta.T
@@ -146,7 +129,7 @@ class Fitted:
 
     def slab(self, rows: Rows, places: slice) -> Slab:
         some = rows.at(places)
-        return Slab(self.family, places, self.eta(some), self.own, some.known)
+        return Slab(self.family, places, self.eta(some), self.own, Known(some.trials, some.se))
 
     def slabs(self, rows: Rows | None = None) -> Iterator[Slab]:
         """Of the fitted rows, unless others are given."""

@@ -1,0 +1,43 @@
+"""`fit`: a regression with no config."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from perfsamp.cli.options import PATH, changes_in, working
+from perfsamp.cli.run import run_options, start_run
+from perfsamp.config import make_config
+from perfsamp.display.terminal import notice
+from perfsamp.inputs import yaml_file
+from perfsamp.regression.families import NAMES
+
+
+@click.command()
+@click.argument("data", type=PATH)
+@click.argument("formula")
+@click.option("--family", metavar="F", help=f"One of {', '.join(NAMES)}.")
+@click.option("--prior", metavar="PRIOR", help="flat, or normals such as '{mean: 0, sd: 10}'.")
+@click.option("--success", metavar="LEVEL", help="Which of a response's two values is modelled.")
+@click.option("--trials", metavar="COLUMN", help="The response counts successes out of these.")
+@click.option("--exposure", metavar="COLUMN", help="The response is a count over these.")
+@click.option("--se", metavar="COLUMN", help="Known errors of the response, in place of sigma.")
+@run_options
+def fit(data: Path, formula: str, prior: str | None, **options: Any) -> int:
+    """Fit a regression or a mixed model to a data file.
+
+    With no --family it is logit for a response with two values, and otherwise gaussian.
+
+    \b
+    Example:
+      perfsamp fit sleep.csv 'Reaction ~ Days + (Days | Subject)' --out sleep
+    """
+    from perfsamp.analysis.formula_config import formula_changes
+
+    if "~" in data.name and "~" not in formula:
+        raise click.UsageError("the data file comes first, and then the formula.")
+    keys = {key: options[key] for key in ("family", "success", "trials", "exposure", "se")}
+    keys["prior"] = prior and yaml_file.parse(prior, "--prior")
+    with working():
+        changes = formula_changes(str(data), formula, str(data), keys, changes_in(options), notice)
+    return start_run(make_config({}, str(data), Path(), changes), options)
