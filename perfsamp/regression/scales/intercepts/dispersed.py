@@ -5,6 +5,7 @@ log-convex in φ is log-convex, so all that is proven of the shape holds with th
 """
 
 import math
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -36,8 +37,9 @@ class DispersedIntercepts(Intercepts):
             return prior_corner(self.rows, near)
         shape, levels = s[0] ** -2, self.integrals.levels
         levels = replace(levels, offset=levels.offset - math.log(shape), rest=levels.rest * shape)
-        start, integrals = near.centre if near else self.start, self.integrals
-        marginal = Marginal(Integrals(levels, integrals.link), self.rows, s[1], start, self.source)
+        start, integrals = near.centre if near else self.start, copy(self.integrals)
+        integrals.levels = levels  # The copy shares the compiled loops.
+        marginal = Marginal(integrals, self.rows, s[1], start, self.source)
         height = marginal.log_height + self.constant + self.pooled.height(np.array([shape]))[0]
         bound = MarginalBound(marginal, np.eye(len(start)))
         return Corner(bound, marginal.centre, marginal.to_z, float(height))
