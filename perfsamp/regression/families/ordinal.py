@@ -22,7 +22,7 @@ from perfsamp.blas import steady
 from perfsamp.errors import InputError
 from perfsamp.methods.direct.offer import Batch
 from perfsamp.regression.design.response import ORDERED
-from perfsamp.regression.design.stored import Design
+from perfsamp.regression.design.stored import MAX_CELLS, MAX_COEFFICIENTS, Design
 from perfsamp.regression.envelope.sampler import RegressionSampler
 from perfsamp.regression.families.base import Family, Known, Offer
 from perfsamp.regression.families.logit import LogitLoss
@@ -33,6 +33,7 @@ from perfsamp.regression.posterior.problem import Prior, Problem
 from perfsamp.regression.posterior.standard_form import Rows, standard_rows
 
 LOGIT = LogitLoss()
+MOST_CELLS = MAX_CELLS // 2  # A row of data may be two of the likelihood.
 SURE, STEEP = 40.0, 200.0  # An empty category's row has η = SURE + STEEP × the rows × its gap.
 CUT_PRIOR = (
     f"Prior of the cuts: each, less the linear predictor at the columns' means, is "
@@ -152,6 +153,13 @@ class Ordinal(Family):
                 "out of chain.formula, or write C(g) if it has few levels."
             )
         cuts = _cut_names(problem.categories)
+        size, most = len(problem.names + cuts), min(MAX_COEFFICIENTS, MOST_CELLS // len(problem.y))
+        if size > most:
+            raise InputError(
+                f"{problem.source}: family ordinal takes {most} coefficients and cuts on "
+                f"{len(problem.y):,} rows, and this model has {size}. Merge some of its "
+                f"{len(problem.categories)} categories, or use fewer terms."
+            )
         with steady():
             rows = ordinal_rows(problem)
         posterior = Posterior(replace(problem, names=problem.names + cuts), rows)

@@ -5,6 +5,7 @@ sign of its response is folded into η.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from scipy.special import gammaln
 from perfsamp.arrays import Floats, Ints, Reals
 
 
-class Side(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Side:
     """For each row of data, weight·l(sign·η) − count·sign·η. It is left out if its weight is 0."""
 
     sign: float

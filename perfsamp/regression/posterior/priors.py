@@ -52,6 +52,8 @@ def read_prior(chain: Section, design: Design, units: Units) -> Choice:
     if kind == "default":
         return _default(chain, design, units)
     section, names = chain.section("prior"), design.names
+    if not names:
+        raise chain.error("prior", "is given, but this model has no coefficient. Remove it.")
     mean, sd = (_by_coefficient(section, key, names) for key in _RANGES)
     setting = {
         key: dict(zip(names, values.tolist(), strict=True)) if np.ptp(values) else float(values[0])
@@ -76,6 +78,8 @@ def _default(chain: Section, design: Design, units: Units) -> Choice:
         )
     scale, mean = SCALE * units.size, np.zeros(len(spreads))
     parts = [f"each slope is N(0, ({scale:g}/s)^2), with s the sd of its column"]
+    if not design.names:
+        parts = ["there is no coefficient"]
     if intercept:
         mean[0] = units.centre
         parts.append(f"the linear predictor at the columns' means is N({mean[0]:g}, {scale:g}^2)")

@@ -166,6 +166,11 @@ def test_no_posterior_under_a_flat_prior(case, said):
         FAMILY.offer(case)
 
 
+def test_the_cuts_count_toward_the_size_of_a_design():
+    with pytest.raises(InputError, match="takes 275 coefficients and cuts.*300 categories"):
+        FAMILY.offer(ordinal([], np.arange(200_000) % 300))
+
+
 def test_chances_slopes_likelihood_and_simulation_agree():
     own, eta = np.array([[-1, 0.5, 0.6], [0, 1, 3]]), np.array([[-2, 0, 1, 40], [0.3, 1, 2, -40]])
     y, chances = np.array([0.0, 1, 2, 3]), FAMILY.mean(eta, own)
