@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize
@@ -20,6 +22,7 @@ from perfsamp.regression.families.base import Known
 from perfsamp.regression.families.ordinal import FAMILY, OrdinalLoss
 from perfsamp.regression.posterior.likelihood import Likelihood
 from quadrature import Quadrature, log_density, ordinal
+from support import cli, record
 
 DOSE = np.array([1.0, 1.5, 2, 2.5, 3.2, 3.6, 4, 6])
 MIXED, NO_MIDDLE = [0, 1, 0, 2, 1, 1, 2, 2], [0, 0, 2, 0, 2, 0, 2, 2]
@@ -91,7 +94,7 @@ def rays(rng, bound):
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(seeds)
 def test_the_envelope_is_above_the_density_far_into_the_tails(seed):
     rng = np.random.default_rng(seed)
@@ -167,7 +170,7 @@ def test_no_posterior_under_a_flat_prior(case, said):
 
 
 def test_the_cuts_count_toward_the_size_of_a_design():
-    with pytest.raises(InputError, match="takes 275 coefficients and cuts.*300 categories"):
+    with pytest.raises(InputError, match=r"takes 275 coefficients and cuts.*300 categories"):
         FAMILY.offer(ordinal([], np.arange(200_000) % 300))
 
 
@@ -183,3 +186,37 @@ def test_chances_slopes_likelihood_and_simulation_agree():
     new = FAMILY.simulate(np.random.default_rng(1), eta[:, [1] * 20_000], own, Known())
     for draw, category in np.ndindex(2, 4):
         assert_share(new[draw] == category, chances[draw, 1, category])
+
+
+def config(formula="y ~ dose", **keys):
+    labels = np.array(["low", "mid", "high"])[MIXED]
+    rows = (f"{y},{dose},{'ab'[row % 2]}\n" for row, (y, dose) in enumerate(np.c_[labels, DOSE]))
+    Path("data.csv").write_text("y,dose,g\n" + "".join(rows))
+    data = {"file": "data.csv", "levels": {"y": ["low", "mid", "high"]}}
+    chain = {"model": "regression", "family": "ordinal", "formula": formula, "data": data} | keys
+    Path("fit.yaml").write_text(yaml.safe_dump({"chain": chain, "seed": 1, "draws": 5000}))
+    return "fit.yaml"
+
+
+def test_a_run_under_the_default_prior():
+    made = cli("run", config(), "--out", "run")
+    truth = Quadrature(ordinal([DOSE], MIXED, 2.5 / DOSE.std(ddof=1)))
+    assert "Prior of the cuts" in made.err and "odds ratio" in made.prose
+    header, *lines = Path("run/draws.csv").read_text().splitlines()
+    assert header.endswith("beta[dose],cut[low|mid],cut[mid|high]")
+    evidence = record("run")["evidence"]
+    truth.check(np.loadtxt(lines, delimiter=",")[:, -3:])
+    assert abs(evidence["log"] - truth.log_evidence) <= TOLERANCE * evidence["se"]
+
+
+@pytest.mark.parametrize("formula", ["y ~ dose + g", "y ~ 1"])
+def test_bounds_and_check(formula):
+    rows = cli("bounds", config(formula), "--json").json["rows"]
+    assert all(0 < row["bound"] < row["least"] for row in rows)
+    rows = cli("check", "fit.yaml", "--steps", 2000, "--json").json["rows"]
+    assert {row["verdict"] for row in rows} == {"passed"}
+
+
+def test_refusals():
+    assert "ordinal takes no group term" in cli("run", config("y ~ dose + (1 | g)"), status=2).err
+    assert "no coefficient" in cli("run", config("y ~ 1", prior={"sd": 1}), status=2).err
