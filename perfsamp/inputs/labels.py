@@ -17,6 +17,7 @@ from perfsamp.inputs.text import JOINERS
 
 _WHOLE = re.compile(r"(-?[0-9]+)[.,]0{1,2}")
 _SUBTOTAL = re.compile(r"\b(?:(?:sub-?)?totals?|means?)\b", re.IGNORECASE)
+_DITTO = ('"', "''", "”", "〃", '-"-', "ditto")
 _UNSEEN = dict.fromkeys(map(ord, f"{JOINERS}\u200b\u200e\u200f\ufeff"))
 _COMPARED = 50_000  # levels; a column with more is no model's factor
 
@@ -99,17 +100,27 @@ def _plainly(label: str) -> str:
     return whole[1] if (whole := _WHOLE.fullmatch(label)) else " ".join(label.split())
 
 
+def folded(label: str) -> str:
+    """The same for labels that may differ only by a slip, such as Low and low."""
+    look = unicodedata.normalize("NFKC", label).translate(_UNSEEN).casefold()
+    return "".join(look.rstrip(".,;").split())
+
+
 def _point_out(grid: Grid, rows: dict[str, int], name: str) -> None:
     seen: dict[str | float, str] = {}
     for label, row in rows.items():
-        look = unicodedata.normalize("NFKC", label).translate(_UNSEEN).casefold()
         value = readings(label).get(".") if len(label) < 16 else None
-        if (twin := seen.setdefault(look if value is None else value, label)) != label:
+        if (twin := seen.setdefault(folded(label) if value is None else value, label)) != label:
             grid.notice(
                 f"{quoted(twin)} and {quoted(label)} under {name} are taken as different groups, "
                 f"from {grid.where(rows[twin])} and {grid.where(row)}"
             )
             break
+    if ditto := next((label for label in rows if label.lower() in _DITTO), None):
+        grid.notice(
+            f"{quoted(ditto)} under {name}, from {grid.where(rows[ditto])}, is a label of its own. "
+            "If it stands for the one above, write that in its place"
+        )
     if total := next(filter(_SUBTOTAL.search, rows), None):
         grid.notice(
             f"{quoted(total)} under {name}, from {grid.where(rows[total])}, counts as data. "

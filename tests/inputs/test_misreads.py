@@ -116,6 +116,8 @@ def test_what_gives_the_clean_result(text, said):
         ("A Total,3 / D,9", {"A Total": 3, "D": 9}, "from line 8, counts as data"),
         ("1,3 / 1.0,5", {"1": 4}, "'1.0' on line 9 is taken as '1' on line 8"),
         ("x z,3 / x\xa0z,5", {"x z": 4}, "on line 9 is taken as 'x z' on line 8"),
+        ("x,3 / x.,5", {"x": 3, "x.": 5}, "different groups, from line 8 and line 9"),
+        ('"""",3', {'"': 3}, "from line 8, is a label of its own"),
         ("1.1,3 / 1.10,5", {"1.1": 3, "1.10": 5}, "different groups, from line 8 and line 9"),
         ("xz,3 / x\xadz,5", {"xz": 3, "x\xadz": 5}, "different groups, from line 8 and line 9"),
     ],
