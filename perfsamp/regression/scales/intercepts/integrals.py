@@ -43,8 +43,11 @@ class Integrals:
     def __init__(self, levels: Levels, link: LevelLoss) -> None:
         self.levels, self.link, self.copies = levels, link, levels.copies
         self.count = len(levels.stands_for)
-        self.function = _compiled(link.function, (0.0, np.zeros((1, 1)), 0, 0, True), POINTED)
         self._kernels: dict[Callable[..., None], Any] = {}
+
+    @cached_property
+    def function(self) -> Any:
+        return _compiled(self.link.function, (0.0, np.zeros((1, 1)), 0, 0, True), POINTED)
 
     def _run(self, kernel: Callable[..., None], options: Any, *more: Any) -> None:
         if kernel not in self._kernels:

@@ -58,10 +58,17 @@ class Intercepts(Scaled):
         bound = MarginalBound(marginal, np.eye(len(start)))
         return Corner(bound, marginal.centre, marginal.to_z, marginal.log_height + self.constant)
 
-    def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
+    def _points(self, s: Floats, z: Floats) -> Points:
+        return Points(z, s[:, 0])
+
+    def _log_prior(self, s: Floats, z: Floats) -> Floats:
+        """Of z, with every constant of the likelihood too."""
         misfits = z @ self.rows.prior_root.T - self.rows.prior_shift
-        rest: Floats = self.constant - np.square(misfits).sum(axis=1) / 2
-        points = Points(z, s[:, 0])
+        logs: Floats = self.constant - np.square(misfits).sum(axis=1) / 2
+        return logs
+
+    def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
+        rest, points = self._log_prior(s, z), self._points(s, z)
         return rest + self.integrals.logs(points, None if levels is None else levels - rest)
 
     def rounding(self, lows: tuple[float, ...]) -> float:
@@ -69,7 +76,7 @@ class Intercepts(Scaled):
         return 1e-9 + 3 * FINE * self.integrals.count + ROUNDING * sizes
 
     def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
-        effects = self.integrals.effects(rng, Points(z, s[:, 0]))
+        effects = self.integrals.effects(rng, self._points(s, z))
         return np.hstack([z @ self.rows.to_own.T, s, effects])
 
     def advice(self, corner: Corner) -> str:

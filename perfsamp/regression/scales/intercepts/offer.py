@@ -1,64 +1,70 @@
 """Which group terms the integrals serve, and which priors leave no posterior."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from perfsamp.blas import steady
 from perfsamp.errors import InputError
 from perfsamp.inputs.text import printable
-from perfsamp.methods.direct.offer import Rejection
-from perfsamp.regression.design.expression import short
+from perfsamp.regression.design.expression import listed, short
 from perfsamp.regression.design.stored import GroupTerm
 from perfsamp.regression.families.base import Offer
 from perfsamp.regression.posterior.density import Posterior
 from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.standard_form import standard_rows
+from perfsamp.regression.scales.corners.sampler import CornerSampler, cut_notes
+from perfsamp.regression.scales.intercepts.integrals import Integrals
 from perfsamp.regression.scales.intercepts.levels import LevelLoss, Levels, levels_of
+from perfsamp.regression.scales.intercepts.model import Intercepts
+from perfsamp.regression.scales.intercepts.second import TwoFactors
+
+MOST_IN_SECOND = 100  # levels
 
 
 def intercepts_offer(problem: Problem, link: LevelLoss, family: str) -> Offer:
-    term = only_intercept(problem, family)
-    # Whatever the sd, the same directions are collinear or separated as without the groups.
-    pooled = Posterior(replace(problem, groups=()), link.loss)
-    notes, start = pooled.notes, pooled.centre
+    _refuse_terms(problem, family, 2)
+    # Whatever the sds, the same directions are collinear or separated as without the groups.
+    pooled = Posterior(problem, link.loss)
     with steady():
         rows = standard_rows(problem, link.loss)
-        levels = levels_of(problem, term.codes, link.rest(problem), rows.to_own)
-        refuse_improper(problem, term, levels, link)
-
-    def rejection() -> Rejection:
-        from perfsamp.regression.scales.corners.sampler import CornerSampler
-        from perfsamp.regression.scales.intercepts.integrals import Integrals
-        from perfsamp.regression.scales.intercepts.model import Intercepts
-
-        return CornerSampler(Intercepts(problem, Integrals(levels, link), rows, start))
-
-    return Offer(notes, rejection)
+        for term in problem.groups:
+            levels = levels_of(problem, term.codes, link.rest(problem), rows.to_own)
+            refuse_improper(problem, term, levels, link)
+        if len(problem.groups) == 1:
+            model = Intercepts(problem, Integrals(levels, link), rows, pooled.centre)
+        else:
+            model = TwoFactors(problem, link, rows, pooled.centre)
+    return Offer((*pooled.notes, *cut_notes(model.scales)), lambda: CornerSampler(model))
 
 
 def only_intercept(problem: Problem, family: str) -> GroupTerm:
-    slopes = [
-        f"{short(effect)} by {short(term.factor)}"
-        for term in problem.groups
-        for effect, column in zip(term.effects, term.z.T, strict=True)
-        if effect != "Intercept" or (column != 1).any()
-    ]
-    first = short(problem.groups[0].factor)
-    if slopes:
-        raise _error(
-            problem,
-            f"family {family} takes no random slope, such as that of {slopes[0]}. Only gaussian "
-            f"does. Write (1 | {first}) in chain.formula.",
-        )
-    if len(problem.groups) > 1:
-        raise _error(
-            problem,
-            f"family {family} takes one grouping factor, and chain.formula has both {first} and "
-            f"{short(problem.groups[1].factor)}. Keep the one with more levels. Write the other "
-            "with C( ) if it has few.",
-        )
+    _refuse_terms(problem, family, 1)
     return problem.groups[0]
+
+
+def _refuse_terms(problem: Problem, family: str, most: int) -> None:
+    for term in problem.groups:
+        if slopes := [effect for effect in term.effects if effect != "Intercept"]:
+            factor = short(term.factor)
+            raise _error(
+                problem,
+                f"family {family} takes no random slope, such as that of {short(slopes[0])} by "
+                f"{factor}. Only gaussian does. Write (1 | {factor}) in chain.formula.",
+            )
+    terms = sorted(problem.groups, key=lambda term: -len(term.levels))
+    if len(terms) > most:
+        raise _error(
+            problem,
+            f"family {family} takes {('one grouping factor', 'two grouping factors')[most - 1]} "
+            f"at most, and chain.formula has {listed(short(term.factor) for term in terms)}. Take "
+            f"out {short(terms[-1].factor)}, or write it with C( ) if it has few levels.",
+        )
+    if len(terms) == 2 and len(terms[1].levels) > MOST_IN_SECOND:
+        many, few = (f"{short(term.factor)} has {len(term.levels):,}" for term in terms)
+        raise _error(
+            problem,
+            f"family {family} takes a second grouping factor only if it has at most "
+            f"{MOST_IN_SECOND} levels, but {many} and {few}. Take one out of chain.formula.",
+        )
 
 
 def refuse_improper(problem: Problem, term: GroupTerm, levels: Levels, link: LevelLoss) -> None:
