@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from perfsamp.arrays import Floats
 from perfsamp.config import Config
+from perfsamp.display.layout import Table
 
 
 class Panels(NamedTuple):
@@ -45,7 +46,7 @@ class Model(ABC):
         """More entries for run.json. With `effects`, the summary gives signs and ratios."""
         return {}
 
-    def plots(self, draws: Floats, rng: Generator) -> list[Panels]:
+    def sections(self, draws: Floats, rng: Generator, level: float) -> list[Table | Panels]:
         """The model's own sections of the report, from a sample of a run's draws."""
         return []
 

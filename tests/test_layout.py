@@ -7,6 +7,7 @@ import re
 import pytest
 
 from perfsamp.methods import PACKAGES
+from perfsamp.regression.families import NAMES
 from support import ROOT
 
 SOURCES = {
@@ -36,6 +37,25 @@ def test_no_import_circle():
 def test_control_an_import_of_the_api_from_the_errors():
     with pytest.raises(graphlib.CycleError):
         graphlib.TopologicalSorter(GRAPH | {"perfsamp.errors": {"perfsamp.api"}}).prepare()
+
+
+def test_a_regressions_imports_follow_its_stages():
+    stages = ["design", "posterior", "envelope", "ball", "scales", "families", "answers", "model"]
+    places = {
+        module: stages.index(module.split(".")[2])
+        for module in SOURCES
+        if module.startswith("perfsamp.regression.")
+    }
+    assert set(places.values()) == set(range(len(stages)))
+    for module, place in places.items():
+        assert all(places.get(other, 0) <= place for other in GRAPH[module]), module
+
+
+def test_only_the_list_of_families_imports_one():
+    families = {f"perfsamp.regression.families.{name}" for name in NAMES}
+    assert families <= SOURCES.keys()
+    for module, imported in GRAPH.items():
+        assert module in families or not imported & families, module
 
 
 def test_workers_storage_and_commands_know_no_method():

@@ -123,4 +123,4 @@ def export(folder: Path, out: Path | None) -> None:
     for line in incompleteness(run.record, run.folder):
         notice(line)
     with writing(_target(folder, "draws.nc", out)) as draft:
-        write_netcdf(run, draft)
+        write_netcdf(run, draft, notice)

@@ -14,7 +14,7 @@ from perfsamp.arrays import Floats
 from perfsamp.blocks.streams import check_stream
 from perfsamp.chains.driving import Driven
 from perfsamp.config import Config
-from perfsamp.display.layout import Notify
+from perfsamp.display.layout import Notify, Table
 from perfsamp.display.stages import stage
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.suggestion import suggestion
@@ -172,10 +172,11 @@ class Regression(Enveloped, Coalescing):
             },
         }
 
-    def plots(self, draws: Floats, rng: Generator) -> list[Panels]:
-        from perfsamp.regression.answers.plots import regression_plots
+    def sections(self, draws: Floats, rng: Generator, level: float) -> list[Table | Panels]:
+        from perfsamp.regression.answers.fitted import Fitted
+        from perfsamp.regression.answers.plots import regression_sections
 
-        return regression_plots(self.design, self.family.name, draws, rng)
+        return regression_sections(Fitted(self.design, self.family, draws), rng, level)
 
 
 def _family(chain: Section) -> Family:

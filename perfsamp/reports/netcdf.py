@@ -1,20 +1,25 @@
 """A run as the netCDF file that ArviZ opens: one chain, written a batch at a time."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from perfsamp.blas import steady
 from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
 from perfsamp.columns import variables
+from perfsamp.display.layout import Notify
 from perfsamp.errors import missing_extra
+from perfsamp.reports.reference import report_stream, stored_model
 from perfsamp.storage.files import COUNTS, DRAWS
 from perfsamp.storage.reader import StoredRun
 
+MOST_VALUES = 5 * 10**7  # draws × rows of a regression, which take 400 MB
 
-def write_netcdf(run: StoredRun, path: Path) -> None:
+
+def write_netcdf(run: StoredRun, path: Path, notify: Notify) -> None:
     try:
         import h5netcdf
         import h5py
@@ -35,11 +40,49 @@ def write_netcdf(run: StoredRun, path: Path) -> None:
             ("posterior", DRAWS, run.columns, "f8"),
             ("sample_stats", COUNTS, COUNT_NAMES, "i8"),
         ):
-            group = file.create_group(name)
-            group.attrs.update(attributes)
-            _coordinate(group, "chain", np.arange(1))
-            _coordinate(group, "draw", np.arange(record["draws"]))
+            group = _group(file, name, attributes, record["draws"])
             _fill(_declare(group, columns, kind, h5py.string_dtype()), run.batches(table))
+        if "family" in record and record["draws"]:
+            _add_rows(file, run, attributes, notify)
+
+
+def _group(file: Any, name: str, attributes: Mapping[str, Any], draws: int | None) -> Any:
+    group = file.create_group(name)
+    group.attrs.update(attributes)
+    if draws is not None:
+        _coordinate(group, "chain", np.arange(1))
+        _coordinate(group, "draw", np.arange(draws))
+    return group
+
+
+def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Notify) -> None:
+    """A regression's response `y`, with its log likelihood and a simulated copy for each draw."""
+    from perfsamp.regression.answers.fitted import Fitted
+    from perfsamp.regression.model import Regression
+
+    model = stored_model(run)
+    assert isinstance(model, Regression)
+    y, rng = model.design.y, report_stream(run)
+    draws = run.table(DRAWS, MOST_VALUES // max(len(y), len(run.columns)))
+    if len(draws) < run.record["draws"]:
+        notify(
+            f"To keep the file small, log_likelihood and posterior_predictive have only the first "
+            f"{len(draws):,} of the {run.record['draws']:,} draws."
+        )
+    if categories := model.design.categories:
+        attributes = attributes | {"categories": list(categories)}
+    fitted, values = Fitted(model.design, model.family, draws), np.empty((1, len(draws), len(y)))
+    for name in ("observed_data", "log_likelihood", "posterior_predictive"):
+        group = _group(file, name, attributes, None if name == "observed_data" else len(draws))
+        _coordinate(group, "row", np.arange(len(y)))
+        if name == "observed_data":
+            group.create_variable("y", ("row",), data=y)
+            continue
+        with steady(), np.errstate(all="ignore"):
+            for slab in fitted.slabs():
+                part = slab.log_likelihood(y) if name == "log_likelihood" else slab.simulate(rng)
+                values[0, :, slab.places] = part
+        group.create_variable("y", ("chain", "draw", "row"), data=values)
 
 
 def _coordinate(group: Any, name: str, values: Any) -> None:

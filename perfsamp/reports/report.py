@@ -1,6 +1,7 @@
 """What report.html shows, and in which order."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from scipy.stats import ks_2samp
 from perfsamp.arrays import Floats
 from perfsamp.columns import leading, parameters, variables
 from perfsamp.display import html
+from perfsamp.display.figures import GREY
 from perfsamp.display.intervals import interval_plot
-from perfsamp.display.layout import Verbatim
+from perfsamp.display.layout import Table, Verbatim
 from perfsamp.methods import method_named
 from perfsamp.model import Model
 from perfsamp.reports import draw_plots
@@ -23,9 +25,11 @@ from perfsamp.storage.reader import StoredRun
 PLOTTED_COLUMNS = 6
 PLOTTED_DRAWS = 100_000  # The draws are independent, so the first ones are a fair sample.
 MODEL_DRAWS = 4000  # with all their columns, for the plots of a model
+MODEL_VALUES = 2**23
 FEWEST_DRAWS = 5
 LISTED = 120  # columns in the table, and names in an interval plot
 AGREEMENT = "Q-Q plots against the direct sampler"
+INTERVALS = "Medians, with central 50% and 90% intervals."
 Summary = Sequence[Mapping[str, Any]]
 
 
@@ -40,26 +44,29 @@ def report_page(run: StoredRun, summary: Summary, level: float) -> str:
     results = [html.block(block) for block in describe_results(run, listed, level)]
     first = len(summary_tables(run, listed, level))
     failure = [Verbatim(record["failure"])] if record["failure"] else []
+    heading = f"{method.heading(record)}, seed {record['seed']}, perfsamp {record['version']}."
     parts = [
-        html.block(
-            f"{method.heading(record)}, seed {record['seed']}, perfsamp {record['version']}."
-        ),
         html.warning([*failure, *incompleteness(record, run.folder)]),
         *map(html.block, record["notes"]),
-        *results[-1:],
         *results[:first],
     ]
     if record["draws"] >= FEWEST_DRAWS:
         with np.errstate(all="ignore"):
-            parts += [*_draw_sections(run, summary), *_cost_sections(run)]
+            parts += [*_draw_sections(run, summary, level), *_cost_sections(run)]
     else:
         parts.append(html.block(f"Plots need at least {FEWEST_DRAWS} draws."))
+    parts += [html.heading("The sampler"), html.block(heading), *results[-1:]]
     parts += [*results[first:-1], *map(html.block, method.describe(record))]
     return html.page(f"perfsamp: {run.folder.resolve().name}", parts)
 
 
-def _draw_sections(run: StoredRun, summary: Summary) -> Iterator[str]:
-    places = leading(run.columns, PLOTTED_COLUMNS)
+def _draw_sections(run: StoredRun, summary: Summary, level: float) -> Iterator[str]:
+    if model := stored_model(run):
+        yield from _model_sections(run, model, level)
+    named = parameters(run.columns, run.record)
+    if terms := run.record.get("groups"):
+        yield _group_effects(terms, summary[len(named) :])
+    places = leading(named, PLOTTED_COLUMNS)
     draws = run.table(DRAWS, PLOTTED_DRAWS, places)
     columns = {run.columns[place]: values for place, values in zip(places, draws.T, strict=True)}
     which = "all" if len(draws) == run.record["draws"] else "the first"
@@ -70,16 +77,14 @@ def _draw_sections(run: StoredRun, summary: Summary) -> Iterator[str]:
         + some * (len(places) < len(run.columns)),
         ((name, draw_plots.marginal_plot(values)) for name, values in columns.items()),
     )
-    vectors = [(name, v) for name, v in variables(run.columns).items() if len(v.places) > 1]
+    vectors = [(name, v) for name, v in variables(named).items() if len(v.places) > 1]
     if vectors:
         yield html.panels(
             "Intervals",
-            "Medians, with central 50% and 90% intervals.",
+            INTERVALS,
             (_intervals(name, v.labels, [summary[p] for p in v.places]) for name, v in vectors[:8]),
             wide=True,
         )
-    if model := stored_model(run):
-        yield from _model_sections(run, model)
     if (reference := reference_draws(run, model, places)) is not None:
         yield _agreement(run, columns, reference)
     elif model is None:
@@ -98,10 +103,25 @@ def _intervals(name: str, labels: Sequence[str], rows: Summary) -> tuple[str, An
     return caption, interval_plot(labels, quantiles, named)
 
 
-def _model_sections(run: StoredRun, model: Model) -> Iterator[str]:
-    draws = run.table(DRAWS, min(MODEL_DRAWS, 2**21 // len(run.columns)))
-    for panels in model.plots(draws, report_stream(run)):
-        yield html.panels(*panels, wide=True)
+def _group_effects(terms: Sequence[Mapping[str, Any]], rows: Summary) -> str:
+    plots, rest = [], iter(rows)
+    for term in terms:
+        for effect in term["effects"]:
+            name = f"{effect}|{term['factor']}"
+            own = sorted(islice(rest, term["levels"]), key=lambda row: row["q50"])
+            levels = [row["name"][len(f"b[{name}=") : -1] for row in own]
+            plots.append(_intervals(f"b[{name}]", levels, own))
+            plots[-1][1].axvline(0, color=GREY, linewidth=1)
+    text = f"Each level's departure from the coefficient, in order. {INTERVALS}"
+    return html.panels("Group effects", text, plots, wide=True)
+
+
+def _model_sections(run: StoredRun, model: Model, level: float) -> Iterator[str]:
+    draws = run.table(DRAWS, min(MODEL_DRAWS, max(MODEL_VALUES // len(run.columns), 100)))
+    for section in model.sections(draws, report_stream(run), level):
+        yield (
+            html.block(section) if isinstance(section, Table) else html.panels(*section, wide=True)
+        )
 
 
 def _agreement(run: StoredRun, columns: Mapping[str, Floats], reference: Floats) -> str:

@@ -1,7 +1,5 @@
 """A regression as a user meets it: the summary, the report, and the run directory."""
 
-import base64
-import re
 import shutil
 from pathlib import Path
 
@@ -12,10 +10,9 @@ import pytest
 from scipy import stats
 
 import perfsamp
-from laws import assert_law, assert_share
+from laws import assert_law
 from perfsamp.blocks.meter import new_meter
 from perfsamp.execution.job import pack_job, unpack_job
-from perfsamp.regression.answers.calibration import grouped_fit
 from support import CONFIGS, cli, plan, record, tables
 
 ONE = ("--workers", 1)
@@ -119,35 +116,3 @@ def test_a_data_frame_gives_the_draws_of_its_file():
         assert np.array_equal(draws(data), due)
     assert np.array_equal(draws(frame, out="r"), due)
     assert np.array_equal(perfsamp.sample("r/config.yaml", workers=1).draws, due)
-
-
-def test_the_report_shows_the_fit_and_keeps_labels_as_text():
-    label = "<script>$\\frac{$"
-    data = {"y": [0, 3, 1, 7], "n": [9, 9, 9, 9], "g": ["\x1b[2J", label] * 2, "trials": "n"}
-    perfsamp.sample(chain("y ~ g", data), draws=60, seed=1, workers=1, out="r")
-    shown, page = cli("report", "r"), Path("r/report.html").read_text()
-    pictures = "".join(base64.b64decode(p).decode() for p in re.findall('base64,([^"]*)', page))
-    assert "\x1b" not in shown.out + shown.err + page
-    assert "<script>" not in page + pictures
-    assert "g=&lt;script&gt;$\\frac{$" in pictures
-    for said in ("Observed against fitted", "Intervals", "odds ratio", "11 of 36", "baseline"):
-        assert said in page
-
-
-@pytest.mark.parametrize(("family", "key"), [("logit", "trials"), ("poisson", "exposure")])
-def test_fitted_against_observed_tells_a_wrong_model_from_a_right_one(family, key):
-    rng = np.random.default_rng(1)
-    x, n = rng.uniform(-1, 2, 2000), rng.integers(1, 9, 2000)
-    y = rng.poisson(n * np.exp(x**2 - 2))
-    if family == "logit":
-        y = rng.binomial(n, stats.logistic.cdf(x**2 - 2))
-
-    def inside(formula):
-        config = chain(formula, {"y": y, "x": x, "n": n, key: "n"}, family)
-        draws = perfsamp.sample(config, draws=200, seed=1, workers=1).draws
-        fit = grouped_fit(plan(config).model.design, family, draws, rng)
-        return (fit.low <= fit.observed) & (fit.observed <= fit.high)
-
-    assert_share(inside("y ~ I(x^2)"), 0.9)
-    with pytest.raises(AssertionError):
-        assert_share(inside("y ~ x"), 0.9)

@@ -1,53 +1,88 @@
-"""A regression's own plots in the report. They are for the eye: no draw depends on them."""
+"""A regression's own sections of the report. They are for the eye: no draw depends on them."""
 
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtri
 
-from perfsamp.arrays import Floats
-from perfsamp.display.figures import BLUE, GREY, WIDE, new_axes
+from perfsamp.blas import steady
+from perfsamp.display.figures import BLUE, GREY, ORANGE, WIDE, new_axes
 from perfsamp.display.intervals import LEVELS, interval_plot
+from perfsamp.display.layout import Table
 from perfsamp.model import Panels
-from perfsamp.regression.answers.calibration import Fit, grouped_fit
+from perfsamp.regression.answers.fitted import Fitted
+from perfsamp.regression.answers.replication import RANKED, Comparison, Replication, residuals
 from perfsamp.regression.design.expression import spread
-from perfsamp.regression.design.stored import Design
 
 NAMED = 120
 
 
-def regression_plots(design: Design, family: str, draws: Floats, rng: Generator) -> list[Panels]:
-    fit = grouped_fit(design, family, draws, rng)
-    unit = "chance" if family != "poisson" else "count" if design.offset is None else "rate"
-    plots = [(f"Observed against fitted {unit}", _fit_plot(fit, unit))]
-    text = (
-        f"The rows are in {len(fit.fitted)} groups, by their fitted value. A dot is what was "
-        "observed in a group. If the model is right, about 9 dots in 10 lie on their bar, which "
-        "is the central 90% of data simulated from the draws."
-    )
-    if len(design.names) > design.about["intercept"]:
-        plots.append(("Slopes on one scale", _slopes_plot(design, draws)))
-        text += " Beside it, each slope is for one sd of its column, or from 0 to 1 if that is all."
-    return [Panels("Fitted against observed, and the slopes", text, plots)]
+def regression_sections(fitted: Fitted, rng: Generator, level: float) -> list[Table | Panels]:
+    with steady():
+        return [*_slopes(fitted), _simulated(fitted, rng), _residuals(fitted, rng)]
 
 
-def _fit_plot(fit: Fit, unit: str) -> Any:
-    axes = new_axes(f"fitted {unit}", "observed", WIDE)
-    ends = [fit.fitted.min(), fit.fitted.max()]
-    axes.plot(ends, ends, color=GREY, linewidth=1)
-    axes.vlines(fit.fitted, fit.low, fit.high, color=BLUE, linewidth=4, alpha=0.4)
-    axes.plot(fit.fitted, fit.observed, "o", color="black", markersize=4)
-    axes.xaxis.get_major_locator().set_params(nbins=5)
-    if unit != "chance" and min(fit.low.min(), fit.observed.min()) > 0 and ends[1] > 30 * ends[0]:
-        axes.set(xscale="log", yscale="log")
-    return axes
+def _part(used: int, fitted: Fitted) -> str:
+    return f" They use {used:,} rows, taken at random." * (used < len(fitted.design.y))
 
 
-def _slopes_plot(design: Design, draws: Floats) -> Any:
-    first = int(design.about["intercept"])
+def _slopes(fitted: Fitted) -> list[Panels]:
+    design, first = fitted.design, int(fitted.design.about["intercept"])
     steps = [1 if np.isin(own, (0, 1)).all() else spread(own) or 1 for own in design.x.T[first:]]
-    quantiles = np.quantile(draws[:, first:] * steps, LEVELS, axis=0).T
+    if len(steps) < 2:
+        return []
+    quantiles = np.quantile(fitted.beta[:, first:] * steps, LEVELS, axis=0).T
     axes = interval_plot(design.names[first:], quantiles, len(steps) <= NAMED)
     axes.axvline(0, color=GREY, linewidth=1)
     axes.set_xlabel(f"change in the linear predictor {axes.get_xlabel()}")
+    text = "Each is for one sd of its column, or from 0 to 1 if that is all."
+    return [Panels("Slopes on one scale", text, [("Medians, 50% and 90% intervals", axes)])]
+
+
+def _comparison_plot(found: Comparison, x_name: str, y_name: str) -> Any:
+    axes = new_axes(x_name, y_name, WIDE)
+    axes.vlines(found.place, found.low, found.high, color=BLUE, linewidth=4, alpha=0.4)
+    axes.plot(found.place, found.observed, "o", color="black", markersize=4)
+    axes.xaxis.get_major_locator().set_params(nbins=5)
     return axes
+
+
+def _simulated(fitted: Fitted, rng: Generator) -> Panels:
+    copies, categories = Replication(fitted, rng), fitted.design.categories
+    axes = _comparison_plot(bins := copies.histogram(), "response", "rows")
+    if len(bins.place) <= 8 and not (bins.place % 1).any():
+        axes.set_xticks(bins.place)
+    plots = [("The response", axes)]
+    text = (
+        "A dot is what was observed, and its bar is the central 90% of data simulated from the "
+        "draws. If the model is right, at least about 9 dots in 10 lie on their bar."
+    )
+    if len((means := copies.by_fitted_value()).place) > 1:
+        axes = _comparison_plot(means, "fitted mean", "observed mean")
+        ends = [means.place.min(), means.place.max()]
+        axes.plot(ends, ends, color=GREY, linewidth=1)
+        if min(means.low.min(), means.observed.min()) > 0 and ends[1] > max(30 * ends[0], 1):
+            axes.set(xscale="log", yscale="log")
+        plots.append((f"Observed against fitted, in {len(means.place)} groups of rows", axes))
+    text += " The categories are numbered from 0." * bool(categories)
+    return Panels("Simulated against observed", text + _part(len(copies.y), fitted), plots)
+
+
+def _residuals(fitted: Fitted, rng: Generator) -> Panels:
+    predictor, scores, beyond = residuals(fitted, rng)
+    due = ndtri((scores.argsort().argsort() + 0.5) / len(scores))
+    style = {"c": np.where(beyond, ORANGE, BLUE), "s": 8, "linewidths": 0, "rasterized": True}
+    scatter = new_axes("linear predictor", "residual", WIDE)
+    scatter.scatter(predictor, scores, **style)
+    scatter.axhline(0, color=GREY, linewidth=1)
+    quantiles = new_axes("standard normal", "residual", WIDE)
+    quantiles.scatter(due, scores, **style)
+    quantiles.axline((0, 0), slope=1, color=GREY, linewidth=1)
+    text = (
+        f"Each response is ranked among {RANKED:,} that are simulated at the first draw, and its "
+        "residual is the normal score of that rank. If the model is right, the residuals are "
+        "independent standard normals. An orange one is beyond all that were simulated."
+    )
+    plots = [("Against the linear predictor", scatter), ("Normal Q-Q plot", quantiles)]
+    return Panels("Residuals", text + _part(len(scores), fitted), plots)
