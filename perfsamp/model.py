@@ -2,21 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
-from numpy.random import Generator
-
-from perfsamp.arrays import Floats
 from perfsamp.config import Config
-from perfsamp.display.layout import Table
-
-
-class Panels(NamedTuple):
-    """A section of the report."""
-
-    title: str
-    text: str
-    plots: list[tuple[str, Any]]  # each caption, and its axes
 
 
 class Model(ABC):
@@ -45,10 +33,6 @@ class Model(ABC):
     def described(self) -> dict[str, Any]:
         """More entries for run.json. With `effects`, the summary gives signs and ratios."""
         return {}
-
-    def sections(self, draws: Floats, rng: Generator, level: float) -> list[Table | Panels]:
-        """The model's own sections of the report, from a sample of a run's draws."""
-        return []
 
     def tail_indices(self) -> dict[str, float]:
         """For variables with a power-law tail, the order from which moments are infinite."""

@@ -73,7 +73,7 @@ def _interval(row: Any) -> list[str]:
     return [fixed(_finite(value), _digits(row)) for value in (row.mean, row.lower, row.upper)]
 
 
-def _subject(record: Record) -> str:
+def subject(record: Record) -> str:
     return re.sub(r" \([^()]*\)$", "", record["effects"]["on"])
 
 
@@ -92,7 +92,7 @@ def predictions_table(table: pd.DataFrame, record: Record, level: float) -> Tabl
         ]
         for row in shown.itertuples()
     ]
-    note = f"The first three figures are of {_subject(record)}. The last two hold a new observation"
+    note = f"The first three figures are of {subject(record)}. The last two hold a new observation"
     note += ", as 1 if it is in the category and 0 if not." if ordinal else "."
     if more := len(table) - len(shown):
         note += f" {more:,} more lines are in --out FILE.csv and in --json."
@@ -110,7 +110,7 @@ def effects_table(table: pd.DataFrame, record: Record, level: float) -> Table:
         for row in table.itertuples()
     ]
     note = (
-        f"Each is the change in {_subject(record)}, averaged over the rows used. For a column of "
+        f"Each is the change in {subject(record)}, averaged over the rows used. For a column of "
         "numbers it is the slope, per unit. For a level it is the change from the baseline."
     )
     return Table("Average effects", ["", "mean", *map(percent, ends(level))], rows, note)

@@ -90,6 +90,9 @@ def report(folder: Path, out: Path | None, level: float, as_json: bool) -> None:
     from perfsamp.storage.reader import StoredRun
 
     run, target = StoredRun(folder), _target(folder, "report.html", out)
+    from perfsamp.analysis.sections import regression_sections
+    from perfsamp.regression.model import Regression
+    from perfsamp.reports.reference import stored_model
     from perfsamp.reports.report import report_page
     from perfsamp.reports.summary import summarise
 
@@ -100,7 +103,9 @@ def report(folder: Path, out: Path | None, level: float, as_json: bool) -> None:
     show_results(run, as_json, [summary[place] for place in places], level)
     if run.record["failure"]:
         notice(f"It failed with: {run.record['failure']}")
-    page = report_page(run, summary, level)
+    model = stored_model(run)
+    own = regression_sections(run, model, level) if isinstance(model, Regression) else ()
+    page = report_page(run, model, summary, level, own)
     with writing(target) as draft:
         draft.write_text(page, "utf-8", "backslashreplace")
 

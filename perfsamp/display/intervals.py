@@ -11,7 +11,7 @@ from perfsamp.display.figures import BLUE, new_axes, plot_unit
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
-def _shortened(label: str) -> str:
+def shortened(label: str) -> str:
     """Names such as dose:site=north differ at either end."""
     return label if len(label) <= 31 else f"{label[:14]}...{label[-14:]}"
 
@@ -28,7 +28,7 @@ def interval_plot(labels: Sequence[str], quantiles: Floats, named: bool) -> Any:
     axes.hlines(heights, q5, q95, color=BLUE, linewidth=1, alpha=1 if named else 0.3)
     axes.hlines(heights, q25, q75, color=BLUE, linewidth=3 if named else 1)
     axes.plot(q50, heights, "o", color="black", markersize=3.5 if named else 1)
-    names = [_shortened(label) for label in labels] if named else []
+    names = [shortened(label) for label in labels] if named else []
     axes.set_yticks(heights if named else [], names, parse_math=False, fontsize=8)
     axes.set_ylim(len(heights), -1)
     axes.grid(axis="x", alpha=0.3)

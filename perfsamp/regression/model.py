@@ -8,13 +8,10 @@ from functools import cached_property
 from threading import Event
 from typing import TYPE_CHECKING, Any
 
-from numpy.random import Generator
-
-from perfsamp.arrays import Floats
 from perfsamp.blocks.streams import check_stream
 from perfsamp.chains.driving import Driven
 from perfsamp.config import Config
-from perfsamp.display.layout import Notify, Table
+from perfsamp.display.layout import Notify
 from perfsamp.display.stages import stage
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.suggestion import suggestion
@@ -23,7 +20,6 @@ from perfsamp.methods.base import Unavailable
 from perfsamp.methods.coupling.offer import Coalescing, Outlook
 from perfsamp.methods.direct.offer import Enveloped, Rejection
 from perfsamp.methods.finding import Finding
-from perfsamp.model import Panels
 from perfsamp.regression.design.data_key import DATA_KEYS, DESIGN, data_section, read_design
 from perfsamp.regression.design.expression import short
 from perfsamp.regression.families import NAMES, family_named
@@ -171,12 +167,6 @@ class Regression(Enveloped, Coalescing):
                 "tied": [f"beta[{name}]" for name in about.get("tied", ())],
             },
         }
-
-    def sections(self, draws: Floats, rng: Generator, level: float) -> list[Table | Panels]:
-        from perfsamp.regression.answers.fitted import Fitted
-        from perfsamp.regression.answers.plots import regression_sections
-
-        return regression_sections(Fitted(self.design, self.family, draws), rng, level)
 
 
 def _family(chain: Section) -> Family:

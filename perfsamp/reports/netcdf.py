@@ -74,7 +74,7 @@ def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Not
     fitted, values = Fitted(model.design, model.family, draws), np.empty((1, len(draws), len(y)))
     for name in ("observed_data", "log_likelihood", "posterior_predictive"):
         group = _group(file, name, attributes, None if name == "observed_data" else len(draws))
-        _coordinate(group, "row", np.arange(len(y)))
+        _coordinate(group, "row", fitted.rows.places)
         if name == "observed_data":
             group.create_variable("y", ("row",), data=y)
             continue

@@ -1,6 +1,6 @@
 """What report.html shows, and in which order."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -12,11 +12,11 @@ from perfsamp.columns import leading, parameters, variables
 from perfsamp.display import html
 from perfsamp.display.figures import GREY
 from perfsamp.display.intervals import interval_plot
-from perfsamp.display.layout import Table, Verbatim
+from perfsamp.display.layout import Verbatim
 from perfsamp.methods import method_named
 from perfsamp.model import Model
 from perfsamp.reports import draw_plots
-from perfsamp.reports.reference import reference_draws, report_stream, stored_model
+from perfsamp.reports.reference import reference_draws
 from perfsamp.reports.run_tables import describe_results, incompleteness, summary_tables
 from perfsamp.reports.summary import LEVELS
 from perfsamp.storage.files import DRAWS
@@ -24,8 +24,6 @@ from perfsamp.storage.reader import StoredRun
 
 PLOTTED_COLUMNS = 6
 PLOTTED_DRAWS = 100_000  # The draws are independent, so the first ones are a fair sample.
-MODEL_DRAWS = 4000  # with all their columns, for the plots of a model
-MODEL_VALUES = 2**23
 FEWEST_DRAWS = 5
 LISTED = 120  # columns in the table, and names in an interval plot
 AGREEMENT = "Q-Q plots against the direct sampler"
@@ -33,8 +31,10 @@ INTERVALS = "Medians, with central 50% and 90% intervals."
 Summary = Sequence[Mapping[str, Any]]
 
 
-def report_page(run: StoredRun, summary: Summary, level: float) -> str:
-    """`summary` has a row for every column."""
+def report_page(
+    run: StoredRun, model: Model | None, summary: Summary, level: float, own: Iterable[str]
+) -> str:
+    """`summary` has a row for every column, and `own` is the model's own sections."""
     record, method = run.record, method_named(run.record["method"])
     listed = (
         [summary[place] for place in leading(parameters(run.columns, record), LISTED)]
@@ -52,7 +52,7 @@ def report_page(run: StoredRun, summary: Summary, level: float) -> str:
     ]
     if record["draws"] >= FEWEST_DRAWS:
         with np.errstate(all="ignore"):
-            parts += [*_draw_sections(run, summary, level), *_cost_sections(run)]
+            parts += [*own, *_draw_sections(run, model, summary), *_cost_sections(run)]
     else:
         parts.append(html.block(f"Plots need at least {FEWEST_DRAWS} draws."))
     parts += [html.heading("The sampler"), html.block(heading), *results[-1:]]
@@ -60,9 +60,7 @@ def report_page(run: StoredRun, summary: Summary, level: float) -> str:
     return html.page(f"perfsamp: {run.folder.resolve().name}", parts)
 
 
-def _draw_sections(run: StoredRun, summary: Summary, level: float) -> Iterator[str]:
-    if model := stored_model(run):
-        yield from _model_sections(run, model, level)
+def _draw_sections(run: StoredRun, model: Model | None, summary: Summary) -> Iterator[str]:
     named = parameters(run.columns, run.record)
     if terms := run.record.get("groups"):
         yield _group_effects(terms, summary[len(named) :])
@@ -114,14 +112,6 @@ def _group_effects(terms: Sequence[Mapping[str, Any]], rows: Summary) -> str:
             plots[-1][1].axvline(0, color=GREY, linewidth=1)
     text = f"Each level's departure from the coefficient, in order. {INTERVALS}"
     return html.panels("Group effects", text, plots, wide=True)
-
-
-def _model_sections(run: StoredRun, model: Model, level: float) -> Iterator[str]:
-    draws = run.table(DRAWS, min(MODEL_DRAWS, max(MODEL_VALUES // len(run.columns), 100)))
-    for section in model.sections(draws, report_stream(run), level):
-        yield (
-            html.block(section) if isinstance(section, Table) else html.panels(*section, wide=True)
-        )
 
 
 def _agreement(run: StoredRun, columns: Mapping[str, Floats], reference: Floats) -> str:

@@ -70,7 +70,7 @@ class Replication:
         rows = self.rows
         predictor = rows.x @ self.fitted.beta.mean(axis=0)
         predictor += 0 if rows.offset is None else rows.offset
-        trials = np.ones(len(self.y)) if rows.known.trials is None else rows.known.trials
+        trials = np.ones(len(self.y)) if rows.trials is None else rows.trials
         count = int(np.clip(trials.sum() // ROWS_A_GROUP, 5, MOST_GROUPS))
         if len(starts := np.unique(predictor)) > count:
             starts = np.unique(np.quantile(predictor, np.arange(count) / count, method="higher"))
