@@ -69,7 +69,7 @@ class Notebook:
             if (stored := StoredRun(self.folder)).record["inputs"] != self.digests:
                 raise InputError(f"{self.folder} now holds another run. Open it again.")
             model = stored_model(stored)
-        used = draws_used(name, *run.draws.shape, notify)
+        used = draws_used(name, len(run.draws), len(run.columns), notify)
         return Analysis(name, run.info, model, run.draws[:used], notify)
 
     def summary(self, run: Run, level: float) -> Any:

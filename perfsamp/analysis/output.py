@@ -103,7 +103,8 @@ def predictions_table(table: pd.DataFrame, record: Record, level: float) -> Tabl
 def effects_table(table: pd.DataFrame, record: Record, level: float) -> Table:
     rows = [
         [
-            (row.column if row.level is None else f"{row.column}={row.level}")
+            row.column
+            + ("" if row.level is None else f"={row.level}, from {row.baseline}")
             + (f": {row.category}" if "category" in table else ""),
             *_interval(row),
         ]

@@ -49,6 +49,8 @@ class Grid:
     faults: dict[int, InputError] = field(default_factory=dict)
     originals: list[Any] = field(default_factory=list)  # a frame's own columns
     notices: list[str] = field(default_factory=list)
+    # The lines that have a cell for each column, all of them blank. They are not among the rows.
+    blanks: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     _marked: dict[str, int | None] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -155,9 +157,11 @@ class Gatherer:
         columns = [pa.chunked_array(chunks, pa.string()) for chunks in self._chunks]
         self._chunks.clear()
         grid = Grid(self.name, header, header_line, columns, np.concatenate(self._lines))
-        kept = ~grid.empty_rows()
+        kept, lengths = ~grid.empty_rows(), np.concatenate(self._lengths)
+        if (full := ~kept & (lengths >= len(header))).any():
+            grid.blanks = grid.lines[full & ~grid.filled(0)]
         grid.keep(kept)
-        return grid, np.concatenate(self._lengths)[kept]
+        return grid, lengths[kept]
 
 
 def refuse_too_large(name: str, rows: int, columns: int) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from perfsamp.arrays import Floats
+from perfsamp.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.inputs.cells import MARKS, counted, quoted, tidy
 from perfsamp.inputs.days import Days, days_of, read_days
@@ -124,6 +124,11 @@ class Table:
                 f"{self._grid.where(row)}, so all its cells are taken as labels"
             )
         return labels
+
+    def places(self) -> tuple[Ints, int]:
+        """Each row's place from 0, and how many there are, if rows of blank cells count too."""
+        lines, blanks = self._grid.lines, self._grid.blanks
+        return np.arange(len(lines)) + blanks.searchsorted(lines), len(lines) + len(blanks)
 
     def describe(self, rows: int | None = None, detail: str = "") -> str:
         """The note on what was read. `detail` follows the count of rows, as in " in 6 groups"."""

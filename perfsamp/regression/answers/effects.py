@@ -24,6 +24,7 @@ Valuer = Callable[[slice], Callable[[slice], Floats]]
 class Effect(NamedTuple):
     column: str
     level: str | None  # None for a slope
+    baseline: str | None
     category: str | None
     mean: float
     lower: float
@@ -77,18 +78,18 @@ def level_draws(fitted: Fitted, column: str, code: int) -> Floats:
 def effects(fitted: Fitted, column: str, level: float) -> Iterator[Effect]:
     """A figure that does not exist, such as the slope of sqrt(x) where an x is 0, is not finite."""
 
-    def summarised(name: str | None, draws: Floats) -> Iterator[Effect]:
+    def summarised(name: str | None, first: str | None, draws: Floats) -> Iterator[Effect]:
         with np.errstate(all="ignore"):
             figures = mean_and_ends(draws, level).reshape(-1, 3).tolist()
         for category, own in zip(fitted.design.categories or [None], figures, strict=True):
-            yield Effect(column, name, category, *own)
+            yield Effect(column, name, first, category, *own)
 
     if (levels := predictors(fitted.design)[column].levels) is None:
-        yield from summarised(None, slope_draws(fitted, column))
+        yield from summarised(None, None, slope_draws(fitted, column))
         return
     baseline = level_draws(fitted, column, 0)
     for code, name in enumerate(levels[1:], 1):
-        yield from summarised(name, level_draws(fitted, column, code) - baseline)
+        yield from summarised(name, levels[0], level_draws(fitted, column, code) - baseline)
 
 
 def curve(fitted: Fitted, column: str, level: float) -> Curve:

@@ -59,7 +59,8 @@ def table_rows(design: Design, table: Table, groups: bool = True) -> Rows:
     if se is not None and coding.se:
         problem = "is a standard error, which must be above 0. Correct it, or write NA"
         refuse_rows(frame, coding.se.text, se, se <= 0, problem)
-    notes = list(table.notices)
+    places, total = table.places()
+    notes = [said for said in table.notices if total == len(table) or "has no value" not in said]
     if gone := len(table) - len(frame):
         notes.append(f"{table.name}: no answer for {plural(gone, 'row')} ({frame.why()}).")
     return Rows(
@@ -69,8 +70,8 @@ def table_rows(design: Design, table: Table, groups: bool = True) -> Rows:
         se=se,
         z=tuple(_matrix(frame, term.effects, own.z) for term, own in terms),
         codes=tuple(_group_codes(frame, design, term, own.columns) for term, own in terms),
-        places=frame.places,
-        total=len(table),
+        places=places[frame.places],
+        total=total,
         notes=tuple(map(printable, notes)),
     )
 

@@ -39,7 +39,8 @@ class Binary(LogConcave):
 
     def simulate(self, rng: Generator, eta: Floats, own: Floats, known: Known) -> Floats:
         if known.trials is None:
-            return (rng.random(eta.shape) < self.mean(eta, own)).astype(float)
+            uniforms = rng.random(eta.shape[::-1]).T  # laid out as eta is, by rows of data
+            return (uniforms < self.mean(eta, own)).astype(float)
         return np.asarray(rng.binomial(known.trials.astype(np.int64), self.mean(eta, own)), float)
 
     def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: Known) -> Floats:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from perfsamp.arrays import Floats, Reals
 from perfsamp.regression.families.binary import Binary, BinaryLevels
@@ -89,8 +88,9 @@ class Logit(Binary):
     name, link, ratio = "logit", LogitLevels(), "odds_ratio"
 
     def mean(self, eta: Floats, own: Floats) -> Floats:
-        chance: Floats = special.expit(eta)
-        return chance
+        odds: Floats = np.exp(np.minimum(eta, 40.0))  # Past 40 the chance rounds to 1.
+        odds /= 1 + odds
+        return odds
 
     def slope(self, eta: Floats, own: Floats) -> Floats:
         slope: Floats = self.loss.derivatives(eta)[1]
