@@ -59,6 +59,8 @@ def _design(
     in_x = {product[0] for product in right.products if is_bare(product)}
 
     notes = [*frame.account(), *table.notices, f"Modelling {event}."]
+    if expanded.offsets:
+        notes.append(f"The linear predictor has {listed(own.name for own in expanded.offsets)}.")
     if expanded.dot is not None:
         notes.append(f"The . in the formula stands for {listed(expanded.dot, 30) or 'no column'}.")
     if idle := [name for name in reader.orders if name not in reader.factors]:
@@ -83,7 +85,7 @@ def _design(
         x=x,
         y=y,
         trials=left.trials and frame.values(left.trials, "the trials"),
-        offset=offset and frame.values(offset, "the offset"),
+        offset=offset and frame.refuse_extreme("the offset", frame.values(offset, "the offset")),
         about=about,
         se=se and frame.values(se, "se"),
         groups=groups,

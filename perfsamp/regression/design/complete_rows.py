@@ -14,6 +14,8 @@ from perfsamp.inputs.table import Table
 from perfsamp.inputs.text import printable
 from perfsamp.regression.design.expression import Expression, Undefined, evaluate, listed, short
 
+LARGEST = 1e100
+
 
 class Frame:
     """`raw` has each leaf's values: numbers, or the codes of levels."""
@@ -67,6 +69,17 @@ class Frame:
         with self.evaluating(name):
             values = evaluate(expression, self.raw)
         return values if values.ndim else np.full(len(self), values)
+
+    def refuse_extreme(self, name: str, values: Floats) -> Floats:
+        size = float(np.max(np.abs(values), initial=0))
+        if size and not 1 / LARGEST <= size <= LARGEST:
+            row = int(np.argmax(np.abs(values)))
+            raise self.error(
+                row,
+                f"{short(name)} is {values[row]:g} at its largest, outside {1 / LARGEST:g} to "
+                f"{LARGEST:g}. Correct it, or rescale it.",
+            )
+        return values
 
     def error(self, row: int, problem: str) -> InputError:
         """`row` counts the rows used."""

@@ -92,7 +92,7 @@ class LeftSide:
         values: Floats | Factor
         if is_factor(expression):
             own = expression.columns()[0]
-            ordered = own in self.reader.orders or expression.operation != "labels"
+            ordered = own in self.reader.orders or expression.operation == "ordered"
             values = settler.whole[own].only(settler.order(self.response))
             different = len({level.casefold() for level in settler.used[own].levels})
         else:
@@ -118,7 +118,9 @@ class LeftSide:
         """The sum of the formula's offsets and the exposure's log."""
         if variable := self.totals.get("exposure"):
             positive(frame, variable, "an exposure")
-            offsets = [*offsets, applied("log", variable.expression)]
+            if (log := applied("log", variable.expression)) in offsets:
+                raise self.data.error("exposure", "is in the formula's offset() too. Keep one.")
+            offsets = [*offsets, log]
         return reduce(partial(applied, "+"), offsets) if offsets else None
 
 

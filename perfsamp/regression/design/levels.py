@@ -62,7 +62,23 @@ def written(table: Table, name: str, values: Floats | Labels) -> Labels:
     codes, spellings = table.written(name)
     del table.notices[before:]
     gaps = values.codes < 0 if isinstance(values, Labels) else np.isnan(values)
-    return Labels(np.where(gaps, -1, codes), spellings)
+    codes = np.where(gaps, -1, codes)
+    if isinstance(values, Labels):
+        return Labels(codes, spellings)
+    numbers = _numbers(Labels(codes, spellings), values)
+    own = zip(spellings, numbers, strict=True)  # With a decimal comma, 1.000 is not 1.
+    return Labels(codes, tuple(spelled(n) if _is_misread(s, n) else s for s, n in own))
+
+
+def _numbers(cells: Labels, values: Floats) -> list[float]:
+    """Of each spelling; NaN if it is missing."""
+    numbers = np.full(len(cells.levels) + 1, np.nan)
+    numbers[cells.codes] = values
+    return list(numbers[:-1].tolist())
+
+
+def _is_misread(spelling: str, number: float) -> bool:
+    return spelling[-4:-3] in (".", ",") and _value(spelling) not in (number, None)
 
 
 def sorted_labels(values: Labels) -> Factor:
@@ -76,13 +92,11 @@ def sorted_labels(values: Labels) -> Factor:
 
 def sorted_numbers(table: Table, name: str, values: Floats) -> Factor:
     """By value. Whole numbers with other digits differ, as 1 and 01 or two long ids do."""
-    codes, spellings = written(table, name, values)
-    numbers = np.full(len(spellings) + 1, np.nan)
-    numbers[codes] = values
+    codes, spellings = cells = written(table, name, values)
     places = np.full(len(spellings) + 1, -1)
     found: dict[tuple[float, str], int] = {}  # the first spelling of each level
     merged = None
-    for code, value in enumerate(numbers[:-1].tolist()):
+    for code, value in enumerate(_numbers(cells, values)):
         if value != value:
             continue
         digits = _digits(spellings[code], value)

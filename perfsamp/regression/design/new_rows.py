@@ -14,7 +14,7 @@ from perfsamp.inputs.section import Section
 from perfsamp.inputs.table import FILE_KEYS, Table, open_table
 from perfsamp.inputs.text import printable
 from perfsamp.regression.design.coding import Coding, Product, fill, leaves
-from perfsamp.regression.design.complete_rows import Frame
+from perfsamp.regression.design.complete_rows import LARGEST, Frame
 from perfsamp.regression.design.expression import Expression, evaluate, labels, listed, short
 from perfsamp.regression.design.groups import crossed
 from perfsamp.regression.design.levels import content, match, sorted_numbers, written
@@ -137,7 +137,7 @@ def _matrix(frame: Frame, names: Sequence[str], products: Sequence[Product]) -> 
     for name, product, own in zip(names, products, x.T, strict=True):
         with frame.evaluating(name):
             fill(own, product, frame.raw)
-        refuse_rows(frame, name, own, ~np.isfinite(own), "is too large. Correct the row")
+        refuse_rows(frame, name, own, ~(abs(own) <= LARGEST), "is too large. Correct the row")
     return x
 
 

@@ -105,7 +105,7 @@ def _numbers(observed: Observed) -> Floats:
 def _varying(observed: Observed) -> Floats:
     if not spread(y := _numbers(observed)):
         raise _constant(observed.name, spelled(y[0]))
-    return y
+    return observed.frame.refuse_extreme(observed.name, y)
 
 
 def _constant(name: str, value: str) -> BadFormula:

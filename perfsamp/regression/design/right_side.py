@@ -10,7 +10,7 @@ from perfsamp.regression.design.calls import Variable
 from perfsamp.regression.design.coding import Grouping, Levels, Product, fill
 from perfsamp.regression.design.complete_rows import Frame
 from perfsamp.regression.design.contrasts import Coded, code_terms
-from perfsamp.regression.design.expression import BadFormula, short
+from perfsamp.regression.design.expression import STEPS, BadFormula, short
 from perfsamp.regression.design.factors import factor_notes, refuse_unfit
 from perfsamp.regression.design.formula import Expanded
 from perfsamp.regression.design.groups import grouping_factor, refuse_repeats, refuse_too_many
@@ -18,8 +18,6 @@ from perfsamp.regression.design.reader import Reader
 from perfsamp.regression.design.stored import MAX_CELLS, MAX_COEFFICIENTS, GroupTerm, is_bare
 from perfsamp.regression.design.syntax import EXAMPLE
 from perfsamp.regression.design.variables import Settled, Settler, is_factor
-
-LARGEST = 1e100
 
 
 class RightSide:
@@ -92,6 +90,22 @@ class RightSide:
         for factor in self.factors:
             used = self.settler.used[factor.columns[0].columns()[0]]
             yield from factor_notes(factor, self.coded, used, self.reader)
+        if name := next(_lone_comparisons(self.fixed), None):
+            yield (
+                f"{name} is one column of 0 and 1 here, and R would give its 0 a coefficient too. "
+                "For that, add the rest of its term, or the intercept."
+            )
+
+
+def _lone_comparisons(coded: Sequence[Coded]) -> Iterator[str]:
+    """Those that would keep their baseline, were they factors."""
+    for place, term in enumerate(coded):
+        for variable in (v for v in term.variables if not v.is_factor):
+            top = next(part for part in variable.columns[0].walk() if part.operation != "I")
+            rest = set(term.variables) - {variable}
+            before = coded[:place] if rest else [other for other in coded if other.are_levels]
+            if top.operation in STEPS and not any(rest <= set(t.variables) for t in before):
+                yield variable.name
 
 
 def _is_curve(variable: Settled) -> bool:
@@ -126,11 +140,5 @@ def matrix(frame: Frame, names: Sequence[str], products: Sequence[Product]) -> F
             fill(own, product, frame.raw)
         if is_bare(product):
             frame.raw[product[0]] = own
-        row = int(np.argmax(np.abs(own)))
-        if own[row] and not 1 / LARGEST <= abs(own[row]) <= LARGEST:
-            raise frame.error(
-                row,
-                f"{short(name)} is {own[row]:g} at its largest, outside {1 / LARGEST:g} to "
-                f"{LARGEST:g}. Correct it, or rescale it.",
-            )
+        frame.refuse_extreme(name, own)
     return x

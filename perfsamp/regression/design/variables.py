@@ -131,11 +131,11 @@ class Settler:
         inside = self._scaled(inside, name, centre=True, divide=True)
         t = self.frame.values(inside, name)
         before, value, norm = np.zeros(len(t)), np.full(len(t), len(t) ** -0.5), 0.0
-        steps = [float(value[0])]
+        steps, enough = [float(value[0])], len(np.unique(t)) > most
         for _ in range(most):
             centre = float(np.sum(t * value**2))
             before, value = value, (t - centre) * value - norm * before
-            if (norm := float(np.sqrt(np.sum(value**2)))) < 1e-7 or len(np.unique(t)) <= most:
+            if (norm := float(np.sqrt(np.sum(value**2)))) < 1e-7 or not enough:
                 raise BadFormula(
                     f"has {short(name)}, whose column has too few different values for that "
                     "degree. Lower it."
