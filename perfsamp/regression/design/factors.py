@@ -1,6 +1,5 @@
 """What a user is told of each factor, and the columns that cannot be one."""
 
-import unicodedata
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -40,8 +39,10 @@ def factor_notes(
     if all(0 in own for own in places):
         baseline = "no baseline"
     yield f"{factor.name} is a factor with {baseline}. Its levels: {listed(factor.labels, 12)}."
-    if doubt := _doubt(used):
-        yield f"In {factor.name}, {doubt}. If that is a slip, correct the data."
+    sizes = used.sizes()
+    if sizes.mean() >= RARE and sizes.min() == 1:
+        lone = listed((f"'{used.levels[code]}'" for code in np.flatnonzero(sizes == 1)), 3)
+        yield f"In {factor.name}, only one row has {lone}. If that is a slip, correct the data."
     if name in reader.orders:
         if unused := [level for level in reader.orders[name] if level not in used.levels]:
             yield f"No row used has {listed(unused)} under {name}, so it has no such level."
@@ -53,18 +54,3 @@ def factor_notes(
                 f"The levels of {name} are sorted, and its categories are in another order. For "
                 f"theirs, add `levels: {{{name}: [{order}]}}` to chain.data."
             )
-
-
-def _folded(level: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", level).casefold().rstrip(".,;").split())
-
-
-def _doubt(factor: Factor) -> str:
-    """Signs of a mistyped label."""
-    last = {_folded(level): level for level in factor.levels}
-    for level in factor.levels:
-        if (twin := last[_folded(level)]) != level:
-            return f"'{short(level)}' and '{short(twin)}' are taken as different levels"
-    sizes = factor.sizes()
-    lone = [f"'{factor.levels[code]}'" for code in np.flatnonzero(sizes == 1)]
-    return f"only one row has {listed(lone, 3)}" if lone and sizes.mean() >= RARE else ""

@@ -133,7 +133,8 @@ def match(spellings: Iterable[str], known: Sequence[str]) -> list[int]:
         keys = [likeness(label) for label in known]
         times = Counter(keys)
         taken = set(found) if likeness is _value else ()  # Beside a 1, 01 is another label.
-        alike = {k: at for at, k in enumerate(keys) if times[k] == 1 and k is not None}
+        alike = {key: at for at, key in enumerate(keys) if times[key] == 1}
+        alike.pop(None, None)
         for at in (at for at, place in enumerate(found) if place < 0):
             place = alike.get(likeness(spellings[at]), -1)
             found[at] = -1 if place in taken and _WHOLE.fullmatch(spellings[at]) else place

@@ -158,7 +158,7 @@ def why_different(first: Design, second: Design) -> str | None:
 def _responses(design: Design) -> Floats:
     """Categories that are whole numbers are the same response as those numbers."""
     if design.categories and all(own.removeprefix("-").isdecimal() for own in design.categories):
-        return np.array([float(own) for own in design.categories])[design.y.astype(int)]
+        return np.take([float(own) for own in design.categories], design.y.astype(int))
     return design.y
 
 

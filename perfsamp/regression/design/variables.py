@@ -121,7 +121,7 @@ class Settler:
                 f"has {short(name)}, of a column that is the same in every row used. Remove it."
             )
         if centre:
-            inside = applied("-", inside, number(np.mean(values)))
+            inside = applied("-", inside, number(float(np.mean(values))))
         else:  # R then divides by the root mean square.
             size = np.hypot(size, np.mean(values) * np.sqrt(len(values) / (len(values) - 1)))
         return applied("/", inside, number(size)) if divide else inside

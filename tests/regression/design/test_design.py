@@ -223,7 +223,7 @@ def test_columns_that_are_not_the_factors_they_seem():
 
 
 @pytest.mark.parametrize(
-    ("slip", "said"), [("East.", "'East.' and 'east' are"), ("eats", "only one row has 'eats'")]
+    ("slip", "said"), [("East.", "'East.' and 'east' under"), ("eats", "only one row has 'eats'")]
 )
 def test_a_mistyped_label_is_pointed_out(slip, said):
     data = {"y": [0, 1] * 20, "g": [slip, "east", *["east", "west"] * 19]}
