@@ -53,7 +53,10 @@ def gather(text: TextIO, first: int, separator: str, width: int, into: Gatherer)
         block += "" if block.endswith("\n") else "\n"
         if columns := _regular(block, separator, into.width):
             count = len(columns[0])
-            into.add_columns(columns, first + np.arange(count), np.full(count, len(columns)))
+            lengths = np.full(count, len(columns))
+            if len(columns) > 1 and "\n\n" in f"\n{block}":  # Arrow gives an empty line cells.
+                lengths *= [bool(line) for line in block.split("\n")[:count]]
+            into.add_columns(columns, first + np.arange(count), lengths)
         else:
             count = _irregular(block, rest, first, separator, width, into)
         first += count

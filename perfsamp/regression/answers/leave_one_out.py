@@ -86,7 +86,9 @@ def leave_one_out(fitted: Fitted, problem: Problem, refit: bool, notify: Notify)
     refitted = doubtful = 0
     for done, rows in enumerate(sets):
         if done == PILOTS and (rest := min(seconds) * (len(sets) - done)) > LONG:
-            notify(f"the {len(sets):,} refits are forecast at roughly {duration(rest)}.")
+            notify(
+                f"the other {len(sets) - done:,} refits are forecast at roughly {duration(rest)}."
+            )
         began = time.monotonic()
         try:
             with holding_stage(f"Refit {done + 1:,} of {len(sets):,}"), steady():
