@@ -74,6 +74,9 @@ def _interval(row: Any) -> list[str]:
 
 
 def subject(record: Record) -> str:
+    """The expected response, in words."""
+    if "categories" in record:
+        return "the chance of a category"
     return re.sub(r" \([^()]*\)$", "", record["effects"]["on"])
 
 

@@ -48,7 +48,7 @@ def _effects(analysis: Analysis, level: float) -> Iterator[str]:
             f"These use the first {len(analysis.draws):,} draws. `perfsamp effects` uses more."
         )
     text = (
-        f"Each shows {subject(record)}, were every row at that value, with its central "
+        f"Each shows {subject(record)}, if every row had that value, with its central "
         f"{percent(level)} interval. The rows keep their other columns and their groups."
     )
     text += f" The average is over {CURVE_ROWS} of them." * (len(design.y) > CURVE_ROWS)

@@ -160,6 +160,7 @@ class Regression(Enveloped, Coalescing):
             **self._scale_priors(),
             "data": {key: about[key] for key in facts},
             **({"groups": groups} if groups else {}),
+            **({"categories": list(self.design.categories)} if self.design.categories else {}),
             "effects": {
                 "on": about["event"],
                 "ratio": self.family.ratio,

@@ -29,7 +29,7 @@ def write_netcdf(run: StoredRun, path: Path, notify: Notify) -> None:
     # An attribute cannot be None, a bool or a mapping.
     attributes = {key: record[key] for key in ("model", "method", "factory", "seed", "status")}
     attributes |= {key: value for key, value in record["constants"].items() if value is not None}
-    attributes |= {key: record[key] for key in ("family", "formula") if key in record}
+    attributes |= {key: record[key] for key in ("family", "formula", "categories") if key in record}
     attributes |= {
         "vouched_by": record["vouched_by"],
         "inference_library": "perfsamp",
@@ -69,8 +69,6 @@ def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Not
             f"To keep the file small, log_likelihood and posterior_predictive have only the first "
             f"{len(draws):,} of the {run.record['draws']:,} draws."
         )
-    if categories := model.design.categories:
-        attributes = attributes | {"categories": list(categories)}
     fitted, values = Fitted(model.design, model.family, draws), np.empty((1, len(draws), len(y)))
     for name in ("observed_data", "log_likelihood", "posterior_predictive"):
         group = _group(file, name, attributes, None if name == "observed_data" else len(draws))

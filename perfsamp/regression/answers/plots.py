@@ -83,6 +83,7 @@ def _simulated(fitted: Fitted, rng: Generator) -> Panels:
     axes = _comparison_plot(bins := copies.histogram(), "response", "rows")
     if len(bins.place) <= 8 and not (bins.place % 1).any():
         axes.set_xticks(bins.place)
+    axes.set_ylim(bottom=0)
     plots = [("The response", axes)]
     text = (
         "A dot is what was observed, and its bar is the central 90% of data simulated from the "
