@@ -1,0 +1,1 @@
+"""Gaussian models: an envelope on boxes of the scales. docs/proof-gaussian.md has the proof."""

@@ -1,0 +1,26 @@
+"""Forecasts of work, in nanoseconds of a usual core. They depend on the model's sizes alone."""
+
+import numpy as np
+
+from perfsamp.regression.scales.boxes.reduction import Reduction
+
+CACHE = 1 << 18  # numbers in the largest array of a batch
+
+
+class Costs:
+    def __init__(self, data: Reduction) -> None:
+        levels, width = data.levels, data.width
+        pairs = sum(term.size == 2 for term in data.terms)
+        scales = 1 + len(data.terms) + 2 * pairs
+        effects = levels.size * levels.count + width
+        self.proposal = 40.0 + 30 * scales
+        self.factorization = 100 + 8.0 * levels.roots.size + 0.1 * data.between.work
+        self.factorization += width**2 * (6 + width / 100)
+        self.draw = 15.0 * effects * (1 + levels.size) + 2 * width**2 + data.parts.size
+        self.tangent = 300 * scales + 4 * self.factorization
+        self.split = (3 + scales) * (150.0 + 60 * len(data.terms) + 700 * pairs)
+        self.round = 1e6
+        self.least_in_round = int(np.clip(self.round / (self.tangent + self.split), 2, 64))
+        self.most_at_once = max(CACHE // max(width**2, levels.roots.size, 64), 1)
+        self.most_drawn = max(CACHE // (effects * max(levels.size, 1)), 1)
+        self.budget = max(8e9, min(2500 * self.tangent, 1.5e11))
