@@ -4,8 +4,8 @@ A tangent at a reference point holds everywhere. With v = σ², and for any a,
 
     −2·log(density) ≥ base + w·log v + RSS/v − 2·log p(σ) + Σ cost + 2a·q − a²·load,
 
-where load = prior_load + noise_load·v + Σ the terms' loads, and q is the reference's less RSS/v. All
-but w·log v + RSS/v is concave in v and the covariances, so on a box it is least at vertices.
+where load = prior_load + noise_load·v + Σ the terms' loads, and q is the reference's less RSS/v.
+All but w·log v + RSS/v is concave in v and the covariances, so on a box it is least at vertices.
 
 A point has σ and then each term's coordinates. With known errors σ stays at 1.
 """
@@ -23,6 +23,7 @@ from perfsamp.regression.scales.boxes.terms import Term
 BASE, WEIGHT, REST, PRIOR_LOAD, NOISE_LOAD, ALLOWANCE, SHARED = range(7)  # a tangent's first rows
 FLOOR = 1e-6  # of v·E, added to a reference's Σ so that it has an inverse
 LOGS = 100  # An error in a slope is multiplied by a log, which the cuts keep below about this.
+SOUND = 1e-3  # the allowance for rounding past which a reference is moved
 ROUNDING = 1e-12
 POWERS = (0.0, 0.5, 1.0)  # The values of a tried: these powers of the best for the greatest load.
 
@@ -63,34 +64,42 @@ class Bound:
         return np.vstack([np.sqrt(v), *own])
 
     def tangent(self, low: Floats, high: Floats) -> Floats:
-        """For each box, from a reference inside it."""
-        data, v = self.data, low[0] * high[0]
-        noises = {term: term.noise[..., None] * v for term in data.terms}
-        roots = {
-            term: stacks.cholesky(term.reference(*ends, v) + FLOOR * noises[term])
-            for term, ends, _ in self._terms(low, high)
-        }
+        """For each box, from its centre. Where that is lost in rounding, from a larger σ."""
+        v = low[0] * high[0]
+        tangent = self._tangent(low, high, v)
+        if not self.data.known:
+            excess = tangent[ALLOWANCE] / (SOUND + 1e-9 * tangent[REST])
+            if len(again := np.flatnonzero(~(excess < 1))):
+                v = v[again] * np.fmin(100 * excess[again], 1e12)
+                tangent[:, again] = self._tangent(low[:, again], high[:, again], v)
+        return tangent
+
+    def _tangent(self, low: Floats, high: Floats, v: Floats) -> Floats:
+        data, roots, covariances = self.data, {}, {}
+        for term, ends, _ in self._terms(low, high):
+            covariances[term] = term.reference(*ends, v) + FLOOR * term.noise[..., None] * v
+            roots[term] = stacks.cholesky(covariances[term].copy())
         equations = Equations(data, v, roots)
-        slopes = equations.slopes()
+        slopes, rest = equations.slopes(), equations.rest
         rounding, weight = slopes.rounding, data.rows - slopes.fitted
-        left, features = equations.rest - slopes.prior_load, []
-        for term, root in roots.items():
-            own = stacks.product(root, stacks.turned(root))
-            condition = (stacks.diagonal(own) / stacks.diagonal(root) ** 2).sum(axis=0)
-            rounding = rounding + stacks.jitter(2) * condition * (term.levels + equations.rest)
-            left = left - (slopes.loads[term] * own).sum(axis=(0, 1))
-        for term, root in roots.items():
-            reference = stacks.product(root, stacks.turned(root)) + noises[term]
-            margin = rounding * stacks.inverse(stacks.cholesky(reference.copy()))
-            own, used = term.tangent(
-                slopes.of_log_det[term], slopes.loads[term] + margin, reference
-            )
+        # At the reference x′Vx is q, which gives |x|². And tr(V⁻¹V) is n, which gives w.
+        noise_load, features = rest - slopes.prior_load, []
+        for term, own in covariances.items():
+            condition = (stacks.diagonal(own) / stacks.diagonal(roots[term]) ** 2).sum(axis=0)
+            rounding = rounding + stacks.jitter(2) * condition * (term.levels + rest)
+            noise_load = noise_load - (slopes.loads[term] * own).sum(axis=(0, 1))
+        noise_load = (np.maximum(noise_load, 0) + rounding) / v
+        for term, own in covariances.items():
+            reference = own + term.noise[..., None] * v
+            load = slopes.loads[term] + rounding * stacks.inverse(stacks.cholesky(reference.copy()))
+            if data.levels.size > 1:  # The rounding of a level's N acts as more noise.
+                load += 4 * stacks.jitter(2) * np.linalg.inv(term.noise)[..., None] * noise_load
+            own, used = term.tangent(slopes.of_log_det[term], load, reference)
             features.append(own)
             weight = weight - used
         base = equations.log_det - weight * np.log(v) - LOGS * rounding
-        rest, noise_load = np.maximum(equations.rest - rounding, 0), np.maximum(left, 0) + rounding
-        shared = base, weight, rest, slopes.prior_load + rounding, noise_load / v, rounding
-        return np.vstack([*shared, *features])
+        rest, prior_load = np.maximum(rest - rounding, 0), slopes.prior_load + rounding
+        return np.vstack([base, weight, rest, prior_load, noise_load, rounding, *features])
 
     def at(self, tangent: Floats, point: Floats) -> Floats:
         """Above the log density at each point, with the best a for it."""

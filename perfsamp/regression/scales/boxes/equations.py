@@ -1,9 +1,9 @@
 """The mixed-model equations, factorized at many values of the scales at once.
 
-With Λ a root of Σ, a level of the leading factor has N_j = v·I + R_jΛΛ′R_j′. The columns that remain
-then have the products (within)/v + Σ B_j′N_j⁻¹B_j, a sum in which nothing cancels. Each other term's
-effects are Λ·u, with u standard normal. Adding the priors' precisions gives M, whose last row and
-column are the response's. Its Cholesky factor gives log|V|, q = y′V⁻¹y, and a draw.
+With Λ a root of Σ, a level of the leading factor has N_j = v·I + R_jΛΛ′R_j′. The columns that
+remain then have the products (within)/v + Σ B_j′N_j⁻¹B_j, a sum in which nothing cancels. Each
+other term's effects are Λ·u, with u standard normal. Adding the priors' precisions gives M, whose
+last row and column are the response's. Its Cholesky factor gives log|V|, q = y′V⁻¹y, and a draw.
 """
 
 from collections.abc import Iterator
@@ -134,6 +134,7 @@ class Equations:
         condition = (sizes * (diagonal(covariance) + mean**2)).sum(axis=0) + data.rows
         by_class = (self.level_roots**2).sum(axis=1) * diagonal(self.weights)
         condition += levels.members @ by_class.sum(axis=0)
+        condition += by_class.max(axis=(0, 1), initial=0) * self.rest
 
         self._stretch(mean, transposed=False)
         self._stretch(covariance, transposed=False)

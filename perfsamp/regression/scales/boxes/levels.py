@@ -1,7 +1,8 @@
 """The leading grouping factor, whose effects are eliminated level by level.
 
-Level j has the columns Z_j = Q_j·R_j. Any other column splits into B_j, its part along each Q_j, and
-what is left within the levels. Levels with the same R_j are a class, and share all their arithmetic.
+Level j has the columns Z_j = Q_j·R_j. Any other column splits into B_j, its part along each Q_j,
+and what is left within the levels. Levels with the same R_j are a class, and share all their
+arithmetic.
 """
 
 from abc import ABC, abstractmethod

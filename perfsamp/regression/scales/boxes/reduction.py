@@ -37,6 +37,13 @@ class Reduction:
         columns, self.centre, self.scale, self.sizes = _standard(problem, y, self.unit, weights)
         self.log_scale = float(np.log(weights / (self.unit * math.sqrt(2 * math.pi))).sum())
 
+        self.log_scale += sum(term.log_jacobian for term in self.terms)
+        units = {"sigma": self.unit}
+        for term in self.terms:
+            units |= zip(term.group.scales, term.units, strict=True)
+        flat = (name for name, prior in problem.scale_priors.items() if not prior.proper)
+        self.log_scale += sum(math.log(units[name]) for name in flat)
+
         along = self.levels.take_out(columns)
         others = sparse.hstack(
             [sparse.csr_array((self.rows, 0))]
@@ -146,7 +153,6 @@ class Reduction:
         self.log_scale += float(
             np.log(to_own.diagonal()).sum() - np.log(root.diagonal()[:-1]).sum()
         )
-        self.log_scale += sum(term.log_jacobian for term in self.terms)
         if problem.prior is None:
             self.log_scale += size / 2 * math.log(2 * math.pi)
         else:
