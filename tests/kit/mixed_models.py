@@ -128,7 +128,7 @@ class Dense:
         return log_prior + self.log_height - (np.linalg.slogdet(v)[1] + fixed + q + constant) / 2
 
     def whitened(self, draws, count):
-        """The coefficients and effects, which should be standard normal given the `count` scales."""
+        """Coefficients and effects, made standard normal given the `count` scales."""
         scales = draws[:, self.size : self.size + count]
         values = np.delete(draws, range(self.size, self.size + count), axis=1)
         variances, covariance, _ = self._laws(scales)
@@ -142,7 +142,7 @@ class Dense:
         return np.einsum("nij,ni->nj", np.linalg.cholesky(precision), values - mean)
 
     def quadrature(self, names, sizes, nodes):
-        """Points, weights and the log evidence, by Gauss–Legendre in arcsin ρ and in s/(s + size)."""
+        """Points, weights and the log evidence: Gauss–Legendre in arcsin ρ and s/(s + size)."""
         u, weights = np.polynomial.legendre.leggauss(nodes)
         angles = u * math.pi / 2
         axes = [

@@ -45,6 +45,7 @@ class Reduction:
         self.log_scale += sum(math.log(units[name]) for name in flat)
 
         along = self.levels.take_out(columns)
+        columns[:, np.sqrt(np.einsum("ij,ij->j", columns, columns)) <= DIGITS * self.sizes] = 0.0
         others = sparse.hstack(
             [sparse.csr_array((self.rows, 0))]
             + [by_level(t.group.codes, t.levels, _z(t, weights) * t.stretch) for t in self.others],
