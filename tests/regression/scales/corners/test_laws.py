@@ -1,0 +1,118 @@
+"""The corner sampler's draws and evidence, against quadrature."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from laws import TOLERANCE, assert_independent, assert_law, assert_mean
+from perfsamp.methods.direct.offer import Breach
+from perfsamp.regression.design.stored import GroupTerm
+from perfsamp.regression.posterior.scale_priors import ScalePrior
+from perfsamp.regression.scales.corners import cover
+from shaped import (
+    CASES,
+    ScaledQuadrature,
+    climb,
+    log_prior,
+    log_rows,
+    sample,
+    sampler_for,
+    sampler_of,
+    shaped,
+)
+
+
+def agrees(sampler, exact, count=30_000):
+    draws, log_evidence, error = sample(sampler, count)
+    exact.check(draws)
+    assert abs(log_evidence - exact.log_evidence) < TOLERANCE * error
+    return draws
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_law_and_the_evidence(name):
+    draws = agrees(sampler_of(name), ScaledQuadrature(CASES[name]))
+    assert_independent(draws[:, -1])
+    assert (sampler_of(name).log_mass is None) == name.startswith("flat")
+
+
+def test_another_prior_of_the_shape_is_noticed():
+    other = replace(CASES["one count"], scale_priors={"shape": ScalePrior("half-cauchy", 1.1)})
+    with pytest.raises(AssertionError):
+        ScaledQuadrature(other).check(sample(sampler_of("one count"), 30_000)[0])
+
+
+@pytest.mark.parametrize("name", ["one count", "two times", "flat times"])
+def test_the_first_cells_are_exact_too(name, monkeypatch):
+    """Here the end cells have much of the mass, and a cell's corners are far apart."""
+    monkeypatch.setattr(cover, "WASTE", {1: 0.8})
+    sampler = sampler_for(CASES[name])
+    assert len(sampler.sites) < 7
+    agrees(sampler, ScaledQuadrature(CASES[name]))
+
+
+def test_an_envelope_that_is_too_low_stops_the_draws():
+    sampler = sampler_for(CASES["flat times"])
+    sampler.lottery.log_masses -= 0.3
+    assert not any(finding.passed for finding in sampler.check(np.random.default_rng(1), 2000))
+    with pytest.raises(Breach):
+        sample(sampler, 1000)
+
+
+@pytest.mark.parametrize("mean", [2.0, 1e7])
+def test_counts_that_are_really_poisson(mean):
+    """Under a prior that holds the shape near 1e30, the rate has a Poisson model's gamma law."""
+    y = np.random.default_rng(1).poisson(mean, 50)
+    draws, *_ = sample(sampler_for(shaped("negbinomial", [], y, None, scale=1e-15)), 10_000)
+    assert_law(np.exp(draws[:, 0]), stats.gamma(y.sum(), scale=1 / 50).ppf)
+    assert_law(draws[:, 1] ** -0.5, stats.expon(scale=1e-15).ppf)
+    assert sampler_for(shaped("negbinomial", [], y, None)).proposals < 1.5
+
+
+def test_a_gamma_response_with_seven_fixed_digits():
+    """Its log is then normal, so that φ·RSS is chi-squared under flat priors."""
+    y = np.exp(5 + 1e-7 * np.random.default_rng(1).standard_normal(12))
+    draws, *_ = sample(sampler_for(shaped("gamma", [], y, None, law="flat")), 10_000)
+    assert_law(draws[:, 1] * 12 * np.var(np.log(y)), stats.chi2(10).ppf)
+
+
+LEVELS = np.array([[0, 0, 0], [1, 5, 0], [9, 2, 4], [1, 5, 0]])
+NODES = np.linspace(-5, 5, 31)
+
+
+def log_levels(eta, s):
+    """By level, point and node."""
+    shape = np.minimum(s[:, None] ** -2, 1e8)
+    odds, ways = eta - np.log(shape), log_rows("negbinomial", LEVELS[..., None], 0.0, shape.T)
+    totals, failure = LEVELS.sum(axis=1)[:, None, None], np.logaddexp(0, odds)
+    at_0 = -totals * np.log1p(shape) - 3 * shape * np.log1p(1 / shape)
+    return ways.sum(axis=1)[..., None] - at_0 + totals * odds - (totals + 3 * shape) * failure
+
+
+def log_grouped(case, beta, s, sd):
+    logs = log_levels(beta + sd[:, None] * NODES, s) + stats.norm.logpdf(NODES) - np.log(3)
+    return np.log(np.exp(logs).sum(axis=2)).sum(axis=0) + log_prior(case, beta)
+
+
+def test_a_shape_with_a_group_intercept():
+    term = GroupTerm("g", ("Intercept",), tuple("abcd"), np.arange(12) // 3, np.ones((12, 1)))
+    priors = {"shape": ScalePrior("exponential", 1), "Intercept|g": ScalePrior("half-normal", 0.6)}
+    case = replace(shaped("negbinomial", [], LEVELS.ravel()), groups=(term,), scale_priors=priors)
+    sampler, exact = sampler_for(case), ScaledQuadrature(case, log_grouped)
+    draws = agrees(sampler, exact, 20_000)
+    with pytest.raises(AssertionError):
+        exact.check(draws * [1, 1, 1.05, 1, 1, 1, 1])
+    beta, shape, sd, effects = np.split(draws, [1, 2, 3], axis=1)
+    logs = log_levels(beta + sd * NODES, shape[:, 0] ** -0.5) + stats.norm.logpdf(NODES)
+    for chances, standard in zip(special.softmax(logs, axis=2), (effects / sd).T, strict=True):
+        assert_mean(standard - chances @ NODES, 0)
+        assert_mean(standard**2 - chances @ NODES**2, 0)
+    assert all(finding.passed for finding in sampler.check(np.random.default_rng(1), 2000))
+    assert -0.3 < climb(sampler) < 0
+    # The bound for an sd near 0, where it is nearest: at a large shape, and a mean far too high.
+    z, scale = np.linspace(-3, 4, 30)[:, None], sampler.model.scales[1]
+    for s in (0.01, 1.0):
+        low, high = (sampler.model.log_density(np.tile([s, sd], (30, 1)), z) for sd in (0.01, 0.1))
+        assert (low - high).max() < scale.under(0.1, np.array(0.01), np.array(0.02))
