@@ -115,7 +115,7 @@ class Quadrature:
         size = case.x.shape[1] + len(case.categories[1:])
         fit = optimize.minimize(lambda point: -self._log_density(point[None])[0], np.zeros(size))
         self.mean, self.root = fit.x, np.linalg.cholesky(fit.hess_inv)
-        for count in (21, 21, {1: 2001, 2: 201, 3: 51}[size]):
+        for count in (21, 21, 21, 21, {1: 2001, 2: 201, 3: 51}[size]):
             steps, spacing = np.linspace(-3.5, 3.5, count, retstep=True)
             grid = np.stack(np.meshgrid(*[steps] * size), -1).reshape(-1, size)
             self.points = self.mean + np.sinh(grid) @ self.root.T

@@ -56,7 +56,7 @@ def test_the_first_cells_are_exact_too(name, monkeypatch):
 def test_an_envelope_that_is_too_low_stops_the_draws():
     sampler = sampler_for(CASES["flat times"])
     sampler.lottery.log_masses -= 0.3
-    assert not any(finding.passed for finding in sampler.check(np.random.default_rng(1), 2000))
+    assert all(finding.refuted for finding in sampler.check(np.random.default_rng(1), 2000))
     with pytest.raises(Breach):
         sample(sampler, 1000)
 
@@ -109,7 +109,7 @@ def test_a_shape_with_a_group_intercept():
     for chances, standard in zip(special.softmax(logs, axis=2), (effects / sd).T, strict=True):
         assert_mean(standard - chances @ NODES, 0)
         assert_mean(standard**2 - chances @ NODES**2, 0)
-    assert all(finding.passed for finding in sampler.check(np.random.default_rng(1), 2000))
+    assert not any(finding.refuted for finding in sampler.check(np.random.default_rng(1), 2000))
     assert -0.3 < climb(sampler) < 0
     # The bound for an sd near 0, where it is nearest: at a large shape, and a mean far too high.
     z, scale = np.linspace(-3, 4, 30)[:, None], sampler.model.scales[1]

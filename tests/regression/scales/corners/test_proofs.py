@@ -113,6 +113,6 @@ def large(family):
 @pytest.mark.parametrize("name", [*CASES, "gamma", "negbinomial"])
 def test_no_breach_is_found_at_random_or_by_climbing(name):
     sampler = sampler_of(name) if name in CASES else large(name)
-    assert all(finding.passed for finding in sampler.check(np.random.default_rng(1), 4000))
+    assert not any(finding.refuted for finding in sampler.check(np.random.default_rng(1), 4000))
     assert -0.06 < climb(sampler) < 0
     assert sampler.proposals < 3
