@@ -23,10 +23,9 @@ from perfsamp.regression.posterior.loss import CountLoss, Side, Tally
 from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.scale_priors import SHAPE
 from perfsamp.regression.posterior.standard_form import Rows, standard_rows
+from perfsamp.regression.scales.corners.model import Scaled
 from perfsamp.regression.scales.corners.sampler import CornerSampler, cut_notes
 from perfsamp.regression.scales.corners.shapes import Shape, Shaped, stirling
-from perfsamp.regression.scales.intercepts.levels import levels_of
-from perfsamp.regression.scales.intercepts.offer import only_intercept, refuse_improper
 
 LOGIT = LogitLoss()
 
@@ -146,21 +145,6 @@ class CountModel(Shaped):
         return self.shape.rounding(lows[0])
 
 
-def _with_intercepts(problem: Problem, family: str) -> Offer:
-    from perfsamp.regression.scales.intercepts.dispersed import DispersedIntercepts
-    from perfsamp.regression.scales.intercepts.integrals import Integrals
-
-    term, pooled = only_intercept(problem, family), CountModel(problem)
-    with steady():
-        levels = levels_of(problem, term.codes, np.ones(len(problem.y)), pooled.rows.to_own)
-        refuse_improper(problem, term, levels, link := LogitLevels())
-
-    def rejection() -> CornerSampler:
-        return CornerSampler(DispersedIntercepts(pooled, Integrals(levels, link)))
-
-    return Offer(pooled.notes + cut_notes(pooled.scales), rejection)
-
-
 class NegativeBinomial(LogLink):
     name, response, ratio = "negbinomial", COUNT, "rate_ratio"
 
@@ -172,10 +156,13 @@ class NegativeBinomial(LogLink):
         return (SHAPE,)
 
     def offer(self, problem: Problem) -> Offer:
+        pooled = CountModel(problem)
+        model: Scaled = pooled
         if problem.groups:
-            return _with_intercepts(problem, self.name)
-        model = CountModel(problem)
-        return Offer(model.notes + cut_notes(model.scales), lambda: CornerSampler(model))
+            from perfsamp.regression.scales.intercepts.dispersed import DispersedIntercepts
+
+            model = DispersedIntercepts(pooled, LogitLevels(), self.name)
+        return Offer(pooled.notes + cut_notes(model.scales), lambda: CornerSampler(model))
 
     def simulate(self, rng: Generator, eta: Floats, own: Floats, known: Known) -> Floats:
         return poisson_counts(rng, rng.gamma(own, np.exp(eta) / own))

@@ -15,6 +15,7 @@ from perfsamp.arrays import Floats, Reals
 from perfsamp.blas import steady
 from perfsamp.errors import InputError
 from perfsamp.regression.envelope.radial import Bound, RadialBound, effort_for, tuned
+from perfsamp.regression.envelope.shortcut import WIDEST
 from perfsamp.regression.envelope.skew import SkewBound
 from perfsamp.regression.posterior.density import Posterior
 from perfsamp.regression.posterior.likelihood import TILE
@@ -118,7 +119,7 @@ class Shaped(Scaled):
         assert isinstance(bound, RadialBound)
         bound = tuned(bound, effort := effort_for(bound.posterior))
         excess = bound.log_mass() - bound.size / 2 * math.log(2 * math.pi)
-        if not (0.3 < excess < 40 and bound.size <= 64):
+        if not (0.3 < excess < 45 and bound.size <= WIDEST):
             return bound
         return min(bound, tuned(SkewBound.beside(bound), effort), key=Bound.log_mass)
 

@@ -12,20 +12,26 @@ import numpy as np
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats
+from perfsamp.blas import steady
 from perfsamp.regression.scales.corners.model import Corner, prior_corner
 from perfsamp.regression.scales.corners.shapes import Shaped
 from perfsamp.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.regression.scales.intercepts.integrals import Integrals, Points
+from perfsamp.regression.scales.intercepts.levels import LevelLoss, levels_of
 from perfsamp.regression.scales.intercepts.marginal import Marginal
 from perfsamp.regression.scales.intercepts.model import Intercepts, InterceptScale
+from perfsamp.regression.scales.intercepts.offer import only_intercept, refuse_improper
 
 
 class DispersedIntercepts(Intercepts):
-    """`pooled` is the model without its groups. `integrals` are of logit rows, at a shape of 1."""
+    """`pooled` is the model without its groups. Raises InputError as a family's `offer` does."""
 
-    def __init__(self, pooled: Shaped, integrals: Integrals) -> None:
-        super().__init__(problem := pooled.problem, integrals, pooled.rows, pooled.guess)
-        (term,) = problem.groups
+    @steady()
+    def __init__(self, pooled: Shaped, logit: LevelLoss, family: str) -> None:
+        term = only_intercept(problem := pooled.problem, family)
+        levels = levels_of(problem, term.codes, np.ones(len(problem.y)), pooled.rows.to_own)
+        refuse_improper(problem, term, levels, logit)
+        super().__init__(problem, integrals := Integrals(levels, logit), pooled.rows, pooled.guess)
         # A level's curvature is at most its slope plus its counts, whatever the shape.
         spreading = float(problem.y.sum()) + integrals.count / 4
         sd = InterceptScale(term, problem.scale_priors[term.scales[0]], spreading)
@@ -44,21 +50,16 @@ class DispersedIntercepts(Intercepts):
         bound = MarginalBound(marginal, np.eye(len(start)))
         return Corner(bound, marginal.centre, marginal.to_z, float(height))
 
-    def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
-        misfits, points = z @ self.rows.prior_root.T - self.rows.prior_shift, _points(s, z)
-        rest = (
-            self.constant + self.pooled.height(s[:, 0] ** -2) - np.square(misfits).sum(axis=1) / 2
-        )
-        logs: Floats = rest + self.integrals.logs(points, None if levels is None else levels - rest)
-        return logs
+    def _points(self, s: Floats, z: Floats) -> Points:
+        return Points(z, s[:, 1], 2 * np.log(s[:, 0]), s[:, 0] ** -2)
+
+    def _log_prior(self, s: Floats, z: Floats) -> Floats:
+        return super()._log_prior(s, z) + self.pooled.height(s[:, 0] ** -2)
 
     def rounding(self, lows: tuple[float, ...]) -> float:
         return super().rounding(lows) + self.pooled.rounding(lows)
 
     def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
-        effects = self.integrals.effects(rng, _points(s, z))
-        return np.hstack([self.pooled.draws(rng, s[:, :1], z), s[:, 1:], effects])
-
-
-def _points(s: Floats, z: Floats) -> Points:
-    return Points(z, s[:, 1], 2 * np.log(s[:, 0]), s[:, 0] ** -2)
+        draws = super().draws(rng, s, z)
+        draws[:, z.shape[1]] **= -2
+        return draws
