@@ -35,8 +35,11 @@ class Marginal:
         except np.linalg.LinAlgError:
             raise self.beyond_floats() from None
         self.log_height = float(self.log_density(self.centre[None])[0])
-        moved = (self.levels.y + self.levels.rest) * (1 + np.abs(self.eta))
-        self.rounding = 3 * SLACK + ROUNDING * float(self.levels.sums(moved) @ integrals.copies)
+        # Many failures make a small loss each, which is computed to its own last digits.
+        y, rest = self.levels.y, self.levels.rest
+        moved = self.levels.sums((y + np.minimum(rest, y + 1e4)) * (1 + np.abs(self.eta)))
+        sizes = float(moved @ integrals.copies) + abs(self.log_height)
+        self.rounding = 3 * SLACK + ROUNDING * sizes
         if not (self.rounding < 0.1 and np.isfinite(self.log_height)):
             raise self.beyond_floats()
 
