@@ -98,6 +98,8 @@ class Bound(ABC):
         """Add knots where they may save the most mass, until less than this share is at stake."""
         if not self.knots:
             self.add_knot(np.sqrt(self.size) + 1.5)
+        while not any(self.knots.values()) and min(self.knots) > GRID[0]:  # There is no tail yet.
+            self.add_knot(min(self.knots) / 3)
         while len(self.knots) < most:
             knots, least = np.array([(0.0, self._at_centre()), *sorted(self.knots.items())]).T
             span = np.searchsorted(knots, GRID) - 1

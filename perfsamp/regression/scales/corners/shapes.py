@@ -24,7 +24,9 @@ from perfsamp.regression.posterior.scale_priors import SHAPE
 from perfsamp.regression.posterior.standard_form import Rows
 from perfsamp.regression.scales.corners.model import Corner, Scale, Scaled, prior_corner
 
-CUT = 1000.0  # of s, where the coefficients' prior is flat and cannot be a corner
+# Of s, where the coefficients' prior is flat and cannot be a corner. With groups it is nearer, as
+# their integrals prove no curvature further out.
+CUT, GROUPED_CUT = 1000.0, 10.0
 _SERIES = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 
 
@@ -47,7 +49,7 @@ class Shape(Scale):
 
     def __init__(self, problem: Problem) -> None:
         self.prior, self.start = problem.scale_priors[SHAPE], 0.5
-        self.cut = math.inf if problem.prior else CUT
+        self.cut = math.inf if problem.prior else GROUPED_CUT if problem.groups else CUT
         self.positive = int(np.count_nonzero(problem.y))
         # Near φ = 0 the likelihood is as φ^positive, and a free coefficient ranges over 1/φ.
         spread = len(problem.groups) + (0 if problem.prior else len(problem.names))

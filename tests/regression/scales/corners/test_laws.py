@@ -96,10 +96,21 @@ def log_grouped(case, beta, s, sd):
     return np.log(np.exp(logs).sum(axis=2)).sum(axis=0) + log_prior(case, beta)
 
 
-def test_a_shape_with_a_group_intercept():
+def grouped(y, sd, shape_scale):
     term = GroupTerm("g", ("Intercept",), tuple("abcd"), np.arange(12) // 3, np.ones((12, 1)))
-    priors = {"shape": ScalePrior("exponential", 1), "Intercept|g": ScalePrior("half-normal", 0.6)}
-    case = replace(shaped("negbinomial", [], LEVELS.ravel()), groups=(term,), scale_priors=priors)
+    case = shaped("negbinomial", [], y, sd, scale=shape_scale)
+    priors = case.scale_priors | {"Intercept|g": ScalePrior("half-normal", 0.6)}
+    return replace(case, groups=(term,), scale_priors=priors)
+
+
+def test_groups_with_a_flat_prior_and_a_huge_shape():
+    sampler = sampler_for(grouped(LEVELS.ravel() + 20, None, 1e-8))
+    assert [note.split()[3] for note in sampler.notes] == ["shape", "sd[Intercept|g]"]
+    assert_law(sample(sampler, 2000)[0][:, 1] ** -0.5, stats.expon(scale=1e-8).ppf)
+
+
+def test_a_shape_with_a_group_intercept():
+    case = grouped(LEVELS.ravel(), 2.5, 1.0)
     sampler, exact = sampler_for(case), ScaledQuadrature(case, log_grouped)
     draws = agrees(sampler, exact, 20_000)
     with pytest.raises(AssertionError):
