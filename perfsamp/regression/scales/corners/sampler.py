@@ -106,11 +106,10 @@ class CornerSampler(CellSampler):
     def _log_envelope(
         self, chosen: Ints, s: Floats, z: Floats, owners: Ints, weights: Floats
     ) -> Floats:
-        logs, width = np.full(weights.size, -np.inf), weights.shape[1]
-        used = np.flatnonzero(weights)
-        for owner, places in _grouped(owners.ravel()[used]):
-            logs[used[places]] = self.sites[owner].log_law(z[used[places] // width])
-        top = (logs := logs.reshape(-1, width)).max(axis=1)
+        logs, (rows, columns) = np.full(weights.shape, -np.inf), np.nonzero(weights)
+        for owner, places in _grouped(owners[rows, columns]):
+            logs[rows[places], columns[places]] = self.sites[owner].log_law(z[rows[places]])
+        top = logs.max(axis=1)
         total: Floats = top + np.log(np.einsum("ij,ij->i", weights, np.exp(logs - top[:, None])))
         total += self.lottery.log_masses[chosen] + self.pieces.log_law(chosen, s)
         for scale, values in zip(self.model.scales, s.T, strict=True):

@@ -128,7 +128,7 @@ class Shaped(Scaled):
     def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
         rows, shapes = self.rows, s[:, 0] ** -2
         prior = z @ rows.prior_root.T - rows.prior_shift
-        logs = self.height(shapes) - np.einsum("ij,ij->i", prior, prior) / 2
+        logs: Floats = self.height(shapes) - np.einsum("ij,ij->i", prior, prior) / 2
         tall = min(len(rows.x), max(TILE // max(len(z), 1), 512))
         for start in range(0, len(rows.x), tall):
             part = slice(start, start + tall)
