@@ -59,10 +59,8 @@ def _level(
             odds = 1 / max(odds, 1e-100) if eta > 0 else odds
         elif trials == 1:
             product, loss = product * (1 + odds), loss - y * eta
-        elif trials < 50 and trials == int(trials):
-            product, loss = product * (1 + odds) ** int(trials), loss - y * eta
         else:
-            loss += trials * math.log1p(odds) - y * eta
+            loss += trials * (math.log(1 + odds) if trials < 100 else math.log1p(odds)) - y * eta
         if product > 1e100:
             product, loss = 1.0, loss + math.log(product)
         if slopes:

@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import typeof
+from numba.core.types import CompileResultWAP
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats
@@ -47,7 +49,11 @@ class Integrals:
 
     @cached_property
     def function(self) -> Any:
-        return _compiled(self.link.function, (0.0, np.zeros((1, 1)), 0, 0, True), POINTED)
+        """Its address and type are found once, or each call of a kernel would look them up."""
+        compiled = _compiled(self.link.function, (0.0, np.zeros((1, 1)), 0, 0, True), POINTED)
+        pointer = CompileResultWAP(*compiled.overloads.values())
+        pointer._numba_type_ = typeof(pointer)
+        return pointer
 
     def _run(self, kernel: Callable[..., None], options: Any, *more: Any) -> None:
         if kernel not in self._kernels:
