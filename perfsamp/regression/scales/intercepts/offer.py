@@ -87,9 +87,8 @@ def refuse_improper(problem: Problem, term: GroupTerm, levels: Levels, link: Lev
         raise _error(
             problem,
             f"there is no posterior under a {prior.law} prior of {term.scale_columns[0]}{flat}. "
-            f"Only {mixed:,} of the levels have responses that bound their effect on both sides, "
-            "which is too few to keep that sd finite. Leave it out of chain.scale_priors for the "
-            "default.",
+            f"The responses bound the effect on both sides in {mixed:,} of the levels, which is "
+            "too few to keep that sd finite. Leave it out of chain.scale_priors for the default.",
         )
 
 
