@@ -51,7 +51,7 @@ def _design(
     groups, groupings = right.groups()
     x = matrix(frame, right.names, right.products)
 
-    keys = Section({key: data.values.get(key) for key in ("missing", "decimal")}, "").as_text()
+    keys = reader.cell_keys()
     coding = Coding(right.products, groupings, offset, left.trials, se, {}, reader.days, keys)
     grouping = (labels(name) for own in groupings for name in own.columns)
     read = leaves([*coding.predictors(), offset, *grouping])

@@ -2,7 +2,7 @@
 
 A factor in a term leaves out its baseline if the rest of that term is in the model already: within
 an earlier term, or as the intercept. Otherwise it has a column for every level. With no intercept
-the first factor in any term has them all, unless the rest of that term is itself an earlier one.
+the first factor in any term has them all, unless other columns add up to the rest of its term.
 """
 
 import itertools
@@ -44,18 +44,22 @@ class Coded(NamedTuple):
 
 
 def code_terms(terms: Terms, settled: Mapping[Variable, Settled]) -> list[Coded]:
+    sets = [set(term) for term in terms.terms]
+    factors = {variable for variable in settled if settled[variable].is_factor}
+    without_baseline = [
+        {v for v in term & factors if any(term - {v} <= other for other in [set(), *sets[:place]])}
+        for place, term in enumerate(sets)
+    ]
+    first = next((place for place, term in enumerate(sets) if term & factors), None)
+    if first is not None and not terms.intercept:
+        rest = sets[first] - factors
+        spanned = (
+            term - factors for term, own in zip(sets, without_baseline, strict=True) if not own
+        )
+        if not rest or rest not in spanned:
+            without_baseline[first].clear()
     coded = [Coded((), ())] * terms.intercept
-    earlier: list[set[Variable]] = [set()]
-    constant = terms.intercept  # whether R takes the columns so far to span one
-    for term in terms.terms:
-        places = []
-        for variable in term:
-            own, rest, present = settled[variable], set(term) - {variable}, False
-            if own.is_factor and constant:
-                present = any(rest <= other for other in earlier)
-            elif own.is_factor:
-                present, constant = rest in earlier[1:], True
-            places.append(range(int(present), len(own.columns)))
-        coded.append(Coded(tuple(settled[variable] for variable in term), tuple(places)))
-        earlier.append(set(term))
+    for term, own in zip(terms.terms, without_baseline, strict=True):
+        places = tuple(range(int(v in own), len(settled[v].columns)) for v in term)
+        coded.append(Coded(tuple(settled[variable] for variable in term), places))
     return coded

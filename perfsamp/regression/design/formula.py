@@ -75,8 +75,7 @@ def _response(node: Node, find: Find) -> list[Variable]:
         parts = [arithmetic(part, node).renamed(find) for part in node.args]
         if not all(part.columns() for part in parts):
             raise BadFormula(f"has {short(node.text)}, but each of its counts needs a column.")
-        names = [f"the {what} of {node.text}" for what in ("successes", "failures")]
-        return [Variable(part, part.text or name) for part, name in zip(parts, names, strict=True)]
+        return [Variable(own, arg.spelling) for own, arg in zip(parts, node.args, strict=True)]
     if node.function in ("ordered", "as.ordered"):
         node = node._replace(function="factor")
     if node.kind not in ("name", "call") or node.function in ("poly", "offset"):

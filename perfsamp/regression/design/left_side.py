@@ -74,7 +74,7 @@ class LeftSide:
         self.trials, name = other.expression, self.response.name
         if self.failures:
             self.trials, sizes = _total(self.response.expression, other.expression), y + sizes
-            self._counted = f"{name} against {other.name}"
+            self._counted = f"{name} successes and {other.name} failures"
         else:
             remedy = f"is above its '{other.name}'. Correct one: `trials` counts failures too"
             refuse_rows(frame, name, y, y > sizes, remedy)

@@ -104,9 +104,9 @@ def sorted_numbers(table: Table, name: str, values: Floats) -> Factor:
         if first != code and not (digits and _WHOLE.fullmatch(spellings[code])):
             merged = merged or (spellings[first], spellings[code])
     if merged:
-        table.notices.append(
-            f"{table.name}: {quoted(merged[0])} and {quoted(merged[1])} under {quoted(name)} are "
-            "one number, and so one level. To keep them apart, list both in chain.data.levels."
+        table.notice(
+            f"{quoted(merged[0])} and {quoted(merged[1])} under {quoted(name)} are "
+            "one number, and so one level. To keep them apart, list both in chain.data.levels"
         )
     keys = sorted(found, key=lambda key: (key[0], key[1].lstrip("-0"), key[1]))
     apart = len({value for value, _ in keys}) < len(keys)

@@ -1,5 +1,6 @@
 """Any table's rows, by the coding of a fitted design."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -32,10 +33,20 @@ def new_table(design: Design, data: Section, folder: Path, groups: bool = True) 
     coding = coding_of(design)
     wanted = list(dict.fromkeys(leaf.text for leaf in _needed(coding, groups)))
     given = {key: own for key, own in data.allow(*FILE_KEYS).values.items() if key in data}
-    keys = dict(coding.keys)
-    if isinstance(keys.get("missing"), Mapping):
-        keys["missing"] = {name: own for name, own in keys["missing"].items() if name in wanted}
-    return open_table(Section(keys | given, data.source, data.path), folder, wanted)
+
+    def opened(keys: dict[str, Any]) -> Table:
+        return open_table(
+            Section(coding.keys | keys | given, data.source, data.path), folder, wanted
+        )
+
+    if not isinstance(missing := coding.keys.get("missing"), Mapping):
+        return opened({})
+    words = {name: missing[name] for name in wanted if name in missing}
+    optional = (leaf.text for leaf in leaves([coding.trials, coding.se]))
+    if more := {name: missing[name] for name in optional if name in missing}:
+        with contextlib.suppress(InputError):  # The table may lack those columns.
+            return opened({"missing": words | more})
+    return opened({"missing": words})
 
 
 def table_rows(design: Design, table: Table, groups: bool = True) -> Rows:

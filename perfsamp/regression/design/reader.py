@@ -64,6 +64,13 @@ class Reader:
         if found and (found.ordered or not ordered):
             self.orders.setdefault(name, found.levels)
 
+    def cell_keys(self) -> dict[str, Any]:
+        """The keys that say how a cell is read, with each column as the header spells it."""
+        keys = Section({k: self.data.values.get(k) for k in ("missing", "decimal")}, "").as_text()
+        if isinstance(keys.get("missing"), Mapping):
+            keys["missing"] = {self.table.find(name): own for name, own in keys["missing"].items()}
+        return keys
+
     def _days(self, name: str) -> Floats | None:
         if not self.typed or (days := self.table.days(name)) is None:
             return None

@@ -157,8 +157,9 @@ def _ordered(observed: Observed) -> Response:
             raise frame.error(
                 row,
                 f"'{short(factor.levels[factor.codes[row]])}' under '{short(name)}' is no whole "
-                "number, so the categories have no order. List them from lowest to highest in "
-                f"chain.data, as in `levels: {{{short(name)}: [{listed(factor.levels)}]}}`.",
+                f"number, so the categories ({listed(factor.levels)}) have no order. List them in "
+                f"chain.data, as in `levels: {{{short(name)}: [LOWEST, ..., HIGHEST]}}`, or give "
+                "an ordered Categorical.",
             )
     if empty := [f"'{factor.levels[code]}'" for code in np.flatnonzero(factor.sizes() == 0)]:
         raise BadFormula(

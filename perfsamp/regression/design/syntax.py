@@ -35,6 +35,7 @@ class Node(NamedTuple):
     args: tuple["Node", ...] = ()
     function: str = ""
     key: str = ""  # of an argument such as base = 2
+    spelling: str = ""  # of any argument, without its key
 
     @property
     def bare(self) -> "Node":
@@ -140,13 +141,15 @@ class _Parser:
             key = ""
             if self.next.kind == "name" and self.tokens[self.place + 1].kind == "=":
                 key, self.place = self.next.text, self.place + 2
-            found.append(self.operation(0)._replace(key=key))
+            first, value = self.next, self.operation(0)
+            found.append(value._replace(key=key, spelling=self.written(first)))
         self.expect(")")
         self.calls -= 1
         return tuple(found)
 
     def written(self, first: _Token) -> str:
-        text = self.text[first.start : self.tokens[self.place - 1].start + 1]
+        """From there to the next token."""
+        text = self.text[first.start : self.next.start]
         return " ".join(_SPACE_IN_CALL.sub(r"\1", text).replace("`", "").split())
 
 

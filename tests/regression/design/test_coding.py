@@ -98,7 +98,7 @@ def test_a_level_is_known_in_another_spelling(known, new, codes):
 
 def test_rows_with_gaps_keep_their_places():
     data = "y,x,f / 1,1,p / ,2,p / 2,-99,q / 4,3,q / 3,5,p"
-    fitted = design("y ~ log(x) + f", data, missing={"x": [-99], "y": [-1]})
+    fitted = design("y ~ log(x) + f", data, missing={"x ": [-99], "y": [-1]})
     rows, new = fitted_rows(fitted), coded(fitted, "f,x / p,-99 / q,1 / NA,2 / p,1")
     assert (rows.places.tolist(), rows.total) == ([0, 3, 4], 5)
     assert (new.places.tolist(), new.total, new.x.tolist()) == ([1, 3], 4, [[1, 0, 1], [1, 0, 0]])
@@ -107,9 +107,9 @@ def test_rows_with_gaps_keep_their_places():
 
 
 def test_new_rows_may_lack_their_trials():
-    fitted = design("cbind(s, n - s) ~ x", "s,n,x / 1,3,1 / 2,4,2", BINARY)
+    fitted = design("cbind(s, n - s) ~ x", "s,n,x / 1,3,1 / 2,4,2", BINARY, missing={"n": 99})
     assert coded(fitted, "x / 1").trials is None
-    assert_array_equal(coded(fitted, "x,n / 1,7 / 2, / 3,0").trials, [7, np.nan, 0])
+    assert_array_equal(coded(fitted, "x,n / 1,7 / 2,99 / 3,0").trials, [7, np.nan, 0])
     assert "line 2: 1.5 under 'n'" in refusal(fitted, "x,n / 1,1.5", by=coded)
 
 

@@ -21,6 +21,7 @@ DATA = {
     "g": list("uuuvvvuv"),
     "k": [10, 9, 2, 10, 9, 2, 2, 9],
 }
+PIECES = [*"xzf.01+-*:/^()`~ ,'|>=!", "log(", "I(", "C(", "poly(x,", "offset(", "%in%", "(1|g)"]
 X, Z, F, G = (np.array(DATA[name]) for name in "xzfg")
 
 
@@ -180,7 +181,7 @@ def test_bad_formulas(formula, said):
 
 
 @settings(max_examples=150)
-@given(st.lists(st.sampled_from([*"xzf.01+-*:/^()`~ ,'", "log(", "I(", "C(", "%in%"]), max_size=9))
+@given(st.lists(st.sampled_from(PIECES), max_size=9))
 def test_any_formula_gives_a_finite_design_or_a_message(pieces):
     try:
         found = model("y ~ " + "".join(pieces))

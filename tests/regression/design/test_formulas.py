@@ -31,6 +31,10 @@ def test_the_columns_are_those_of_r(line):
     ("right", "names"),
     [
         ("0 + x + x:a", ["x", "x:a=q", "x:a=r"]),
+        (
+            "0 + x:z + x:b + x:C(b):a",
+            ["x:z", "x:b=v", *(f"x:C(b)={b}:a={a}" for a in "pqr" for b in "uv")],
+        ),
         ("0 + factor(k)", ["factor(k)=2", "factor(k)=7", "factor(k)=10"]),
         ("0 + poly(x, 2) + I(x > 3)", ["poly(x, 2)=1", "poly(x, 2)=2", "I(x > 3)"]),
         ("relevel(b, ref = 'v')", ["Intercept", "relevel(b, ref = 'v')=u"]),
