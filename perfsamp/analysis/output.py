@@ -13,6 +13,7 @@ import pandas as pd
 
 from perfsamp.display.layout import Table, count, fixed, number
 from perfsamp.display.stages import stage
+from perfsamp.inputs.text import printable
 from perfsamp.levels import ends, percent
 from perfsamp.methods.base import Record
 
@@ -106,9 +107,11 @@ def predictions_table(table: pd.DataFrame, record: Record, level: float) -> Tabl
 def effects_table(table: pd.DataFrame, record: Record, level: float) -> Table:
     rows = [
         [
-            row.column
-            + ("" if row.level is None else f"={row.level}, from {row.baseline}")
-            + (f": {row.category}" if "category" in table else ""),
+            printable(
+                row.column
+                + ("" if row.level is None else f"={row.level}, from {row.baseline}")
+                + (f": {row.category}" if "category" in table else "")
+            ),
             *_interval(row),
         ]
         for row in table.itertuples()

@@ -12,7 +12,7 @@ _current = _held = ""
 
 
 def stage(text: str) -> None:
-    """As in "Finding the mode". An empty text ends the set-up."""
+    """As in "Finding the mode", with any count after a colon. An empty text ends the set-up."""
     global _current
     _current = text
 
@@ -37,9 +37,10 @@ def showing_stages(notify: Notify) -> Iterator[None]:
         shown, due = "", 0.0
         while not over.wait(1.0 if due else QUIET):
             seconds, text = time.monotonic() - began, _held or _current
-            if text and (text != shown or seconds >= due):
+            step = text.partition(":")[0]
+            if text and (step != shown or seconds >= due):
                 notify(f"{text}, {seconds:.0f} s")
-                shown, due = text, seconds + max(REPEAT, seconds / 5)
+                shown, due = step, seconds + max(REPEAT, seconds / 5)
 
     stage("")
     watcher = threading.Thread(target=watch, daemon=True)

@@ -91,7 +91,7 @@ def leave_one_out(fitted: Fitted, problem: Problem, refit: bool, notify: Notify)
             )
         began = time.monotonic()
         try:
-            with holding_stage(f"Refit {done + 1:,} of {len(sets):,}"), steady():
+            with holding_stage(f"Refitting: {done + 1:,} of {len(sets):,}"), steady():
                 estimate = Refit(fitted, problem, rows[0]).estimate()
         except InputError as error:
             reason = str(error).removeprefix(f"{problem.source}: ")
