@@ -35,7 +35,7 @@ def test_a_run_with_an_exposure():
     cli("resume", "parts", "--draws", 9000, "--workers", 2)
     assert tables("parts") == tables("whole")
     assert max(row["greatest"] for row in cli("bounds", config, "--json").json["rows"]) <= 1
-    assert "Nothing was refuted" in cli("check", config, "--trials", 500).prose
+    assert "Nothing was refuted" in cli("check", config, "--draws", 500).prose
 
 
 ROWS = np.arange(240)
