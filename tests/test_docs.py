@@ -9,7 +9,7 @@ import pytest
 from support import CONFIGS, ROOT, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(console|python|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(console|python|yaml|csv \S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FILE = re.compile(r"# (\S+\.(?:py|yaml))\n")
 
 
@@ -29,11 +29,13 @@ def run_session(session):
 
 
 def run_page(text):
-    """A block that starts with a file's name is saved. The others are run."""
+    """A block that is headed by a file's name is saved. The others are run."""
     names = {}
     for language, block in BLOCK.findall(text):
         if file := FILE.match(block):
             Path(file[1]).write_text(block[file.end() :])
+        elif language.startswith("csv "):
+            Path(language.removeprefix("csv ")).write_text(block)
         elif language == "console":
             run_session(block)
         else:
