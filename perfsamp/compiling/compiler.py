@@ -15,7 +15,7 @@ from numba.extending import is_jitted, overload, register_jitable
 from perfsamp.compiling.cache import Cache
 from perfsamp.compiling.inlining import Inlining
 from perfsamp.compiling.pipeline import Guarded, GuardedPowers, GuardedWhole
-from perfsamp.compiling.reach import copy_all, declared, fingerprint, is_vectorized
+from perfsamp.compiling.reach import copy_all, declared, fingerprint, is_ours, is_vectorized
 from perfsamp.version import source_digest
 
 # Options for a built-in chain, for code that never allocates, and for a user's chain, which must
@@ -30,6 +30,7 @@ COMPILING = "Compiling. This takes some seconds, and is cached for later runs."
 ENABLED = not numba.config.DISABLE_JIT
 
 _compiled: dict[str, Any] = {}
+_helpers: dict[tuple[str, str], FunctionType] = {}  # by fingerprint and options
 _lock = threading.RLock()
 
 
@@ -90,15 +91,25 @@ def prepare(
     They are compiled again under `options`, since their own have no guards.
     """
     again = []
+    new: dict[tuple[str, str], FunctionType] = {}
 
     def recompile(made: FunctionType, original: Any) -> Any:
         signatures, local_types = declared(original)
         again.append((numba.njit(locals=local_types, **options)(made), signatures))
         return _by_kind(again[-1][0], original) if is_vectorized(original) else again[-1][0]
 
-    entry, *helpers = copy_all(function, suffix[:12], recompile)
+    def reuse(made: FunctionType, original: Any) -> FunctionType:
+        """A helper is compiled once in a process, unless it holds the place of a user's line."""
+        ours = original is not function and all(map(is_ours, copy_all(original)))
+        if ours and (reached := fingerprint(original)):
+            key = reached, repr(options)
+            return _helpers.get(key) or new.setdefault(key, made)
+        return made
+
+    entry, *helpers = copy_all(function, suffix[:12], recompile, reuse)
     for helper in helpers:
         register_jitable(**options | {"forceinline": True, "no_cfunc_wrapper": True})(helper)
+    _helpers.update(new)
     return entry, again[::-1]
 
 

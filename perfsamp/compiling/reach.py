@@ -159,12 +159,14 @@ def copy_all(
     function: Callable[..., Any],
     suffix: str = "",
     recompile: Callable[[FunctionType, Any], Any] = lambda made, original: made,
+    reuse: Callable[[FunctionType, Any], Any] = lambda made, original: made,
 ) -> list[FunctionType]:
     """Copies of the function (first) and of all it reaches, which call one another.
 
     Compiling copies leaves the originals untouched. The suffix keeps the symbols of code from the
     cache apart from those of other code with the same names. In place of a function that its
-    author compiled, the copies call what `recompile` makes of its copy.
+    author compiled, the copies call what `recompile` makes of its copy, and in place of any other
+    what `reuse` gives.
     """
     copies: list[FunctionType] = []
     stand_ins: dict[Any, Any] = {}
@@ -189,7 +191,7 @@ def copy_all(
         made.__kwdefaults__ = plain.__kwdefaults__
         made.__qualname__ = f"{plain.__name__}_{len(copies)}_{suffix}"
         copies.append(made)
-        stand_ins[id(value)] = made if plain is value else recompile(made, value)
+        stand_ins[id(value)] = (reuse if plain is value else recompile)(made, value)
         scope.update({name: copy(used, code) for name, used in _named(scope, code).items()})
         for cell, original in zip(cells, plain.__closure__ or (), strict=True):
             cell.cell_contents = copy(original.cell_contents, code)

@@ -27,6 +27,7 @@ MODULE = "\nmodule = types.ModuleType('mine'); module.helper = helper"
 @pytest.mark.parametrize(
     ("decorator", "more", "call"),
     [
+        ("", "", "helper(x)"),
         ("@numba.cfunc('float64(float64)')", "", "helper(x)"),
         ("@numba.vectorize", "", "helper(x)"),
         ("@numba.njit", MODULE, "module.helper(x)"),
@@ -54,6 +55,20 @@ def test_an_inlined_helper_can_still_reach_python(capsys):
     function = notebook("def helper(k): print('at', k)\nfunction = lambda k: helper(k)")
     compile_function(function, [1], GUARDED)(7)
     assert capsys.readouterr().out == "at 7\n"
+
+
+def test_our_helpers_are_compiled_once_and_again_if_they_change(monkeypatch):
+    def called(text):
+        function = notebook(f"from perfsamp.factories.huber import mean_flips\n{text}")
+        return compiler.prepare(function, "", GUARDED)[0].__globals__["helper"]
+
+    ours = "helper = mean_flips\nfunction = lambda a: helper(a, 0.1)"
+    first = called(ours)
+    assert called(f"{ours} + 1") is first
+    monkeypatch.setattr("perfsamp.factories.huber.SMALL", 0.3)
+    assert called(ours) is not first
+    users = "helper = lambda a: a\nfunction = lambda a: helper(a)"
+    assert called(users) is not called(users)
 
 
 def test_no_setting_turns_the_bounds_check_off(monkeypatch, tmp_path):
