@@ -1,3 +1,4 @@
+import compileall
 import gc
 import importlib
 import pkgutil
@@ -7,6 +8,9 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 import perfsamp
+
+# Where Python is told to write no bytecode, each process that a test starts would compile it all.
+compileall.compile_dir(perfsamp.__path__[0], quiet=2)
 
 # Hypothesis draws on the constants of whatever modules are loaded. With all of them loaded, its
 # examples do not depend on which tests ran before.
@@ -41,13 +45,25 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def uncompiled(monkeypatch):
+    monkeypatch.setattr("perfsamp.compiling.compiler.ENABLED", False)
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """For a test that looks at no picture. The figures are made, and not rendered."""
+    monkeypatch.setattr("perfsamp.display.figures._write", lambda *_: None)
+
+
+@pytest.fixture
 def whole_short_check():
-    """Other tests have a fiftieth of the check before a run, to save time."""
+    """Other tests have a fiftieth of the check before a run, and a full check may end sooner."""
 
 
 @pytest.fixture(autouse=True)
 def shorter_check(request, monkeypatch):
     if "whole_short_check" not in request.fixturenames:
         monkeypatch.setattr("perfsamp.methods.regeneration.effort.SHORT_NANOSECONDS", 2e7)
+        monkeypatch.setitem(perfsamp.methods.regeneration.effort.USUAL, True, 50_000)
         monkeypatch.setattr("perfsamp.methods.coupling.plan.SHORT_CHECK_WORK", 6e6)
         monkeypatch.setattr("perfsamp.methods.coupling.plan.CHECK_WORK", 1e8)

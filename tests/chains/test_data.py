@@ -10,7 +10,6 @@ import yaml
 
 import perfsamp
 from laws import assert_share
-from perfsamp.compiling import compiler
 from perfsamp.execution.job import pack_job, unpack_job
 from support import cli, plan, tables
 
@@ -35,11 +34,6 @@ FROM_FILES = {
     "w": {"file": "d.csv", "column": "w"},
     "m": {"file": "m.csv"},
 }
-
-
-@pytest.fixture
-def uncompiled(monkeypatch):
-    monkeypatch.setattr(compiler, "ENABLED", False)
 
 
 def write(stay, top="", params=None, leave=0.5):

@@ -1,6 +1,8 @@
 """Bad input gets status 2 and one message, before any run directory is made."""
 
 import codecs
+import copy
+import functools
 from pathlib import Path
 
 import pytest
@@ -124,7 +126,13 @@ def test_ways_to_write_a_number():
     assert [ANY.read(value) for value in values] == [1.25, 0.001, 1000, 10, -0.5]
 
 
-@given(st.lists(st.text(st.characters(codec="utf-8")) | st.floats(allow_nan=False) | st.integers()))
+@given(
+    st.lists(
+        st.text(st.characters(exclude_categories=["Cs"]))
+        | st.floats(allow_nan=False)
+        | st.integers()
+    )
+)
 def test_written_yaml_reads_back_exactly(values):
     read = yaml_file.parse(yaml_file.dump({"values": values}), "test")["values"]
     assert list(map(interpret, read)) == values
@@ -146,11 +154,16 @@ def dotted(document, before=""):
             yield from dotted(value, f"{before}{key}.")
 
 
+@functools.cache
+def resolved(name):
+    return plan(name).document()
+
+
 @pytest.mark.parametrize("name", ["metropolis", "gibbs", "styrene", "two-state"])
 @settings(max_examples=150)
 @given(data=st.data())
 def test_any_value_under_any_key_gives_a_plan_or_a_message(name, data):
-    document = plan(name).document()
+    document = copy.deepcopy(resolved(name))
     key = data.draw(st.sampled_from(list(dotted(document))))
     try:
         changed = plan(document, {key: data.draw(ODD | st.floats(0, 2))})

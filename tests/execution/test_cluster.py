@@ -17,17 +17,16 @@ import yaml
 from distributed import Client
 
 import perfsamp
+from forks import Fork
 from perfsamp.execution import roll_call
 from perfsamp.execution.threads import in_thread
 from support import (
-    ROOT,
     UNCOMPILABLE,
     ar1_with,
     cli,
     config,
     finish,
     record,
-    start,
     tables,
     wait_until,
 )
@@ -36,8 +35,8 @@ LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.
 
 
 class Cluster:
-    def __init__(self, folder, launcher):
-        self.folder, self.launcher, self.processes = folder, launcher, []
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
         contact = folder / "scheduler.json"
         self.scheduler = self.dask("scheduler", "--port", "0", "--scheduler-file", contact)
         wait_until(lambda: contact.exists() and contact.read_text().strip().endswith("}"))
@@ -54,8 +53,7 @@ class Cluster:
                     command, cwd=self.folder, env=os.environ | env, stdout=log, stderr=log
                 )
         else:
-            print(json.dumps([str(self.folder), arguments]), file=self.launcher.stdin, flush=True)
-            process = psutil.Process(int(self.launcher.stdout.readline()))
+            process = Fork(*arguments, module="dask", folder=self.folder)
         self.processes.append(process)
         return process
 
@@ -74,16 +72,9 @@ class Cluster:
         return sum(counts.values())
 
 
-@pytest.fixture(scope="module")
-def launcher():
-    command = [sys.executable, ROOT / "tests" / "kit" / "dask_launcher.py", config("ar1")]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as it:
-        yield it
-
-
 @pytest.fixture
-def cluster(tmp_path_factory, launcher):
-    made = Cluster(tmp_path_factory.mktemp("cluster"), launcher)
+def cluster(tmp_path_factory):
+    made = Cluster(tmp_path_factory.mktemp("cluster"))
     yield made
     made.client.close(timeout=1)
     for process in made.processes:
@@ -97,7 +88,7 @@ def test_a_lost_worker_changes_no_byte(cluster):
     path = ar1_with({})
     arguments = "run", path, "--no-check", "--draws", 50_000
     cli(*arguments, "--out", "local")
-    run = start(*arguments, "--scheduler", cluster.address, "--out", "far")
+    run = Fork(*arguments, "--scheduler", cluster.address, "--out", "far")
     wait_until(lambda: record("far")["draws"] > 0)
     Path("ar1.py").unlink()
     doomed.kill()
@@ -199,12 +190,12 @@ def test_tasks_end_with_the_command_and_the_command_with_the_scheduler(cluster):
     cluster.add_workers(1)
     endless = config("gibbs"), "--set", "sampler.M=1e14", "--force", "--scheduler", cluster.address
     for number, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
-        run = start("run", *endless)
+        run = Fork("run", *endless)
         wait_until(cluster.busy)
         run.send_signal(number)
         finish(run, status)
         wait_until(lambda: not cluster.busy())
-    run = start("run", *endless, "--out", "run")
+    run = Fork("run", *endless, "--out", "run")
     wait_until(cluster.busy)
     cluster.client.close()
     cluster.scheduler.kill()
@@ -218,8 +209,8 @@ def test_a_worker_with_another_version_is_refused(cluster):
     version = other / "perfsamp" / "version.py"
     version.write_text(version.read_text().replace(perfsamp.__version__, "0.0.1"))
     arguments = "run", config("gibbs"), "--scheduler", cluster.address
-    early = start(*arguments, "--out", "early")
-    assert "Waiting for workers" in early.stderr.readline()
+    early = Fork(*arguments, "--out", "early")
+    wait_until(lambda: "Waiting for workers" in early.err.read_text())
     cluster.add_workers(1, {"PYTHONPATH": str(other)})
     assert "another version of perfsamp: 0.0.1" in finish(early, 1).err
     assert record("early")["draws"] == 0

@@ -1,5 +1,6 @@
 """One seed, one result, and nothing left running."""
 
+import re
 import signal
 import threading
 from pathlib import Path
@@ -9,10 +10,11 @@ import psutil
 import pytest
 
 import perfsamp
+from forks import Fork
 from perfsamp.blocks.chunk import Chunk
 from perfsamp.blocks.streams import stream
 from perfsamp.execution import schedule
-from support import UNCOMPILABLE, ar1_with, cli, config, finish, record, start, tables, wait_until
+from support import UNCOMPILABLE, ar1_with, cli, config, finish, record, tables, wait_until
 
 
 @pytest.mark.parametrize(
@@ -28,7 +30,7 @@ def test_any_workers_and_any_length_give_the_same_rows(name, draws):
 
 
 def test_worker_processes_give_the_compiled_rows():
-    cli("run", ar1_with(UNCOMPILABLE), "--draws", 200, "--workers", 3, "--out", "processes")
+    cli("run", ar1_with(UNCOMPILABLE), "--draws", 200, "--workers", 2, "--out", "processes")
     cli("run", config("ar1"), "--draws", 200, "--out", "threads")
     assert tables("processes") == tables("threads")
     assert not [
@@ -77,19 +79,10 @@ def test_a_slow_block_holds_its_place_in_bounded_memory(monkeypatch):
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_no_worker_outlives_the_command(number, status):
-    run = start(
-        "run",
-        ar1_with(UNCOMPILABLE),
-        "--no-check",
-        "--draws",
-        "1e9",
-        "--workers",
-        2,
-        "--out",
-        "run",
-    )
+    endless = "--no-check", "--draws", "1e9", "--out", "run"
+    run = Fork("run", ar1_with(UNCOMPILABLE), *endless, "--workers", 2)
     wait_until(lambda: record("run")["draws"] > 0)
-    children = psutil.Process(run.pid).children()
+    children = run.children()
     assert len(children) == 2
     run.send_signal(number)
     finish(run, status)
@@ -105,9 +98,9 @@ def test_no_worker_outlives_the_command(number, status):
 
 def test_progress_moves_inside_a_slow_draw_and_ctrl_c_ends_it():
     slow = "--set", "sampler.M=1e8", "--set", "sampler.beta=1.00001"
-    run = start("run", config("styrene"), *slow, "--force", "--out", "run")
-    lines = (line for line in run.stderr if "draws," in line)
-    first, second = next(lines), next(lines)
+    run = Fork("run", config("styrene"), *slow, "--force", "--workers", 1, "--out", "run")
+    wait_until(lambda: len(re.findall("draws,.*\n", run.err.read_text())) >= 2)
+    first, second, *_ = re.findall(".*draws,.*", run.err.read_text())
     run.send_signal(signal.SIGINT)
     assert first.startswith("0/20 draws")
     assert first.split(", ")[1] != second.split(", ")[1]

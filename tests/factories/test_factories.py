@@ -1,3 +1,4 @@
+import functools
 import tracemalloc
 
 import numpy as np
@@ -40,6 +41,7 @@ def test_mean_at_zero_inside_and_at_the_edge(name, a, product):
     assert_mean_is_ap(name, a, product / a, 30_000)
 
 
+@functools.cache
 def count_ones(factory, a, p, margin, reps):
     def repeat(a, p, margin, reps, rng, spent):
         ones = 0
@@ -74,7 +76,7 @@ def test_control_a_bound_that_is_false():
 
 def test_control_a_factory_that_is_off_by_a_thousandth():
     with pytest.raises(AssertionError):
-        assert_count(count_ones(huber2016, 1.5 * 0.999, 0.8 / 1.5, 0.2, 10**7), 10**7, 0.8)
+        assert_count(count_ones(huber2016, 1.5, 0.8 / 1.5, 0.2, 10**7), 10**7, 0.8 / 0.999)
 
 
 @pytest.mark.parametrize("p", [0.01, 0.4])

@@ -12,6 +12,7 @@ import sys
 from pathlib import Path
 
 import perfsamp
+from perfsamp.chains import machine
 from perfsamp.execution import schedule
 from perfsamp.storage import writer
 
@@ -42,7 +43,7 @@ def killed(point, config, draws, out):
 
 
 def main(config, draws):
-    schedule.TASK_VALUES, writer.COMMIT_EVERY = 1, 0
+    schedule.TASK_VALUES, writer.COMMIT_EVERY, machine.REPLAYED = 1, 0, (4, 4)
     perfsamp.sample(config, draws=1, check=False)  # Load the compiled code once.
     for point in itertools.count(1):
         if not killed(point, config, draws, Path(f"new-{point}")):

@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -74,6 +75,17 @@ def ar1_with(edits, folder=Path()):
     (folder / "ar1.py").write_text(text)
     (folder / "ar1.yaml").write_text(config("ar1").read_text())
     return folder / "ar1.yaml"
+
+
+def ar1_at_fault(fault):
+    """The arguments of a command on faulty_ar1.py, with one of its faults."""
+    shutil.copy(Path(__file__).with_name("faulty_ar1.py"), "ar1.py")
+    return shutil.copy(config("ar1"), "ar1.yaml"), "--set", f"chain.params.fault={fault}"
+
+
+def line_of(text):
+    """In the ar1.py that was last written."""
+    return Path("ar1.py").read_text().partition(text)[0].count("\n") + 1
 
 
 class Outcome(NamedTuple):

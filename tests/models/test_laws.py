@@ -1,5 +1,7 @@
 """Each built-in model, under each method, against its exact answer."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -84,14 +86,18 @@ def test_random_effects(data, prior, method):
     one_way_law(data, prior).check(sample(one_way(data, prior), method))
 
 
+@functools.cache
+def exact_sums():
+    exact = perfsamp.sample(config("styrene-auto"), method="direct", draws=400_000)
+    mu, phi = exact["mu"][:, None], exact["phi"]
+    return ((phi - mu) ** 2).sum(axis=1), 3 * ((phi - STYRENE["data"]["means"]) ** 2).sum(axis=1)
+
+
 @pytest.mark.parametrize("drift", [{"d": 1}, {"power": 2}, {"cutoff": 1}])
 def test_the_share_of_styrene_outside_the_small_set(drift):
     """An excursion draw is outside C just when its n is above 0."""
-    run = perfsamp.sample(config("styrene-auto"), method="excursion", settings={"drift": drift})
-    p = plan("styrene-auto", {"sampler.method": "excursion", "drift": drift}).params()
-    exact = perfsamp.sample(config("styrene-auto"), method="direct", draws=400_000)
-    w1 = ((exact["phi"] - exact["mu"][:, None]) ** 2).sum(axis=1)
-    w2 = 3 * ((exact["phi"] - STYRENE["data"]["means"]) ** 2).sum(axis=1)
+    planned = plan("styrene-auto", {"sampler.method": "excursion", "drift": drift})
+    run, p, (w1, w2) = perfsamp.sample(planned.document()), planned.params(), exact_sums()
     assert_share(run.counts["t"] > 0, np.mean((w1 > p["D1"]) | (w2 > p["D2"])))
 
 

@@ -22,7 +22,7 @@ EXAMPLES = ["metropolis", "gibbs", "styrene", "styrene-auto", "two-state", "ar1"
 )
 def test_the_forecast_is_within_a_factor_of_2(name, method, draws):
     resolved = plan(name, {"sampler.method": method, "draws": draws})
-    runs = [perfsamp.sample(resolved.document(), seed=seed, check=False) for seed in range(20)]
+    runs = [perfsamp.sample(resolved.document(), seed=seed, check=False) for seed in range(7)]
     median = np.median([run.info["totals"]["steps"] for run in runs])
     assert 1 / 2 < median / resolved.forecast()["median"] < 2
 

@@ -93,7 +93,7 @@ def test_the_report_repeats_the_summary_and_needs_no_other_file():
     assert "Proposed and accepted n" in captions()
 
 
-def test_control_the_reports_test_sees_a_wrong_law(monkeypatch):
+def test_control_the_reports_test_sees_a_wrong_law(monkeypatch, blank_figures):
     run("metropolis")
     cli("report", "run")
     assert float(captions()[1].rpartition(" ")[2]) > 1e-4
@@ -105,7 +105,7 @@ def test_control_the_reports_test_sees_a_wrong_law(monkeypatch):
     assert float(captions()[1].rpartition(" ")[2]) < 1e-4
 
 
-def test_a_report_never_runs_a_users_code():
+def test_a_report_never_runs_a_users_code(blank_figures):
     marking = ar1_with({"import math": "import math\nopen('ran', 'w').close()"})
     cli("run", marking, "--draws", 100, "--out", "run")
     Path("ran").unlink()
@@ -116,7 +116,7 @@ def test_a_report_never_runs_a_users_code():
 
 
 @pytest.mark.parametrize("slow", [[], ["--set", "sampler.M=1e14", "--force"]])
-def test_an_unfinished_run(slow):
+def test_an_unfinished_run(slow, blank_figures):
     run("gibbs", "--draws", "1e9", "--max-time", "0.1s", *slow, status=3)
     assert "incomplete" in cli("report", "run").err
     assert "incomplete" in Path("run/report.html").read_text()

@@ -12,7 +12,7 @@ FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
 
 
 @pytest.mark.parametrize("name", ["two-state", "styrene-auto", "regression", "ising"])
-def test_format_1_opens_and_resumes(name):
+def test_format_1_opens_and_resumes(name, blank_figures):
     shutil.copytree(FIXTURES / name, "old")
     before, kept = tables("old"), perfsamp.open_run("old")
     assert (kept.info["format"], kept.info["status"]) == (1, "interrupted")

@@ -12,11 +12,18 @@ from pathlib import Path
 import pytest
 
 import perfsamp
+from forks import Fork
 from perfsamp.execution import schedule
 from perfsamp.storage import writer
 from support import ROOT, ar1_with, cli, config, finish, record, start, tables, wait_until
 
 ENDLESS = "--no-check", "--draws", "1e9", "--out", "run"
+
+
+@pytest.fixture(autouse=True)
+def short_replay(monkeypatch):
+    """These tests load one chain some hundreds of times."""
+    monkeypatch.setattr("perfsamp.chains.machine.REPLAYED", (4, 4))
 
 
 @functools.lru_cache(maxsize=2)
@@ -154,7 +161,7 @@ def test_a_real_limit_on_the_size_of_files():
     ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)]
 )
 def test_a_signal_while_readers_come_and_a_second_writer_is_refused(number, status):
-    run = start("run", config("ar1"), *ENDLESS)
+    run = Fork("run", config("ar1"), *ENDLESS, "--workers", 1)
     wait_until(lambda: record("run")["draws"] > 0)
     assert "another perfsamp" in cli("resume", "run", status=2).err
     seen = perfsamp.open_run("run")

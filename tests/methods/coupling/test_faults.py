@@ -108,7 +108,7 @@ def test_bad_configs(name, option, said):
     assert said in cli("run", config(name), option, status=2).err
 
 
-def test_a_run_from_start_to_report():
+def test_a_run_from_start_to_report(blank_figures):
     cli("init", "network", "mine")
     shown = cli("run", "mine/network.yaml", "--draws", 900, "--workers", 3, "--out", "whole").out
     assert re.search(r"rounds +coalesced", shown)

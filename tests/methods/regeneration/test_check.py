@@ -1,10 +1,11 @@
 import pytest
 
+import faulty_ar1
 import perfsamp
 from claimed_chains import RARE
 from perfsamp.methods.regeneration.claims import OneStepClaims
 from perfsamp.methods.regeneration.effort import full_effort
-from support import UNCOMPILABLE, ar1_with, cli, config, plan
+from support import UNCOMPILABLE, ar1_at_fault, ar1_with, cli, config, line_of, plan
 
 
 def refuted(*arguments):
@@ -43,21 +44,16 @@ def test_a_false_constant(name, setting, claim):
 
 
 def test_a_drift_that_fails_only_far_out():
-    far = {"return p.rho * x": "return (x if abs(x) > 6 else p.rho * x)"}
-    assert refuted(
-        ar1_with(far | {"* rng.standard_normal()": "* rng.standard_normal() * 1.0"})
-    ) == {"lambda"}
+    assert refuted(*ar1_at_fault(faulty_ar1.DRIFTLESS)) == {"lambda"}
 
 
 def test_a_regeneration_of_the_wrong_law():
     """The right rate from every state, but blind to where the step went."""
-    blind = ar1_with({"return math.exp(": "return 0.083036 + 0 * math.exp("})
-    assert refuted(blind) == {"one_law"}
+    assert refuted(*ar1_at_fault(faulty_ar1.BLIND)) == {"one_law"}
 
 
 def test_an_uneven_rate_matters_to_excursions_alone():
-    uneven = {"return math.exp(": "return (1.0 if x > 0 else 0.7) * math.exp("}
-    arguments = ar1_with(uneven), "--set", "minorization.epsilon=0.058"
+    arguments = *ar1_at_fault(faulty_ar1.UNEVEN), "--set", "minorization.epsilon=0.058"
     assert refuted(*arguments) == {"even_rate"}
     assert "not needed" in cli("check", *arguments, "--method", "mixture").out
 
@@ -67,8 +63,8 @@ def test_an_uncompiled_chain():
 
 
 def test_a_fault_in_the_chain_is_located():
-    faulty = ar1_with({"    return p.rho * x": "    assert x < 5\n    return p.rho * x"})
-    assert "ar1.py, line 9, in step: AssertionError" in cli("check", faulty, status=1).err
+    said = cli("check", *ar1_at_fault(faulty_ar1.ASSERTS), status=1).err
+    assert f"ar1.py, line {line_of('assert p')}, in step: AssertionError" in said
 
 
 def test_direct_has_nothing_to_check():

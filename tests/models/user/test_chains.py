@@ -5,17 +5,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import faulty_ar1
 import perfsamp
 from laws import assert_law, assert_share
-from support import CONFIGS, UNCOMPILABLE, ar1_with, cli, config, record, tables
-
-STEP = "    return p.rho * x"
-
-
-def line_of(text):
-    return next(
-        n for n, line in enumerate(Path("ar1.py").read_text().split("\n"), 1) if text in line
-    )
+from perfsamp.compiling import compiler
+from support import CONFIGS, ar1_at_fault, ar1_with, cli, config, line_of, record, tables
 
 
 def test_the_output_says_who_vouches():
@@ -35,20 +29,16 @@ def test_a_call_to_scipy_runs_uncompiled():
 
 
 @pytest.mark.parametrize(
-    ("fault", "said"),
+    ("fault", "line", "said"),
     [
-        ("raise ValueError('too far')", "ValueError: too far"),
-        ("return np.zeros(2)[int(x)]", "IndexError"),
-        ("return 1 / (x - x)", "ZeroDivisionError"),
+        (faulty_ar1.RAISES, "raise ValueError", "ValueError: too far"),
+        (faulty_ar1.OUT_OF_RANGE, "np.zeros(2)", "IndexError"),
+        (faulty_ar1.DIVIDES, "1 / (x - x)", "ZeroDivisionError"),
     ],
 )
-def test_an_exception_points_to_its_line_and_the_draws_are_kept(fault, said):
-    edits = {
-        "import math": "import math\nimport numpy as np",
-        STEP: f"    if x > 4:\n        {fault}\n{STEP}",
-    }
-    message = cli("run", ar1_with(edits), "--out", "run", status=1).err
-    assert f"ar1.py, line {line_of(fault)}, in step: {said}" in message
+def test_an_exception_points_to_its_line_and_the_draws_are_kept(fault, line, said):
+    message = cli("run", *ar1_at_fault(fault), "--out", "run", status=1).err
+    assert f"ar1.py, line {line_of(line)}, in step: {said}" in message
     assert "start a new run" in message
     kept = perfsamp.open_run("run")
     assert kept.info["status"] == "failed"
@@ -58,15 +48,12 @@ def test_an_exception_points_to_its_line_and_the_draws_are_kept(fault, said):
 
 @pytest.mark.parametrize("compiled", [True, False])
 @pytest.mark.parametrize(
-    ("edits", "function", "said"),
-    [
-        ({STEP: f"    if x > 3:\n        return math.nan\n{STEP}"}, "step", "NaN"),
-        ({"return math.exp(": "return 2 * math.exp("}, "regeneration", "not a probability"),
-    ],
+    ("fault", "function", "said"),
+    [(faulty_ar1.NAN, "step", "NaN"), (faulty_ar1.DOUBLED, "regeneration", "not a probability")],
 )
-def test_a_bad_return_names_the_function(edits, function, said, compiled):
-    path = ar1_with(edits | ({} if compiled else UNCOMPILABLE))
-    message = cli("run", path, "--workers", 1, status=1).err
+def test_a_bad_return_names_the_function(fault, function, said, compiled, monkeypatch):
+    monkeypatch.setattr(compiler, "ENABLED", compiled)
+    message = cli("run", *ar1_at_fault(fault), "--workers", 1, status=1).err
     assert re.search(
         rf"ar1.py, line {line_of('def ' + function)}, in {function}: .*{said}", message
     )
@@ -131,22 +118,9 @@ def test_a_parameter_that_the_file_never_mentions():
     assert "never mentions chain.params.rh." in said
 
 
-def test_a_tuple_of_mixed_numbers_is_compiled(caplog):
-    mixed = {"output": lambda x, p, rng: (1, 0.5 + x), "regeneration": lambda x, y, p: 0.5}
-    run = perfsamp.sample(perfsamp.Chain(**FAIR_COIN | mixed), params={"base": 0}, seed=1)
-    assert "cannot compile" not in caplog.text
-    assert set(map(tuple, run.draws)) == {(1, 0.5), (1, 1.5)}
-
-
 def test_an_edit_is_never_served_from_the_cache():
-    helper = {
-        "def step": "def noise(rng):\n    return rng.standard_normal()\n\n\ndef step",
-        "* rng.standard_normal()": "* noise(rng)",
-    }
-    mirrored = helper | {"return rng.standard": "return -rng.standard"}
-    first, second = (
-        perfsamp.sample(ar1_with(edits), draws=50)["x"] for edits in (helper, mirrored)
-    )
+    mirrored = {"* rng.standard_normal()": "* -rng.standard_normal()"}
+    first, second = (perfsamp.sample(ar1_with(edits), draws=50)["x"] for edits in ({}, mirrored))
     assert np.array_equal(first, -second)
 
 
@@ -177,6 +151,7 @@ FAIR_COIN = {
     "in_small_set": lambda x, p: True,
     "regeneration": lambda x, y, p: 1.0 if x == 0 else 0.5,
     "drift": lambda x, p: 1.0,
+    "output": lambda x, p, rng: (1, 0.5 + x),
     "constants": lambda p: {"epsilon": 0.5, "lambda": 0.5, "b": 1, "A": 1, "v_min": 1, "v_out": 9},
 }
 
@@ -184,13 +159,18 @@ FAIR_COIN = {
 def toss(base, method):
     chain = perfsamp.Chain(**FAIR_COIN)
     options = {"method": method, "draws": 4000, "seed": 1, "check": False}
-    return perfsamp.sample(chain, params={"base": base}, **options)["x"]
+    return perfsamp.sample(chain, params={"base": base}, **options).draws
+
+
+def test_a_tuple_of_mixed_numbers_is_compiled(caplog):
+    assert set(map(tuple, toss(0, "mixture"))) == {(1, 0.5), (1, 1.5)}
+    assert "cannot compile" not in caplog.text
 
 
 def test_an_uneven_rate_stops_excursions_and_does_the_mixture_no_harm():
     with pytest.raises(perfsamp.RunError, match="more often from some states"):
         toss(0, "excursion")
-    assert_share(toss(0, "mixture") == 1, 0.5)
+    assert_share(toss(0, "mixture")[:, 1] == 1.5, 0.5)
 
 
 def test_an_integer_that_a_float_would_round():
