@@ -19,8 +19,9 @@ from perfsamp.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.regression.scales.intercepts.integrals import Integrals, Points
 from perfsamp.regression.scales.intercepts.levels import LevelLoss, levels_of
 from perfsamp.regression.scales.intercepts.marginal import Marginal
-from perfsamp.regression.scales.intercepts.model import Intercepts, InterceptScale
+from perfsamp.regression.scales.intercepts.model import Intercepts
 from perfsamp.regression.scales.intercepts.offer import only_intercept, refuse_improper
+from perfsamp.regression.scales.intercepts.scale import InterceptScale
 
 
 class DispersedIntercepts(Intercepts):
@@ -31,10 +32,8 @@ class DispersedIntercepts(Intercepts):
         term = only_intercept(problem := pooled.problem, family)
         levels = levels_of(problem, term.codes, np.ones(len(problem.y)), pooled.rows.to_own)
         refuse_improper(problem, term, levels, logit)
-        super().__init__(problem, integrals := Integrals(levels, logit), pooled.rows, pooled.guess)
-        # A level's curvature is at most its slope plus its counts, whatever the shape.
-        spreading = float(problem.y.sum()) + integrals.count / 4
-        sd = InterceptScale(term, problem.scale_priors[term.scales[0]], spreading)
+        super().__init__(problem, Integrals(levels, logit), pooled.rows, pooled.guess)
+        sd = InterceptScale(problem, term, levels, logit.strip, np.full(len(levels), np.inf))
         self.pooled, self.scales = pooled, (*pooled.scales, sd)
         self.nanoseconds *= 3  # No row goes without its logarithm.
 

@@ -32,7 +32,8 @@ class Points(NamedTuple):
     factor: Floats | None = None  # on every row's failures
 
     def take(self, some: Any) -> "Points":
-        return Points._make(None if values is None else values[some] for values in self)  # type: ignore[arg-type]
+        shift, factor = (None if values is None else values[some] for values in self[2:])
+        return Points(self.z[some], self.s[some], shift, factor)
 
 
 def _compiled(function: Callable[..., Any], examples: tuple[Any, ...], options: Any) -> Any:
@@ -115,14 +116,3 @@ class Integrals:
     def _columns(self) -> tuple[Any, Any]:
         firsts = np.append(0, np.cumsum(self.copies)).astype(np.int64)
         return firsts, np.argsort(self.levels.stands_for, kind="stable")
-
-    def spreading(self) -> float:
-        """A C with likelihood(s) ≤ likelihood(r)·exp(C·(r² − s²)/2) for s ≤ r, at every z.
-
-        It is the sum of a c for each level, whose likelihood g has g″ ≥ −c·g.
-        """
-        ups, downs = self.levels.sums(self.levels.y), self.link.failures(self.levels)
-        most = self.link.strip.curvature * (ups + downs)
-        if self.link.strip.counted:
-            most = np.minimum(most, np.minimum(ups, downs) + 0.25)
-        return float(most @ self.copies)

@@ -1,39 +1,23 @@
 """A regression with one group intercept, as the corner sampler takes it."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats
 from perfsamp.regression.design.expression import short
-from perfsamp.regression.design.stored import GroupTerm
+from perfsamp.regression.envelope.radial import Bound
 from perfsamp.regression.posterior.likelihood import ROUNDING
 from perfsamp.regression.posterior.problem import Problem
-from perfsamp.regression.posterior.scale_priors import ScalePrior
 from perfsamp.regression.posterior.standard_form import Rows
-from perfsamp.regression.scales.corners.model import Corner, Scale, Scaled
+from perfsamp.regression.scales.corners.model import Corner, Scaled
 from perfsamp.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.regression.scales.intercepts.integrals import FINE, Integrals, Points
 from perfsamp.regression.scales.intercepts.marginal import Marginal
+from perfsamp.regression.scales.intercepts.scale import InterceptScale
 
-CUT = 30.0
-
-
-class InterceptScale(Scale):
-    """The sd of a term's intercepts. `spreading` is the C of `Integrals.spreading`."""
-
-    def __init__(self, term: GroupTerm, prior: ScalePrior, spreading: float) -> None:
-        self.name, self.prior = term.scale_columns[0], prior
-        self.count, self.spreading = len(term.levels), spreading
-        self.start = min(0.6, prior.scale)
-        # With few levels the likelihood falls slowly, so only the prior can allow a near cut.
-        light = prior.log_density(CUT) - prior.log_density(0.0) <= -CUT
-        self.cut = CUT if light else max(CUT, float(f"{100 * CUT / self.count:.1g}"))
-
-    def known(self, s: Floats) -> Floats:
-        return -self.count * np.log(s)
-
-    def under(self, corner: float, low: Floats, high: Floats) -> Floats:
-        return self.spreading * (corner**2 - low**2) / 2
+LOOSE = 1.0  # a log of the proposals a draw at a corner
 
 
 class Intercepts(Scaled):
@@ -44,8 +28,7 @@ class Intercepts(Scaled):
         self.problem, self.rows, self.start = problem, rows, start
         self.source, self.proper = problem.source, problem.proper
         self.integrals, levels, link = integrals, integrals.levels, integrals.link
-        prior = problem.scale_priors[term.scales[0]]
-        self.scales = (InterceptScale(term, prior, integrals.spreading()),)
+        self.scales = (InterceptScale(problem, term, levels, link.strip, link.failures(levels)),)
         self.constant = rows.constant + float(np.log(np.abs(rows.to_own.diagonal())).sum())
         node = 20 * len(levels) + link.nanoseconds * len(levels.x)
         self.nanoseconds = 20 * node + (3 + 0.1 * len(start)) * len(levels.x)
@@ -57,6 +40,11 @@ class Intercepts(Scaled):
         marginal = Marginal(self.integrals, self.rows, s[0], start, self.source)
         bound = MarginalBound(marginal, np.eye(len(start)))
         return Corner(bound, marginal.centre, marginal.to_z, marginal.log_height + self.constant)
+
+    def sharpened(self, bound: Bound) -> Bound:
+        """An M(R) costs as much as a hundred proposals, so only a loose envelope earns more."""
+        loose = bound.log_mass() - bound.size / 2 * math.log(2 * math.pi) > LOOSE
+        return super().sharpened(bound) if loose else bound
 
     def _points(self, s: Floats, z: Floats) -> Points:
         return Points(z, s[:, 0])

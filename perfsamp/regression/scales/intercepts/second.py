@@ -22,17 +22,23 @@ from perfsamp.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.regression.scales.intercepts.integrals import Integrals, Points
 from perfsamp.regression.scales.intercepts.levels import LevelLoss, levels_of
 from perfsamp.regression.scales.intercepts.marginal import Marginal
-from perfsamp.regression.scales.intercepts.model import Intercepts, InterceptScale
+from perfsamp.regression.scales.intercepts.model import Intercepts
+from perfsamp.regression.scales.intercepts.scale import GroupScale
 
 
-class SecondScale(InterceptScale):
-    """Its first cell needs no allowance, as the envelope at 0 serves all of it."""
-
+class SecondScale(GroupScale):
     def __init__(self, problem: Problem, term: GroupTerm) -> None:
-        super().__init__(term, problem.scale_priors[term.scales[0]], 0.0)
+        super().__init__(problem, term)
         # Any value is exact. Under this one the data hardly tilt the intercepts' prior.
         sizes = np.bincount(term.codes, problem.y + 1 if problem.trials is None else problem.trials)
         self.least = min(0.03 / (1 + float(np.linalg.norm(sizes))), self.start / 2)
+
+    def known(self, s: Floats) -> Floats:
+        return -self.count * np.log(s)
+
+    def under(self, corner: float, low: Floats, high: Floats) -> Floats:
+        """The envelope at 0 serves the whole of the first cell."""
+        return np.zeros(len(low))
 
 
 class FaintBound(MarginalBound):

@@ -9,6 +9,7 @@ from scipy import special, stats
 from intercepts import FAMILIES, grouped, integrals_of, level_logs, log_likelihood, simulated
 from laws import assert_independent, assert_law
 from perfsamp.regression.scales.intercepts.integrals import MARGIN, Points
+from perfsamp.regression.scales.intercepts.scale import InterceptScale
 from quadrature import problem
 
 
@@ -141,6 +142,20 @@ def test_the_law_of_an_intercept(case):
         assert_law(drawn[:, 0] + 0.12 * drawn.std(), quantile)
 
 
+def scale_of(case):
+    levels, link = (integrals := integrals_of(case)).levels, integrals.link
+    return InterceptScale(case, case.groups[0], levels, link.strip, link.failures(levels))
+
+
+@pytest.mark.parametrize("case", [*LEVELS, level("poisson", [60], [1], [0])])
+def test_less_its_known_part_the_log_likelihood_is_convex_in_theta(case):
+    thetas, beta = 1.5 ** np.arange(-16.0, 22), np.linspace(-8, 8, 161)[:, None]
+    known = scale_of(case).known(s := thetas**-0.5)
+    logs = integrals_of(case).logs(Points(np.repeat(beta, len(s), axis=0), np.tile(s, len(beta))))
+    for convex in (-known, logs.reshape(len(beta), -1) - known):
+        assert (np.diff(np.diff(convex) / np.diff(thetas)) * thetas[1:-1] > -1e-10).all()
+
+
 @pytest.mark.parametrize(
     ("family", "y", "trials", "reached"),
     [
@@ -156,5 +171,5 @@ def test_the_law_of_an_intercept(case):
 def test_a_smaller_sd_gains_no_more_than_the_heat_equation_allows(family, y, trials, reached):
     case, beta = level(family, [y], [trials], [0]), np.linspace(-8, 8, 161)[:, None]
     gains = log_likelihood(case, beta, 0.01, 101) - log_likelihood(case, beta, 0.05, 101)
-    allowed = integrals_of(case).spreading() * (0.05**2 - 0.01**2) / 2
+    allowed = scale_of(case).spreading * (0.05**2 - 0.01**2) / 2
     assert reached * allowed < gains.max() <= allowed
