@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from perfsamp.analysis.formula_config import formula_changes
-from perfsamp.analysis.notebook import Notebook, index_of
+from perfsamp.analysis.notebook import Notebook, checked_data, index_of
 from perfsamp.analysis.notebook import notify as _notify
 from perfsamp.arrays import Floats, Ints
 from perfsamp.blocks.chunk import Failure
@@ -204,6 +204,7 @@ def fit(
     """
     if not isinstance(formula, str):
         raise InputError("fit(): the formula comes first, as text, and then the data.")
+    checked_data("fit()", data)
     keys = {"family": family, "prior": prior, "scale_priors": scale_priors, "success": success}
     keys |= {"trials": trials, "exposure": exposure, "se": se, "levels": levels, "missing": missing}
     changes = Section(settings, "fit()", "settings").values.items()

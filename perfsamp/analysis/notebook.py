@@ -1,6 +1,7 @@
 """What stands behind the methods of a `Run`. Notices and progress go to the logger `perfsamp`."""
 
 import logging
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -97,7 +98,7 @@ class Notebook:
         level, seed = _level("predict()", level), _seed("predict()", seed)
         with showing_stages(notify):
             analysis = self.analysis(run)
-            rows = analysis.rows(_data(new), groups, "predict()")
+            rows = analysis.rows(_data("predict()", new), groups, "predict()")
             table = analysis.predict(rows, level, seed)
         index = self.index if new is None else index_of(new)
         if index is not None and len(index) == rows.total:
@@ -110,7 +111,7 @@ class Notebook:
         seed = _seed("predict_draws()", seed)
         with showing_stages(notify):
             analysis = self.analysis(run)
-            rows = analysis.rows(_data(new), groups, "predict_draws()")
+            rows = analysis.rows(_data("predict_draws()", new), groups, "predict_draws()")
             return analysis.predict_draws(rows, observed, seed)
 
     def effects(self, run: Run, columns: Sequence[str], level: float) -> Any:
@@ -122,8 +123,17 @@ def index_of(data: Any) -> Any:
     return data.index if hasattr(data, "iloc") else None
 
 
-def _data(new: Any) -> Mapping[str, Any] | None:
+def checked_data(caller: str, data: Any) -> Any:
+    if not (isinstance(data, str | os.PathLike | Mapping) or hasattr(data, "columns")):
+        raise InputError(
+            f"{caller}: the data cannot be a {type(data).__name__}. Give a DataFrame, a mapping of "
+            "columns, or a file's path."
+        )
+    return data
+
+
+def _data(caller: str, new: Any) -> Mapping[str, Any] | None:
     """A mapping with one `file` says how to read it. Any other is of columns."""
     if isinstance(new, Mapping) and isinstance(new.get("file"), str | Path):
         return new
-    return None if new is None else {"file": new}
+    return None if new is None else {"file": checked_data(caller, new)}

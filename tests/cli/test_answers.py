@@ -89,6 +89,13 @@ def test_bad_predictions_are_refused(runs, arguments, message):
     assert message in cli("predict", "both", *arguments, status=2).err
 
 
+def test_data_that_are_no_table_are_refused(runs):
+    with pytest.raises(perfsamp.InputError, match="cannot be a Series"):
+        perfsamp.open_run(runs / "both").predict(trial().iloc[0])
+    with pytest.raises(perfsamp.InputError, match="the formula comes first"):
+        perfsamp.fit(trial(), "ill ~ dose")
+
+
 def test_the_csv_keeps_text_as_text():
     names = ["=1+1", 'a,"b"', "-1"]
     data = {"y": names * 5, "x": range(15)}

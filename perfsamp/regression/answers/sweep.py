@@ -46,7 +46,7 @@ def mean_and_ends(draws: Floats, level: float) -> Floats:
     for share in ends(level):
         below = int(share * last)
         low, high = ordered[..., below], ordered[..., min(below + 1, last)]
-        figures.append(low + (share * last - below) * (high - low))
+        figures.append(np.where(low == high, low, low + (share * last - below) * (high - low)))
     return np.stack(figures, axis=-1)
 
 

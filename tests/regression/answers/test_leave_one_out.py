@@ -94,6 +94,18 @@ def test_a_refit_may_empty_a_level_under_a_proper_prior_only():
     assert "could not be refitted" in said[-1] and "Without row 5" in said[-1]
 
 
+def test_a_refit_may_empty_a_category():
+    """With no predictor, the cuts are two ordered normals."""
+    run = fit("y ~ 1", {"y": [0, 1, 1, 1, 2, 2]}, "ordinal", 1000)
+    low, high = np.meshgrid(*[np.linspace(-14, 14, 401)] * 2)
+    first, second = stats.logistic.cdf([low, high])
+    rest = stats.norm(0, 2.5).pdf([low, high]).prod(axis=0) * (low < high)
+    rest *= (second - first) ** 3 * (1 - second) ** 2
+    estimate = refit(run, 0)
+    exact, fitted = (np.log(np.average(first, weights=w)) for w in (rest, rest * first))
+    assert abs(estimate.log - exact) < 4 * estimate.variance**0.5 < abs(estimate.log - fitted)
+
+
 def test_even_weights_need_no_smoothing(monkeypatch):
     y = np.random.default_rng(1).poisson(3, 300)
     run = fit("y ~ 1", {"y": y}, "poisson", prior="flat")
