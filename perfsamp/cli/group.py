@@ -30,7 +30,7 @@ def perfsamp() -> None:
     stationary law of a Markov chain.
 
     \b
-    Examples:
+    Example:
       perfsamp fit trial.csv 'relapse ~ dose + (1 | site)' --out trial
       perfsamp effects trial
 
