@@ -23,7 +23,8 @@ from perfsamp.methods.finding import Finding
 from perfsamp.regression.design.data_key import DATA_KEYS, DESIGN, data_section, read_design
 from perfsamp.regression.design.expression import short
 from perfsamp.regression.families import NAMES, family_named
-from perfsamp.regression.families.base import Family, Offer
+from perfsamp.regression.families.base import Family
+from perfsamp.regression.posterior.offer import Offer
 from perfsamp.regression.posterior.priors import prior_kind, read_prior
 from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.scale_priors import read_scale_priors

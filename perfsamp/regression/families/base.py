@@ -6,29 +6,17 @@ each draw and a column for each row of data. `own` has a row for each draw too, 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats
-from perfsamp.methods.direct.offer import Rejection
 from perfsamp.regression.design.response import Reading
 from perfsamp.regression.design.stored import Design
+from perfsamp.regression.posterior.offer import Offer
 from perfsamp.regression.posterior.priors import Units
 from perfsamp.regression.posterior.problem import Problem
-
-if TYPE_CHECKING:
-    from perfsamp.regression.posterior.density import Posterior
-
-
-class Offer(NamedTuple):
-    """A problem, made ready for the methods."""
-
-    notes: tuple[str, ...]  # what the user is told of its posterior
-    rejection: Callable[[], Rejection]
-    posterior: "Posterior | None" = None  # if it is log-concave, with no scale
 
 
 class Known(NamedTuple):

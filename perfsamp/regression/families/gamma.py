@@ -16,11 +16,12 @@ from perfsamp.blas import steady
 from perfsamp.errors import InputError
 from perfsamp.regression.design.response import POSITIVE
 from perfsamp.regression.design.stored import Design
-from perfsamp.regression.families.base import Known, LogLink, Offer
+from perfsamp.regression.families.base import Known, LogLink
 from perfsamp.regression.families.poisson import PoissonLoss
 from perfsamp.regression.posterior.likelihood import ROUNDING
 from perfsamp.regression.posterior.loss import CountLoss, Side, Tally
 from perfsamp.regression.posterior.mode import descend, first_guess
+from perfsamp.regression.posterior.offer import Offer
 from perfsamp.regression.posterior.priors import Units
 from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.scale_priors import SHAPE

@@ -12,7 +12,8 @@ from perfsamp.errors import InputError
 from perfsamp.regression.design.expression import spread
 from perfsamp.regression.design.response import REAL
 from perfsamp.regression.design.stored import Design
-from perfsamp.regression.families.base import Family, Known, Offer
+from perfsamp.regression.families.base import Family, Known
+from perfsamp.regression.posterior.offer import Offer
 from perfsamp.regression.posterior.priors import Units
 from perfsamp.regression.posterior.problem import Problem
 

@@ -1,7 +1,8 @@
 """What the families share whose rows are one convex loss, with no scale of their own."""
 
-from perfsamp.regression.families.base import Family, Offer
+from perfsamp.regression.families.base import Family
 from perfsamp.regression.posterior.loss import Loss
+from perfsamp.regression.posterior.offer import Offer
 from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.scales.intercepts.levels import LevelLoss
 

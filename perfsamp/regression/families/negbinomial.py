@@ -15,11 +15,12 @@ from perfsamp.arrays import Floats, Ints, Reals
 from perfsamp.blas import steady
 from perfsamp.regression.design.response import COUNT
 from perfsamp.regression.design.stored import Design
-from perfsamp.regression.families.base import Known, LogLink, Offer
+from perfsamp.regression.families.base import Known, LogLink
 from perfsamp.regression.families.logit import LogitLevels, LogitLoss
 from perfsamp.regression.families.poisson import PoissonLoss, poisson_counts
 from perfsamp.regression.posterior.likelihood import ROUNDING, TILE
 from perfsamp.regression.posterior.loss import CountLoss, Side, Tally
+from perfsamp.regression.posterior.offer import Offer
 from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.scale_priors import SHAPE
 from perfsamp.regression.posterior.standard_form import Rows, standard_rows

@@ -24,10 +24,11 @@ from perfsamp.methods.direct.offer import Batch
 from perfsamp.regression.design.response import ORDERED
 from perfsamp.regression.design.stored import MAX_CELLS, MAX_COEFFICIENTS, Design
 from perfsamp.regression.envelope.sampler import RegressionSampler
-from perfsamp.regression.families.base import Family, Known, Offer
+from perfsamp.regression.families.base import Family, Known
 from perfsamp.regression.families.logit import LogitLoss
 from perfsamp.regression.posterior.density import Posterior
 from perfsamp.regression.posterior.loss import BinaryLoss, Loss
+from perfsamp.regression.posterior.offer import Offer
 from perfsamp.regression.posterior.priors import SCALE
 from perfsamp.regression.posterior.problem import Prior, Problem
 from perfsamp.regression.posterior.standard_form import Rows, standard_rows

@@ -7,8 +7,8 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.text import printable
 from perfsamp.regression.design.expression import listed, short
 from perfsamp.regression.design.stored import GroupTerm
-from perfsamp.regression.families.base import Offer
 from perfsamp.regression.posterior.density import Posterior
+from perfsamp.regression.posterior.offer import Offer
 from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.standard_form import standard_rows
 from perfsamp.regression.scales.corners.sampler import CornerSampler, cut_notes
