@@ -7,7 +7,7 @@ import numpy as np
 from perfsamp.arrays import Floats, Reals
 from perfsamp.regression.families.binary import Binary, BinaryLevels
 from perfsamp.regression.posterior.loss import BinaryLoss
-from perfsamp.regression.scales.intercepts.levels import Levels, Strip, Tables
+from perfsamp.regression.scales.intercepts.levels import Four, Levels, Strip, Tables
 
 
 class LogitLoss(BinaryLoss):
@@ -70,11 +70,44 @@ def _level(
     return loss + math.log(product), slope, curvature
 
 
+def _sweep(b: float, step: float, table: Floats, start: int, stop: int) -> Four:
+    """`_level` at four nodes, with a row's trials as a power where they are few and whole."""
+    ratio, s0 = math.exp(step), math.exp(b)
+    s1, s2, s3 = s0 * ratio, s0 * ratio**2, s0 * ratio**3
+    p0 = p1 = p2 = p3 = 1.0
+    l0 = l1 = l2 = l3 = successes = linear = 0.0
+    for row in range(start, stop):
+        y, trials, odds = table[0, row], table[0, row] + table[1, row], table[3, row]
+        if not (odds * (s0 + s3) < 1e4 and abs(b) < 600):
+            return _level(b, table, start, stop, False)[0], math.nan, math.nan, math.nan
+        successes, linear = successes + y, linear + y * table[2, row]
+        power = int(trials)
+        if trials < 50 and trials == power:
+            f0, f1, f2, f3 = 1 + odds * s0, 1 + odds * s1, 1 + odds * s2, 1 + odds * s3
+            while power:
+                if power & 1:
+                    p0, p1, p2, p3 = p0 * f0, p1 * f1, p2 * f2, p3 * f3
+                f0, f1, f2, f3, power = f0 * f0, f1 * f1, f2 * f2, f3 * f3, power >> 1
+        else:
+            l0, l1 = l0 + trials * math.log1p(odds * s0), l1 + trials * math.log1p(odds * s1)
+            l2, l3 = l2 + trials * math.log1p(odds * s2), l3 + trials * math.log1p(odds * s3)
+        if p0 + p3 > 1e100 or row == stop - 1:
+            l0, l1, l2, l3 = (
+                l0 + math.log(p0),
+                l1 + math.log(p1),
+                l2 + math.log(p2),
+                l3 + math.log(p3),
+            )
+            p0 = p1 = p2 = p3 = 1.0
+    linear, slope = linear + successes * b, successes * step
+    return l0 - linear, l1 - linear - slope, l2 - linear - 2 * slope, l3 - linear - 3 * slope
+
+
 class LogitLevels(BinaryLevels):
     """Line 3 of a table is e^η."""
 
     loss, strip, function = LogitLoss(), Strip(0.25, math.pi, True), staticmethod(_level)
-    nanoseconds, lines = 1.5, 4
+    sweep, nanoseconds, lines = staticmethod(_sweep), 0.8, 4
 
     def tables(self, levels: Levels, eta: Floats, rest: Floats) -> Tables:
         tables = super().tables(levels, eta, rest)

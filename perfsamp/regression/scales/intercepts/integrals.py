@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,26 +40,35 @@ def _compiled(function: Callable[..., Any], examples: tuple[Any, ...], options: 
     return compile_function(function, examples, options, lambda: stage("Compiling, only this once"))
 
 
+@cache
+def _pointers(link: LevelLoss) -> list[Any]:
+    """To its function and its sweep, with the address and type that each call would look up."""
+    pointers, rows = [], (np.zeros((1, 1)), 0, 0)
+    for function, examples in (
+        (link.function, (0.0, *rows, True)),
+        (link.sweep, (0.0, 0.0, *rows)),
+    ):
+        pointer = CompileResultWAP(*_compiled(function, examples, POINTED).overloads.values())
+        pointer._numba_type_ = typeof(pointer)
+        pointers.append(pointer)
+    return pointers
+
+
+_kernels: dict[Callable[..., None], Any] = {}
+
+
+def _run(kernel: Callable[..., None], options: Any, *arguments: Any) -> None:
+    if kernel not in _kernels:
+        _kernels[kernel] = _compiled(kernel, arguments, options)
+    _kernels[kernel](*arguments)
+
+
 class Integrals:
     """The likelihood without its constant, with each level's intercept integrated out."""
 
     def __init__(self, levels: Levels, link: LevelLoss) -> None:
         self.levels, self.link, self.copies = levels, link, levels.copies
         self.count = len(levels.stands_for)
-        self._kernels: dict[Callable[..., None], Any] = {}
-
-    @cached_property
-    def function(self) -> Any:
-        """Its address and type are found once, or each call of a kernel would look them up."""
-        compiled = _compiled(self.link.function, (0.0, np.zeros((1, 1)), 0, 0, True), POINTED)
-        pointer = CompileResultWAP(*compiled.overloads.values())
-        pointer._numba_type_ = typeof(pointer)
-        return pointer
-
-    def _run(self, kernel: Callable[..., None], options: Any, *more: Any) -> None:
-        if kernel not in self._kernels:
-            self._kernels[kernel] = _compiled(kernel, (self.function, *more), options)
-        self._kernels[kernel](self.function, *more)
 
     def _tables(self, points: Points) -> Iterator[tuple[slice, Tables, Floats]]:
         """For each slab of points, with its θ."""
@@ -76,7 +85,7 @@ class Integrals:
     ) -> Floats:
         logs = np.empty((len(thetas), len(self.levels)))
         more = self.link.strip, thetas, error, moves, logs, grids
-        self._run(kernels.integrate, KERNEL, tables.values, tables.starts, *more)
+        _run(kernels.integrate, KERNEL, *_pointers(self.link), tables.values, tables.starts, *more)
         return logs
 
     def within(self, points: Points, margin: float) -> Floats:
@@ -109,7 +118,14 @@ class Integrals:
         effects, modes = np.empty((len(points.s), self.count)), np.zeros(len(self.levels))
         for some, tables, thetas in self._tables(points):
             more = thetas, *self._columns, rng, modes, effects[some]
-            self._run(kernels.draw_effects, TRUSTED, tables.values, tables.starts, *more)
+            _run(
+                kernels.draw_effects,
+                TRUSTED,
+                _pointers(self.link)[0],
+                tables.values,
+                tables.starts,
+                *more,
+            )
         return effects
 
     @cached_property

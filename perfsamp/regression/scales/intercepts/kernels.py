@@ -5,7 +5,7 @@ import math
 from numpy.random import Generator
 
 from perfsamp.arrays import Floats, Ints
-from perfsamp.regression.scales.intercepts.levels import LevelFunction, Strip
+from perfsamp.regression.scales.intercepts.levels import LevelFunction, Strip, Sweep
 
 VAST = 1e13  # Beside such a φ, the log of the integrand's width is lost in rounding.
 
@@ -42,6 +42,7 @@ def _step(theta: float, curvature: float, width: float, digits: float) -> float:
 
 def integrate(
     function: LevelFunction,
+    sweep: Sweep,
     tables: Floats,
     starts: Ints,
     strip: Strip,
@@ -78,16 +79,18 @@ def integrate(
                 step = max(step, _step(theta, expected, math.pi / 2, digits))
             total = 1.0
             for side in range(2):
-                before, b = 1.0, centre
-                while True:
-                    b += step if side else -step
-                    value = function(b, table, start, stop, False)[0] + theta * b * b / 2
-                    height = math.exp(least - value)
-                    total += height
-                    # By log-concavity, the nodes beyond sum to at most height²/(before − height).
-                    if not height * height > error * total * (before - height):
-                        break
-                    before = height
+                b, height, stride, going = centre, 1.0, step if side else -step, True
+                while going:
+                    for place, loss in enumerate(sweep(b + stride, stride, table, start, stop)):
+                        if place and math.isnan(loss):
+                            break
+                        b, before = b + stride, height
+                        height = math.exp(least - loss - theta * b * b / 2)
+                        total += height
+                        # By log-concavity, the rest sum to at most height²/(before − height).
+                        going = height * height > error * total * (before - height)
+                        if not going:
+                            break
                 grid[level, 2 + side] = b
             grid[level, 0], grid[level, 1] = centre, step
             logs[point, level] = math.log(total * step) - least

@@ -16,6 +16,9 @@ from perfsamp.regression.posterior.problem import Problem
 # Of a table's columns from one place to another, at the intercept b: minus their log likelihood.
 # If the last argument is true, also its slope and its curvature in b.
 LevelFunction = Callable[[float, Floats, int, int, bool], tuple[float, float, float]]
+# The same loss at b and at the next three steps from it. From the second on, any may be NaN.
+Four = tuple[float, float, float, float]
+Sweep = Callable[[float, float, Floats, int, int], Four]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +100,16 @@ class LevelLoss(ABC):
     strip: Strip
     function: LevelFunction  # It is compiled.
     nanoseconds: float  # roughly, for a row at a node
+
+    @property
+    def sweep(self) -> Sweep:
+        """A family has its own where four nodes together take less time. It is compiled too."""
+        function = self.function
+
+        def one(b: float, step: float, table: Floats, start: int, stop: int) -> Four:
+            return function(b, table, start, stop, False)[0], np.nan, np.nan, np.nan
+
+        return one
 
     @abstractmethod
     def rest(self, problem: Problem) -> Floats: ...
