@@ -13,7 +13,6 @@ from perfsamp.arrays import Floats
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError
 from perfsamp.regression.envelope.proposal import Envelope
-from perfsamp.regression.envelope.radial import LIGHT, tuned
 from perfsamp.regression.scales.corners.model import Corner, Scaled, settled
 from perfsamp.regression.scales.corners.spans import Span
 
@@ -144,7 +143,7 @@ class Cover:
 
     def _settle(self, s: tuple[float, ...], corner: Corner) -> Site:
         stage(f"Proving the envelope, at corner {len(self.sites) + 1}")
-        bound, heavy = tuned(corner.bound, LIGHT), False
+        bound, heavy = self.model.roughed(corner.bound), False
         if max(s) < math.inf:
             log_mass = corner.log_height + np.linalg.slogdet(corner.to_z)[1] + bound.log_mass()
             for scale, value in zip(self.model.scales, s, strict=True):

@@ -18,7 +18,7 @@ from numpy.random import Generator
 
 from perfsamp.arrays import Floats
 from perfsamp.errors import InputError
-from perfsamp.regression.envelope.radial import FULL, Bound, tuned
+from perfsamp.regression.envelope.radial import FULL, LIGHT, Bound, tuned
 from perfsamp.regression.posterior.scale_priors import ScalePrior
 from perfsamp.regression.posterior.standard_form import Rows
 
@@ -74,6 +74,10 @@ class Scaled(ABC):
 
         Its bound has lost its rows.
         """
+
+    def roughed(self, bound: Bound) -> Bound:
+        """The tuning that every corner gets."""
+        return tuned(bound, LIGHT)
 
     def sharpened(self, bound: Bound) -> Bound:
         """For a corner that may have much of the mass, after a light tuning."""

@@ -17,7 +17,7 @@ class MarginalBound(Bound):
         super().__init__(marginal, shape)
         self.marginal, levels = marginal, marginal.levels
         self.to_z, self.owners = marginal.to_z @ shape, levels.owners
-        x, m = self._in_u()
+        self.x, self.m = x, m = levels.x @ self.to_z, marginal.shifts @ self.to_z  # in u
         # As u moves by 1, how far each level's η + b may move, its b, and its η.
         self.speeds = np.array(
             [
@@ -26,9 +26,6 @@ class MarginalBound(Bound):
                 np.maximum.reduceat(np.linalg.norm(x, axis=1), levels.starts[:-1]),
             ]
         )
-
-    def _in_u(self) -> tuple[Floats, Floats]:
-        return self.marginal.levels.x @ self.to_z, self.marginal.shifts @ self.to_z
 
     def reshaped(self, shape: Floats) -> Self:
         return type(self)(self.marginal, shape)
@@ -41,9 +38,8 @@ class MarginalBound(Bound):
         return Span(low[:, 2] - low[:, 1] - prior, high[:, 3] + high[:, 1] + prior, still[:, 1])
 
     def _shares(self, radius: float, span: Span, levels: Ints) -> Iterator[tuple[Ints, Share]]:
-        x, m = self._in_u()
         for some, nodes in self.marginal.nodes(span, levels):
-            yield some, nodes.share(x, m[some], radius)
+            yield some, nodes.share(self.x, self.m[some], radius)
 
     @cached_property
     def _tangents(self) -> tuple[Floats, Floats]:

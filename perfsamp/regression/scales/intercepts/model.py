@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from perfsamp.arrays import Floats
 from perfsamp.regression.design.expression import short
-from perfsamp.regression.envelope.radial import Bound
+from perfsamp.regression.envelope.radial import LIGHT, Bound, Effort, tuned
 from perfsamp.regression.posterior.likelihood import ROUNDING
 from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.standard_form import Rows
@@ -17,7 +17,8 @@ from perfsamp.regression.scales.intercepts.integrals import FINE, Integrals, Poi
 from perfsamp.regression.scales.intercepts.marginal import Marginal
 from perfsamp.regression.scales.intercepts.scale import InterceptScale
 
-LOOSE = 1.0  # a log of the proposals a draw at a corner
+TIGHT, LOOSE = 0.5, 1.5  # as `_excess` has them
+ROUGH = Effort(shapes=1, gain=0.1, share=0.2, knots=2)
 
 
 class Intercepts(Scaled):
@@ -41,10 +42,18 @@ class Intercepts(Scaled):
         bound = MarginalBound(marginal, np.eye(len(start)))
         return Corner(bound, marginal.centre, marginal.to_z, marginal.log_height + self.constant)
 
+    def roughed(self, bound: Bound) -> Bound:
+        """An M(R) costs as much as a hundred proposals, so few are made."""
+        bound.refine(0.5, 1)
+        if _excess(bound) < TIGHT:
+            return bound
+        return tuned(bound, ROUGH if min(bound.knots.values()) > 0.05 else LIGHT)
+
     def sharpened(self, bound: Bound) -> Bound:
-        """An M(R) costs as much as a hundred proposals, so only a loose envelope earns more."""
-        loose = bound.log_mass() - bound.size / 2 * math.log(2 * math.pi) > LOOSE
-        return super().sharpened(bound) if loose else bound
+        if _excess(bound) > LOOSE:
+            return tuned(bound, LIGHT)
+        bound.refine(0.08, 8)
+        return bound
 
     def _points(self, s: Floats, z: Floats) -> Points:
         return Points(z, s[:, 0])
@@ -75,3 +84,8 @@ class Intercepts(Scaled):
             f"{short(problem.groups[0].factor)}, and with rare levels of a factor or near "
             "separation. Use fewer terms, merge rare levels, or give chain.prior a smaller sd."
         )
+
+
+def _excess(bound: Bound) -> float:
+    """Roughly, the log of the proposals a draw at its corner."""
+    return bound.log_mass() - bound.size / 2 * math.log(2 * math.pi)

@@ -62,10 +62,9 @@ class Span(NamedTuple):
 def _summing(owners: Ints, values: Floats, levels: int) -> Any:
     """The matrix that sums each level's rows, once with each column of `values` as weights."""
     rows, size = values.shape
-    places = (owners[:, None] * size + np.arange(size)).ravel()
-    return sparse.csc_array(
-        (values.ravel(), places, np.arange(rows + 1) * size), (levels * size, rows)
-    )
+    places = np.add.outer(owners * size, np.arange(size), dtype=np.int32).ravel()
+    starts = np.arange(0, rows * size + 1, size, dtype=np.int32)
+    return sparse.csc_array((values.ravel(), places, starts), (levels * size, rows))
 
 
 class Share(NamedTuple):
