@@ -43,7 +43,3 @@ def count(value: float | None) -> str:
 def rough(value: float) -> str:
     """Two digits, for a forecast."""
     return f"{float(f'{value:.2g}'):,.0f}" if 10 <= value < 1e7 else f"{value:.2g}"
-
-
-def plural(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"

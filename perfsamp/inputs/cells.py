@@ -31,10 +31,6 @@ def spelled(number: SupportsFloat) -> str:
     return repr(float(number)).removesuffix(".0")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 class Spelling:
     """Numbers with a decimal point or comma, and perhaps thousands set apart."""
 

@@ -13,8 +13,9 @@ import pyarrow as pa
 from perfsamp.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.inputs.arrow import Cells, from_numpy, from_texts
-from perfsamp.inputs.cells import counted, quoted, spelled
+from perfsamp.inputs.cells import quoted, spelled
 from perfsamp.inputs.grid import Grid, Order, refuse_too_large
+from perfsamp.inputs.text import plural
 
 _GAPS = ("NoneType", "NAType", "NaTType", "MaskedConstant")
 _TABLES = (pa.Table, pa.RecordBatch)
@@ -48,7 +49,7 @@ def read_frame(frame: Any, name: str) -> tuple[Grid, int]:
             cells, typed = _cells(column, subject)
         if len(cells) != (rows := len(cells) if rows is None else rows):
             raise InputError(
-                f"{name}: column {quoted(str(key))} has {counted(len(cells), 'row')}, and "
+                f"{name}: column {quoted(str(key))} has {plural(len(cells), 'row')}, and "
                 f"{quoted(grid.header[0])} has {rows:,}. Make them of one length."
             )
         refuse_too_large(name, rows, place + 1)

@@ -7,10 +7,11 @@ import numpy as np
 
 from perfsamp.arrays import Floats, Ints
 from perfsamp.errors import InputError
-from perfsamp.inputs.cells import counted, quoted, readings
+from perfsamp.inputs.cells import quoted, readings
 from perfsamp.inputs.limits import MAX_GROUPS
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.table import FILE_KEYS, Labels, Table, open_table
+from perfsamp.inputs.text import plural
 
 _SLICE = 1 << 20
 
@@ -33,12 +34,12 @@ def read_groups(data: Section, folder: Path, *, grouped: bool) -> Groups:
     """The file that a config's `data` names. Without `grouped`, all its rows are one group."""
     if grouped and "columns" in data:
         table, values, groups = _wide(data.allow(*FILE_KEYS, "columns"), folder)
-        detail = f" with {counted(len(values), 'value')}"
+        detail = f" with {plural(len(values), 'value')}"
         rows = len(table)
     else:
         table, values, groups = _long(data, folder, grouped)
         detail, rows = "", len(values)
-    detail += f" in {counted(len(groups.levels), 'group')}" if grouped else ""
+    detail += f" in {plural(len(groups.levels), 'group')}" if grouped else ""
     sizes, means, sse = _summarise(values, groups.codes, len(groups.levels))
     if sse < 1e-300 and (values != means[groups.codes]).any():
         raise InputError(
@@ -67,7 +68,7 @@ def _long(data: Section, folder: Path, grouped: bool) -> tuple[Table, Floats, La
     present = ~np.isnan(values)
     for what, dropped in (("value", ~present), ("group", present & (codes < 0))):
         if dropped.any():
-            amount, row = counted(int(dropped.sum()), "row"), int(dropped.argmax())
+            amount, row = plural(int(dropped.sum()), "row"), int(dropped.argmax())
             table.notice(f"dropped {amount} with a missing {what}, from {table.where(row)}")
     if not len(rows := np.flatnonzero(present & (codes >= 0))):
         raise InputError(f"{table.name} has no values under {quoted(names[0])}. Add the data.")

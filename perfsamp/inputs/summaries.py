@@ -13,9 +13,10 @@ import numpy as np
 
 from perfsamp.arrays import Floats
 from perfsamp.inputs.arrow import Mask, among
-from perfsamp.inputs.cells import NO_LABEL, counted, loosely, quoted, readings, tidy
+from perfsamp.inputs.cells import NO_LABEL, loosely, quoted, readings, tidy
 from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.limits import LARGEST
+from perfsamp.inputs.text import plural
 from perfsamp.inputs.values import Values
 
 _SURE = re.compile(
@@ -53,7 +54,7 @@ def drop_summaries(grid: Grid, places: Sequence[int], mark: str | None) -> None:
         said = f"{quoted(first.label)} on {grid.where(first.row)}"
         if any(_adds_up(grid, suspect, data, places, mark) for suspect in run):
             kept[[suspect.row for suspect in run]] = False
-            grid.notice(f"left out {counted(len(run), 'summary row')}, with {said}")
+            grid.notice(f"left out {plural(len(run), 'summary row')}, with {said}")
         elif first.sure:
             raise grid.error(
                 first.row,

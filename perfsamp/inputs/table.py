@@ -9,7 +9,7 @@ import numpy as np
 
 from perfsamp.arrays import Floats, Ints
 from perfsamp.errors import InputError
-from perfsamp.inputs.cells import MARKS, counted, quoted, tidy
+from perfsamp.inputs.cells import MARKS, quoted, tidy
 from perfsamp.inputs.days import Days, days_of, read_days
 from perfsamp.inputs.delimited import read_delimited
 from perfsamp.inputs.frames import is_frame, read_frame
@@ -20,7 +20,7 @@ from perfsamp.inputs.limits import MAX_BYTES
 from perfsamp.inputs.missing import read_missing
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.summaries import drop_summaries
-from perfsamp.inputs.text import open_file, printable
+from perfsamp.inputs.text import open_file, plural, printable
 from perfsamp.inputs.values import Values
 from perfsamp.inputs.workbook import is_workbook, read_workbook
 
@@ -133,7 +133,7 @@ class Table:
     def describe(self, rows: int | None = None, detail: str = "") -> str:
         """The note on what was read. `detail` follows the count of rows, as in " in 6 groups"."""
         header = f", under the header on {self._grid.unit} {self.header_line}"
-        amount = counted(len(self) if rows is None else rows, "row")
+        amount = plural(len(self) if rows is None else rows, "row")
         return f"{self.name}: read {amount}{detail}{header if self.header_line else ''}."
 
     def _place(self, name: str, advice: str = "") -> int:

@@ -80,3 +80,7 @@ def read_bytes(path: Path, limit: int, what: str) -> bytes:
 def decode(data: bytes, name: str) -> str:
     """The text that `data` holds, without a byte-order mark. `name` is for messages."""
     return data.decode(*codec_of(detect_encoding(io.BytesIO(data), printable(name))[0]))
+
+
+def plural(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'s' * (amount != 1)}"

@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Mapping
 from typing import Any
 
-from perfsamp.display.layout import Block, Table, number, plural, rough
+from perfsamp.display.layout import Block, Table, number, rough
+from perfsamp.inputs.text import plural
 from perfsamp.methods import method_named
 
 VOUCHERS = {

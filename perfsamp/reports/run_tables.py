@@ -8,7 +8,8 @@ from typing import Any
 
 from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
 from perfsamp.columns import leading, parameters
-from perfsamp.display.layout import Block, Table, Verbatim, count, fixed, number, plural
+from perfsamp.display.layout import Block, Table, Verbatim, count, fixed, number
+from perfsamp.inputs.text import plural
 from perfsamp.levels import ends, percent
 from perfsamp.methods import method_named
 from perfsamp.reports.ratios import ratios_table

@@ -2,6 +2,8 @@
 
 import functools
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from perfsamp.chains.reasons import why_uncompiled
 from perfsamp.compiling.reach import has_open_power
 from perfsamp.compiling.wholes import Entries
 from perfsamp.methods.tables import tuning_table
+from support import cli, config
 
 ENDS = {"bottom": lambda p: 0, "top": lambda p: 1}
 
@@ -75,3 +78,25 @@ def test_a_response_in_two_letter_cases_is_not_said_to_be_split():
     notes = perfsamp.sample({"chain": chain}, draws=1, seed=1, workers=1).info["notes"]
     (split,) = [note for note in notes if "different groups" in note]
     assert "under 'g'" in split
+
+
+def test_the_summary_has_its_level_and_ends_on_the_monte_carlo_error():
+    long = "a_name_that_is_long_enough_to_make_the_table_wider_than_a_terminal"
+    Path("d.csv").write_text(f"y,{long}\n1,1\n0,2\n0,3\n1,4\n")
+    shown = cli("fit", "d.csv", "y ~ .", "--level", 0.5, "--workers", 1, "--out", "r")
+    assert re.search(r"mean +sd +25% +50% +75% +MC error\n", shown.out)
+    assert "coupling" not in shown.out + shown.err
+    row, _ = cli("report", "r", "--level", 0.5, "--json").json["summary"]
+    assert (row["lower"], row["upper"]) == (row["q25"], row["q75"])
+    assert row["q5"] == pytest.approx(np.quantile(perfsamp.open_run("r").draws[:, 0], 0.05))
+
+
+def test_only_tune_says_why_a_method_was_passed_over():
+    assert "coupling" not in cli("run", config("regression"), "--draws", 5).err
+    assert "coupling does not apply" in cli("tune", config("regression")).err
+
+
+def test_a_config_with_no_model_is_told_so():
+    Path("c.yaml").write_text("chain: {family: logit, formula: y ~ x}")
+    assert "model: regression" in cli("run", "c.yaml", status=2).err
+    assert "regression" in cli("--help").out

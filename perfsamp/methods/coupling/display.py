@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from perfsamp.display.figures import BLUE, GREY, ORANGE, WIDE, new_axes
-from perfsamp.display.layout import Table, count, number, plural, rough
+from perfsamp.display.layout import Table, count, number, rough
+from perfsamp.inputs.text import plural
 from perfsamp.methods.base import Record
 
 SHOWN = 16

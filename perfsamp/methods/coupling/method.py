@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from perfsamp.config import Config
-from perfsamp.display.layout import Block, Table, count, number, plural
+from perfsamp.display.layout import Block, Table, count, number
+from perfsamp.inputs.text import plural
 from perfsamp.methods.base import Method, Plan, Record, Unavailable
 from perfsamp.methods.coupling import display
 from perfsamp.methods.coupling.offer import Coalescing, Outlook

@@ -9,10 +9,11 @@ from typing import Any
 from perfsamp.blocks.engine import Engine
 from perfsamp.chains.driving import Driven
 from perfsamp.chains.engine import ChainEngine
-from perfsamp.display.layout import Notify, plural
+from perfsamp.display.layout import Notify
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import Range
+from perfsamp.inputs.text import plural
 from perfsamp.methods.base import Bounds, Plan, Record
 from perfsamp.methods.coupling import display
 from perfsamp.methods.coupling.offer import Coalescing, Outlook

@@ -8,7 +8,8 @@ from perfsamp.blocks.engine import Engine, Layout, Ledger
 from perfsamp.blocks.meter import DONE, LIMIT, PROPOSALS, Halt
 from perfsamp.blocks.streams import stream
 from perfsamp.config import Config
-from perfsamp.display.layout import Block, Notify, plural
+from perfsamp.display.layout import Block, Notify
+from perfsamp.inputs.text import plural
 from perfsamp.methods.base import Method, Plan, Record
 from perfsamp.methods.direct.offer import Chainless, DirectSampler, Enveloped, Solved
 from perfsamp.methods.direct.rejection import RejectionPlan

@@ -2,7 +2,8 @@
 
 import math
 
-from perfsamp.display.layout import Block, plural, rough
+from perfsamp.display.layout import Block, rough
+from perfsamp.inputs.text import plural
 from perfsamp.methods.base import Record
 
 UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60), ("s", 1))

@@ -3,7 +3,8 @@
 from typing import Any
 
 from perfsamp.config import Config
-from perfsamp.display.layout import Block, count, plural
+from perfsamp.display.layout import Block, count
+from perfsamp.inputs.text import plural
 from perfsamp.methods.base import Method, Plan, Record, Unavailable
 from perfsamp.methods.regeneration import plots, tables
 from perfsamp.methods.regeneration.offer import NoCertificate, Regenerating

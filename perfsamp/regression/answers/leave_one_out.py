@@ -12,9 +12,10 @@ import numpy as np
 
 from perfsamp.arrays import Floats, Ints
 from perfsamp.blas import steady
-from perfsamp.display.layout import Notify, plural
+from perfsamp.display.layout import Notify
 from perfsamp.display.stages import holding_stage
 from perfsamp.errors import InputError
+from perfsamp.inputs.text import plural
 from perfsamp.methods.direct.tables import duration
 from perfsamp.regression.answers.fitted import Fitted
 from perfsamp.regression.answers.refit import Refit

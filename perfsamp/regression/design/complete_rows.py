@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from perfsamp.arrays import Floats, Ints
-from perfsamp.display.layout import plural
 from perfsamp.errors import InputError
 from perfsamp.inputs.table import Table
-from perfsamp.inputs.text import printable
+from perfsamp.inputs.text import plural, printable
 from perfsamp.regression.design.expression import Expression, Undefined, evaluate, listed, short
 
 LARGEST = 1e100

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from perfsamp.arrays import Ints
-from perfsamp.display.layout import plural
-from perfsamp.inputs.text import printable
+from perfsamp.inputs.text import plural, printable
 from perfsamp.regression.design.coding import Grouping
 from perfsamp.regression.design.expression import BadFormula, listed, short
 from perfsamp.regression.design.formula import Group

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from perfsamp.arrays import Floats, Ints
-from perfsamp.display.layout import plural
 from perfsamp.errors import InputError
 from perfsamp.inputs.labels import Labels
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.table import FILE_KEYS, Table, open_table
-from perfsamp.inputs.text import printable
+from perfsamp.inputs.text import plural, printable
 from perfsamp.regression.design.coding import Coding, Product, fill, leaves
 from perfsamp.regression.design.complete_rows import LARGEST, Frame
 from perfsamp.regression.design.expression import Expression, evaluate, labels, listed, short

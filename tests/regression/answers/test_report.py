@@ -37,6 +37,24 @@ def test_the_report_shows_the_fit_and_keeps_labels_as_text():
         assert said in page
 
 
+def test_a_mixed_models_report_opens_with_its_answers_and_sorts_its_groups():
+    data = {"y": [9, 8, 1, 2, 5, 4], "x": [0, 1] * 3, "g": ["aa", "aa", "bb", "bb", "cc", "cc"]}
+    sample("y ~ x + (1 | g)", data, "gaussian", out="r")
+    assert "b[Intercept" not in cli("report", "r").out
+    page = Path("r/report.html").read_text()
+    titles = re.findall("<h2>(.*?)</h2>", page)
+    assert titles[3:8] == [
+        "Average effects",
+        "Effect curves",
+        "Simulated against observed",
+        "Residuals",
+        "Group effects",
+    ]
+    assert (titles[0], titles[-1]) == ("Posterior", "The sampler")
+    image = base64.b64decode(re.search('alt="Group effects[^,]*,(.*?)"', page)[1])
+    assert re.findall(b">(aa|bb|cc)<", image) == [b"bb", b"cc", b"aa"]
+
+
 @pytest.mark.parametrize(("family", "key"), [("logit", "trials"), ("poisson", "exposure")])
 def test_the_checks_tell_a_wrong_model_from_a_right_one(family, key):
     rng = np.random.default_rng(1)
