@@ -9,8 +9,11 @@ from scipy import special, stats
 from laws import TOLERANCE, assert_independent, assert_law, assert_mean
 from perfsamp.methods.direct.offer import Breach
 from perfsamp.regression.design.stored import GroupTerm
+from perfsamp.regression.families.logit import LogitLevels
+from perfsamp.regression.families.negbinomial import CountModel
 from perfsamp.regression.posterior.scale_priors import ScalePrior
 from perfsamp.regression.scales.corners import cover
+from perfsamp.regression.scales.intercepts.dispersed import DispersedIntercepts
 from shaped import (
     CASES,
     ScaledQuadrature,
@@ -122,8 +125,13 @@ def test_a_shape_with_a_group_intercept():
         assert_mean(standard**2 - chances @ NODES**2, 0)
     assert not any(finding.refuted for finding in sampler.check(np.random.default_rng(1), 2000))
     assert -0.3 < climb(sampler) < 0
-    # The bound for an sd near 0, where it is nearest: at a large shape, and a mean far too high.
-    z, scale = np.linspace(-3, 4, 30)[:, None], sampler.model.scales[1]
-    for s in (0.01, 1.0):
-        low, high = (sampler.model.log_density(np.tile([s, sd], (30, 1)), z) for sd in (0.01, 0.1))
-        assert (low - high).max() < scale.under(0.1, np.array(0.01), np.array(0.02))
+
+
+@pytest.mark.parametrize("count", [0, 5])
+def test_the_bound_for_an_sd_near_0_serves_every_shape(count):
+    """It is nearest where the levels are alike, and the shape is large."""
+    model = DispersedIntercepts(CountModel(grouped([count] * 12, 2.5, 1.0)), LogitLevels(), "")
+    z, most = np.linspace(-3, 4, 100)[:, None], model.scales[1].under(0.05, 0.01, 0.02)
+    for s, share in ((0.01, 0.9), (1.0, 0.0)):
+        low, high = (model.log_density(np.tile([s, sd], (100, 1)), z) for sd in (0.01, 0.05))
+        assert share * most < (low - high).max() < most

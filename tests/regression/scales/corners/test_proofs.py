@@ -1,11 +1,13 @@
 """Each step of docs/proof-corners.md, and the whole envelope against the density."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import optimize
 
+from perfsamp.regression.families import gamma
 from perfsamp.regression.families.gamma import GammaModel
 from perfsamp.regression.scales.corners.spans import Span
 from shaped import CASES, X, climb, log_density, log_prior, sampler_for, sampler_of, shaped
@@ -67,7 +69,7 @@ def test_the_bounds_at_both_ends(name):
 
 
 @pytest.mark.parametrize("spread", [1e-6, 0.3, 20.0])
-def test_the_least_deviance_is_under_the_least_and_near_it(spread):
+def test_the_least_deviance_is_under_the_least_and_near_it(spread, monkeypatch):
     residuals = spread * np.random.default_rng(1).standard_normal(8)
     case = shaped("gamma", [X, 2 * np.array(X)], np.exp(np.array(X) + residuals))
 
@@ -78,7 +80,10 @@ def test_the_least_deviance_is_under_the_least_and_near_it(spread):
     least = np.exp(optimize.minimize(deviance, [1.0, 0.0], method="Nelder-Mead").fun)
     assert 0.1 * least < GammaModel(case).shape.deviance < least
     case = shaped("gamma", [X], case.y)
-    assert 0.9 * least < GammaModel(case).shape.deviance < least
+    assert 0.9 * least < (model := GammaModel(case)).shape.deviance < least
+    # It is a bound even if Newton's method takes no step.
+    monkeypatch.setattr(gamma, "descend", lambda rows, z: iter(()))
+    assert gamma.least_deviance(replace(model.rows, count=model.rows.weight)) < least
 
 
 @pytest.mark.parametrize("name", ["counts", "two times"])
