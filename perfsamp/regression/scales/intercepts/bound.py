@@ -8,7 +8,7 @@ import numpy as np
 
 from perfsamp.arrays import Floats, Ints
 from perfsamp.regression.envelope.radial import Bound
-from perfsamp.regression.scales.intercepts.marginal import PARTS, SLACK, Marginal
+from perfsamp.regression.scales.intercepts.marginal import MOST_PAIRS, PARTS, SLACK, Marginal
 from perfsamp.regression.scales.intercepts.nodes import Share, Span
 
 
@@ -58,6 +58,7 @@ class MarginalBound(Bound):
         gradient, matrix = np.zeros(self.size), np.zeros((self.size, self.size))
         # A level whose bound would do harm, or take too many nodes, gives its tangent plane.
         used = span.counts < 64 + 8 * marginal.span.counts
+        used &= span.pairs(marginal.signed) < 2 * MOST_PAIRS
         for some, share in self._shares(radius, span, np.flatnonzero(used)):
             used[some] = good = np.greater(*share.traces())
             gradient += copies[some][good] @ share.pulls[good]

@@ -13,6 +13,7 @@ from perfsamp.regression.scales.intercepts.nodes import Nodes, Signed, Span
 
 SLACK = 1e-3  # in the log density, for each of the allowances in M(R)
 PARTS = 5.0  # The nodes misjudge a level's rise by at most so many times the rule's error.
+MOST_PAIRS = 2e7  # rows × nodes of one level, which take about 2 GB
 MOST_STEPS, CLOSE = 100, 0.003  # of Newton's method, which stops so many sds from the mode
 
 
@@ -83,6 +84,13 @@ class Marginal:
         if not np.isfinite(grids).all():
             raise self.beyond_floats()
         self.span = Span(*grids[0].T[[2, 3, 1]])
+        if (pairs := self.span.pairs(self.signed).max()) > MOST_PAIRS:
+            raise InputError(
+                f"{self.source}: the integral over one group's intercept would take {pairs:.1g} "
+                f"values of the likelihood, and {MOST_PAIRS:.0g} is the most. Write a factor that "
+                "has few and large groups with C( ). Where a large group's responses are all "
+                "alike, use family logit and the default chain.scale_priors."
+            )
         self.shifts = np.empty((len(levels), self.size))
         self.pull = (root @ z - self.prior.prior_shift) @ root  # the prior's
         gradient, hessian = self.pull.copy(), root.T @ root

@@ -47,6 +47,10 @@ class Span(NamedTuple):
     def counts(self) -> Floats:
         return np.ceil((self.high - self.low) / self.step) + 1
 
+    def pairs(self, signed: Signed) -> Floats:
+        pairs: Floats = self.counts * (np.diff(signed.starts) + 1)
+        return pairs
+
     def slabs(self, signed: Signed, levels: Ints) -> Iterator[tuple[Ints, Floats]]:
         """Levels that need about as many nodes, with a row of nodes for each."""
         counts = self.counts

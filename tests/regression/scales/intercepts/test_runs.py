@@ -72,3 +72,9 @@ def test_too_many_coefficients_are_refused():
     frame |= {"y": rng.integers(2, size=70), "g": ROWS[:70] % 5}
     made = cli("run", written(frame, "y ~ . + (1 | g)"), status=2)
     assert "here 46 for 70 rows in 5 levels of g" in made.err
+
+
+def test_an_integral_that_would_fill_the_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("perfsamp.regression.scales.intercepts.marginal.MOST_PAIRS", 100)
+    made = cli("run", written(FRAME, "y ~ x + (1 | g)"), status=2)
+    assert "values of the likelihood, and 1e+02 is the most" in made.err
