@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from perfsamp.analysis.formula_config import formula_changes
-from perfsamp.analysis.notebook import Notebook, checked_data, index_of
+from perfsamp.analysis.notebook import Notebook, data_keys, index_of
 from perfsamp.analysis.notebook import notify as _notify
 from perfsamp.arrays import Floats, Ints
 from perfsamp.blocks.chunk import Failure
@@ -204,14 +204,14 @@ def fit(
     """
     if not isinstance(formula, str):
         raise InputError("fit(): the formula comes first, as text, and then the data.")
-    checked_data("fit()", data)
+    reading = data_keys("fit()", data)
     keys = {"family": family, "prior": prior, "scale_priors": scale_priors, "success": success}
     keys |= {"trials": trials, "exposure": exposure, "se": se, "levels": levels, "missing": missing}
     changes = Section(settings, "fit()", "settings").values.items()
     named = {"draws": draws, "seed": seed, "sampler.method": method, "factory.name": factory}
     given = [*changes, *((key, value) for key, value in named.items() if value is not None)]
     config = make_config(
-        {}, "fit()", Path(), formula_changes("fit()", formula, data, keys, given, _notify)
+        {}, "fit()", Path(), formula_changes("fit()", formula, reading, keys, given, _notify)
     )
     run = _sampled(config, workers, scheduler, out, force, check)
     return replace(run, _notebook=replace(run._notebook, index=index_of(data)))

@@ -78,6 +78,8 @@ class Analysis:
                     f"The fit left out {left:,} of the {rows.total:,} rows, and those are empty. "
                     "To predict any that lack only the response, give the data again."
                 )
+            elif left := design.about["rows_dropped"]:  # An earlier release kept no places.
+                self.notify(f"These are the rows used: the {left:,} left out have no place here.")
         else:
             stage("Reading the data")
             rows = new_rows(design, Section(data, source), Path(), groups)

@@ -16,7 +16,7 @@ CHAIN_KEYS = ("family", "prior", "scale_priors")
 def formula_changes(
     source: str,
     formula: Any,
-    data: Any,
+    data: Mapping[str, Any],
     keys: Mapping[str, Any],
     changes: Iterable[tuple[str, Any]],
     notify: Notify,
@@ -25,7 +25,7 @@ def formula_changes(
 
     `keys` are of `chain` or of `chain.data`, and None where they are not given.
     """
-    chain = {"model": "regression", "formula": formula, "data": {"file": data, "typed": True}}
+    chain = {"model": "regression", "formula": formula, "data": {"typed": True, **data}}
     given = [
         (f"chain.{key}" if key in CHAIN_KEYS else f"chain.data.{key}", value)
         for key, value in keys.items()

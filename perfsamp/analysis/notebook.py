@@ -123,17 +123,17 @@ def index_of(data: Any) -> Any:
     return data.index if hasattr(data, "iloc") else None
 
 
-def checked_data(caller: str, data: Any) -> Any:
+def data_keys(caller: str, data: Any) -> Mapping[str, Any]:
+    """A mapping with one `file` says how to read it. Any other is of columns."""
+    if isinstance(data, Mapping) and isinstance(data.get("file"), str | Path):
+        return data
     if not (isinstance(data, str | os.PathLike | Mapping) or hasattr(data, "columns")):
         raise InputError(
             f"{caller}: the data cannot be a {type(data).__name__}. Give a DataFrame, a mapping of "
             "columns, or a file's path."
         )
-    return data
+    return {"file": data}
 
 
 def _data(caller: str, new: Any) -> Mapping[str, Any] | None:
-    """A mapping with one `file` says how to read it. Any other is of columns."""
-    if isinstance(new, Mapping) and isinstance(new.get("file"), str | Path):
-        return new
-    return None if new is None else {"file": checked_data(caller, new)}
+    return None if new is None else data_keys(caller, new)

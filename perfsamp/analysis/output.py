@@ -78,7 +78,8 @@ def subject(record: Record) -> str:
     """The expected response, in words."""
     if "categories" in record:
         return "the chance of a category"
-    return re.sub(r" \([^()]*\)$", "", record["effects"]["on"])
+    event = re.sub(r" \([^()]*\)$", "", record["effects"]["on"])
+    return re.sub(r"^the rate (of .*) for each unit of", r"the mean \1 at each row's own", event)
 
 
 def predictions_table(table: pd.DataFrame, record: Record, level: float) -> Table:

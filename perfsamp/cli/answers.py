@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from perfsamp.cli.options import PATH, Number, json_option, level_option, working
+from perfsamp.cli.options import PATH, Number, json_option, level_option, reading_options, working
 from perfsamp.cli.results import writing
 from perfsamp.config import SEED
 from perfsamp.display.terminal import notice, show
@@ -39,8 +39,7 @@ def _refuse_target(out: Path, new: Path | None) -> None:
 @click.option("--out", type=PATH, metavar="FILE.csv", help="Write every row here.")
 @click.option("--no-groups", is_flag=True, help="Leave the group effects out.")
 @click.option("--seed", type=Number(SEED), help="The default is the run's.")
-@click.option("--sheet", metavar="NAME", help="Of a workbook of new data.")
-@click.option("--decimal", metavar="MARK", help="Of the new data: point or comma.")
+@reading_options
 @level_option
 @json_option
 def predict(

@@ -5,12 +5,15 @@ from typing import Any
 
 import click
 
-from perfsamp.cli.options import PATH, changes_in, working
+from perfsamp.cli.options import PATH, changes_in, reading_options, working
 from perfsamp.cli.run import run_options, start_run
 from perfsamp.config import make_config
 from perfsamp.display.terminal import notice
 from perfsamp.inputs import yaml_file
 from perfsamp.regression.families import NAMES
+
+WORDS = ("family", "success", "trials", "exposure", "se", "sheet", "decimal")
+IN_YAML = ("prior", "scale_priors", "levels", "missing")
 
 
 @click.command()
@@ -18,12 +21,16 @@ from perfsamp.regression.families import NAMES
 @click.argument("formula")
 @click.option("--family", metavar="F", help=f"One of {', '.join(NAMES)}.")
 @click.option("--prior", metavar="PRIOR", help="flat, or normals such as '{mean: 0, sd: 10}'.")
+@click.option("--scale-priors", metavar="LAWS", help="Such as '{sigma: flat}'.")
+@click.option("--levels", metavar="ORDERS", help="Such as '{arm: [placebo, low, high]}'.")
+@click.option("--missing", metavar="CODES", help="Such as -99, or '{age: [-99]}'.")
 @click.option("--success", metavar="LEVEL", help="Which of a response's two values is modelled.")
 @click.option("--trials", metavar="COLUMN", help="The response counts successes out of these.")
 @click.option("--exposure", metavar="COLUMN", help="The response is a count over these.")
 @click.option("--se", metavar="COLUMN", help="Known errors of the response, in place of sigma.")
+@reading_options
 @run_options
-def fit(data: Path, formula: str, prior: str | None, **options: Any) -> int:
+def fit(data: Path, formula: str, **options: Any) -> int:
     """Fit a regression or a mixed model to a data file.
 
     With no --family it is logit for a response with two values, and otherwise gaussian.
@@ -36,8 +43,10 @@ def fit(data: Path, formula: str, prior: str | None, **options: Any) -> int:
 
     if "~" in data.name and "~" not in formula:
         raise click.UsageError("the data file comes first, and then the formula.")
-    keys = {key: options[key] for key in ("family", "success", "trials", "exposure", "se")}
-    keys["prior"] = prior and yaml_file.parse(prior, "--prior")
+    keys = {key: options[key] for key in WORDS}
+    for key in IN_YAML:
+        keys[key] = options[key] and yaml_file.parse(options[key], f"--{key.replace('_', '-')}")
     with working():
-        changes = formula_changes(str(data), formula, str(data), keys, changes_in(options), notice)
+        given = changes_in(options)
+        changes = formula_changes(str(data), formula, {"file": str(data)}, keys, given, notice)
     return start_run(make_config({}, str(data), Path(), changes), options)

@@ -86,6 +86,10 @@ def stack(*options: Callable[[Command], Command]) -> Callable[[Command], Command
     return apply
 
 
+reading_options = stack(
+    click.option("--sheet", metavar="NAME", help="Of a workbook."),
+    click.option("--decimal", metavar="MARK", help="Of the data's numbers: point or comma."),
+)
 config_options = stack(
     click.option("--draws", type=Number(DRAWS), help="How many draws."),
     click.option("--seed", type=Number(SEED), help="With none, one is drawn and recorded."),

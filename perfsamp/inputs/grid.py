@@ -49,7 +49,7 @@ class Grid:
     faults: dict[int, InputError] = field(default_factory=dict)
     originals: list[Any] = field(default_factory=list)  # a frame's own columns
     notices: list[str] = field(default_factory=list)
-    # The lines that have a cell for each column, all of them blank. They are not among the rows.
+    # The lines of summaries, and those with a blank cell for each column. They are not rows.
     blanks: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     _marked: dict[str, int | None] = field(default_factory=dict)
 

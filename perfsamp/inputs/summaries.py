@@ -65,6 +65,7 @@ def drop_summaries(grid: Grid, places: Sequence[int], mark: str | None) -> None:
             grid.notice(f"{said} counts as data. Remove it if it is a summary row")
     _refuse_inner(grid, rows[len(leading) : len(grid) - len(closing)][-_MOST:], places, mark)
     if not kept.all():
+        grid.blanks = np.union1d(grid.blanks, grid.lines[~kept])
         grid.keep(kept)
     elif not closing:
         for cell in grid.row(len(grid) - 1):

@@ -34,7 +34,9 @@ _UNNAMED = re.compile(r"|unnamed: [0-9]+(\.[0-9]+)?|row[._ ]?names?|\.\.\.1")
 
 
 class Table:
-    def __init__(self, grid: Grid, data: Section, wanted: Sequence[str], index: int = 0) -> None:
+    def __init__(
+        self, grid: Grid, data: Section, wanted: Sequence[str], index: int, whole: bool
+    ) -> None:
         """The first `index` columns are row names, whatever they are called."""
         self._grid, self._wanted = grid, wanted
         self._mark = _mark(data)
@@ -49,7 +51,9 @@ class Table:
             if not self._header[place] and grid.filled(place).any():
                 grid.notice(f"column {place + 1} has no name, and is not read")
         self._missing = read_missing(data, lambda name: self._place(name, f" {_MEND_MISSING}"))
-        drop_summaries(grid, [self._place(name) for name in wanted], self._mark)
+        places = [self._place(name) for name in wanted]
+        if not whole:
+            drop_summaries(grid, places, self._mark)
 
     def __len__(self) -> int:
         return len(self._grid)
@@ -126,7 +130,7 @@ class Table:
         return labels
 
     def places(self) -> tuple[Ints, int]:
-        """Each row's place from 0, and how many there are, if rows of blank cells count too."""
+        """Each row's place from 0, and how many there are, if blank and summary rows count too."""
         lines, blanks = self._grid.lines, self._grid.blanks
         return np.arange(len(lines)) + blanks.searchsorted(lines), len(lines) + len(blanks)
 
@@ -162,13 +166,16 @@ class Table:
         return self.error(row, "a second header. Remove it, and keep one table in the file.")
 
 
-def open_table(data: Section, folder: Path, wanted: Sequence[str]) -> Table:
-    """The table that `data.file` names or is. Its header is the row with the `wanted` names."""
+def open_table(data: Section, folder: Path, wanted: Sequence[str], *, whole: bool = False) -> Table:
+    """The table that `data.file` names or is. Its header is the row with the `wanted` names.
+
+    If it is `whole`, no row is taken for a summary of the others.
+    """
     if not is_frame(source := data.required("file")):
-        return Table(_read_file(data, folder, wanted), data, wanted)
+        return Table(_read_file(data, folder, wanted), data, wanted, 0, whole)
     _refuse_sheet(data, "a frame")
     grid, index = read_frame(source, "the data")
-    return Table(grid, data, wanted, index)
+    return Table(grid, data, wanted, index, whole)
 
 
 def read_matrix(data: Section, folder: Path) -> Floats:

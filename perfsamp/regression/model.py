@@ -3,6 +3,7 @@
 The heavy modules are imported where they are needed, so that other models start no slower.
 """
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from threading import Event
@@ -33,6 +34,12 @@ if TYPE_CHECKING:
     from perfsamp.regression.ball.steps import Steps
     from perfsamp.regression.posterior.density import Posterior
 
+_ELSEWHERE = {  # how the names of other tools begin
+    ("binomial", "bernoulli", "logistic"): "logit, or probit",
+    ("normal", "linear"): "gaussian",
+    ("cumulative",): "ordinal",
+}
+
 
 class Regression(Enveloped, Coalescing):
     name = "regression"
@@ -55,6 +62,8 @@ class Regression(Enveloped, Coalescing):
             *(name for term in design.groups for name in term.scale_columns),
             *(name for term in design.groups for name in term.effect_columns),
         )
+        for name in (name for name, count in Counter(self.columns).items() if count > 1):
+            raise chain.error("formula", f"gives two results the name {name}. Rename a label.")
         self.problem = Problem(
             source=self.source,
             names=design.names,
@@ -178,8 +187,9 @@ def _family(chain: Section) -> Family:
         return family_named("logit")
     if family in NAMES:
         return family_named(family)
-    if family.lower().startswith(("binomial", "bernoulli", "logistic")):
-        raise chain.error("family", f"cannot be '{short(family)}'. Write logit, or probit.")
+    for starts, ours in _ELSEWHERE.items():
+        if family.lower().startswith(starts):
+            raise chain.error("family", f"cannot be '{short(family)}'. Write {ours}.")
     raise chain.error(
         "family", f"is '{short(family)}', which is not supported. {suggestion(family, NAMES)}"
     )

@@ -66,6 +66,41 @@ def test_a_row_of_blank_cells_keeps_its_place(runs, gap):
     assert [row["mean"] is None for row in rows] == [False, True, False]
 
 
+def test_the_fitted_rows_have_the_places_that_the_file_gives_them():
+    Path("d.csv").write_text("case,y,x\nTotal,7,10\na,1,2\n,,\nb,2,5\nc,4,3\n")
+    run = perfsamp.fit("y ~ x", {"file": "d.csv", "decimal": "point"}, draws=5, workers=1)
+    fitted, again = run.predict()["mean"], run.predict("d.csv")["mean"]
+    assert fitted.isna().tolist() == [True, False, True, False, False]
+    assert np.allclose(fitted[1:], again[1:], equal_nan=True)
+
+
+def test_no_new_row_is_taken_for_a_summary(runs):
+    new = {"case": ["mean", "low", "high"], "dose": [2, 1, 3], "site": ["east"] * 3}
+    mean, low, high = perfsamp.open_run(runs / "both").predict(new)["mean"]
+    assert low > mean > high
+
+
+def test_fit_has_an_option_for_each_key():
+    Path("d.csv").write_text("y;f;t\n1;a;1,500\n2;b;2\n-9;a;1\n4;b;1\n3;a;2\n")
+    options = ["--levels", "{f: [b, a]}", "--missing", -9, "--decimal", "comma", "--exposure", "t"]
+    options += ["--family", "gamma", "--scale-priors", "{shape: {law: half-normal, scale: 3}}"]
+    run = cli("fit", "d.csv", "y ~ f", *options, "--out", "run", "--json", *QUICK).json
+    assert run["data"]["rows_used"] == 4 and run["summary"][1]["name"] == "beta[f=a]"
+    assert run["scale_priors"]["shape"]["scale"] == 3
+    assert "mean of y at each row's own t" in cli("predict", "run").prose  # and not the rate
+
+
+def test_two_draws_cannot_be_relied_on():
+    run = perfsamp.fit("ill ~ dose", trial(), draws=2, seed=1, workers=1)
+    assert perfsamp.compare(run, refit=False)["unreliable"].item() == 80
+
+
+def test_two_results_cannot_share_a_name():
+    names = ["a|b", "c", "a", "b|c"]
+    with pytest.raises(perfsamp.InputError, match=r"the name cut\[a\|b\|c\]"):
+        perfsamp.fit("y ~ 1", {"y": names}, family="ordinal", levels={"y": names})
+
+
 def test_a_frame_keeps_its_index():
     frame = trial().iloc[::-2].assign(dose=lambda d: d.dose.mask(d.index == 77))
     run = perfsamp.fit("ill ~ dose", frame, draws=50, seed=1, workers=1)

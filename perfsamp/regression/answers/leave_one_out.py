@@ -40,7 +40,7 @@ def _smoothed(logs: Floats) -> tuple[float, float]:
 
     try:
         weights, k = array_stats.psislw(logs, r_eff=1.0)
-    except ValueError:  # There is no tail to fit.
+    except (ValueError, IndexError):  # There is no tail to fit.
         weights, k = -logs - np.logaddexp.reduce(-logs), math.inf
     terms = weights + logs
     return terms.max() + np.log(np.exp(terms - terms.max()).sum()), float(k)

@@ -66,12 +66,14 @@ def _design(
     if idle := [name for name in reader.orders if name not in reader.factors]:
         notes.append(f"The model has no factor {listed(idle)}, so its `levels` are not used.")
     notes += [*right.notes(), *group_notes(groups)]
+    places, total = table.places()
     about = {
         "formula": formula.text,
         "response": printable(formula.response_name),
         "reading": reading.name,
         "intercept": right.intercept,
         "event": printable(event),
+        "rows": total,
         "rows_used": len(frame),
         "rows_dropped": len(table) - len(frame),
         "header_line": table.header_line,
@@ -91,6 +93,6 @@ def _design(
         groups=groups,
         categories=tuple(map(printable, categories)),
         coding=coding,
-        places=frame.places,
+        places=places[frame.places],
         columns={leaf: frame.raw[leaf] for leaf in read if leaf not in in_x},
     )

@@ -34,9 +34,8 @@ def new_table(design: Design, data: Section, folder: Path, groups: bool = True) 
     given = {key: own for key, own in data.allow(*FILE_KEYS).values.items() if key in data}
 
     def opened(keys: dict[str, Any]) -> Table:
-        return open_table(
-            Section(coding.keys | keys | given, data.source, data.path), folder, wanted
-        )
+        section = Section(coding.keys | keys | given, data.source, data.path)
+        return open_table(section, folder, wanted, whole=True)
 
     if not isinstance(missing := coding.keys.get("missing"), Mapping):
         return opened({})
@@ -73,16 +72,24 @@ def table_rows(design: Design, table: Table, groups: bool = True) -> Rows:
     notes = [said for said in table.notices if total == len(table) or "has no value" not in said]
     if gone := len(table) - len(frame):
         notes.append(f"{table.name}: no answer for {plural(gone, 'row')} ({frame.why()}).")
+    codes = tuple(_group_codes(frame, design, term, own.columns) for term, own in terms)
+    for (term, own), found in zip(terms, codes, strict=True):
+        if (new := found >= len(term.levels)).any():
+            first = ":".join(_cell(frame, name, int(new.argmax())) for name in own.columns)
+            notes.append(
+                f"{table.name}: {term.factor} has {plural(len(np.unique(found[new])), 'new group')}"
+                f", such as '{first}', drawn from the groups' law."
+            )
     return Rows(
         x=_matrix(frame, design.names, coding.x),
         offset=coding.offset and frame.values(coding.offset, "the offset"),
         trials=trials,
         se=se,
         z=tuple(_matrix(frame, term.effects, own.z) for term, own in terms),
-        codes=tuple(_group_codes(frame, design, term, own.columns) for term, own in terms),
+        codes=codes,
         places=places[frame.places],
         total=total,
-        notes=tuple(map(printable, notes)),
+        notes=tuple(map(printable, dict.fromkeys(notes))),
     )
 
 
@@ -119,14 +126,17 @@ def _codes(table: Table, name: str, known: Sequence[str]) -> Ints:
     return np.where((codes < 0) & (own.codes >= 0), len(known) + own.codes, codes)
 
 
+def _cell(frame: Frame, name: str, row: int) -> str:
+    cells = frame.table.written(name)
+    return short(cells.levels[cells.codes[frame.places[row]]])
+
+
 def _refuse_unknown(frame: Frame, leaf: Expression, levels: Sequence[str]) -> None:
     if (unknown := frame.raw[leaf] >= len(levels)).any():
-        row, cells = int(unknown.argmax()), frame.table.written(leaf.text)
         raise frame.error(
-            row,
-            f"'{short(cells.levels[cells.codes[frame.places[row]]])}' under '{short(leaf.text)}' "
-            f"is no level of the fitted data ({listed(levels, 12)}). Correct it, or leave the "
-            "cell empty.",
+            row := int(unknown.argmax()),
+            f"'{_cell(frame, leaf.text, row)}' under '{short(leaf.text)}' is no level of the "
+            f"fitted data ({listed(levels, 12)}). Correct it, or leave the cell empty.",
         )
 
 

@@ -51,9 +51,8 @@ def coding_of(design: Design) -> Coding:
 
 
 def fitted_rows(design: Design, part: Part = ALL) -> Rows:
-    places, total = design.places, len(design.y) + design.about["rows_dropped"]
-    if places is None:
-        places, total = np.arange(len(design.y)), len(design.y)
+    total = design.about.get("rows", len(design.y))
+    places = np.arange(total) if design.places is None else design.places
     z, codes = tuple(t.z for t in design.groups), tuple(t.codes for t in design.groups)
     return Rows(design.x, design.offset, design.trials, design.se, z, codes, places, total).at(part)
 

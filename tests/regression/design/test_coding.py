@@ -96,6 +96,12 @@ def test_a_level_is_known_in_another_spelling(known, new, codes):
     assert coded(design("y ~ (1 | g)", f"y,g / {rows}"), {"g": new}).codes[0].tolist() == codes
 
 
+def test_new_groups_are_pointed_out():
+    fitted = design("y ~ (1 | a/b)", "y,a,b / 1,p,1 / 2,p,2 / 4,q,1")
+    (note,) = coded(fitted, "a,b / p,1 / q,2 / q,2 / q,3").notes
+    assert "a:b has 2 new groups, such as 'q:2'" in note
+
+
 def test_rows_with_gaps_keep_their_places():
     data = "y,x,f / 1,1,p / ,2,p / 2,-99,q / 4,3,q / 3,5,p"
     fitted = design("y ~ log(x) + f", data, missing={"x ": [-99], "y": [-1]})
