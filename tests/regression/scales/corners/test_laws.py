@@ -135,3 +135,16 @@ def test_the_bound_for_an_sd_near_0_serves_every_shape(count):
     for s, share in ((0.01, 0.9), (1.0, 0.0)):
         low, high = (model.log_density(np.tile([s, sd], (100, 1)), z) for sd in (0.01, 0.05))
         assert share * most < (low - high).max() < most
+
+
+@pytest.mark.parametrize("y", [[0] * 12, [5] * 12, LEVELS.ravel()])
+def test_with_groups_the_rest_is_convex_in_each_theta(y):
+    model = DispersedIntercepts(CountModel(grouped(y, 2.5, 1.0)), LogitLevels(), "")
+    grid = np.geomspace(1e-2, 1e4, 14)
+    *thetas, z = (a.ravel() for a in np.meshgrid(grid, grid, np.linspace(-4, 9, 14)))
+    for axis, scale in enumerate(model.scales):
+        rests = []
+        for factor in (0.8, 1.0, 1.2):
+            s = (np.column_stack(thetas) * np.where(np.arange(2) == axis, factor, 1)) ** -0.5
+            rests.append(model.log_density(s, z[:, None]) - scale.known(s[:, axis]))
+        assert np.diff(rests, 2, axis=0).min() > -1e-9
