@@ -66,7 +66,7 @@ def _finite(value: float) -> float | None:
 def _digits(row: Any) -> int:
     """Enough to show the interval's width, however far from 0 it is."""
     width = row.upper - row.lower
-    ratio = abs(row.mean) / width if 0 < width < math.inf else 1
+    ratio = abs(row.upper) / width if 0 < width < math.inf else 1
     return 4 + int(min(12, math.log10(max(1, ratio / 5))))
 
 

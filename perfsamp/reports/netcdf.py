@@ -58,6 +58,7 @@ def _group(file: Any, name: str, attributes: Mapping[str, Any], draws: int | Non
 def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Notify) -> None:
     """A regression's response `y`, with its log likelihood and a simulated copy for each draw."""
     from perfsamp.regression.answers.fitted import Fitted
+    from perfsamp.regression.design.response import POSITIVE, REAL
     from perfsamp.regression.model import Regression
 
     model = stored_model(run)
@@ -70,17 +71,20 @@ def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Not
             f"{len(draws):,} of the {run.record['draws']:,} draws."
         )
     fitted, values = Fitted(model.design, model.family, draws), np.empty((1, len(draws), len(y)))
-    for name in ("observed_data", "log_likelihood", "posterior_predictive"):
+    # ArviZ draws integers as a histogram, and floats as a smooth density.
+    own = "f8" if model.family.response in (REAL, POSITIVE) else "i8"
+    kinds = {"observed_data": own, "log_likelihood": "f8", "posterior_predictive": own}
+    for name, kind in kinds.items():
         group = _group(file, name, attributes, None if name == "observed_data" else len(draws))
         _coordinate(group, "row", fitted.rows.places)
         if name == "observed_data":
-            group.create_variable("y", ("row",), data=y)
+            group.create_variable("y", ("row",), kind, y)
             continue
         with steady(), np.errstate(all="ignore"):
             for slab in fitted.slabs():
                 part = slab.log_likelihood(y) if name == "log_likelihood" else slab.simulate(rng)
                 values[0, :, slab.places] = part
-        group.create_variable("y", ("chain", "draw", "row"), data=values)
+        group.create_variable("y", ("chain", "draw", "row"), kind, values)
 
 
 def _coordinate(group: Any, name: str, values: Any) -> None:

@@ -95,6 +95,12 @@ def test_two_draws_cannot_be_relied_on():
     assert perfsamp.compare(run, refit=False)["unreliable"].item() == 80
 
 
+def test_a_hopeless_fit_still_has_an_elpd():
+    data = {"y": [0, 10**9, 5 * 10**9]}
+    run = perfsamp.fit("y ~ 1", data, family="poisson", draws=200, seed=1, workers=1)
+    assert -1e10 < perfsamp.compare(run, refit=False)["elpd"].item() < -1e9
+
+
 def test_two_results_cannot_share_a_name():
     names = ["a|b", "c", "a", "b|c"]
     with pytest.raises(perfsamp.InputError, match=r"the name cut\[a\|b\|c\]"):

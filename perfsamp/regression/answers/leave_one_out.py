@@ -4,6 +4,7 @@ The draws are weighted by one over the row's likelihood, with ArviZ's Pareto smo
 Simpson, Gelman, Yao and Gabry, 2024). A row whose weights have too heavy a tail is refitted.
 """
 
+import contextlib
 import math
 import time
 from typing import NamedTuple
@@ -34,16 +35,18 @@ class LeftOut(NamedTuple):
     unreliable: int  # rows that needed a refit, and had none or a poor one
 
 
-def _smoothed(logs: Floats) -> tuple[float, float]:
-    """A row's log density, and the Pareto k of its weights, from its log likelihoods."""
+def _smoothed(logs: Floats, plain: float) -> tuple[float, float]:
+    """A row's log density, and the Pareto k of its weights, from its log likelihoods.
+
+    If no tail can be fitted, the density is the `plain` one, of weights that are not smoothed.
+    """
     from arviz_stats.base import array_stats
 
-    try:
+    with contextlib.suppress(ValueError, IndexError):
         weights, k = array_stats.psislw(logs, r_eff=1.0)
-    except (ValueError, IndexError):  # There is no tail to fit.
-        weights, k = -logs - np.logaddexp.reduce(-logs), math.inf
-    terms = weights + logs
-    return terms.max() + np.log(np.exp(terms - terms.max()).sum()), float(k)
+        if np.isfinite(top := (terms := weights + logs).max()):
+            return top + np.log(np.exp(terms - top).sum()), float(k)
+    return plain, math.inf
 
 
 def weighted(fitted: Fitted) -> tuple[Floats, Ints]:
@@ -57,7 +60,7 @@ def weighted(fitted: Fitted) -> tuple[Floats, Ints]:
         weights = np.exp(least[:, None] - logs)
         found = np.column_stack([least - np.log(weights.mean(axis=1)), np.zeros(len(logs))])
         for row in np.flatnonzero(~(weights.min(axis=1) * EVEN >= 1)):
-            found[row] = _smoothed(logs[row])
+            found[row] = _smoothed(logs[row], found[row, 0])
         return found
 
     logs, k = np.vstack(list(sweep(work, fitted.spans(count), "Leaving out", count))).T

@@ -94,5 +94,6 @@ def test_arviz_checks_the_fit_from_the_export(monkeypatch):
     assert found.log_likelihood["y"].values[0] == approx(stats.poisson.logpmf(data["y"], rates))
     assert_mean((found.posterior_predictive["y"].values[0] - rates).ravel(), 0)
     assert found.posterior.sizes["draw"] == 1000
+    assert found.posterior_predictive["y"].dtype == found.observed_data["y"].dtype == int
     assert arviz.loo(found).n_data_points == 6
     assert arviz.plot_ppc(found, num_pp_samples=2).lines
