@@ -1,5 +1,6 @@
 """`fit`: a regression with no config."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from perfsamp.cli.options import PATH, changes_in, reading_options, working
 from perfsamp.cli.run import run_options, start_run
 from perfsamp.config import make_config
 from perfsamp.display.terminal import notice
+from perfsamp.errors import InputError
 from perfsamp.inputs import yaml_file
 from perfsamp.regression.families import NAMES
 
@@ -46,7 +48,12 @@ def fit(data: Path, formula: str, **options: Any) -> int:
     keys = {key: options[key] for key in WORDS}
     for key in IN_YAML:
         keys[key] = options[key] and yaml_file.parse(options[key], f"--{key.replace('_', '-')}")
-    with working():
-        given = changes_in(options)
-        changes = formula_changes(str(data), formula, {"file": str(data)}, keys, given, notice)
-    return start_run(make_config({}, str(data), Path(), changes), options)
+    source, given = str(data), changes_in(options)
+    try:
+        with working():
+            changes = formula_changes(source, formula, {"file": source}, keys, given, notice)
+        return start_run(make_config({}, source, Path(), changes), options)
+    except InputError as error:  # Its remedy is worded for a config.
+        if not (key := re.search(f"`({'|'.join(keys)}): ", str(error))):
+            raise
+        raise InputError(f"{error} With fit, that is --{key[1].replace('_', '-')}.") from None
