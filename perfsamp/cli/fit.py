@@ -54,6 +54,6 @@ def fit(data: Path, formula: str, **options: Any) -> int:
             changes = formula_changes(source, formula, {"file": source}, keys, given, notice)
         return start_run(make_config({}, source, Path(), changes), options)
     except InputError as error:  # Its remedy is worded for a config.
-        if not (key := re.search(f"`({'|'.join(keys)}): ", str(error))):
+        if not (named := re.search(f"`({'|'.join(keys)}): ", str(error))):
             raise
-        raise InputError(f"{error} With fit, that is --{key[1].replace('_', '-')}.") from None
+        raise InputError(f"{error} With fit, that is --{named[1].replace('_', '-')}.") from None
