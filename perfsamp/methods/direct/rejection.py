@@ -90,9 +90,11 @@ class RejectionPlan(Plan):
 
     def refuse_hopeless(self) -> None:
         if self.cost > REFUSE_FROM:
+            each = "more than 1e260 proposals"  # where the samplers' forecasts stop
+            if (proposals := self.sampler.proposals) < 1e260:
+                each = f"{rough(proposals)} proposals, or roughly {duration(self.cost / 1e9)}"
             raise InputError(
-                f"{self.config.source}: a draw is forecast at {rough(self.sampler.proposals)} "
-                f"proposals, or roughly {duration(self.cost / 1e9)}, over the limit of "
+                f"{self.config.source}: a draw is forecast at {each}, over the limit of "
                 f"{REFUSE_FROM / 1e9:.0f} s. {self.sampler.advice()} --force runs it as it is."
             )
 
