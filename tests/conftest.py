@@ -12,12 +12,6 @@ import perfsamp
 # Where Python is told to write no bytecode, each process that a test starts would compile it all.
 compileall.compile_dir(perfsamp.__path__[0], quiet=2)
 
-# Hypothesis draws on the constants of whatever modules are loaded. With all of them loaded, its
-# examples do not depend on which tests ran before.
-for module in pkgutil.walk_packages(perfsamp.__path__, "perfsamp."):
-    if module.name != "perfsamp.__main__":
-        importlib.import_module(module.name)
-
 pytest.register_assert_rewrite("laws", "support")
 
 settings.register_profile(
@@ -28,6 +22,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems():
+    """Hypothesis draws on the constants of whatever modules are loaded. With all of them loaded,
+    its examples do not depend on which tests ran before."""
+    for module in pkgutil.walk_packages(perfsamp.__path__, "perfsamp."):
+        if module.name != "perfsamp.__main__":
+            importlib.import_module(module.name)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import perfsamp
+from forks import Fork
 from perfsamp.cli.group import perfsamp as group
 from support import CONFIGS, cli, config, finish, plan, start
 
@@ -75,7 +76,7 @@ def test_an_ascii_locale():
 def test_new_parameter_values_need_no_compiling():
     cli("run", config("styrene-auto"), "--draws", 1)
     other = "--set", "chain.data={means: [1, 2, 4], sizes: [2, 3, 4], sse: 5}"
-    assert "Compiling" not in finish(start("run", config("styrene-auto"), *other, "--draws", 1)).err
+    assert "Compiling" not in finish(Fork("run", config("styrene-auto"), *other, "--draws", 1)).err
 
 
 def test_a_failed_sample_hands_over_its_draws():

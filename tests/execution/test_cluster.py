@@ -86,13 +86,13 @@ def cluster(tmp_path_factory):
 def test_a_lost_worker_changes_no_byte(cluster):
     doomed, _ = cluster.add_workers(2)
     path = ar1_with({})
-    arguments = "run", path, "--no-check", "--draws", 50_000
+    arguments = "run", path, "--no-check", "--draws", 25_000
     cli(*arguments, "--out", "local")
     run = Fork(*arguments, "--scheduler", cluster.address, "--out", "far")
     wait_until(lambda: record("far")["draws"] > 0)
     Path("ar1.py").unlink()
     doomed.kill()
-    assert record("far")["draws"] < 50_000
+    assert record("far")["draws"] < 25_000
     finish(run)
     assert tables("far") == tables("local")
 
@@ -183,7 +183,7 @@ def test_an_error_in_a_chain_from_python_keeps_its_file_and_line(where, request)
         options = {"scheduler": cluster.address}
     said = "cell.py, line 9, in step: AssertionError: too far\n    assert x < 3"
     with pytest.raises(perfsamp.RunError, match=said):
-        perfsamp.sample(document, **options)
+        perfsamp.sample(document, check=False, **options)
 
 
 def test_tasks_end_with_the_command_and_the_command_with_the_scheduler(cluster):

@@ -8,6 +8,7 @@ from scipy import stats
 
 import perfsamp
 from laws import assert_count, assert_share
+from perfsamp.blocks.streams import stream
 from perfsamp.compiling.compiler import KERNEL, compile_function
 from perfsamp.factories.envelopes import look_back
 from perfsamp.factories.flegal_herbei import curvature, envelope
@@ -49,7 +50,7 @@ def count_ones(factory, a, p, margin, reps):
             ones += factory(counted_coin, (p, rng, spent), a, margin, rng)
         return ones
 
-    arguments = a, p, margin, reps, np.random.default_rng(1), np.zeros(1, np.int64)
+    arguments = a, p, margin, reps, stream(1, 0), np.zeros(1, np.int64)
     return compile_function(repeat, arguments, KERNEL)(*arguments)
 
 

@@ -4,6 +4,7 @@ Usage: python dying_runs.py CONFIG DRAWS. The runs go to new-1, new-2 and so on,
 under way also to folders that are there before them: empty-1, empty-2.
 """
 
+import gc
 import itertools
 import os
 import random
@@ -45,6 +46,7 @@ def killed(point, config, draws, out):
 def main(config, draws):
     schedule.TASK_VALUES, writer.COMMIT_EVERY, machine.REPLAYED = 1, 0, (4, 4)
     perfsamp.sample(config, draws=1, check=False)  # Load the compiled code once.
+    gc.freeze()
     for point in itertools.count(1):
         if not killed(point, config, draws, Path(f"new-{point}")):
             break

@@ -4,6 +4,7 @@ A line of input is in JSON. A folder, a module, its arguments and two files for 
 command, and the answer is its id. The id of one that has ended is answered by its status.
 """
 
+import gc
 import importlib
 import json
 import os
@@ -26,6 +27,7 @@ def serve():
             continue
         for name in NEEDS.get(request[1], ()):
             importlib.import_module(name)
+        gc.freeze()  # A fork would copy each page that it swept.
         if (child := os.fork()) == 0:
             return request
         children.add(child)

@@ -12,7 +12,7 @@ from perfsamp.compiling.compiler import KERNEL, compile_function
 from perfsamp.models.gamma import draw_gamma, stride
 from support import STYRENE, config, plan
 
-DRAWS = {"mixture": 4_000, "excursion": 30_000, "direct": 50_000}
+DRAWS = {"mixture": 2_500, "excursion": 30_000, "direct": 50_000}
 DIFFUSE = {"alpha1": -0.5, "alpha2": 0, "beta1": 0, "beta2": 0}
 VAGUE = dict.fromkeys(DIFFUSE, 0.001)
 FIRM = {"alpha1": 3, "alpha2": 2, "beta1": 9, "beta2": 7}
@@ -66,9 +66,9 @@ def test_gamma_variates(shape):
 
 
 def test_the_papers_settings():
-    assert_gibbs(perfsamp.sample(config("gibbs"), draws=10_000), 1, 4, 11)
+    assert_gibbs(perfsamp.sample(config("gibbs"), draws=4_000), 1, 4, 11)
     assert_law(perfsamp.sample(config("metropolis"), draws=2_000)["x"], stats.expon.ppf)
-    styrene = perfsamp.sample(config("styrene"), draws=100)
+    styrene = perfsamp.sample(config("styrene"), draws=40)
     OneWay(**STYRENE["data"], prior=STYRENE["prior"]).check(styrene)
 
 

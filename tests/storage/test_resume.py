@@ -143,18 +143,14 @@ def test_a_write_that_fails_at_every_point(monkeypatch, lasting):
 
 
 def test_a_real_limit_on_the_size_of_files():
-    cli("run", config("ar1"), "--draws", 1)  # The compiled code is then in the cache.
-
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
-    said = finish(
-        start("run", config("ar1"), "--no-check", "--out", "run", preexec_fn=limit), 1
-    ).err
+    said = finish(start("run", config("yields"), "--out", "run", preexec_fn=limit), 1).err
     assert "File too large" in said
     assert "perfsamp resume run" in said
     cli("resume", "run")
-    assert_as_unbroken("run")
+    assert_as_unbroken("run", "yields")
 
 
 @pytest.mark.parametrize(

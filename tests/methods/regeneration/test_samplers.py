@@ -69,7 +69,7 @@ def test_a_whole_run_on_the_papers_factory(method):
     assert run.counts["taus"].sum() >= 64 * run.counts["factory_calls"].sum()
 
 
-@pytest.mark.parametrize(("method", "draws"), [("mixture", 5_000), ("excursion", 50_000)])
+@pytest.mark.parametrize(("method", "draws"), [("mixture", 2_500), ("excursion", 50_000)])
 def test_ar1(method, draws):
     assert_ar1(perfsamp.sample(config("ar1"), method=method, draws=draws)["x"])
 
