@@ -24,10 +24,9 @@ _WRITES = {np.fill_diagonal: 0, np.nditer: 0, np.dot: 2}  # the argument that ea
 
 
 class GuardedLower(Lower):  # type: ignore[misc]
-    fractions_stop = False  # whether a fraction may be cut short to fit an array of integers
-
     def pre_lower(self) -> None:
         super().pre_lower()
+        self.fractions_stop = self.metadata["fractions_stop"]
         self.reasons: dict[Any, str] = {}  # for each block that a guard leaves by
 
     def stop_if(self, condition: Any, reason: str) -> None:
@@ -158,7 +157,3 @@ class GuardedLower(Lower):  # type: ignore[misc]
         if numbers and (value := Number.of(self, result, signature.return_type)):
             arithmetic.after_call(self, key, numbers, value)
         return result
-
-
-class WholeLower(GuardedLower):
-    fractions_stop = True

@@ -91,11 +91,7 @@ def _checked_index(context: Any, array: Any, index: Any) -> Typed:
 def _as_view(context: Any, array: Any, source: Any) -> Typed:
     """What may be a view of a read-only array is read-only."""
     kind = array.copy(readonly=isinstance(source, types.Array) and not source.mutable)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return impl_ret_borrowed(context, builder, kind, values[0])
-
-    return kind(array, source), generate
+    return _passing(0, (array, source), result=kind)
 
 
 same_base, float_base, apart, as_view = map(intrinsic, (_same_base, _float_base, _apart, _as_view))

@@ -11,7 +11,7 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.typed_passes import NativeLowering
 from numba.core.untyped_passes import InlineInlinables
 
-from perfsamp.compiling.guards import GuardedLower, WholeLower
+from perfsamp.compiling.guards import GuardedLower
 from perfsamp.compiling.inlining import Inlining
 from perfsamp.compiling.reach import is_ours
 from perfsamp.compiling.refusals import mark, screen
@@ -29,6 +29,7 @@ class Rewriting(FunctionPass):  # type: ignore[misc]
     def run_pass(self, state: Any) -> bool:
         rewrite(state.func_ir, type(state.pipeline))
         guard_unbound(state.func_ir)
+        state.metadata["fractions_stop"] = state.pipeline.fractions_stop
         state.typingctx.refresh()  # A stand-in may have been made just now.
         return True
 
@@ -39,14 +40,8 @@ class GuardedLowering(NativeLowering):  # type: ignore[misc]
     lowering_class = GuardedLower
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
-class WholeLowering(NativeLowering):  # type: ignore[misc]
-    _name = "perfsamp_whole_lowering"
-    lowering_class = WholeLower
-
-
 class Guarded(Inlining):
-    lowering: type = GuardedLowering
+    fractions_stop = False  # whether one that is put in an array of integers stops the code
     whole_powers = False  # whether every power of whole numbers stays whole, as NumPy's do
 
     def compile_extra(self, function: Any) -> Any:
@@ -65,7 +60,7 @@ class Guarded(Inlining):
         if not is_ours(self.state.func_id.func):
             manager.add_pass_after(Rewriting, InlineInlinables)
             manager.passes = [
-                (self.lowering if step is NativeLowering else step, about)
+                (GuardedLowering if step is NativeLowering else step, about)
                 for step, about in manager.passes
             ]
             manager.finalize()
@@ -73,7 +68,7 @@ class Guarded(Inlining):
 
 
 class GuardedWhole(Guarded):
-    lowering = WholeLowering
+    fractions_stop = True
 
 
 class GuardedPowers(Guarded):

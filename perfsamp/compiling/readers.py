@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic, register_jitable
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from perfsamp.compiling.views import known_to_numba
+from perfsamp.compiling.views import cast_to, known_to_numba
 from perfsamp.compiling.wholes import Entries, Integers, Whole, indexing
 
 Reader = Callable[[Any], Any]
@@ -54,12 +54,6 @@ def tuple_reader(example: tuple[Any, ...], at: int) -> Reader:
     size, whole = len(example), tuple(isinstance(entry, int) for entry in example)
     kind, mixed = types.Tuple([types.int64 if w else types.float64 for w in whole]), any(whole)
 
-    def cast_each(context: Any, values: Any) -> Any:
-        def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return target.cast(builder, arguments[0], values, kind)
-
-        return kind(values), generate
-
     def read(cells: Any) -> tuple[Any, ...]:
         return tuple(map(_like, example, cells[at : at + size].tolist()))
 
@@ -70,7 +64,7 @@ def tuple_reader(example: tuple[Any, ...], at: int) -> Reader:
                     _whole(cells[at + i])
         return cast(to_fixed_tuple(cells[at:], size))
 
-    cast = intrinsic(cast_each)
+    cast = cast_to(lambda _: kind)
     known_to_numba(read, compiled, repr((at, whole)))
     return read
 

@@ -86,21 +86,27 @@ _uncounted = intrinsic(_without_count)
 known_to_numba(borrowed, lambda value: _uncounted(value), "borrowed")
 
 
+def cast_to(kind_for: Callable[[Any], Any]) -> Any:
+    """In compiled code, a value as the type that `kind_for` makes of its own."""
+
+    def cast(context: Any, value: Any) -> Any:
+        def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            result = target.cast(builder, arguments[0], value, signature.return_type)
+            return impl_ret_borrowed(target, builder, signature.return_type, result)
+
+        return kind_for(value)(value), generate
+
+    return intrinsic(cast)
+
+
 def as_floats(values: Any) -> Any:
     """A tuple of mixed numbers as one that a compiled loop can index. Others stay as they are."""
     return values
 
 
-def _cast_each(context: Any, values: Any) -> Any:
-    mixed = isinstance(values, types.BaseTuple)
-    floats = types.UniTuple(types.float64, len(values)) if mixed else values
-
-    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        cast = target.cast(builder, arguments[0], values, floats)
-        return impl_ret_borrowed(target, builder, floats, cast)
-
-    return floats(values), generate
+def _of_floats(kind: Any) -> Any:
+    return types.UniTuple(types.float64, len(kind)) if isinstance(kind, types.BaseTuple) else kind
 
 
-_each_cast = intrinsic(_cast_each)
-known_to_numba(as_floats, lambda values: _each_cast(values), "as_floats")
+_floats = cast_to(_of_floats)
+known_to_numba(as_floats, lambda values: _floats(values), "as_floats")

@@ -61,6 +61,7 @@ ARITHMETIC = {
     "v = row.copy(); w = v[1:]; w += v[:-1]\nv[2]": [],
     "v = row.copy(); v += np.ones(abs(k))\nv[2]": [],
     "row[np.full(1, k)][0]": [],
+    "np.ascontiguousarray(row)[k]": [],
     "row.flat[k]": [stops.FLAT],
     "(row[1] > x) + (row[2] > x)": [stops.TRUTHS],
     "v = np.zeros(1, np.int8); v[0] = x\nv[0]": [],
@@ -126,7 +127,7 @@ def outcome(function, number, arguments):
 
 def group_of(case):
     """One very long function would compile more slowly than a few."""
-    return tuple(CASES)[list(CASES).index(case) // 10 * 10 :][:10]
+    return tuple(CASES)[list(CASES).index(case) // 11 * 11 :][:11]
 
 
 def disagreements(case, cases, guarded=True):

@@ -6,7 +6,7 @@ heads when n steps all stay outside C. Each proposal takes a new state: one used
 weighted by its own rejections.
 """
 
-from perfsamp.methods.regeneration.proposal import Ask, Proposal, accept
+from perfsamp.methods.regeneration.proposal import Ask, Proposal, accept, coin_of
 from perfsamp.methods.regeneration.split_chain import (
     SplitChain,
     begin_excursion,
@@ -27,14 +27,7 @@ def steps_outside(chain: SplitChain, most: int) -> int:
     return most
 
 
-def excursion_coin(source: tuple[SplitChain, int], flips: int) -> int:
-    chain, n = source
-    heads = 0
-    for _ in range(flips):
-        if steps_outside(chain, n) == n:
-            keep_state(chain)
-            heads += 1
-    return heads
+excursion_coin = coin_of(steps_outside)
 
 
 def try_excursion(chain: SplitChain, proposal: Proposal, n: int, factory: Ask) -> bool:

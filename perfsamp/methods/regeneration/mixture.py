@@ -4,13 +4,8 @@ A flip for n is heads when a tour reaches its nth state, so an accepted n has la
 has law Q_n whatever the pattern of heads and tails, so the last head's state is the draw.
 """
 
-from perfsamp.methods.regeneration.proposal import Ask, Proposal, accept
-from perfsamp.methods.regeneration.split_chain import (
-    SplitChain,
-    begin_tour,
-    keep_state,
-    step_regenerates,
-)
+from perfsamp.methods.regeneration.proposal import Ask, Proposal, accept, coin_of
+from perfsamp.methods.regeneration.split_chain import SplitChain, begin_tour, step_regenerates
 
 
 def tour_length(chain: SplitChain, most: int) -> int:
@@ -22,14 +17,7 @@ def tour_length(chain: SplitChain, most: int) -> int:
     return most
 
 
-def tour_coin(source: tuple[SplitChain, int], flips: int) -> int:
-    chain, n = source
-    heads = 0
-    for _ in range(flips):
-        if tour_length(chain, n) == n:
-            keep_state(chain)
-            heads += 1
-    return heads
+tour_coin = coin_of(tour_length)
 
 
 def try_mixture(chain: SplitChain, proposal: Proposal, n: int, factory: Ask) -> bool:

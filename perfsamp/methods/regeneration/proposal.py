@@ -14,7 +14,7 @@ from perfsamp.blocks.meter import FACTORY_ACCEPTS, FACTORY_CALLS
 from perfsamp.factories import Coin
 from perfsamp.factories.flegal_herbei import flegal_herbei
 from perfsamp.factories.huber import huber
-from perfsamp.methods.regeneration.split_chain import SplitChain
+from perfsamp.methods.regeneration.split_chain import SplitChain, keep_state
 
 
 class Proposal(NamedTuple):
@@ -50,6 +50,21 @@ def log_envelope(proposal: Proposal, n: int) -> float:
     for j in range(len(proposal.slopes)):
         least = min(least, proposal.heights[j] - proposal.slopes[j] * n)
     return least
+
+
+def coin_of(length: Callable[[SplitChain, int], int]) -> Coin:
+    """A flip is heads when a new path's `length`, cut off at n, is n. Its last state is kept."""
+
+    def coin(source: tuple[SplitChain, int], flips: int) -> int:
+        chain, n = source
+        heads = 0
+        for _ in range(flips):
+            if length(chain, n) == n:
+                keep_state(chain)
+                heads += 1
+        return heads
+
+    return coin
 
 
 def by_huber(coin: Coin, chain: SplitChain, proposal: Proposal, n: int, a: float) -> bool:
