@@ -2,9 +2,11 @@ import compileall
 import gc
 import importlib
 import pkgutil
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 from threadpoolctl import threadpool_limits
 
 import perfsamp
@@ -22,11 +24,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws on the constants in the source, so any edit would change its examples.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 def pytest_collection_modifyitems():
-    """Hypothesis draws on the constants of whatever modules are loaded. With all of them loaded,
-    its examples do not depend on which tests ran before."""
+    """With every module loaded, no test depends on what those before it imported."""
     for module in pkgutil.walk_packages(perfsamp.__path__, "perfsamp."):
         if module.name != "perfsamp.__main__":
             importlib.import_module(module.name)
@@ -54,7 +57,9 @@ def uncompiled(monkeypatch):
 @pytest.fixture
 def blank_figures(monkeypatch):
     """For a test that looks at no picture. The figures are made, and not rendered."""
-    monkeypatch.setattr("perfsamp.display.figures._write", lambda *_: None)
+    monkeypatch.setattr(
+        "perfsamp.display.figures._write", lambda _, to, kind: isinstance(to, Path) and to.touch()
+    )
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from perfsamp.errors import InputError
 from perfsamp.methods.regeneration.claims import OneStepClaims
 from perfsamp.methods.regeneration.effort import Effort
 from perfsamp.models.random_effects.direct import Direct
-from perfsamp.models.random_effects.posterior import DIFFUSE, Posterior
+from perfsamp.models.random_effects.posterior import DIFFUSE, Posterior, Prior
 from perfsamp.models.random_effects.tail_means import tail_means
 from support import plan, prober
 
@@ -111,6 +111,7 @@ def test_control_a_rate_that_is_too_good():
 def test_the_direct_envelope_is_above_the_density(chain):
     prior = chain["prior"]
     assume(chain["data"]["sse"] + prior["beta2"] > 0 or prior["alpha2"] < -0.01)  # See below.
+    assume(prior["beta1"] > 0 or prior["alpha1"] < -0.01)
     direct = Direct(planned({"chain": chain, "sampler": {"method": "direct"}}).model.posterior)
     direct.cumulative = np.arange(1, len(direct.heights) + 1) / len(direct.heights)
     direct.cumulative = 0.2 + 0.6 * direct.cumulative  # Both tails get a fifth of the points.
@@ -120,8 +121,14 @@ def test_the_direct_envelope_is_above_the_density(chain):
     assert np.all(rising + falling <= height + 1e-9 * (1 + np.abs(height)))
 
 
-def test_a_tail_too_flat_for_any_envelope_is_refused():
-    data = {"means": [0, 1, 3, 4], "sizes": 1, "sse": 0}
-    prior = {"alpha1": 1, "alpha2": -1e-38, "beta1": 1, "beta2": 0}
+@pytest.mark.parametrize(
+    ("data", "prior"),
+    [
+        ({"means": [0, 1, 3, 4], "sizes": 1, "sse": 0}, Prior(1, -1e-38, 1, 0)),
+        ({"means": [0] * 5, "sizes": 2, "sse": 5}, Prior(-2e-311, 0, 0, 0)),
+    ],
+)
+def test_a_tail_too_flat_for_any_envelope_is_refused(data, prior):
+    prior = prior._asdict()
     with pytest.raises(InputError, match="too nearly improper"):
         plan({"chain": {"model": "random-effects", "data": data, "prior": prior}}).model.direct()
