@@ -48,7 +48,7 @@ def _pointers(link: LevelLoss) -> list[Any]:
         (link.function, (0.0, *rows, True)),
         (link.sweep, (0.0, 0.0, *rows)),
     ):
-        pointer = CompileResultWAP(*_compiled(function, examples, POINTED).overloads.values())
+        pointer: Any = CompileResultWAP(*_compiled(function, examples, POINTED).overloads.values())
         pointer._numba_type_ = typeof(pointer)
         pointers.append(pointer)
     return pointers
@@ -95,7 +95,8 @@ class Integrals:
         for some, tables, thetas in self._tables(points):
             logs[some] = self._integrate(tables, thetas, error, still, grids) @ self.copies
             logs[some] += tables.aside
-        return logs - self.count * np.log(math.sqrt(2 * math.pi) * points.s)
+        logs -= self.count * np.log(math.sqrt(2 * math.pi) * points.s)
+        return logs
 
     def logs(self, points: Points, levels: Floats | None = None) -> Floats:
         """The log likelihood. Given `levels`, a floor that is above its level just if that is."""

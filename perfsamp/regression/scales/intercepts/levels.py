@@ -72,7 +72,8 @@ def spans(starts: Ints, levels: Ints) -> Ints:
     """The rows of those levels, in their order."""
     sizes = starts[levels + 1] - starts[levels]
     ends = np.cumsum(sizes)
-    return np.repeat(starts[levels] - ends + sizes, sizes) + np.arange(sizes.sum())
+    rows: Ints = np.repeat(starts[levels] - ends + sizes, sizes) + np.arange(sizes.sum())
+    return rows
 
 
 class Strip(NamedTuple):

@@ -22,7 +22,7 @@ class Signed(NamedTuple):
     source: Ints  # among the levels' rows
     sign: Floats
     weight: Floats
-    count: Floats
+    counts: Floats
     starts: Ints
 
     @classmethod
@@ -106,7 +106,7 @@ class Nodes:
         rows = spans(signed.starts, levels)
         self.theta, self.b, self.source = theta, b, signed.source[rows]
         self.owners = np.repeat(np.arange(len(levels)), np.diff(signed.starts)[levels])
-        sign, weight, count = (a[rows, None] for a in (signed.sign, signed.weight, signed.count))
+        sign, weight, count = (a[rows, None] for a in (signed.sign, signed.weight, signed.counts))
         t = (eta[self.source, None] + b[self.owners]) * sign
         weights = np.repeat(weight, b.shape[1])
         self.pairs = pairs = Likelihood(signed.loss, np.empty((t.size, 0)), t.ravel(), weights)

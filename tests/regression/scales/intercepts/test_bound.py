@@ -46,7 +46,8 @@ def test_the_density_falls_as_the_matrix_says(family, s):
     for case in small_cases(family):
         bound = bound_of(case, s)
         marginal, unit = bound.marginal, directions(bound.size)
-        for radius in (0.1, 0.5, 1.5, 4.0, 12.0):
+        for radius, wrong in ((0.1, 0), (0.5, 0), (1.5, 0), (4.0, 0), (12.0, 0), (0.3, 0.03)):
+            marginal.gradient += wrong  # The envelope's own gradient need not be right.
             matrix = bound.curvature(radius)
             for share, allowance in ((0.3, 2 * SLACK), (1.0, 0.0)):
                 v = share * radius * unit @ bound.shape.T
@@ -89,6 +90,14 @@ def test_a_level_s_share_bounds_its_sum_over_any_nodes(family):
         assert not (sums[0] - np.array(sums[1:]) < claims - 1e-9 * (1 + np.abs(claims))).any()
 
 
+def test_at_its_radius_the_matrix_leaves_room_for_all_that_the_nodes_may_misjudge(monkeypatch):
+    bound, radius, fall = bound_of(simulated("logit", 2, 3, 1.0), 1.0), 0.7, 0.002
+    gradient, matrix, _ = bound.likelihood(radius)
+    monkeypatch.setattr(bound, "likelihood", lambda radius: (gradient, matrix, fall))
+    proven = (matrix + (bound.marginal.prior.prior_root @ bound.to_z) ** 2) * radius**2 / 2
+    assert bound.curvature(radius) * radius**2 / 2 <= proven - fall * radius - SLACK
+
+
 def test_psi():
     y = np.array([0.01, 0.3, 2.0, 40.0])
     assert log_psi(y) == pytest.approx(np.log((np.expm1(y) - y) / y**2), abs=1e-10)
@@ -109,6 +118,16 @@ def test_the_nodes_serve_the_whole_ball(family, s):
             found = special.logsumexp(level_logs(case, z, b)[0, 0] - (b / s) ** 2 / 2)
             exact = marginal.integrals.logs(Points(z, np.array([s])))[0]
             assert abs(found + np.log(step / s / np.sqrt(2 * np.pi)) - exact) <= 3.1 * error
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_integral_beyond_either_end_is_within_the_error(family):
+    case = simulated(family, 1, 1, 0.0, 1, 30)
+    bound, b = bound_of(case, 1.0), np.linspace(-9, 9, 4001)
+    mass = special.softmax(level_logs(case, bound.marginal.centre[None], b)[0, 0] - b * b / 2)
+    for error in 10.0 ** -np.arange(2, 9):
+        span = bound.span(0.0, error)
+        assert max(mass[b < span.low].sum(), mass[b > span.high].sum()) <= error
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -9,6 +9,7 @@ from scipy import special, stats
 from intercepts import FAMILIES, grouped, integrals_of, level_logs, log_likelihood, simulated
 from laws import assert_independent, assert_law
 from perfsamp.regression.scales.intercepts.integrals import MARGIN, Points
+from perfsamp.regression.scales.intercepts.kernels import _step
 from perfsamp.regression.scales.intercepts.scale import InterceptScale
 from quadrature import problem
 
@@ -77,6 +78,16 @@ def test_the_rule_and_each_tail_keep_to_their_error(case):
         for beyond in (low - step * np.arange(1, 3000), high + step * np.arange(1, 3000)):
             tail = special.logsumexp(log_heights(case, s, beyond)) + np.log(step)
             assert tail - total <= np.log(error * (1 + error))
+
+
+@pytest.mark.parametrize(("y", "s"), [(0, 1.0), (3, 0.5), (400, 3.0)])
+def test_a_step_allows_for_the_expected_count_wherever_the_centre_falls(y, s):
+    for offset in np.log(y + 1) + np.linspace(-0.1, 0.1, 21):
+        case = level("poisson", [y], [1], [offset])
+        b, logs = fine_grid(case, s)
+        expected = special.softmax(logs) @ np.exp(b + offset)
+        step = integrals_of(case).grids(case.offset[None], s, 1e-4, np.zeros(1))[0, 0, 1]
+        assert step <= _step(s**-2, expected, np.pi / 2, np.log(2e4 + 1))
 
 
 def test_a_longer_step_errs_more():
