@@ -16,11 +16,12 @@ from perfsamp.blas import steady
 from perfsamp.regression.scales.corners.model import Corner, prior_corner
 from perfsamp.regression.scales.corners.shapes import Shaped
 from perfsamp.regression.scales.intercepts.bound import MarginalBound
+from perfsamp.regression.scales.intercepts.improper import refuse_improper
 from perfsamp.regression.scales.intercepts.integrals import Integrals, Points
 from perfsamp.regression.scales.intercepts.levels import LevelLoss, levels_of
 from perfsamp.regression.scales.intercepts.marginal import Marginal
 from perfsamp.regression.scales.intercepts.model import Intercepts
-from perfsamp.regression.scales.intercepts.offer import only_intercept, refuse_improper
+from perfsamp.regression.scales.intercepts.offer import only_intercept
 from perfsamp.regression.scales.intercepts.scale import InterceptScale
 
 
@@ -31,7 +32,7 @@ class DispersedIntercepts(Intercepts):
     def __init__(self, pooled: Shaped, logit: LevelLoss, family: str) -> None:
         term = only_intercept(problem := pooled.problem, family)
         levels = levels_of(problem, term.codes, np.ones(len(problem.y)), pooled.rows.to_own)
-        refuse_improper(problem, term, levels, logit)
+        refuse_improper(problem, np.ones(len(problem.y)), pooled.rows.to_own)
         super().__init__(problem, Integrals(levels, logit), pooled.rows, pooled.guess)
         sd = InterceptScale(problem, term, levels, logit.strip, np.full(len(levels), np.inf))
         self.pooled, self.scales = pooled, (*pooled.scales, sd)

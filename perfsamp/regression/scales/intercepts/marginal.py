@@ -35,7 +35,6 @@ class Marginal:
             self._descend(start)
         except np.linalg.LinAlgError:
             raise self.beyond_floats() from None
-        self.log_height = float(self.log_density(self.centre[None])[0])
         # Many failures make a small loss each, which is computed to its own last digits.
         y, rest = self.levels.y, self.levels.rest
         moved = self.levels.sums((y + np.minimum(rest, y + 1e4)) * (1 + np.abs(self.eta)))
@@ -63,7 +62,7 @@ class Marginal:
         """Any centre is exact. One near the mode makes the envelope tight."""
         height = self.log_density(z[None])[0]
         for _ in range(MOST_STEPS):
-            self.move_to(z)
+            self.move_to(z, height)
             if (distance := float(np.linalg.norm(self.gradient))) < CLOSE:
                 return
             step = -self.to_z @ self.gradient
@@ -71,13 +70,15 @@ class Marginal:
                 if (higher := self.log_density((z + step)[None])[0]) > height or distance < 0.1:
                     break
                 step /= 2
+            else:
+                raise self.beyond_floats()
             z, height = z + step, higher
         if not distance < 0.1:
             raise self.beyond_floats()
 
-    def move_to(self, z: Floats) -> None:
+    def move_to(self, z: Floats, log_height: float) -> None:
         levels, root, copies = self.levels, self.prior.prior_root, self.integrals.copies
-        self.centre, self.eta = z, levels.x @ z + levels.offset
+        self.centre, self.log_height, self.eta = z, float(log_height), levels.x @ z + levels.offset
         grids = self.integrals.grids(
             self.eta[None], self.s, self.error / 100, np.zeros(len(levels))
         )

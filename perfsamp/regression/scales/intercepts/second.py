@@ -96,7 +96,8 @@ class TwoFactors(Intercepts):
             x[:, last] *= self.second.least
             integrals = Integrals(replace(levels, x=x), self.integrals.link)
             marginal = self._marginal(integrals, s[0], 1.0, start)
-            marginal.move_to(np.append(marginal.centre[: -self.count], np.zeros(self.count)))
+            centre = np.append(marginal.centre[: -self.count], np.zeros(self.count))
+            marginal.move_to(centre, marginal.log_density(centre[None])[0])
             bound, height = FaintBound(marginal, np.eye(len(start)), self.count), self.constant
         return Corner(bound, marginal.centre, marginal.to_z, marginal.log_height + height)
 

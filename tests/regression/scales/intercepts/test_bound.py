@@ -162,3 +162,15 @@ def test_one_envelope_serves_the_second_factor_s_first_cell(family, least):
         for r in (1e-9, least / 2, least):
             logs = model.log_density(np.tile([0.3, r], (300, 1)), corner.centre + u @ bound.to_z.T)
             assert (corner.log_height - logs >= claims).all()
+
+
+def test_the_first_cell_s_ball_holds_every_point_that_the_likelihood_sees(monkeypatch):
+    case = simulated("logit", 6, 4, 0.5)
+    case = grouped(case, case.groups[0].codes, np.arange(24) % 2)
+    model = TwoFactors(case, family_named("logit").link, rows_of(case), np.zeros(1))
+    bound, radii = model.corner((0.3, 0.0), None).bound.reshaped(np.tri(3).T), []
+    span = bound.span
+    monkeypatch.setattr(bound, "span", lambda r, error: radii.append(r) or span(r, error))
+    bound.likelihood(1.0)
+    seen = np.linalg.solve(bound.to_z, np.diag([1.0, 0, 0]) @ bound.to_z)
+    assert 1.1 < np.linalg.norm(seen, 2) <= radii[0] + 1e-12

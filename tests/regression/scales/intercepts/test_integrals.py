@@ -80,7 +80,7 @@ def test_the_rule_and_each_tail_keep_to_their_error(case):
             assert tail - total <= np.log(error * (1 + error))
 
 
-@pytest.mark.parametrize(("y", "s"), [(0, 1.0), (3, 0.5), (400, 3.0)])
+@pytest.mark.parametrize(("y", "s"), [(0, 1.0), (3, 0.5), (400, 3.0), (4000, 0.03)])
 def test_a_step_allows_for_the_expected_count_wherever_the_centre_falls(y, s):
     for offset in np.log(y + 1) + np.linspace(-0.1, 0.1, 21):
         case = level("poisson", [y], [1], [offset])

@@ -98,15 +98,15 @@ def two_factor_law(case):
 
     The likelihood sees the sum c of the intercept and the effects' mean, and that difference d.
     """
-    sds, weights = sd_rule(DEFAULT, 12, 24)
-    c, dc = np.linspace(-7, 7, 71, retstep=True)
-    t = np.linspace(-1, 1, 161)
+    sds, weights = sd_rule(DEFAULT, 12, 18)
+    c, dc = np.linspace(-7, 7, 43, retstep=True)
+    t = np.linspace(-1, 1, 111)
     d, widths = 1e-3 * np.sinh(11 * t), np.cosh(11 * t)
     normals = np.exp(-((d[:, None] / sds) ** 2) / 2) * widths[:, None]
     apart = np.exp(-((d[:, None] / sds) ** 2) / 4) * widths[:, None]
     seen = replace(case, x=np.column_stack([case.x, case.groups[1].codes - 0.5]))
     heights = np.exp(level_logs(seen, np.array(list(itertools.product(c, d))), d))
-    likelihood = (heights @ (normals / normals.sum(axis=0))).prod(axis=0).reshape(71, 161, -1, 1)
+    likelihood = (heights @ (normals / normals.sum(axis=0))).prod(axis=0).reshape(43, 111, -1, 1)
     spread = np.sqrt(case.prior.sd[0] ** 2 + sds**2 / 2)
     logs = np.log(likelihood * (apart / apart.sum(axis=0))[:, None] * dc) + constant(case)
     logs += weights[:, None] + weights - (c[:, None, None, None] / spread) ** 2 / 2
