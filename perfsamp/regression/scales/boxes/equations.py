@@ -53,7 +53,7 @@ class Equations:
         matrix += data.within[:, :, None] * (1 / v)
         self._stretch(matrix, transposed=True)
         self._stretch(turned(matrix), transposed=True)
-        matrix[self.first :, self.first :] += data.prior[:, :, None]
+        matrix[self.first :, self.first :] += data.basis.prior[:, :, None]
         diagonal(matrix)[: self.first] += 1
         matrix[-1, -1] += 1  # so that q may be 0
         self.diagonal = diagonal(matrix).copy()
@@ -113,7 +113,7 @@ class Equations:
         for term, own in effects.items():
             own = own.reshape(term.size, term.levels, count) * term.units[:, None, None]
             effects[term] = own.reshape(term.size * term.levels, count)
-        return data.to_own @ values[self.first : -1] + data.origin[:, None], effects
+        return data.basis.to_own @ values[self.first : -1] + data.basis.origin[:, None], effects
 
     def slopes(self) -> Slopes:
         data, levels, first = self.data, self.data.levels, self.first
@@ -129,8 +129,8 @@ class Equations:
             loads[term] = sandwich(undone, product(u, turned(u)))
             lengths = data.lengths[place].reshape(shape).T @ (root**2).swapaxes(0, 1)
             sizes[place] += lengths.reshape(-1, len(self.v)) / self.v
-        prior_load = np.einsum("in,in->n", mean[first:], data.prior @ mean[first:])
-        fitted = data.size - np.einsum("ij,ijn->n", data.prior, covariance[first:, first:])
+        prior_load = np.einsum("in,in->n", mean[first:], data.basis.prior @ mean[first:])
+        fitted = data.size - np.einsum("ij,ijn->n", data.basis.prior, covariance[first:, first:])
         condition = (sizes * (diagonal(covariance) + mean**2)).sum(axis=0) + data.rows
         by_class = (self.level_roots**2).sum(axis=1) * diagonal(self.weights)
         condition += levels.members @ by_class.sum(axis=0)

@@ -107,7 +107,7 @@ def refuse_collinear(problem: Problem, root: Floats, order: Ints) -> None:
     """`root` is that of the coefficients' precision, in units of its columns' entries."""
     _, values, directions = np.linalg.svd(root)
     if len(still := directions[values < COLLINEAR]):
-        places = np.sort(order[:-1][(np.abs(still) > 1e-6).any(axis=0)])
+        places = np.sort(order[(np.abs(still) > 1e-6).any(axis=0)])
         names = listed(problem.names[place] for place in places)
         cause = "the posterior is improper: under a flat prior,"
         if problem.prior is not None:

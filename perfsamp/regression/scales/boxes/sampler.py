@@ -5,6 +5,7 @@ box's tangent bound at the point itself, and need no factorization.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +18,16 @@ from perfsamp.inputs.text import printable
 from perfsamp.methods.direct.offer import Batch, Breach
 from perfsamp.regression.envelope.lottery import Lottery
 from perfsamp.regression.scales.boxes import refusals
-from perfsamp.regression.scales.boxes.bound import ALLOWANCE, Bound
+from perfsamp.regression.scales.boxes.bound import Bound
 from perfsamp.regression.scales.boxes.costs import Costs
 from perfsamp.regression.scales.boxes.cover import Cover, log_total
+from perfsamp.regression.scales.boxes.equations import Equations
 from perfsamp.regression.scales.boxes.reduction import Reduction
 from perfsamp.regression.scales.cells import CellSampler, Trial
 
 NEAR = 1e3  # A scale within this ratio of its cut leans on it.
-SLIGHT = 1e-4  # the share of the posterior that may lean, and the mean allowance for rounding
+SLIGHT = 1e-4  # the share of the posterior that may lean
+ROUNDED = 2e-3  # the limit on the mean allowance for rounding, which is some ten times the error
 
 
 class Proposals(NamedTuple):
@@ -53,7 +56,7 @@ class BoxSampler(CellSampler):
             raise refusals.hopeless(problem, cover.count)
         shares = np.exp(cover.log_guesses - log_total(cover.log_guesses))
         held = np.flatnonzero(shares > 1e-6 / cover.count)
-        shares, (low, high, tangent) = shares[held], cover.boxes(held)
+        shares, (low, high, _) = shares[held], cover.boxes(held)
         centre = bound.centre(low, high)
         if not self.data.known and shares @ (centre[0] < NEAR * bound.low[0]) > SLIGHT:
             raise refusals.leaning(problem, "sigma", "small")
@@ -64,9 +67,6 @@ class BoxSampler(CellSampler):
         for name, place, near in sizes:
             if shares @ (centre[place] * near > bound.high[place]) > SLIGHT:
                 raise refusals.leaning(problem, name, "large")
-        self.log_mass_error = float(shares @ tangent[ALLOWANCE])
-        if not self.log_mass_error < 100 * SLIGHT:
-            raise refusals.rounded(problem)
 
     def _forecast(self) -> None:
         """By a pilot with a stream of its own. The ceilings carry it, and a few densities."""
@@ -74,9 +74,16 @@ class BoxSampler(CellSampler):
         count = int(np.clip(300 * math.exp(self.cover.log_proposals), 4000, 200_000))
         points, heights, ceilings = self._propose(rng, self.lottery.draw(rng, count))
         passing = np.exp(np.minimum(ceilings - heights, 0))
-        few = int(np.clip(1e7 / costs.factorization, 8, 1000))
+        few = int(np.clip(1e7 / costs.tangent, 8, 1000))
         picked = np.searchsorted(passing.cumsum(), rng.random(few) * passing.sum())
-        gaps = self._densities(points[:, picked]) - np.minimum(ceilings, heights)[picked]
+        densities, allowances = [], []
+        for density, equations in self._factorized(points[:, picked]):
+            densities.append(density)
+            allowances.append(np.fmin(equations.slopes().rounding, 1.0))
+        self.log_mass_error = float(np.concatenate(allowances).mean())
+        if self.log_mass_error > ROUNDED:
+            raise refusals.rounded(self.data.problem)
+        gaps = np.fmax(np.concatenate(densities) - np.minimum(ceilings, heights)[picked], -700)
         factorizations = 1 / max(float(np.exp(gaps).mean()), 1e-100)
         self.proposals = factorizations / max(float(passing.mean()), 1e-100)
         self.nanoseconds = self.proposals * costs.proposal + costs.draw
@@ -91,10 +98,9 @@ class BoxSampler(CellSampler):
         np.minimum(points, high, out=points)
         return Proposals(points, self.heights[boxes], self.bound.at(tangent, points))
 
-    def _densities(self, points: Floats) -> Floats:
-        most = self.costs.most_at_once
-        parts = (points[:, start : start + most] for start in range(0, points.shape[1], most))
-        return np.concatenate([self.bound.exact(part)[0] for part in parts])
+    def _factorized(self, points: Floats) -> Iterator[tuple[Floats, Equations]]:
+        for start in range(0, points.shape[1], most := self.costs.most_at_once):
+            yield self.bound.exact(points[:, start : start + most])
 
     def batch(self, rng: Generator, count: int) -> Batch:
         points, heights, ceilings = self._propose(rng, self.lottery.draw(rng, count))
@@ -121,7 +127,9 @@ class BoxSampler(CellSampler):
     def trial(self, rng: Generator, count: int, far: bool) -> Trial:
         boxes = rng.integers(self.cover.count, size=count) if far else self.lottery.draw(rng, count)
         points, heights, ceilings = self._propose(rng, boxes, faces=far)
-        densities = self._densities(points)
+        densities = np.concatenate([density for density, _ in self._factorized(points)])
+        if far:  # Scales that are 12 digits apart may have no factorization in floats.
+            densities[np.isnan(densities)] = -np.inf
         envelope = np.where(densities > ceilings, np.minimum(ceilings, heights), heights)
         return Trial(self.bound.scales(points).T, densities - envelope)
 
