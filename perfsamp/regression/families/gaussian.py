@@ -44,6 +44,8 @@ class Gaussian(Family):
         with steady():
             data = Reduction(problem)
             refusals.refuse_improper(problem)
+        if not (data.spare or data.known) and any(term.size == 2 for term in data.terms):
+            raise refusals.saturated(problem)
         return Offer(cuts(data), lambda: BoxSampler(data))
 
     def mean(self, eta: Floats, own: Floats) -> Floats:

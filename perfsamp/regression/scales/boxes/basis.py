@@ -67,7 +67,8 @@ def triangle(columns: Floats) -> Floats:
 def choose_basis(problem: Problem, standard: Standard, whole: Floats, within: Floats) -> Basis:
     """From roots of the columns' products: in all, and within the leading factor's levels.
 
-    Columns that are constant within those levels come first, and so stay constant.
+    Columns that are constant within those levels come first, and so stay constant. The fit
+    within the levels is weighed by its own residual, which may be far smaller.
     """
     (centre, scale, sizes), size = standard, problem.x.shape[1]
     to_own = np.diag(scale[-1] / scale[:-1])
@@ -77,7 +78,10 @@ def choose_basis(problem: Problem, standard: Standard, whole: Floats, within: Fl
     varies[:1] &= not problem.intercept
     order = np.argsort(varies, kind="stable")
     prior = _stated_prior(problem, to_own, origin)[order][:, [*order, size]]
-    residual = abs(standard.without_noise(whole)[-1, -1]) / math.sqrt(len(problem.y))
+    residual = abs(standard.without_noise(whole)[-1, -1])
+    if problem.groups and problem.se is None and within[-1, -1] > DIGITS * sizes[-1]:
+        whole = triangle(np.vstack([whole, within * (residual / within[-1, -1])]))
+    residual /= math.sqrt(len(problem.y))
     sigma, turn, root = _first_fit(problem, prior, whole[:, [*order, size]], residual, scale[-1])
     noise = np.hypot(sizes[order] / sigma, np.linalg.norm(prior[:, :-1], axis=0))
     refusals.refuse_collinear(problem, root[:-1, :-1] / noise.clip(1e-100), order)
@@ -124,6 +128,6 @@ def _first_fit(
     if problem.se is not None:
         return fit(1.0)
     first = sigma, _, root = fit(residual if residual > DIGITS else 1.0)
-    if root[-1, -1] ** 2 < len(problem.y) + CONFLICT:
+    if root[-1, -1] ** 2 < 3 * len(problem.y) + CONFLICT:
         return first
     return min((fit(sigma * 4.0**power) for power in range(18)), key=misfit)

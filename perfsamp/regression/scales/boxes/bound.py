@@ -13,6 +13,7 @@ A point has σ and then each term's coordinates. With known errors σ stays at 1
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from perfsamp.arrays import Floats, Reals
 from perfsamp.regression.scales.boxes import stacks
@@ -23,7 +24,6 @@ from perfsamp.regression.scales.boxes.terms import Term
 BASE, WEIGHT, REST, PRIOR_LOAD, NOISE_LOAD, ALLOWANCE, SHARED = range(7)  # a tangent's first rows
 FLOOR = 1e-6  # of v·E, added to a reference's Σ so that it has an inverse
 LOGS = 100  # An error in a slope is multiplied by a log, which the cuts keep below about this.
-SOUND = 1e-3  # the allowance for rounding past which a reference is moved
 ROUNDING = 1e-12
 POWERS = (0.0, 0.5, 1.0)  # The values of a tried: these powers of the best for the greatest load.
 
@@ -46,6 +46,10 @@ class Bound:
     def _sigma_prior(self, sigma: Floats) -> Reals:
         return 0.0 if self.data.known else self.data.sigma_prior.log_density(sigma)
 
+    def _log_prior(self, point: Floats) -> Reals:
+        terms = (term.log_prior(*own) for term, own, _ in self._terms(point))
+        return sum(terms, self._sigma_prior(point[0]))
+
     def scales(self, point: Floats) -> Floats:
         """As a draw has them, in the data's own units."""
         sigma = point[:1][self.free] * self.data.unit
@@ -53,31 +57,44 @@ class Bound:
 
     def exact(self, point: Floats) -> tuple[Floats, Equations]:
         """The log density."""
-        terms = list(self._terms(point))
-        equations = Equations(self.data, point[0] ** 2, {t: t.root(*own) for t, own, _ in terms})
-        prior = sum((t.log_prior(*own) for t, own, _ in terms), self._sigma_prior(point[0]))
-        return equations.log_likelihood() + prior, equations
+        roots = {term: term.root(*own) for term, own, _ in self._terms(point)}
+        equations = Equations(self.data, point[0] ** 2, roots)
+        return equations.log_likelihood() + self._log_prior(point), equations
 
     def centre(self, low: Floats, high: Floats) -> Floats:
         v = low[0] * high[0]
         own = (term.centre(*ends, v) for term, ends, _ in self._terms(low, high))
         return np.vstack([np.sqrt(v), *own])
 
-    def tangent(self, low: Floats, high: Floats) -> Floats:
-        """For each box, from its centre. Where that is lost in rounding, from a larger σ."""
+    def aim(self, tangent: Floats, low: Floats, high: Floats) -> tuple[Floats, list[Floats]]:
+        """Where to take each box's next tangent: a point, and each term's Σ near it."""
         v = low[0] * high[0]
-        tangent = self._tangent(low, high, v)
-        if not self.data.known:
-            excess = tangent[ALLOWANCE] / (SOUND + 1e-9 * tangent[REST])
-            if len(again := np.flatnonzero(~(excess < 1))):
-                v = v[again] * np.fmin(100 * excess[again], 1e12)
-                tangent[:, again] = self._tangent(low[:, again], high[:, again], v)
-        return tangent
+        aims = [term.aim(tangent[own], *ends, v) for term, ends, own in self._terms(low, high)]
+        return np.vstack([np.sqrt(v), *(point for point, _ in aims)]), [own for _, own in aims]
 
-    def _tangent(self, low: Floats, high: Floats, v: Floats) -> Floats:
+    def tangent(
+        self, point: Floats, covariances: list[Floats] | None = None
+    ) -> tuple[Floats, Floats]:
+        """At the points, or at their σ and each term's Σ; and the log density there.
+
+        A tangent that rounding spoils is taken at a larger σ.
+        """
+        if covariances is None:
+            roots = (term.root(*own) for term, own, _ in self._terms(point))
+            covariances = [stacks.product(root, stacks.turned(root)) for root in roots]
+        tangent, log_likelihood = self._tangent(v := point[0] ** 2, covariances)
+        for _ in range(0 if self.data.known else 6):
+            if not len(again := np.flatnonzero(~sound(tangent))):
+                break
+            v[again] *= 1e3
+            tangent[:, again] = self._tangent(v[again], [c[..., again] for c in covariances])[0]
+        return tangent, log_likelihood + self._log_prior(point)
+
+    def _tangent(self, v: Floats, given: list[Floats]) -> tuple[Floats, Floats]:
         data, roots, covariances = self.data, {}, {}
-        for term, ends, _ in self._terms(low, high):
-            covariances[term] = term.reference(*ends, v) + FLOOR * term.noise[..., None] * v
+        for term, own in zip(data.terms, given, strict=True):
+            covariances[term] = own + FLOOR * term.noise[..., None] * v
+            stacks.diagonal(covariances[term])[...] *= 1 + FLOOR**1.5
             roots[term] = stacks.cholesky(covariances[term].copy())
         equations = Equations(data, v, roots)
         slopes, rest = equations.slopes(), equations.rest
@@ -93,13 +110,19 @@ class Bound:
             reference = own + term.noise[..., None] * v
             load = slopes.loads[term] + rounding * stacks.inverse(stacks.cholesky(reference.copy()))
             if data.levels.size > 1:  # The rounding of a level's N acts as more noise.
-                load += 4 * stacks.jitter(2) * np.linalg.inv(term.noise)[..., None] * noise_load
+                load += (
+                    4
+                    * stacks.jitter(2)
+                    * np.linalg.inv(term.noise)[..., None]
+                    * slopes.along_levels
+                )
             own, used = term.tangent(slopes.of_log_det[term], load, reference)
             features.append(own)
             weight = weight - used
         base = equations.log_det - weight * np.log(v) - LOGS * rounding
         rest, prior_load = np.maximum(rest - rounding, 0), slopes.prior_load + rounding
-        return np.vstack([base, weight, rest, prior_load, noise_load, rounding, *features])
+        shared = base, weight, rest, prior_load, noise_load, rounding
+        return np.vstack([*shared, *features]), equations.log_likelihood()
 
     def at(self, tangent: Floats, point: Floats) -> Floats:
         """Above the log density at each point, with the best a for it."""
@@ -142,6 +165,11 @@ class Bound:
         chord = (gains[0] * (v[1] - turn) + gains[1] * (turn - v[0])) / width
         peak = np.where(inside, chord - self._apart(tangent, turn), -np.inf)
         return np.maximum(peak, (gains - self._apart(tangent, v)).max(axis=0))
+
+
+def sound(tangent: Floats) -> NDArray[np.bool_]:
+    """Whether its allowance for rounding leaves it of use."""
+    return tangent[ALLOWANCE] < 2e-3 + 1e-3 * np.maximum(tangent[REST] - 1e3, 0)
 
 
 def _raised(logs: Floats) -> Floats:

@@ -5,6 +5,8 @@ import numpy as np
 from perfsamp.regression.scales.boxes.reduction import Reduction
 
 CACHE = 1 << 18  # numbers in the largest array of a batch
+BUDGET, LONG_BUDGET = 8e9, 1.6e11
+IN_SIGHT = 20  # log proposals a draw
 
 
 class Costs:
@@ -12,7 +14,7 @@ class Costs:
         levels, width = data.levels, data.width
         pairs = sum(term.size == 2 for term in data.terms)
         scales = 1 + len(data.terms) + 2 * pairs
-        effects = levels.size * levels.count + width
+        self.scales, effects = scales, levels.size * levels.count + width
         self.proposal = 40.0 + 30 * scales
         self.factorization = 100 + 8.0 * levels.roots.size + 0.1 * data.between.work
         self.factorization += width**2 * (6 + width / 100)
@@ -21,6 +23,15 @@ class Costs:
         self.split = (3 + scales) * (150.0 + 60 * len(data.terms) + 700 * pairs)
         self.round = 1e6
         self.least_in_round = int(np.clip(self.round / (self.tangent + self.split), 2, 64))
-        self.most_at_once = max(CACHE // max(width**2, levels.roots.size, 64), 1)
+        self.most_at_once = max(CACHE // max(width**2, levels.size * effects, 64), 1)
         self.most_drawn = max(CACHE // (effects * max(levels.size, 1)), 1)
-        self.budget = max(8e9, min(2500 * self.tangent, 1.5e11))
+        self.usual_boxes = 8 * 4 ** min(scales, 6)
+
+    @property
+    def too_large(self) -> bool:
+        return bool(self.usual_boxes * (self.tangent + self.split) > LONG_BUDGET)
+
+    def allow(self, work: float, boxes: int, log_proposals: float) -> bool:
+        """Set-up passes its first budget only for a large model, or if the end is in sight."""
+        hopeful = log_proposals < IN_SIGHT or (boxes < self.usual_boxes and self.scales <= 6)
+        return work < (LONG_BUDGET if hopeful else BUDGET)

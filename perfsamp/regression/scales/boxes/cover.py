@@ -4,16 +4,18 @@ Any boxes give exact draws. These choices only save time, and they count work, n
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from perfsamp.arrays import Floats, Ints
 from perfsamp.display.stages import stage
-from perfsamp.regression.scales.boxes.bound import ALLOWANCE, Bound
+from perfsamp.regression.scales.boxes.bound import Bound, sound
 from perfsamp.regression.scales.boxes.costs import Costs
 
 MOST_BOXES = 400_000
+AT_ONCE = 512
+STEEP = 3.0  # the most slack that a steep fall of the density is worth
 WIDE = 2.0  # σ is split first, while its ends are further apart than this ratio.
 USUAL_DRAWS = (
     200_000  # Set-up is weighed against the proposals of so many, whatever a run asks for.
@@ -32,7 +34,8 @@ class Cover:
         # A row for each box. Its last three numbers are its height, log volume and log guess.
         self._table = np.empty((MOST_BOXES * 2, self._tangent.stop + 3))
         self.count = 1
-        self._table[:1] = self._fresh(bound.low, bound.high, np.array([np.inf]))
+        tangent, most = bound.tangent(bound.centre(bound.low, bound.high))
+        self._table[:1] = self._rows(bound.low, bound.high, tangent, np.array([np.inf]), most)
         self._refine()
         self._table = self._table[: self.count].copy()
 
@@ -54,11 +57,6 @@ class Cover:
         rows = np.ascontiguousarray(self._table.take(chosen, axis=0).T)
         return rows[self._low], rows[self._high], rows[self._tangent]
 
-    def _fresh(self, low: Floats, high: Floats, ceiling: Floats) -> Floats:
-        tangent = self.bound.tangent(low, high)
-        central = self.bound.at(tangent, self.bound.centre(low, high))
-        return self._rows(low, high, tangent, ceiling, central + 1)
-
     def _rows(
         self, low: Floats, high: Floats, tangent: Floats, ceiling: Floats, most: Floats
     ) -> Floats:
@@ -73,51 +71,67 @@ class Cover:
     def _refine(self) -> None:
         costs = self.costs
         worth = USUAL_DRAWS * costs.proposal + FACTORIZATIONS * costs.tangent
-        while self.count < MOST_BOXES and self.work < costs.budget:
+        while True:
             stage(f"Proving the envelope, on {self.count:,} boxes so far")
             masses = self.heights + self.log_volumes
             guess = log_total(self.log_guesses)
             self.log_proposals = log_total(masses) - guess
-            if self.log_proposals <= math.log(1.02 + self.work / worth):
-                break
+            good = self.log_proposals <= math.log(1.02 + self.work / worth)
+            spent = not costs.allow(self.work, self.count, self.log_proposals)
+            if good or spent or self.count >= MOST_BOXES:
+                return
             waste = masses + np.log(-np.expm1(np.fmin(self.log_guesses - masses, -1e-9)))
-            most = min(max(self.count // 4, costs.least_in_round), self.count)
+            most = min(self.count // 4, int(2e9 / (costs.tangent + costs.split)))
+            most = min(max(most, costs.least_in_round), self.count)
             least = max(np.partition(waste, -most)[-most], guess - math.log(20 * self.count))
             least = min(least, waste.max()) - 1e-3  # Boxes that tie go together.
-            chosen = np.flatnonzero(waste >= least)
-            self._in_parts(self._renew, chosen, costs.most_at_once)
-            heavy = chosen[~(self.heights[chosen] + self.log_volumes[chosen] < least)]
-            self._in_parts(self._split, heavy, 256)
+            chosen = np.flatnonzero(waste >= least)[: 2 * most]
+            for start in range(0, len(chosen), AT_ONCE):
+                self._improve(chosen[start : start + AT_ONCE], least)
             self.work += costs.round + len(chosen) * (costs.tangent + costs.split)
 
-    def _in_parts(self, step: Callable[[Ints], None], chosen: Ints, most: int) -> None:
-        for start in range(0, len(chosen), most):
-            step(chosen[start : start + most])
+    def _improve(self, chosen: Ints, least: float) -> None:
+        """Each box gets its own tangent, and is split if its log mass still passes `least`."""
+        bound, (low, high, tangent) = self.bound, self.boxes(chosen)
+        aim, covariances = bound.aim(tangent, low, high)
+        most = self.costs.most_at_once
+        parts = (slice(start, start + most) for start in range(0, len(chosen), most))
+        found = (bound.tangent(aim[:, p], [own[..., p] for own in covariances]) for p in parts)
+        fresh, densities = map(np.hstack, zip(*found, strict=True))
+        tangent = np.where(sound(fresh), fresh, tangent)
+        rows = self._rows(low, high, tangent, self.heights[chosen], np.fmax(densities, -1e300))
+        self._table[chosen] = rows
+        if (heavy := ~(rows[:, -3] + rows[:, -2] < least)).any():
+            self._split(chosen[heavy], aim[:, heavy])
 
-    def _renew(self, chosen: Ints) -> None:
-        low, high, _ = self.boxes(chosen)
-        rows = self._fresh(low, high, self.heights[chosen])
-        sound = rows[:, self._tangent][:, ALLOWANCE] < np.maximum(0.01, 1e-6 * abs(rows[:, -1]))
-        self._table[chosen, -3] = rows[:, -3]
-        self._table[chosen, -1] = np.minimum(self.log_guesses[chosen], rows[:, -3] + rows[:, -2])
-        self._table[chosen[sound]] = rows[sound]
+    def _gains(self, low: Floats, high: Floats, aim: Floats, tangent: Floats) -> Floats:
+        """Of splitting each free coordinate: from the bound's slack, and from the density's fall.
 
-    def _widest(self, low: Floats, high: Floats, centre: Floats, tangent: Floats) -> Ints:
-        """The coordinate that raises the bound most, alone and with all the others."""
-        size, count = low.shape
-        alone = np.eye(size, dtype=bool)[:, self.bound.free, None]
-        moving = np.hstack([alone, ~alone])
-        ends = (np.where(moving, e[:, None], centre[:, None]) for e in (low, high))
-        tangents = np.tile(tangent, moving.shape[1])
-        heights = self.bound.over(tangents, *(end.reshape(size, -1) for end in ends))
-        slack = np.subtract(*heights.reshape(2, -1, count))
-        slack[~((low < centre) & (centre < high))[self.bound.free]] = -np.inf
-        return np.where(high[0] > WIDE * low[0], 0, slack.argmax(axis=0) + self.bound.free.start)
+        The slack is what freeing the coordinate adds to the bound, both first and last of all.
+        """
+        bound, (size, count) = self.bound, low.shape
+        alone = np.eye(size, dtype=bool)[:, bound.free, None]
+        tangents = np.tile(tangent, alone.shape[1])
 
-    def _split(self, chosen: Ints) -> None:
+        def moved(which: NDArray[np.bool_], point: Floats) -> Floats:
+            return np.where(which, point[:, None], aim[:, None]).reshape(size, -1)
+
+        first, last = (bound.over(tangents, moved(w, low), moved(w, high)) for w in (alone, ~alone))
+        inner = (moved(alone, low + share * (high - low)) for share in (0.25, 0.75))
+        sides = np.reshape([bound.at(tangents, point) for point in inner], (2, -1, count))
+        fall = np.maximum(sides.max(axis=0), bound.at(tangent, aim)) - sides.min(axis=0)
+        return np.asarray((first - last).reshape(-1, count) - STEEP * np.expm1(-fall / 2))
+
+    def _split(self, chosen: Ints, aim: Floats) -> None:
         low, high, tangent = self.boxes(chosen)
-        centre = self.bound.centre(low, high)
-        cut = np.arange(len(low))[:, None] == self._widest(low, high, centre, tangent)
+        centre, free = self.bound.centre(low, high), self.bound.free
+        gains = np.zeros_like(low)
+        gains[free] = self._gains(low, high, aim, tangent)
+        for term, place, _ in self.bound.places:
+            gains[place] = term.redirect(gains[place], low[place], high[place])
+        gains[0, high[0] > WIDE * low[0]] = np.inf
+        gains[~((low < centre) & (centre < high))] = -np.inf
+        cut = np.arange(len(low))[:, None] == gains.argmax(axis=0)
         lows = np.hstack([low, np.where(cut, centre, low)])
         highs = np.hstack([np.where(cut, centre, high), high])
         most = self.log_guesses[chosen] - self.log_volumes[chosen] + 2

@@ -26,6 +26,7 @@ class Slopes(NamedTuple):
     loads: dict[Term, Floats]  # Σ Z′xx′Z
     prior_load: Floats  # x′XΩX′x
     fitted: Floats  # tr(V⁻¹XΩX′)
+    along_levels: Floats  # the part of |x|² along the leading factor's columns
     rounding: Floats  # an allowance for log|V|, for q and for each of these
 
 
@@ -143,7 +144,11 @@ class Equations:
         weighted = product(self.weights, roots)
         slope = product(turned(roots), weighted) * levels.members[:, None]
         slope = (slope - sandwich(weighted, data.between.gather(covariance))).sum(axis=2)
-        load = sandwich(weighted, data.between.gather(mean[:, None] * mean)).sum(axis=2)
+        left = (data.parts @ mean).reshape(levels.size, levels.count, len(self.v))
+        x = np.einsum("ik...,k...->i...", self.weights.take(levels.classes, axis=2), left)
+        pulls = np.einsum("kij,kjn->ijn", levels.roots.take(levels.classes, axis=2), x)
+        load = product(pulls, turned(pulls))
         for term, place in _places(data.leading, by_level=False):
             slopes[term], loads[term] = slope[place, place], load[place, place]
-        return Slopes(slopes, loads, prior_load, fitted, 8 * stacks.jitter(data.width) * condition)
+        rounding = 8 * stacks.jitter(data.width) * condition
+        return Slopes(slopes, loads, prior_load, fitted, (x * x).sum(axis=(0, 1)), rounding)

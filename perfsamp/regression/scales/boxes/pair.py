@@ -9,6 +9,10 @@ from perfsamp.regression.scales.boxes import stacks
 from perfsamp.regression.scales.boxes.terms import Term, middle
 
 ROUNDING = 1e-14
+# These three only save time.
+ORDER = (0, 2, 1) * 2  # in which a reference's coordinates are chosen
+STEPS = np.linspace(0.02, 0.98, 9)[:, None]  # tried for each, in log|S|
+THIN = 0.1
 
 
 class Pair(Term):
@@ -18,7 +22,7 @@ class Pair(Term):
     symmetric matrix is held as its entries 11, 12 and 22.
     """
 
-    features = 9
+    features = 12
     log_jacobian = math.log(1 / 4)  # ds₁·ds₂ = d(t²)·dπ/2, and ρ has the density 1/2.
 
     def extent(self) -> list[tuple[float, float]]:
@@ -30,11 +34,37 @@ class Pair(Term):
         point[0] = middle(low[0], high[0], floor)
         return point
 
-    def reference(self, low: Floats, high: Floats, v: Floats) -> Floats:
-        """The mean over the two ends of π, which is well inside the cone."""
-        square, _, rho = self.centre(low, high, v)
-        a, b, c = sum(_blossom(square, end, end, rho)[0] for end in (low[1], high[1])) / 2
-        return np.array([[a, b], [b, c]])
+    def aim(self, tangent: Floats, low: Floats, high: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """Σ is a mixture of the eight corners, whose shares are chosen a coordinate at a time."""
+        square, share, rho = np.stack([low, high], axis=1)
+        corners = np.array(np.broadcast_arrays(square[:, None, None], share[:, None], rho))
+        entries, _ = _blossom(corners[0], corners[1], corners[1], corners[2])
+        values = np.concatenate([entries, self.at(tangent, corners, v)[0][None]])
+        noise = self.noise.reshape(4, 1, 1)[[0, 1, 3]] * v
+        shares = np.nan_to_num((self.centre(low, high, v) - low) / (high - low))
+
+        def volume(s: Floats) -> Floats:
+            return np.maximum(s[0] * s[2] - s[1] ** 2, self._least_volume(v))
+
+        for axis in ORDER:
+            faces = np.moveaxis(values, axis + 1, 3)
+            for other in np.delete(shares, axis, axis=0):
+                faces = faces[:, 0] * (1 - other) + faces[:, 1] * other
+            growth = np.diff(np.log(volume(faces[:3] + noise)), axis=0) + 1e-9
+            tried = np.expm1(growth * STEPS) / np.expm1(growth)
+            mixed = faces[:, :1] * (1 - tried) + faces[:, 1:] * tried
+            s = mixed[:3] + noise
+            best = (mixed[3] + _apply(tangent[9:], s[::-1]) / volume(s)).argmin(axis=0)
+            shares[axis] = np.take_along_axis(tried, best[None], axis=0)[0]
+        for own in shares:
+            entries = entries[:, 0] * (1 - own) + entries[:, 1] * own
+        return low + shares * (high - low), entries[[[0, 1], [1, 2]],]
+
+    def redirect(self, gains: Floats, low: Floats, high: Floats) -> Floats:
+        """Near |ρ| = 1 a box is an arc of the cone's edge. Once it is thin, only π can close it."""
+        inner, share = np.maximum(np.maximum(low[2], -high[2]), 0), (low[1] + high[1]) / 2
+        thin = (share * (1 - share)) ** 2 * (1 - inner**2) < THIN * (high[1] - low[1]) ** 2
+        return np.where(thin, [gains[0], gains[1:].max(axis=0), np.full_like(share, -1e300)], gains)
 
     def _sds(self, point: Floats) -> Floats:
         return np.asarray(np.sqrt(point[0]) * np.array([point[1], 1 - point[1]]))
@@ -59,7 +89,8 @@ class Pair(Term):
         least = np.maximum((a + c - gap) / 2, 0.0)
         f = stacks.back_solved(root, np.array([-np.sin(angle), np.cos(angle)]))
         volume = (root[0, 0] * root[1, 1]) ** 2
-        features = least + gap, gap, volume, *_form(f[:, None] * f), *_form(loads)
+        spread = _form(stacks.sandwich(reference, loads)) * [[1], [-1], [1]]
+        features = least + gap, gap, volume, *_form(f[:, None] * f), *_form(loads), *spread
         return np.array(features), 2 * least + gap
 
     def _parts(self, tangent: Floats, entries: Floats, volume: Floats, v: Floats) -> list[Floats]:
@@ -68,7 +99,7 @@ class Pair(Term):
         cross = _apply(_form(np.array([[c, -b], [-b, a]]), -ROUNDING), entries)
         volume = volume + v * (cross + v * (a * c - b * b))
         along = _apply(tangent[3:6], entries) + v * _apply(tangent[3:6], np.array([a, b, c]))
-        return [volume, along, _apply(tangent[6:], entries)]
+        return [volume, along, _apply(tangent[6:9], entries)]
 
     def _cost(self, tangent: Floats, volume: Floats, along: Floats) -> Floats:
         return np.asarray(tangent[0] * np.log(volume / tangent[2]) - tangent[1] * np.log(along))

@@ -19,8 +19,9 @@ from perfsamp.regression.scales.boxes import refusals, stacks
 from perfsamp.regression.scales.boxes.basis import DIGITS, choose_basis, standardized, triangle
 from perfsamp.regression.scales.boxes.levels import Levels, between, by_level
 from perfsamp.regression.scales.boxes.pair import Pair
-from perfsamp.regression.scales.boxes.terms import CUT, Single, Term
+from perfsamp.regression.scales.boxes.terms import Single, Term
 
+CUT = 1e9  # times the size that the data give a scale
 KEPT = 1 - 1e-9  # the share of the residual sum of squares that is taken apart
 
 
@@ -31,6 +32,9 @@ class Reduction:
         self.known = problem.se is not None
         self.unit = spread(y) if problem.se is None else max(spread(y), np.median(problem.se))
         weights = np.ones(self.rows) if problem.se is None else self.unit / problem.se
+        self.cut = CUT * max(_farthest(problem, y) / self.unit, 1.0)
+        if not self.cut < 1e60:
+            raise refusals.far_prior(problem)
         self._make_terms(weights)
         columns, self.standard = standardized(problem, y, self.unit, weights)
         self.log_scale = float(np.log(weights / (self.unit * math.sqrt(2 * math.pi))).sum())
@@ -43,7 +47,9 @@ class Reduction:
         self.log_scale += sum(math.log(units[name]) for name in flat)
 
         along = self.levels.take_out(columns)
-        columns[:, np.sqrt(np.einsum("ij,ij->j", columns, columns)) <= DIGITS * self.standard.sizes] = 0.0
+        columns[
+            :, np.sqrt(np.einsum("ij,ij->j", columns, columns)) <= DIGITS * self.standard.sizes
+        ] = 0.0
         others = sparse.hstack(
             [sparse.csr_array((self.rows, 0))]
             + [by_level(t.group.codes, t.levels, _z(t, weights) * t.stretch) for t in self.others],
@@ -74,7 +80,9 @@ class Reduction:
         self.terms: list[Term] = []
         for group in problem.groups:
             priors = [problem.scale_priors[name] for name in group.scales]
-            self.terms.append(term := (Single, Pair)[len(priors) - 1](group, priors, self.unit))
+            self.terms.append(
+                term := (Single, Pair)[len(priors) - 1](group, priors, self.unit, self.cut)
+            )
             term.set_noise(weights, len(problem.groups))
             effects[group.factor] += term.size * term.levels
         factor = max(effects, key=effects.__getitem__, default=None)
@@ -106,12 +114,26 @@ class Reduction:
         root = self.standard.without_noise(root)
         fitted, left = root[:-1], abs(float(root[-1, -1]))
         self.rss = 0.0 if self.known else KEPT * left**2
-        self.sigma_range = (1.0, 1.0) if self.known else (1 / CUT, CUT)
-        if not self.known and (spare := self.rows - rank - len(fitted)) > 0:
+        self.sigma_range = (1.0, 1.0) if self.known else (1 / CUT, self.cut)
+        self.spare = max(self.rows - rank - len(fitted), 0)  # degrees of freedom
+        if self.spare and not self.known:
             slopes = np.linalg.lstsq(fitted[:, :-1], fitted[:, -1], rcond=0)[0]
-            if left <= DIGITS * (self.standard.sizes[-1] + np.abs(slopes) @ self.standard.sizes[:-1]):
+            if left <= DIGITS * (
+                self.standard.sizes[-1] + np.abs(slopes) @ self.standard.sizes[:-1]
+            ):
                 raise refusals.perfect_fit(self.problem)
-            self.sigma_range = (left / math.sqrt(spare) / CUT, CUT)
+            self.sigma_range = (left / math.sqrt(self.spare) / CUT, self.cut)
+
+
+def _farthest(problem: Problem, y: Floats) -> float:
+    """How far the response is from the prior's mean. A large scale may explain that."""
+    if (prior := problem.prior) is None:
+        return 0.0
+    fitted = problem.x @ prior.mean
+    if prior.centred:
+        means = problem.x.mean(axis=0) if problem.means is None else problem.means
+        fitted -= means[1:] @ prior.mean[1:]
+    return float(np.abs(y - fitted).mean())
 
 
 def _z(term: Term, weights: Floats) -> Floats:

@@ -14,7 +14,7 @@ from perfsamp.regression.posterior.problem import Problem
 from perfsamp.regression.posterior.tall import gram_root
 
 MOST_SCALES = 8
-MOST_OTHERS = 2500  # effects, beside those of the factor that has the most
+MOST_OTHERS = 2000  # effects, beside those of the factor that has the most
 HOPELESS = math.log(1e6)  # proposals a draw
 COLLINEAR = 1e-12
 _PROPER = "a proper prior, as in `scale_priors: {others: default}`"
@@ -137,6 +137,16 @@ def leaning(problem: Problem, name: str, side: str) -> InputError:
     )
 
 
+def no_scale(problem: Problem) -> InputError:
+    text = "with known errors and no groups the posterior is normal, so it has no bounds to show."
+    return _error(problem, f"{text} Use `perfsamp run`.")
+
+
+def far_prior(problem: Problem) -> InputError:
+    text = "the prior's mean is too far from the response. Give `prior` in the data's units."
+    return _error(problem, text)
+
+
 def rounded(problem: Problem) -> InputError:
     return _error(
         problem,
@@ -151,6 +161,23 @@ def hopeless(problem: Problem, boxes: int) -> InputError:
         problem,
         f"this model is out of reach: on {boxes:,} boxes of its {_scales(problem)} scales, the "
         f"envelope is still far above the posterior. {advice(problem)}",
+    )
+
+
+def too_large(problem: Problem, others: int) -> InputError:
+    return _error(
+        problem,
+        f"this model is out of reach: it has too many levels for {_scales(problem)} scales, with "
+        f"{others:,} effects beside those of its largest factor. {advice(problem)}",
+    )
+
+
+def saturated(problem: Problem) -> InputError:
+    return _error(
+        problem,
+        "the coefficients and the group effects can fit every row, as with two rows a level, so "
+        "sigma cannot be told from a correlated pair. Keep the intercept alone, as in `(1 | g)`, "
+        "or write `||` for `|`, or give known errors with `se`.",
     )
 
 

@@ -15,6 +15,7 @@ from perfsamp.arrays import Floats, Ints
 from perfsamp.blas import steady
 from perfsamp.display.stages import stage
 from perfsamp.inputs.text import printable
+from perfsamp.methods.base import Bounds
 from perfsamp.methods.direct.offer import Batch, Breach
 from perfsamp.regression.envelope.lottery import Lottery
 from perfsamp.regression.scales.boxes import refusals
@@ -41,6 +42,8 @@ class BoxSampler(CellSampler):
         self.data, self.bound, self.costs = data, Bound(data), Costs(data)
         own = (name for term in data.terms for name in term.group.scale_columns)
         self.scale_names = ("sigma", *own)[self.bound.free]
+        if self.costs.too_large:
+            raise refusals.too_large(data.problem, len(data.lengths))
         with steady():
             self.cover = cover = Cover(self.bound, self.costs)
             self._refuse_unsound()
@@ -52,8 +55,6 @@ class BoxSampler(CellSampler):
 
     def _refuse_unsound(self) -> None:
         cover, bound, problem = self.cover, self.bound, self.data.problem
-        if not cover.log_proposals < refusals.HOPELESS:
-            raise refusals.hopeless(problem, cover.count)
         shares = np.exp(cover.log_guesses - log_total(cover.log_guesses))
         held = np.flatnonzero(shares > 1e-6 / cover.count)
         shares, (low, high, _) = shares[held], cover.boxes(held)
@@ -67,6 +68,11 @@ class BoxSampler(CellSampler):
         for name, place, near in sizes:
             if shares @ (centre[place] * near > bound.high[place]) > SLIGHT:
                 raise refusals.leaning(problem, name, "large")
+        if not cover.log_proposals < refusals.HOPELESS:
+            _, equations = bound.exact(centre[:, [shares.argmax()]])
+            if not equations.slopes().rounding[0] < ROUNDED:
+                raise refusals.rounded(problem)
+            raise refusals.hopeless(problem, cover.count)
 
     def _forecast(self) -> None:
         """By a pilot with a stream of its own. The ceilings carry it, and a few densities."""
@@ -137,6 +143,11 @@ class BoxSampler(CellSampler):
         """Every point of a trial is factorized."""
         each = self.costs.proposal + self.costs.factorization
         return int(np.clip(nanoseconds / each, 50, 100_000))
+
+    def bounds(self, rows: int) -> Bounds:
+        if not self.scale_names:
+            raise refusals.no_scale(self.data.problem)
+        return super().bounds(rows)
 
     def prepare(self) -> None:
         """The forecast needed all of the set-up."""

@@ -18,8 +18,6 @@ from perfsamp.regression.design.stored import GroupTerm
 from perfsamp.regression.posterior.scale_priors import ScalePrior
 from perfsamp.regression.scales.boxes import stacks
 
-CUT = 1e9  # times the size that the data give a scale
-
 
 def middle(low: Floats, high: Floats, floor: Reals) -> Floats:
     """Halfway in log(s + floor)."""
@@ -32,7 +30,7 @@ class Term(ABC):
     features: int  # the numbers that a tangent keeps for it
     log_jacobian = 0.0
 
-    def __init__(self, group: GroupTerm, priors: list[ScalePrior], unit: float) -> None:
+    def __init__(self, group: GroupTerm, priors: list[ScalePrior], unit: float, cut: float) -> None:
         self.group, self.size, self.levels = group, len(group.effects), len(group.levels)
         tops = np.abs(group.z).max(axis=0)
         tops[tops == 0] = 1.0
@@ -43,7 +41,7 @@ class Term(ABC):
             replace(prior, scale=prior.scale / own)
             for prior, own in zip(priors, self.units, strict=True)
         ]
-        self.cut = CUT * float(np.sum(natural / self.units))
+        self.cut = cut * float(np.sum(natural / self.units))
         self.noise = np.eye(self.size)  # E
 
     def set_noise(self, weights: Floats, terms: int) -> None:
@@ -65,8 +63,16 @@ class Term(ABC):
         """Where a box is split."""
 
     @abstractmethod
-    def reference(self, low: Floats, high: Floats, v: Floats) -> Floats:
-        """The Σ at which to take a box's tangent."""
+    def aim(self, tangent: Floats, low: Floats, high: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """A point of the box and a Σ, at which a new tangent should give the lowest bound.
+
+        That is where q plus the chord of the cost is least. An earlier tangent gives the cost, and
+        suggests that the term's part of q is tr(S⁻¹·S₀·loads·S₀).
+        """
+
+    def redirect(self, gains: Floats, low: Floats, high: Floats) -> Floats:
+        """The gains of splitting each coordinate, given to those whose split will bring them."""
+        return gains
 
     @abstractmethod
     def scales(self, point: Floats) -> Floats:
@@ -106,8 +112,12 @@ class Single(Term):
     def centre(self, low: Floats, high: Floats, v: Floats) -> Floats:
         return middle(low, high, np.minimum(np.sqrt(v * self.noise[0, 0]), self.priors[0].scale))
 
-    def reference(self, low: Floats, high: Floats, v: Floats) -> Floats:
-        return self.centre(low, high, v)[None] ** 2
+    def aim(self, tangent: Floats, low: Floats, high: Floats, v: Floats) -> tuple[Floats, Floats]:
+        (_, reference, load), ends = tangent, np.array([low[0], high[0]])
+        costs, _ = self.at(tangent, ends[None], v)
+        best = reference * np.sqrt(load * (ends[1] ** 2 - ends[0] ** 2) / (costs[1] - costs[0]))
+        variance = np.fmin(np.fmax(best - v * self.noise[0, 0], ends[0] ** 2), ends[1] ** 2)
+        return np.sqrt(variance)[None], variance[None, None]
 
     def scales(self, point: Floats) -> Floats:
         return point * float(self.units[0])

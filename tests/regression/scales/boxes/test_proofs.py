@@ -80,8 +80,9 @@ def test_each_bound_is_above_the_density(problem, digits):
     low, high = random_boxes(bound, rng, count, digits)
     points = points_of(low, high, rng, 40)
     densities = bound.exact(points)[0].reshape(count, -1)
-    own = bound.tangent(low, high)
-    for tangent in own, np.roll(own, 1, axis=1):  # A tangent serves any box.
+    first, _ = bound.tangent(bound.centre(low, high))
+    own, _ = bound.tangent(*bound.aim(first, low, high))
+    for tangent in first, own, np.roll(own, 1, axis=1):  # A tangent serves any box.
         ceilings = bound.at(np.repeat(tangent, densities.shape[1], axis=1), points)
         heights = bound.over(tangent, low, high)
         assert (densities.ravel() <= ceilings).all()
@@ -100,7 +101,7 @@ def test_a_tangent_touches(problem):
     point = random_boxes(bound, rng, 10, digits=0.5).mean(axis=0)
     point[bound.high[:, 0] == 1] *= 0.9
     point[0] = point[0].clip(bound.low[0])
-    tangent = bound.tangent(point, point)
+    tangent, _ = bound.tangent(point)
     moved = (point * (1 + 1e-3 * rng.uniform(-1, 1, point.shape))).clip(bound.low, bound.high)
     density = bound.exact(moved)[0]
     gaps = bound.over(tangent, moved, moved) - density
