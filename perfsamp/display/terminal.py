@@ -52,9 +52,11 @@ def _render(table: Table) -> str:
     names, widths[0] = widths[0], min(widths[0], SHORTEST_NAME)
     grids = []
     for part in list(_parts(widths)):  # Long names never split a table. They fold if they must.
-        widths[0] = min(names, max(room - sum(widths[c] + 2 for c in part[1:]), SHORTEST_NAME))
+        padding = int(names + sum(widths[c] + 2 for c in part[1:]) <= room)
+        left = room - sum(widths[c] + 1 + padding for c in part[1:])
+        widths[0] = min(names, max(left, SHORTEST_NAME))
         grid = RichTable(
-            box=_RULE_UNDER_HEADER, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False
+            box=_RULE_UNDER_HEADER, show_edge=False, padding=(0, 0, 0, padding), pad_edge=False
         )
         for c in part:
             justify: Any = "right" if c else "left"

@@ -56,7 +56,8 @@ def test_init_overwrites_nothing():
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_tables_fit_80_columns_in_ascii(name):
+def test_tables_fit_80_columns_in_ascii(name, monkeypatch):
+    monkeypatch.setattr("perfsamp.display.terminal.WIDEST", 80)  # as in a terminal so narrow
     commands = ["bounds"], ["tune"], ["run", "--draws", 20, "--out", "run"]
     shown = "".join(cli(first, config(name), *rest).out for first, *rest in commands)
     assert max(map(len, shown.splitlines())) <= 80
