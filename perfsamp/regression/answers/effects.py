@@ -5,7 +5,7 @@ effects. A slope is exact: the family's slope against η, times that of η again
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,8 @@ class Curve(NamedTuple):
 def _average(fitted: Fitted, valuer: Valuer, doing: str) -> Floats:
     """For each draw, and each category if there are any."""
     count, width = fitted.design.x.shape
-    step, total = RECODED_VALUES // (width + 1), np.zeros(())
+    step = RECODED_VALUES // (width + 1)
+    total: Floats = np.zeros(())
     for start in range(0, count, step):
         values = valuer(slice(start, min(start + step, count)))
         spans = fitted.spans(min(step, count - start))
@@ -100,6 +101,7 @@ def curve(fitted: Fitted, column: str, level: float) -> Curve:
     design, predictor = fitted.design, predictors(fitted.design)[column]
     some = Fitted(design, fitted.family, fitted.draws[:CURVE_DRAWS])
     part = np.sort(np.random.default_rng(0).permutation(len(design.y))[:CURVE_ROWS])
+    values: Any
     if predictor.levels is not None:
         values = np.arange(len(predictor.levels))
     elif len(values := np.unique(predictor.values)) > 2:

@@ -86,7 +86,7 @@ def leave_one_out(fitted: Fitted, problem: Problem, refit: bool, notify: Notify)
         notify(f"{said}. With no refits, the elpd may be too high.")
         return LeftOut(logs, 0, len(hard))
     notify(f"{said}. Each gets a refit. --no-refit, or refit=False, skips them.")
-    sets, seconds, reasons = _alike(fitted, hard), [], []
+    sets, seconds, reasons = _alike(fitted, hard), list[float](), []
     refitted = doubtful = 0
     for done, rows in enumerate(sets):
         if done == PILOTS and (rest := min(seconds) * (len(sets) - done)) > LONG:
