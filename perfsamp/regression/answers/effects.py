@@ -44,8 +44,8 @@ def _average(fitted: Fitted, valuer: Valuer, doing: str) -> Floats:
     for start in range(0, count, step):
         values = valuer(slice(start, min(start + step, count)))
         spans = fitted.spans(min(step, count - start))
-        total = total + sum(sweep(_summed(values), spans, doing, count, start))
-    return total / count
+        total = total + sum(sweep(_summed(values), spans, doing, count, start)) / count
+    return total
 
 
 def _summed(values: Callable[[slice], Floats]) -> Callable[[slice], Floats]:
