@@ -98,7 +98,7 @@ class Bound(ABC):
         """Add knots where they may save the most mass, until less than this share is at stake."""
         if not self.knots:
             self.add_knot(np.sqrt(self.size) + 1.5)
-        while not any(self.knots.values()) and min(self.knots) > GRID[0]:  # There is no tail yet.
+        while self.slope(GRID[-1:])[0] <= 2 * self.tilt and min(self.knots) > GRID[0]:  # no tail
             self.add_knot(min(self.knots) / 3)
         while len(self.knots) < most:
             knots, least = np.array([(0.0, self._at_centre()), *sorted(self.knots.items())]).T

@@ -69,7 +69,8 @@ class CornerSampler(CellSampler):
             kept = math.log(max(1 - self.cover.waste, 1e-300))
             log_rate = max(log_rate, kept + max(site.log_rate for site in heaviest.sites))
         self.proposals = math.exp(min(max(-float(log_rate), 0.0), 600))
-        shares = np.full(count, 1 / count) if few else np.exp(logs - total)
+        s, logs = (self.pieces.highs, self._laplace()) if few else (s, logs)
+        shares = np.exp(logs - np.logaddexp.reduce(logs))
         for scale, values in zip(self.model.scales, s.T, strict=True):
             if log_rate > -30 and shares @ (values > scale.cut / 2) > LEANING:
                 raise InputError(
@@ -77,6 +78,15 @@ class CornerSampler(CellSampler):
                     f"its range. {cut_notes((scale,))[0]} The data do not hold it back from there. "
                     "Give it a lighter tail in chain.scale_priors, or use the default priors."
                 )
+
+    def _laplace(self) -> Floats:
+        """Roughly, the log of the posterior's mass on each piece. An envelope's may be far more."""
+        rates = [
+            math.log(max(1 - cell.waste, 1e-300)) + max(site.log_rate for site in cell.sites)
+            for cell in self.cover.cells
+        ]
+        logs: Floats = self.pieces.log_masses + np.repeat(rates, self.pieces.counts)
+        return logs
 
     def prepare(self) -> None:
         stage("")

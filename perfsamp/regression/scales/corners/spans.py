@@ -12,7 +12,7 @@ import numpy as np
 from perfsamp.arrays import Floats
 from perfsamp.regression.scales.corners.model import Scale
 
-UNKNOWN = 1e9  # as a slack
+UNKNOWN = 20.0  # as a slack. Another span that is known to have more is split first.
 
 
 def weight(low: Floats | float, high: Floats | float, s: Floats) -> Floats:

@@ -26,6 +26,8 @@ class MarginalBound(Bound):
                 np.maximum.reduceat(np.linalg.norm(x, axis=1), levels.starts[:-1]),
             ]
         )
+        # Where rows move fast, only a small radius keeps any curvature, and needs a small slack.
+        self.slack = SLACK / float(np.clip(self.speeds[0].max(), 1, 100)) ** 2
 
     def reshaped(self, shape: Floats) -> Self:
         return type(self)(self.marginal, shape)
@@ -52,9 +54,9 @@ class MarginalBound(Bound):
         return pulls, falls
 
     def likelihood(self, radius: float) -> tuple[Floats, Floats, float]:
-        """(g, M, k): within the radius, its log falls by g·u + u′Mu/2 − k·|u| − SLACK or more."""
+        """(g, M, k): within the radius, its log falls by g·u + u′Mu/2 − k·|u| − slack or more."""
         marginal, copies = self.marginal, self.marginal.integrals.copies
-        span = self.span(radius, marginal.error)
+        span = self.span(radius, marginal.error * self.slack / SLACK)
         gradient, matrix = np.zeros(self.size), np.zeros((self.size, self.size))
         # A level whose bound would do harm, or take too many nodes, gives its tangent plane.
         used = span.counts < 64 + 8 * marginal.span.counts
@@ -69,11 +71,11 @@ class MarginalBound(Bound):
         return gradient + copies * ~used @ pulls, matrix, float(copies * ~used @ falls)
 
     def curvature(self, radius: float) -> Floats:
-        """Within the radius B ≥ v′Mv/2 − 2·SLACK, and at the radius B ≥ v′Mv/2."""
+        """Within the radius B ≥ v′Mv/2 − 2·slack, and at the radius B ≥ v′Mv/2."""
         marginal, (gradient, matrix, fall) = self.marginal, self.likelihood(radius)
         root = marginal.prior.prior_root @ self.to_z
         gap = gradient + marginal.pull @ self.to_z - marginal.gradient @ self.shape
-        # A slope k costs k·|u| ≤ SLACK + k²·|u|²/(4·SLACK).
-        cost = (fall + np.linalg.norm(gap)) ** 2 / (2 * SLACK) + 4 * SLACK / radius**2
+        # A slope k costs k·|u| ≤ slack + k²·|u|²/(4·slack).
+        cost = (fall + np.linalg.norm(gap)) ** 2 / (2 * self.slack) + 4 * self.slack / radius**2
         inverse = np.linalg.inv(self.shape)
         return np.asarray(inverse.T @ (matrix + root.T @ root - cost * np.eye(self.size)) @ inverse)

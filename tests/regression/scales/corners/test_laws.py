@@ -112,6 +112,33 @@ def test_groups_with_a_flat_prior_and_a_huge_shape():
     assert_law(sample(sampler, 2000)[0][:, 1] ** -0.5, stats.expon(scale=1e-8).ppf)
 
 
+def test_large_counts_do_not_split_the_shapes_tail_for_ever():
+    """Their last cell owes its mass to the sd near 0, which no split of the shape mends."""
+    case = grouped(1000 * (1 + LEVELS.ravel()), 10.0, 1.0)
+    priors = case.scale_priors | {"shape": ScalePrior("half-cauchy", 5.0)}
+    assert sampler_for(replace(case, scale_priors=priors)).proposals < 5
+
+
+def test_few_rows_under_a_flat_prior_have_an_envelope_at_the_least_shape():
+    x, y = [-0.65, -0.17, 1.66, 0.66, -1.64, 0, -0.62, 0.15], [0, 3, 7, 17, 0, 7, 3, 1]
+    term = GroupTerm("g", ("Intercept",), tuple("abcd"), np.arange(8) % 4, np.ones((8, 1)))
+    case = shaped("negbinomial", [x], y, None)
+    priors = case.scale_priors | {"Intercept|g": ScalePrior("exponential", 1.0)}
+    sampler = sampler_for(replace(case, groups=(term,), scale_priors=priors))
+    assert not any(finding.refuted for finding in sampler.check(np.random.default_rng(1), 1000))
+
+
+def test_a_loose_envelope_near_a_cut_is_not_taken_for_a_posterior_there():
+    """Some 5% of the proposals are past half of the cut, but hardly any of the posterior."""
+    columns = [[0, 1, 1, 0, 0, 0, 0, 1], [1.1, -1.2, 0.2, 0.0, -0.6, 0.3, -2.1, -1.0]]
+    term = GroupTerm("g", ("Intercept",), tuple("abc"), np.arange(8) % 3, np.ones((8, 1)))
+    case = shaped("poisson", columns, [0, 1, 5, 1, 0, 14, 0, 0], 100.0)
+    priors = {"Intercept|g": ScalePrior("flat", 1.0)}
+    sampler = sampler_for(replace(case, groups=(term,), scale_priors=priors))
+    sds = sampler.trial(np.random.default_rng(1), 5000, far=False).scales[:, 0]
+    assert np.mean(sds > sampler.model.scales[0].cut / 2) > 0.01
+
+
 def test_a_shape_with_a_group_intercept():
     case = grouped(LEVELS.ravel(), 2.5, 1.0)
     sampler, exact = sampler_for(case), ScaledQuadrature(case, log_grouped)
