@@ -13,8 +13,8 @@ class Costs:
     def __init__(self, data: Reduction) -> None:
         levels, width = data.levels, data.width
         pairs = sum(term.size == 2 for term in data.terms)
-        scales = 1 + len(data.terms) + 2 * pairs
-        self.scales, effects = scales, levels.size * levels.count + width
+        self.scales = scales = 1 + len(data.terms) + 2 * pairs
+        effects = levels.size * levels.count + width
         self.proposal = 40.0 + 30 * scales
         self.factorization = 100 + 8.0 * levels.roots.size + 0.1 * data.between.work
         self.factorization += width**2 * (6 + width / 100)

@@ -17,9 +17,7 @@ MOST_BOXES = 400_000
 AT_ONCE = 512
 STEEP = 3.0  # the most slack that a steep fall of the density is worth
 WIDE = 2.0  # σ is split first, while its ends are further apart than this ratio.
-USUAL_DRAWS = (
-    200_000  # Set-up is weighed against the proposals of so many, whatever a run asks for.
-)
+USUAL_DRAWS = 200_000  # Set-up is weighed against so many, whatever a run asks for.
 FACTORIZATIONS = 15  # So many more are worth one proposal fewer in a draw.
 
 
@@ -71,8 +69,8 @@ class Cover:
     def _refine(self) -> None:
         costs = self.costs
         worth = USUAL_DRAWS * costs.proposal + FACTORIZATIONS * costs.tangent
+        stage("Proving the envelope")
         while True:
-            stage(f"Proving the envelope, on {self.count:,} boxes so far")
             masses = self.heights + self.log_volumes
             guess = log_total(self.log_guesses)
             self.log_proposals = log_total(masses) - guess

@@ -93,6 +93,22 @@ def test_each_bound_is_above_the_density(problem, digits):
         assert digits > 2 or np.isfinite(heights).all()
 
 
+def test_a_pair_is_bounded_where_its_hull_leaves_the_cone():
+    """With any W and any loads, and with a small σ."""
+    (pair,), rng, count = Reduction(simulated(0, "1x|g")).terms, np.random.default_rng(0), 6000
+    roots = rng.normal(size=(3, 2, 2, count)) * 10 ** rng.uniform(-1.5, 1, (3, 1, 2, count))
+    tangent, _ = pair.tangent(*np.einsum("aikn,ajkn->aijn", roots, roots))
+    ends = np.sort(rng.random((2, 3, count)), axis=0)
+    ends[:, 2] = 1 - ends[::-1, 2] ** 3
+    ends[:, 2] = np.sort(ends[:, 2] * rng.choice([-1, 1], count), axis=0)
+    v = 10 ** rng.uniform(-4, 1, (1, count))
+    costs, loads = pair.over(tangent, *ends, v)
+    points = points_of(*ends, rng, 30).reshape(3, count, -1).swapaxes(1, 2)
+    cost, load = pair.at(tangent, points, v)
+    for a in 0, 1, 10:
+        assert ((a * load - cost).max(axis=0) <= (a * loads - costs).max(axis=0) + 1e-6).all()
+
+
 @settings(max_examples=40)
 @given(problems)
 def test_a_tangent_touches(problem):
