@@ -30,7 +30,7 @@ class Standard(NamedTuple):
         turn, values, _ = np.linalg.svd(root[:, :-1] / self.sizes[:-1].clip(1e-100))
         rank, root = int((values > DIGITS).sum()), turn.T @ root
         root[rank, :-1], root[rank, -1] = 0.0, np.linalg.norm(root[rank:, -1])
-        return root[: rank + 1]
+        return np.asarray(root[: rank + 1])
 
 
 class Basis(NamedTuple):

@@ -63,13 +63,13 @@ class Bound:
 
     def centre(self, low: Floats, high: Floats) -> Floats:
         v = low[0] * high[0]
-        own = (term.centre(*ends, v) for term, ends, _ in self._terms(low, high))
+        own = (term.centre(a, b, v) for term, (a, b), _ in self._terms(low, high))
         return np.vstack([np.sqrt(v), *own])
 
     def aim(self, tangent: Floats, low: Floats, high: Floats) -> tuple[Floats, list[Floats]]:
         """Where to take each box's next tangent: a point, and each term's Σ near it."""
         v = low[0] * high[0]
-        aims = [term.aim(tangent[own], *ends, v) for term, ends, own in self._terms(low, high)]
+        aims = [term.aim(tangent[own], a, b, v) for term, (a, b), own in self._terms(low, high)]
         return np.vstack([np.sqrt(v), *(point for point, _ in aims)]), [own for _, own in aims]
 
     def tangent(
@@ -142,7 +142,7 @@ class Bound:
         """Above the log density throughout each box."""
         sigma = np.array([low[0], high[0]])
         v, rest = sigma**2, tangent[REST]
-        vertices = [t.over(tangent[own], *ends, v) for t, ends, own in self._terms(low, high)]
+        vertices = [t.over(tangent[own], a, b, v) for t, (a, b), own in self._terms(low, high)]
         shared, prior = tangent[PRIOR_LOAD] + tangent[NOISE_LOAD] * v, self._sigma_prior(sigma)
         best = rest / sum((load.max(axis=(0, 1)) for _, load in vertices), shared[1])
         heights = []
@@ -164,12 +164,12 @@ class Bound:
         inside = (v[0] < turn) & (turn < v[1])
         chord = (gains[0] * (v[1] - turn) + gains[1] * (turn - v[0])) / width
         peak = np.where(inside, chord - self._apart(tangent, turn), -np.inf)
-        return np.maximum(peak, (gains - self._apart(tangent, v)).max(axis=0))
+        return np.asarray(np.maximum(peak, (gains - self._apart(tangent, v)).max(axis=0)))
 
 
 def sound(tangent: Floats) -> NDArray[np.bool_]:
     """Whether its allowance for rounding leaves it of use."""
-    return tangent[ALLOWANCE] < 2e-3 + 1e-3 * np.maximum(tangent[REST] - 1e3, 0)
+    return np.asarray(tangent[ALLOWANCE] < 2e-3 + 1e-3 * np.maximum(tangent[REST] - 1e3, 0))
 
 
 def _raised(logs: Floats) -> Floats:

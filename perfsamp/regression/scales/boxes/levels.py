@@ -124,5 +124,5 @@ class _Direct(Between):
         sums = np.zeros((*self.shape, matrices.shape[-1]))
         for place, matrix in enumerate(np.moveaxis(matrices, -1, 0)):
             each = np.einsum("ajm,bjm->abj", self.parts @ matrix.copy(), self.parts)
-            np.add.at(sums[..., place], (..., self.classes), each)
+            np.add.at(sums[..., place].T, self.classes, each.T)
         return sums

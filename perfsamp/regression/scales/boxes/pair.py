@@ -44,7 +44,7 @@ class Pair(Term):
         shares = np.nan_to_num((self.centre(low, high, v) - low) / (high - low))
 
         def volume(s: Floats) -> Floats:
-            return np.maximum(s[0] * s[2] - s[1] ** 2, self._least_volume(v))
+            return np.asarray(np.maximum(s[0] * s[2] - s[1] ** 2, self._least_volume(v)))
 
         for axis in ORDER:
             faces = np.moveaxis(values, axis + 1, 3)

@@ -65,8 +65,8 @@ class BoxSampler(CellSampler):
         for term, place, _ in bound.places:
             name = " or ".join(term.group.scale_columns[: term.size])
             sizes.append((name, place.start, NEAR**term.size))  # A pair's is a square.
-        for name, place, near in sizes:
-            if shares @ (centre[place] * near > bound.high[place]) > SLIGHT:
+        for name, axis, near in sizes:
+            if shares @ (centre[axis] * near > bound.high[axis]) > SLIGHT:
                 raise refusals.leaning(problem, name, "large")
         if not cover.log_proposals < refusals.HOPELESS:
             _, equations = bound.exact(centre[:, [shares.argmax()]])
