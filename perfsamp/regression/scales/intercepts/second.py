@@ -21,7 +21,7 @@ from perfsamp.regression.scales.corners.model import Corner
 from perfsamp.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.regression.scales.intercepts.integrals import Integrals, Points
 from perfsamp.regression.scales.intercepts.levels import LevelLoss, levels_of
-from perfsamp.regression.scales.intercepts.marginal import Marginal
+from perfsamp.regression.scales.intercepts.marginal import SLACK, Marginal
 from perfsamp.regression.scales.intercepts.model import Intercepts
 from perfsamp.regression.scales.intercepts.scale import GroupScale
 
@@ -50,6 +50,7 @@ class FaintBound(MarginalBound):
     def __init__(self, marginal: Marginal, shape: Floats, count: int) -> None:
         super().__init__(marginal, shape)
         self.count = count
+        self.slack = SLACK  # Its slope is not tiny, and a smaller slack would make that dear.
 
     def reshaped(self, shape: Floats) -> Self:
         return type(self)(self.marginal, shape, self.count)
