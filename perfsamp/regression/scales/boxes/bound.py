@@ -120,6 +120,9 @@ class Bound:
             features.append(own)
             weight = weight - used
         base = equations.log_det - weight * np.log(v) - LOGS * rounding
+        for term in data.others:  # Its slope is a difference, divided by Σ.
+            spread = (stacks.inverse(roots[term]) * term.noise[..., None]).sum(axis=(0, 1))
+            base -= LOGS * stacks.jitter(data.width) * term.levels * v * spread
         rest, prior_load = np.maximum(rest - rounding, 0), slopes.prior_load + rounding
         shared = base, weight, rest, prior_load, noise_load, rounding
         return np.vstack([*shared, *features]), equations.log_likelihood()

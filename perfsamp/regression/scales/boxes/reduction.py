@@ -113,7 +113,7 @@ class Reduction:
             root = triangle(columns)
         root = self.standard.without_noise(root)
         fitted, left = root[:-1], abs(float(root[-1, -1]))
-        self.rss = 0.0 if self.known else KEPT * left**2
+        self.rss = KEPT * left**2
         self.sigma_range = (1.0, 1.0) if self.known else (1 / CUT, self.cut)
         self.spare = max(self.rows - rank - len(fitted), 0)  # degrees of freedom
         if self.spare and not self.known:

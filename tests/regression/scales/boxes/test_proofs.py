@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -91,6 +92,23 @@ def test_each_bound_is_above_the_density(problem, digits):
             ceilings.reshape(count, -1).max(axis=1) <= heights + 1e-6 * (1 + abs(heights))
         ).all()
         assert digits > 2 or np.isfinite(heights).all()
+
+
+def test_a_tangent_near_0_allows_for_the_rounding_of_its_slope():
+    """The flat coefficients span h, so its sd leaves the likelihood alone. The bound is tight."""
+    problem = simulated(0, "1|h 1|g:h", prior="flat")
+    dummies = problem.groups[0].codes[:, None] == np.arange(1, 4)
+    x = np.column_stack([problem.x[:, 0], dummies])
+    bound = Bound(Reduction(replace(problem, x=x, names=tuple("1abc"))))
+    references = np.random.default_rng(0).uniform(0.2, 1, (3, 500)) * [[1], [0], [1]]
+    points = references + np.array([[0], [1], [0]])
+    assert (bound.exact(points)[0] <= bound.at(bound.tangent(references)[0], points)).all()
+
+
+def test_known_errors_far_below_the_residuals_are_sampled():
+    problem = simulated(0, "1|g 1|h", rows=40, known=True, law="half-cauchy")
+    sampler, _, _ = sampled(replace(problem, se=problem.se / 100), 10)
+    assert sampler.proposals < 5
 
 
 def test_a_pair_is_bounded_where_its_hull_leaves_the_cone():
