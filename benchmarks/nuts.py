@@ -34,11 +34,12 @@ def normal(name, mean, sd, size):
 
 def effects(names, codes, z):
     sds = [pymc.Exponential(f"sd{name}", scale=scales[name]) for name in names]
-    levels = [normal(f"b{names[0]}", 0, sds[0], codes.max() + 1)]
+    count = int(codes.max()) + 1
+    levels = [normal(f"b{names[0]}", 0, sds[0], count)]
     if len(names) == 2:
         rho = pymc.Uniform(f"cor{names[0]}", -1, 1)
         mean, sd = rho * sds[1] / sds[0] * levels[0], sds[1] * pymc.math.sqrt(1 - rho**2)
-        levels.append(normal(f"b{names[1]}", mean, sd, codes.max() + 1))
+        levels.append(normal(f"b{names[1]}", mean, sd, count))
     return sum(b[codes] * column for b, column in zip(levels, z.T, strict=True))
 
 
