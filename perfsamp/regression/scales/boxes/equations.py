@@ -50,8 +50,8 @@ class Equations:
         self.level_roots = stacks.cholesky(blocks)
         self.weights = stacks.inverse(self.level_roots)
 
-        matrix = data.between.spread(self.weights)
-        matrix += data.within[:, :, None] * (1 / v)
+        matrix = stacks.laid_out(data.between.spread(self.weights))
+        matrix += np.multiply(data.within[:, :, None], 1 / v, out=np.empty_like(matrix))
         self._stretch(matrix, transposed=True)
         self._stretch(turned(matrix), transposed=True)
         matrix[self.first :, self.first :] += data.basis.prior[:, :, None]
@@ -93,7 +93,7 @@ class Equations:
         """The coefficients, and each term's effects, in the data's own units."""
         data, levels, count = self.data, self.data.levels, len(chosen)
         noise = rng.standard_normal((data.width - 1, count))
-        values = self._solved(self.root.take(chosen, axis=-1), noise)
+        values = self._solved(self.root[..., chosen], noise)
         self._stretch(values, transposed=False, chosen=chosen)
         effects = {term: values[place] for term, place in _places(data.others, by_level=True)}
 

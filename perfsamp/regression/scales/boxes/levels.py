@@ -5,6 +5,7 @@ and what is left within the levels. Levels with the same R_j are a class, and sh
 arithmetic.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -78,7 +79,13 @@ def between(levels: Levels, parts: Any) -> Between:
     """`parts` is the sparse B, with a row for each effect of each level."""
     filled = np.diff(parts.indptr).reshape(levels.size, levels.count).sum(axis=0).astype(float)
     entries = min((filled**2).sum(), levels.roots.size * parts.shape[1] ** 2)
-    return (_Table if entries <= LARGEST_TABLE else _Direct)(levels, parts)
+    # A table's entry comes from memory, and takes as long as five multiplications.
+    quicker = 5 * entries < _direct_work(levels, parts) + 1e6
+    return (_Table if quicker and entries <= LARGEST_TABLE else _Direct)(levels, parts)
+
+
+def _direct_work(levels: Levels, parts: Any) -> float:
+    return float(math.prod(parts.shape) * (parts.shape[1] + 20 * levels.size))
 
 
 class _Table(Between):
@@ -113,16 +120,18 @@ class _Direct(Between):
     def __init__(self, levels: Levels, parts: Any) -> None:
         self.parts: Floats = parts.toarray().reshape(levels.size, levels.count, -1)
         self.classes, self.shape = levels.classes, levels.roots.shape
-        self.work = self.parts.size * (self.parts.shape[2] + 20.0 * levels.size)
+        self.work = _direct_work(levels, parts)
 
     def spread(self, weights: Floats) -> Floats:
         each = (weight[:, :, self.classes] for weight in np.moveaxis(weights, -1, 0))
         weighted = (np.einsum("abj,bjm->ajm", weight, self.parts) for weight in each)
-        return np.stack([np.tensordot(self.parts, w, ((0, 1), (0, 1))) for w in weighted], axis=-1)
+        return np.array(
+            [np.tensordot(self.parts, w, ((0, 1), (0, 1))) for w in weighted]
+        ).transpose(1, 2, 0)
 
     def gather(self, matrices: Floats) -> Floats:
         sums = np.zeros((*self.shape, matrices.shape[-1]))
         for place, matrix in enumerate(np.moveaxis(matrices, -1, 0)):
-            each = np.einsum("ajm,bjm->abj", self.parts @ matrix.copy(), self.parts)
+            each = np.einsum("ajm,bjm->abj", self.parts @ matrix, self.parts)
             np.add.at(sums[..., place].T, self.classes, each.T)
         return sums

@@ -18,6 +18,13 @@ def jitter(order: int) -> float:
     return 1e-15 * (4 + math.sqrt(order))
 
 
+def laid_out(matrices: Floats) -> Floats:
+    """The same stack, with its numbers in the order in which they are worked."""
+    if len(matrices) <= SMALL:
+        return np.ascontiguousarray(matrices)
+    return np.moveaxis(np.ascontiguousarray(np.moveaxis(matrices, -1, 0)), 0, -1)
+
+
 def product(left: Floats, right: Floats) -> Floats:
     result: Floats = np.einsum("ik...,kj...->ij...", left, right)
     return result
