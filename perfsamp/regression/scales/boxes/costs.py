@@ -1,5 +1,7 @@
 """Forecasts of work, in nanoseconds of a usual core. They depend on the model's sizes alone."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from perfsamp.regression.scales.boxes.reduction import Reduction
@@ -13,7 +15,7 @@ class Costs:
     def __init__(self, data: Reduction) -> None:
         levels, width = data.levels, data.width
         pairs = sum(term.size == 2 for term in data.terms)
-        self.scales = scales = 1 + len(data.terms) + 2 * pairs
+        scales = 1 + len(data.terms) + 2 * pairs
         effects = levels.size * levels.count + width
         self.proposal = 40.0 + 30 * scales
         self.factorization = 100 + 8.0 * levels.roots.size + 0.1 * data.between.work
@@ -26,12 +28,19 @@ class Costs:
         self.most_at_once = max(CACHE // max(width**2, levels.size * effects, 64), 1)
         self.most_drawn = max(CACHE // (effects * max(levels.size, 1)), 1)
         self.usual_boxes = 8 * 4 ** min(scales, 6)
+        # A pair's bound is loose near a correlation of ±1, so its end comes in sight late.
+        self.patience = self.usual_boxes * 8**pairs if scales <= 6 else 0
 
     @property
     def too_large(self) -> bool:
         return bool(self.usual_boxes * (self.tangent + self.split) > LONG_BUDGET)
 
-    def allow(self, work: float, boxes: int, log_proposals: float) -> bool:
+    def allow(
+        self, work: float, boxes: int, log_proposals: float, rounded: Callable[[], bool]
+    ) -> bool:
         """Set-up passes its first budget only for a large model, or if the end is in sight."""
-        hopeful = log_proposals < IN_SIGHT or (boxes < self.usual_boxes and self.scales <= 6)
-        return work < (LONG_BUDGET if hopeful else BUDGET)
+        if not BUDGET <= work < LONG_BUDGET:
+            return work < BUDGET
+        if log_proposals < IN_SIGHT:
+            return True
+        return boxes < self.patience and (boxes < self.usual_boxes or not rounded())

@@ -19,6 +19,7 @@ STEEP = 3.0  # the most slack that a steep fall of the density is worth
 WIDE = 2.0  # σ is split first, while its ends are further apart than this ratio.
 USUAL_DRAWS = 200_000  # Set-up is weighed against so many, whatever a run asks for.
 FACTORIZATIONS = 15  # So many more are worth one proposal fewer in a draw.
+ROUNDED = 2e-3  # the limit on the mean allowance for rounding, which is some ten times the error
 
 
 class Cover:
@@ -55,6 +56,12 @@ class Cover:
         rows = np.ascontiguousarray(self._table.take(chosen, axis=0).T)
         return rows[self._low], rows[self._high], rows[self._tangent]
 
+    def rounded(self) -> bool:
+        """Whether rounding would spoil a draw in the box that seems to hold the most mass."""
+        low, high, _ = self.boxes(np.atleast_1d(self.log_guesses.argmax()))
+        _, equations = self.bound.exact(self.bound.centre(low, high))
+        return not equations.slopes().rounding[0] < ROUNDED
+
     def _rows(
         self, low: Floats, high: Floats, tangent: Floats, ceiling: Floats, most: Floats
     ) -> Floats:
@@ -75,7 +82,7 @@ class Cover:
             guess = log_total(self.log_guesses)
             self.log_proposals = log_total(masses) - guess
             good = self.log_proposals <= math.log(1.02 + self.work / worth)
-            spent = not costs.allow(self.work, self.count, self.log_proposals)
+            spent = not costs.allow(self.work, self.count, self.log_proposals, self.rounded)
             if good or spent or self.count >= MOST_BOXES:
                 return
             waste = masses + np.log(-np.expm1(np.fmin(self.log_guesses - masses, -1e-9)))

@@ -21,14 +21,13 @@ from perfsamp.regression.envelope.lottery import Lottery
 from perfsamp.regression.scales.boxes import refusals
 from perfsamp.regression.scales.boxes.bound import Bound
 from perfsamp.regression.scales.boxes.costs import Costs
-from perfsamp.regression.scales.boxes.cover import Cover, log_total
+from perfsamp.regression.scales.boxes.cover import ROUNDED, Cover, log_total
 from perfsamp.regression.scales.boxes.equations import Equations
 from perfsamp.regression.scales.boxes.reduction import Reduction
 from perfsamp.regression.scales.cells import CellSampler, Trial
 
 NEAR = 1e3  # A scale within this ratio of its cut leans on it.
 SLIGHT = 1e-4  # the share of the posterior that may lean
-ROUNDED = 2e-3  # the limit on the mean allowance for rounding, which is some ten times the error
 
 
 class Proposals(NamedTuple):
@@ -69,8 +68,7 @@ class BoxSampler(CellSampler):
             if shares @ (centre[axis] * near > bound.high[axis]) > SLIGHT:
                 raise refusals.leaning(problem, name, "large")
         if not cover.log_proposals < refusals.HOPELESS:
-            _, equations = bound.exact(centre[:, [shares.argmax()]])
-            if not equations.slopes().rounding[0] < ROUNDED:
+            if cover.rounded():
                 raise refusals.rounded(problem)
             raise refusals.hopeless(problem, cover.count)
 

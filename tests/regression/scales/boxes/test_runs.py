@@ -176,6 +176,14 @@ def test_the_limits_count_work(monkeypatch):
         plan(crossed)
 
 
+@pytest.mark.parametrize(
+    ("slope", "rounded", "goes_on"), [("x", False, True), ("x", True, False), ("1", False, False)]
+)
+def test_only_a_pair_that_rounding_spares_gets_more_than_the_usual_boxes(slope, rounded, goes_on):
+    limits = plan(model(f"y ~ x + ({slope} | g)")).sampler.costs
+    assert limits.allow(costs.BUDGET, limits.usual_boxes, 1e3, lambda: rounded) == goes_on
+
+
 @pytest.mark.parametrize("se", [None, np.array([0.5, 3.0])])
 def test_new_responses_and_their_likelihood(se):
     eta, rng = np.tile([1.0, -2.0], (5000, 1)), np.random.default_rng(1)
