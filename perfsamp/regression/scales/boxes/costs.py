@@ -38,9 +38,12 @@ class Costs:
     def allow(
         self, work: float, boxes: int, log_proposals: float, rounded: Callable[[], bool]
     ) -> bool:
-        """Set-up passes its first budget only for a large model, or if the end is in sight."""
-        if not BUDGET <= work < LONG_BUDGET:
-            return work < BUDGET
-        if log_proposals < IN_SIGHT:
+        """Set-up passes its first budget if the end is in sight, or it has made few boxes yet.
+
+        More boxes do not cure rounding. `rounded` takes a factorization, and so is asked last.
+        """
+        if work >= LONG_BUDGET:
+            return False
+        if work < BUDGET or log_proposals < IN_SIGHT:
             return True
         return boxes < self.patience and (boxes < self.usual_boxes or not rounded())

@@ -79,7 +79,8 @@ def between(levels: Levels, parts: Any) -> Between:
     """`parts` is the sparse B, with a row for each effect of each level."""
     filled = np.diff(parts.indptr).reshape(levels.size, levels.count).sum(axis=0).astype(float)
     entries = min((filled**2).sum(), levels.roots.size * parts.shape[1] ** 2)
-    # A table's entry comes from memory, and takes as long as five multiplications.
+    # A table's entry comes from memory, and takes as long as five multiplications. A small table
+    # wins regardless, for it serves a whole stack in one call.
     quicker = 5 * entries < _direct_work(levels, parts) + 1e6
     return (_Table if quicker and entries <= LARGEST_TABLE else _Direct)(levels, parts)
 
