@@ -13,9 +13,9 @@ from pathlib import Path
 import yaml
 
 from harness import ROOT, timed
-from perfsamp.config import load_config
-from perfsamp.models import load_model
-from perfsamp.planning.choice import make_plan
+from perfsamp.inputs.config import load_config
+from perfsamp.models.registry import load_model
+from perfsamp.runs.planning.choice import make_plan
 
 DRAWS = 4000  # of a whole command
 SAMPLING = 1e9  # forecast nanoseconds of a run that is timed by the draw

@@ -6,8 +6,8 @@ import perfsamp
 from harness import ROOT, config, table
 from perfsamp.display.figures import save
 from perfsamp.display.layout import rough
-from perfsamp.factory_bench import table_one
-from perfsamp.reports.command_plots import flips_plot
+from perfsamp.methods.factories.bench import table_one
+from perfsamp.results.command_plots import flips_plot
 
 # As printed by Flegal & Herbei: Table 1's means, and τs a draw times the mean length of a tour.
 PAPERS_FLIPS = {2: 562.9, 5: 2439.8, 10: 10373, 20: 43771}

@@ -7,10 +7,10 @@ import time
 from unittest import mock
 
 from harness import config, spread, table
-from perfsamp.blocks.meter import new_meter
 from perfsamp.compiling import compiler
-from perfsamp.config import load_config
-from perfsamp.planning.choice import make_plan
+from perfsamp.inputs.config import load_config
+from perfsamp.methods.blocks.meter import new_meter
+from perfsamp.runs.planning.choice import make_plan
 
 DRAWS = {"two-state": 20_000, "ar1": 3000, "pump": 4000, "ising": 200, "network": 1000}
 REPEATS = 15

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from harness import table, timed
-from perfsamp.blas import steady
-from perfsamp.config import load_config
+from perfsamp.core.blas import steady
 from perfsamp.display.layout import rough
-from perfsamp.planning.choice import make_plan
+from perfsamp.inputs.config import load_config
+from perfsamp.runs.planning.choice import make_plan
 from regression import case_of, simulated
 
 DRAWS = 40

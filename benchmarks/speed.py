@@ -10,8 +10,8 @@ import numpy as np
 
 import jags
 from harness import config, run, spread, table, timed
-from perfsamp.config import load_config
-from perfsamp.planning.choice import make_plan
+from perfsamp.inputs.config import load_config
+from perfsamp.runs.planning.choice import make_plan
 
 SEEDS = range(1, 10)
 

@@ -5,9 +5,9 @@ The names in `__all__` are the public API. Every module in the package is privat
 
 from typing import TYPE_CHECKING, Any
 
-from perfsamp.chains.chain import Chain, MonotoneChain
+from perfsamp.core.result import Check, Run
 from perfsamp.errors import InputError, PerfsampError, RunError
-from perfsamp.result import Check, Run
+from perfsamp.methods.chains.chain import Chain, MonotoneChain
 from perfsamp.version import __version__
 
 if TYPE_CHECKING:

@@ -10,37 +10,46 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from perfsamp.analysis.formula_config import formula_changes
-from perfsamp.analysis.notebook import Notebook, data_keys, index_of
-from perfsamp.analysis.notebook import notify as _notify
-from perfsamp.arrays import Floats, Ints
-from perfsamp.blocks.chunk import Failure
-from perfsamp.blocks.meter import COUNTS as COUNT_NAMES
-from perfsamp.chains.chain import AnyChain
-from perfsamp.config import CLAIMS, FACTORIES, WORKERS, Config, load_config, make_config
+from perfsamp.core.arrays import Floats, Ints
+from perfsamp.core.result import Check, Run
 from perfsamp.display.stages import showing_stages
 from perfsamp.errors import InputError, RunError
-from perfsamp.execution.checking import check_before_run, check_in_full
-from perfsamp.execution.run import Control, execute, stopping_on
-from perfsamp.execution.workers import hire
-from perfsamp.factories import flegal_herbei, nacu_peres
-from perfsamp.factories.huber import huber
+from perfsamp.inputs.config import (
+    CLAIMS,
+    FACTORIES,
+    OMEGA,
+    WORKERS,
+    Config,
+    load_config,
+    make_config,
+    usual_delta,
+)
 from perfsamp.inputs.numbers import FRACTION, NOT_NEGATIVE
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import user_path
 from perfsamp.methods.base import Record
+from perfsamp.methods.blocks.chunk import Failure
+from perfsamp.methods.blocks.meter import COUNTS as COUNT_NAMES
+from perfsamp.methods.chains.chain import AnyChain
+from perfsamp.methods.factories import flegal_herbei, nacu_peres
+from perfsamp.methods.factories.huber import huber
 from perfsamp.methods.finding import STEPS
-from perfsamp.models.user.base import is_user_model
-from perfsamp.planning.choice import make_plan, plan_to_check
-from perfsamp.regression.model import Regression
-from perfsamp.reports.findings import as_check
-from perfsamp.reports.run_tables import incompleteness
-from perfsamp.result import Check, Run
-from perfsamp.storage.creation import create_run
-from perfsamp.storage.files import COUNTS, DRAWS
-from perfsamp.storage.memory import MemorySink
-from perfsamp.storage.reader import StoredRun
-from perfsamp.storage.record import failed, for_users
+from perfsamp.models.regression.formula_config import formula_changes
+from perfsamp.models.regression.model import Regression
+from perfsamp.models.user_chain.base import is_user_model
+from perfsamp.results.backend import ResultBackend, data_keys, index_of
+from perfsamp.results.backend import notify as _notify
+from perfsamp.results.findings import as_check
+from perfsamp.results.run_tables import incompleteness
+from perfsamp.runs.execution.checking import check_before_run, check_in_full
+from perfsamp.runs.execution.run import Control, execute, stopping_on
+from perfsamp.runs.execution.workers import hire
+from perfsamp.runs.planning.choice import make_plan, plan_to_check
+from perfsamp.runs.storage.creation import create_run
+from perfsamp.runs.storage.files import COUNTS, DRAWS
+from perfsamp.runs.storage.memory import MemorySink
+from perfsamp.runs.storage.reader import StoredRun
+from perfsamp.runs.storage.record import failed, for_users
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -49,7 +58,7 @@ Source = AnyChain | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def _run(
-    columns: tuple[str, ...], draws: Floats, counts: Ints, record: Record, notebook: Notebook
+    columns: tuple[str, ...], draws: Floats, counts: Ints, record: Record, notebook: ResultBackend
 ) -> Run:
     named = dict(zip(COUNT_NAMES, counts.T, strict=True))
     return Run(columns, draws, named, for_users(record), notebook)
@@ -60,7 +69,7 @@ def open_run(path: str | os.PathLike[str]) -> Run:
     run = StoredRun(user_path(path))
     if lines := incompleteness(run.record, run.folder):
         _notify(" ".join(lines))
-    notebook = Notebook(os.fspath(path), run.folder.resolve(), run.record["inputs"])
+    notebook = ResultBackend(os.fspath(path), run.folder.resolve(), run.record["inputs"])
     return _run(run.columns, run.table(DRAWS), run.table(COUNTS), run.record, notebook)
 
 
@@ -144,12 +153,12 @@ def _sampled(
 
     control, memory = Control(), MemorySink(plan)
     chain = plan.model.section() if isinstance(plan.model, Regression) else None
-    notebook = Notebook(None if out is None else os.fspath(out), chain=chain)
+    notebook = ResultBackend(None if out is None else os.fspath(out), chain=chain)
 
     def result() -> Run:
         if out is None:
             return _run(plan.model.columns, *memory.tables(), memory.record, notebook)
-        return replace(open_run(out), _notebook=notebook)
+        return replace(open_run(out), _backend=notebook)
 
     try:
         if check:
@@ -214,7 +223,7 @@ def fit(
         {}, "fit()", Path(), formula_changes("fit()", formula, reading, keys, given, _notify)
     )
     run = _sampled(config, workers, scheduler, out, force, check)
-    return replace(run, _notebook=replace(run._notebook, index=index_of(data)))
+    return replace(run, _backend=replace(run._backend, index=index_of(data)))
 
 
 def compare(*runs: Run | str | os.PathLike[str], refit: bool = True) -> "DataFrame":
@@ -222,12 +231,12 @@ def compare(*runs: Run | str | os.PathLike[str], refit: bool = True) -> "DataFra
 
     Each is a `Run` or a run's directory. `refit=False` skips the refits of rows that need one.
     """
-    from perfsamp.analysis.analysis import Analysis
-    from perfsamp.analysis.comparison import comparison
+    from perfsamp.results.answers.analysis import Analysis
+    from perfsamp.results.answers.comparison import comparison
 
     def opened(place: int, run: Any) -> Analysis:
         if isinstance(run, Run):
-            notebook: Notebook = run._notebook
+            notebook: ResultBackend = run._backend
             return notebook.analysis(run, notebook.name or f"run {place}")
         return Analysis.of_folder(os.fspath(run), user_path(run), _notify)
 
@@ -268,8 +277,8 @@ def bernoulli_factory(
         return bool(huber(heads, None, a, bound, rng))
     omega = 1 - bound
     if factory == "flegal-herbei":
-        delta = flegal_herbei.usual_delta(omega)
+        delta = usual_delta(omega)
         return bool(flegal_herbei.flegal_herbei(heads, None, a, omega, delta, rng))
-    if not nacu_peres.serves(a, omega := min(omega, flegal_herbei.OMEGA)):
+    if not nacu_peres.serves(a, omega := min(omega, OMEGA)):
         raise given.error("a", "must be 2 for nacu-peres. Use another factory.")
     return bool(nacu_peres.nacu_peres(heads, None, omega, rng))

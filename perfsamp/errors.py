@@ -1,6 +1,6 @@
 """The errors that reach users as one message, and the exit status of each."""
 
-from perfsamp.result import Run
+from perfsamp.core.result import Run
 
 STOPPED_BY_CLOCK, INTERRUPTED = 3, 130
 

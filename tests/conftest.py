@@ -14,7 +14,7 @@ import perfsamp
 # Where Python is told to write no bytecode, each process that a test starts would compile it all.
 compileall.compile_dir(perfsamp.__path__[0], quiet=2)
 
-pytest.register_assert_rewrite("laws", "support")
+pytest.register_assert_rewrite("distributions", "support")
 
 settings.register_profile(
     "seeded",

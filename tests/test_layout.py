@@ -6,8 +6,8 @@ import re
 
 import pytest
 
-from perfsamp.methods import PACKAGES
-from perfsamp.regression.families import NAMES
+from perfsamp.methods.registry import PACKAGES
+from perfsamp.models.regression.families import NAMES
 from support import ROOT
 
 SOURCES = {
@@ -44,7 +44,7 @@ def test_a_regressions_imports_follow_its_stages():
     places = {
         module: stages.index(module.split(".")[2])
         for module in SOURCES
-        if module.startswith("perfsamp.regression.")
+        if module.startswith("perfsamp.models.regression.")
     }
     assert set(places.values()) == set(range(len(stages)))
     for module, place in places.items():
@@ -52,7 +52,7 @@ def test_a_regressions_imports_follow_its_stages():
 
 
 def test_only_the_list_of_families_imports_one():
-    families = {f"perfsamp.regression.families.{name}" for name in NAMES}
+    families = {f"perfsamp.models.regression.families.{name}" for name in NAMES}
     assert families <= SOURCES.keys()
     for module, imported in GRAPH.items():
         assert module in families or not imported & families, module

@@ -5,10 +5,10 @@ import pytest
 from pytest import approx
 
 import perfsamp
-from laws import OneWay, assert_mean, assert_share
-from perfsamp.factories import nacu_peres
-from perfsamp.factories.envelopes import first_round
-from perfsamp.factories.flegal_herbei import minimum
+from distributions import OneWay, assert_mean, assert_share
+from perfsamp.methods.factories import nacu_peres
+from perfsamp.methods.factories.envelopes import first_round
+from perfsamp.methods.factories.flegal_herbei import minimum
 from perfsamp.methods.regeneration.prober import TOUR
 from perfsamp.methods.regeneration.ranges import factory_start
 from support import STYRENE, cli, config, plan, prober

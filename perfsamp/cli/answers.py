@@ -8,18 +8,18 @@ import click
 
 from perfsamp.cli.options import PATH, Number, json_option, level_option, reading_options, working
 from perfsamp.cli.results import writing
-from perfsamp.config import SEED
 from perfsamp.display.terminal import notice, show
 from perfsamp.errors import InputError
+from perfsamp.inputs.config import SEED
 from perfsamp.inputs.text import user_path
-from perfsamp.storage.files import RECORD, TABLES
+from perfsamp.runs.storage.files import RECORD, TABLES
 
 if TYPE_CHECKING:
-    from perfsamp.analysis.analysis import Analysis
+    from perfsamp.results.answers.analysis import Analysis
 
 
 def _opened(folder: str) -> "Analysis":
-    from perfsamp.analysis.analysis import Analysis
+    from perfsamp.results.answers.analysis import Analysis
 
     return Analysis.of_folder(folder, user_path(folder), notice)
 
@@ -58,7 +58,7 @@ def predict(
     Example:
       perfsamp predict sleep new.csv --out predicted.csv
     """
-    from perfsamp.analysis import output
+    from perfsamp.results.answers import output
 
     if out is not None:
         _refuse_target(out, new)
@@ -87,7 +87,7 @@ def effects(folder: str, columns: tuple[str, ...], level: float, as_json: bool) 
     Example:
       perfsamp effects sleep Days
     """
-    from perfsamp.analysis import output
+    from perfsamp.results.answers import output
 
     with working():
         analysis = _opened(folder)
@@ -109,8 +109,8 @@ def compare(folders: tuple[str, ...], no_refit: bool, as_json: bool) -> None:
     Example:
       perfsamp compare sleep sleep-quadratic
     """
-    from perfsamp.analysis import output
-    from perfsamp.analysis.comparison import comparison
+    from perfsamp.results.answers import output
+    from perfsamp.results.answers.comparison import comparison
 
     with working():
         table = comparison(map(_opened, folders), not no_refit)

@@ -5,10 +5,9 @@ from pathlib import Path
 import click
 
 from perfsamp.cli.options import Number, json_option, plot_option
-from perfsamp.config import MARGIN, SEED, new_seed
 from perfsamp.display.layout import Table, count, number
 from perfsamp.display.terminal import notice, show, show_json
-from perfsamp.factories.flegal_herbei import usual_delta
+from perfsamp.inputs.config import MARGIN, SEED, new_seed, usual_delta
 from perfsamp.inputs.numbers import Range
 
 NOTE = (
@@ -70,8 +69,8 @@ def bf_bench(
     Example:
       perfsamp bf-bench --a 2 5 10 20
     """
-    from perfsamp.execution.threads import in_thread
-    from perfsamp.factory_bench import refuse_bad, table_one
+    from perfsamp.methods.factories.bench import refuse_bad, table_one
+    from perfsamp.runs.execution.threads import in_thread
 
     delta, seed = delta or usual_delta(omega), new_seed() if seed is None else seed
     refuse_bad(multipliers, p, omega, delta, reps)
@@ -99,6 +98,6 @@ def bf_bench(
         show([Table(f"Flips: {title}", header, cells, NOTE)])
     if plot:
         from perfsamp.display.figures import save
-        from perfsamp.reports.command_plots import flips_plot
+        from perfsamp.results.command_plots import flips_plot
 
         save(flips_plot(rows), plot)

@@ -18,7 +18,7 @@ from perfsamp.cli.results import show_plan
 from perfsamp.display.figures import save
 from perfsamp.display.terminal import show, show_json
 from perfsamp.errors import InputError
-from perfsamp.examples import example_config
+from perfsamp.inputs.examples import example_config
 from perfsamp.inputs.numbers import Range
 
 

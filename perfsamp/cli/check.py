@@ -27,9 +27,9 @@ def check(config: Path, steps: int | None, as_json: bool, **options: Any) -> int
       perfsamp check ar1.yaml --set drift.lambda=0.8
     """
     settled = configured(config, options)
-    from perfsamp.execution.checking import check_in_full
-    from perfsamp.planning.choice import plan_to_check
-    from perfsamp.reports.findings import as_check, describe_findings
+    from perfsamp.results.findings import as_check, describe_findings
+    from perfsamp.runs.execution.checking import check_in_full
+    from perfsamp.runs.planning.choice import plan_to_check
 
     with working():
         plan = plan_to_check(settled, notice)

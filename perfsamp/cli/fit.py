@@ -8,11 +8,11 @@ import click
 
 from perfsamp.cli.options import PATH, changes_in, reading_options, working
 from perfsamp.cli.run import run_options, start_run
-from perfsamp.config import make_config
 from perfsamp.display.terminal import notice
 from perfsamp.errors import InputError
 from perfsamp.inputs import yaml_file
-from perfsamp.regression.families import NAMES
+from perfsamp.inputs.config import make_config
+from perfsamp.models.regression.families import NAMES
 
 WORDS = ("family", "success", "trials", "exposure", "se", "sheet", "decimal")
 IN_YAML = ("prior", "scale_priors", "levels", "missing")
@@ -41,7 +41,7 @@ def fit(data: Path, formula: str, **options: Any) -> int:
     Example:
       perfsamp fit sleep.csv 'Reaction ~ Days + (Days | Subject)' --out sleep
     """
-    from perfsamp.analysis.formula_config import formula_changes
+    from perfsamp.models.regression.formula_config import formula_changes
 
     if "~" in data.name and "~" not in formula:
         raise click.UsageError("the data file comes first, and then the formula.")

@@ -8,7 +8,7 @@ import click
 from perfsamp.cli.options import PATH
 from perfsamp.display.layout import Verbatim
 from perfsamp.display.terminal import show
-from perfsamp.examples import descriptions, write_example
+from perfsamp.inputs.examples import descriptions, write_example
 
 
 @click.command()

@@ -10,13 +10,13 @@ from typing import Any
 
 import click
 
-from perfsamp.config import DRAWS, FACTORIES, SEED, Config, load_config, parse_setting
+from perfsamp.core.intervals import USUAL_LEVEL
 from perfsamp.display.stages import showing_stages
 from perfsamp.display.terminal import notice
+from perfsamp.inputs.config import DRAWS, FACTORIES, LEVEL, SEED, Config, load_config, parse_setting
 from perfsamp.inputs.numbers import Range
-from perfsamp.levels import LEVEL, USUAL_LEVEL
-from perfsamp.methods import NAMES
 from perfsamp.methods.base import Plan
+from perfsamp.methods.registry import NAMES
 
 Command = Callable[..., Any]
 PLOT_KINDS = (".png", ".svg", ".pdf")
@@ -126,7 +126,7 @@ def working() -> Iterator[None]:
 
 
 def planned(config: Config) -> Plan:
-    from perfsamp.planning.choice import make_plan
+    from perfsamp.runs.planning.choice import make_plan
 
     with working():
         plan = make_plan(config)

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from perfsamp.cli.options import PATH, json_option, level_option
-from perfsamp.columns import leading, parameters
+from perfsamp.core.columns import leading, parameters
+from perfsamp.core.folders import draft_of
 from perfsamp.display.layout import Verbatim
 from perfsamp.display.terminal import notice, show, show_json
 from perfsamp.errors import InputError
-from perfsamp.folders import draft_of
-from perfsamp.methods import method_named
 from perfsamp.methods.base import Record
+from perfsamp.methods.registry import method_named
 
 if TYPE_CHECKING:
-    from perfsamp.storage.reader import StoredRun
+    from perfsamp.runs.storage.reader import StoredRun
 
 SHOWN_COLUMNS, SHOWN_COEFFICIENTS = 20, 120
 _out_option = click.option("--out", type=PATH, metavar="FILE", help="Write it here instead.")
@@ -42,8 +42,8 @@ def shown_places(columns: Sequence[str], record: Record, as_json: bool) -> list[
 def show_results(
     run: "StoredRun", as_json: bool, summary: Sequence[Mapping[str, Any]], level: float
 ) -> None:
-    from perfsamp.reports.run_tables import describe_results, incompleteness
-    from perfsamp.storage.record import for_users
+    from perfsamp.results.run_tables import describe_results, incompleteness
+    from perfsamp.runs.storage.record import for_users
 
     if as_json:
         show_json(
@@ -87,14 +87,14 @@ def report(folder: Path, out: Path | None, level: float, as_json: bool) -> None:
     Example:
       perfsamp report runs/styrene-20260101-120000
     """
-    from perfsamp.storage.reader import StoredRun
+    from perfsamp.runs.storage.reader import StoredRun
 
     run, target = StoredRun(folder), _target(folder, "report.html", out)
-    from perfsamp.analysis.sections import regression_sections
-    from perfsamp.regression.model import Regression
-    from perfsamp.reports.reference import stored_model
-    from perfsamp.reports.report import report_page
-    from perfsamp.reports.summary import summarise
+    from perfsamp.models.regression.model import Regression
+    from perfsamp.results.answers.sections import regression_sections
+    from perfsamp.results.reference import stored_model
+    from perfsamp.results.report import report_page
+    from perfsamp.results.summary import summarise
 
     run.verify("counts.csv")
     summary = summarise(run, range(len(run.columns)), level)
@@ -120,9 +120,9 @@ def export(folder: Path, out: Path | None) -> None:
     Example:
       perfsamp export runs/styrene-20260101-120000
     """
-    from perfsamp.reports.netcdf import write_netcdf
-    from perfsamp.reports.run_tables import incompleteness
-    from perfsamp.storage.reader import StoredRun
+    from perfsamp.results.netcdf import write_netcdf
+    from perfsamp.results.run_tables import incompleteness
+    from perfsamp.runs.storage.reader import StoredRun
 
     run = StoredRun(folder)
     for line in incompleteness(run.record, run.folder):

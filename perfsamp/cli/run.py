@@ -21,14 +21,14 @@ from perfsamp.cli.options import (
     working,
 )
 from perfsamp.cli.results import show_plan, show_results, shown_places
-from perfsamp.config import DRAWS, WORKERS, Config
 from perfsamp.display.terminal import notice
 from perfsamp.errors import INTERRUPTED, STOPPED_BY_CLOCK, RunError
+from perfsamp.inputs.config import DRAWS, WORKERS, Config
 from perfsamp.methods.base import Plan
 
 if TYPE_CHECKING:
-    from perfsamp.execution.workers import Workers
-    from perfsamp.storage.writer import Writer
+    from perfsamp.runs.execution.workers import Workers
+    from perfsamp.runs.storage.writer import Writer
 
 # After a Ctrl-C, a larger resumed run is not read back for its summary: the user is waiting.
 QUICK_BYTES = 10_000_000
@@ -67,10 +67,10 @@ def run(config: Path, **options: Any) -> int:
 def start_run(config: Config, options: dict[str, Any]) -> int:
     """With the values of `run_options`. It gives the exit status."""
     plan, out = planned(config), options["out"]
-    from perfsamp.execution.checking import check_before_run
-    from perfsamp.execution.workers import hire
-    from perfsamp.storage.creation import create_run
-    from perfsamp.storage.staging import refuse_taken
+    from perfsamp.runs.execution.checking import check_before_run
+    from perfsamp.runs.execution.workers import hire
+    from perfsamp.runs.storage.creation import create_run
+    from perfsamp.runs.storage.staging import refuse_taken
 
     if not options["force"]:
         plan.refuse_hopeless()
@@ -95,8 +95,8 @@ def resume(folder: Path, draws: int | None, **options: Any) -> int:
     Example:
       perfsamp resume runs/styrene-20260101-120000 --draws 200
     """
-    from perfsamp.execution.workers import hire
-    from perfsamp.storage.opening import Reopening
+    from perfsamp.runs.execution.workers import hire
+    from perfsamp.runs.storage.opening import Reopening
 
     with contextlib.ExitStack() as held:
         with working():
@@ -107,11 +107,11 @@ def resume(folder: Path, draws: int | None, **options: Any) -> int:
 
 
 def _sample(plan: Plan, workers: "Workers", writer: "Writer", options: dict[str, Any]) -> int:
-    from perfsamp.execution.run import Control, execute, stopping_on
-    from perfsamp.reports.progress import ProgressDisplay
-    from perfsamp.reports.run_tables import incompleteness
-    from perfsamp.reports.summary import Summary, summarise
-    from perfsamp.storage.reader import StoredRun
+    from perfsamp.results.progress import ProgressDisplay
+    from perfsamp.results.run_tables import incompleteness
+    from perfsamp.results.summary import Summary, summarise
+    from perfsamp.runs.execution.run import Control, execute, stopping_on
+    from perfsamp.runs.storage.reader import StoredRun
 
     as_json, level, resumed = options["as_json"], options["level"], writer.record["draws"] > 0
     places = shown_places(plan.model.columns, writer.record, as_json)

@@ -42,7 +42,7 @@ def tune(
     Example:
       perfsamp tune styrene.yaml --method auto --write tuned.yaml
     """
-    from perfsamp.planning.retuning import compare, tuned_document, tuning_outline
+    from perfsamp.runs.planning.retuning import compare, tuned_document, tuning_outline
 
     with working():
         plans = compare(configured(config, options), search_gamma)
@@ -59,7 +59,7 @@ def tune(
         show([tuning_table(outlines)])
     if plot:
         from perfsamp.display.figures import save
-        from perfsamp.reports.command_plots import tuning_plot
+        from perfsamp.results.command_plots import tuning_plot
 
         save(tuning_plot(plans), plot)
 

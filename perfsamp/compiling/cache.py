@@ -21,7 +21,7 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from perfsamp.compiling import special
-from perfsamp.folders import cache_folder, draft_of
+from perfsamp.core.folders import cache_folder, draft_of
 
 # Numba's settings that change the code it makes. The processor's are in the codegen's own key.
 SETTINGS = (

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from perfsamp.core.folders import cache_folder, draft_of
 from perfsamp.errors import InputError
-from perfsamp.folders import cache_folder, draft_of
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
 COLOURS = (BLUE, ORANGE, GREEN)

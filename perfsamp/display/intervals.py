@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from perfsamp.arrays import Floats
+from perfsamp.core.arrays import Floats
 from perfsamp.display.figures import BLUE, new_axes, plot_unit
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)

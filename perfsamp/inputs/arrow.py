@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from perfsamp.arrays import Ints
+from perfsamp.core.arrays import Ints
 
 Cells: TypeAlias = Any  # an Arrow array with no nulls: text, unless it is said to be numbers
 Mask: TypeAlias = NDArray[np.bool_]

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from perfsamp.arrays import Floats
+from perfsamp.core.arrays import Floats
 from perfsamp.inputs.frames import is_gap, listed
 
 _DAY = datetime.timedelta(days=1)

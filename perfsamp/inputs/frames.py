@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from perfsamp.arrays import Floats, Ints
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.inputs.arrow import Cells, from_numpy, from_texts
 from perfsamp.inputs.cells import quoted, spelled

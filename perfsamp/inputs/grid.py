@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from perfsamp.arrays import Floats, Ints
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.inputs.arrow import (
     Cells,

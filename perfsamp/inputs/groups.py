@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perfsamp.arrays import Floats, Ints
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.inputs.cells import quoted, readings
 from perfsamp.inputs.limits import MAX_GROUPS

@@ -5,10 +5,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from perfsamp.core.suggestion import suggestion
 from perfsamp.errors import InputError
 from perfsamp.inputs.cells import loosely, quoted, readings, tidy
 from perfsamp.inputs.limits import HEADER_WITHIN
-from perfsamp.inputs.suggestion import suggestion
 from perfsamp.inputs.text import printable
 
 _YEAR = re.compile(r"(?:19|20)[0-9]{2}")

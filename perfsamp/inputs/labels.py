@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from perfsamp.arrays import Ints
+from perfsamp.core.arrays import Ints
 from perfsamp.inputs.arrow import Cells, distinct
 from perfsamp.inputs.cells import FORMULA_ERROR, NO_LABEL, quoted, readings, spelled, tidy
 from perfsamp.inputs.grid import Grid

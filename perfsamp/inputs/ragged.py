@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perfsamp.arrays import Ints
+from perfsamp.core.arrays import Ints
 from perfsamp.inputs.arrow import Mask, matches
 from perfsamp.inputs.cells import loosely, readings
 from perfsamp.inputs.grid import Grid

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from perfsamp.core.suggestion import suggestion
 from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import Range, interpret
-from perfsamp.inputs.suggestion import suggestion
 from perfsamp.inputs.text import user_path
 
 

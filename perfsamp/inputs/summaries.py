@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perfsamp.arrays import Floats
+from perfsamp.core.arrays import Floats
 from perfsamp.inputs.arrow import Mask, among
 from perfsamp.inputs.cells import NO_LABEL, loosely, quoted, readings, tidy
 from perfsamp.inputs.grid import Grid

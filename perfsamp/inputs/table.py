@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from perfsamp.arrays import Floats, Ints
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.inputs.cells import MARKS, quoted, tidy
 from perfsamp.inputs.days import Days, days_of, read_days

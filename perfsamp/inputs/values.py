@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from perfsamp.arrays import Floats
+from perfsamp.core.arrays import Floats
 from perfsamp.errors import InputError
 from perfsamp.inputs.arrow import Cells, among, distinct, matches, may_hold, select, to_numpy
 from perfsamp.inputs.cells import NO_NUMBER, SPELLINGS, quoted, readings, tidy

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from perfsamp.core.suggestion import suggestion
 from perfsamp.errors import InputError
 from perfsamp.inputs.cells import loosely, quoted, spelled
 from perfsamp.inputs.grid import Gatherer, Grid, refuse_too_large
@@ -18,7 +19,6 @@ from perfsamp.inputs.limits import HEADER_WITHIN, MAX_UNPACKED
 from perfsamp.inputs.ragged import named_width
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.sheet_marks import Line, read_marks, recalculates, unmerged
-from perfsamp.inputs.suggestion import suggestion
 from perfsamp.inputs.text import printable
 
 _LAST_ROW = 2**20  # of any sheet

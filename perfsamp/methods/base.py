@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
-from perfsamp.blocks.chunk import Chunk
-from perfsamp.blocks.engine import Engine, Layout
-from perfsamp.config import Config
 from perfsamp.display.layout import Block, Notify, Table
 from perfsamp.errors import InputError, RunError
+from perfsamp.inputs.config import Config
 from perfsamp.inputs.numbers import Range
+from perfsamp.methods.blocks.chunk import Chunk
+from perfsamp.methods.blocks.engine import Engine, Layout
 from perfsamp.methods.finding import SHORT_FALSE_ALARMS, Finding, refutation
-from perfsamp.model import Model
+from perfsamp.methods.model import Model
 
 Record = dict[str, Any]  # the content of run.json, or a plan's outline of it
 BLOCK = Range(least=1, most=65_536, whole=True)

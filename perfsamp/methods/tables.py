@@ -6,7 +6,7 @@ from typing import Any
 
 from perfsamp.display.layout import Block, Table, number, rough
 from perfsamp.inputs.text import plural
-from perfsamp.methods import method_named
+from perfsamp.methods.registry import method_named
 
 VOUCHERS = {
     "perfsamp": "proven by perfsamp",

@@ -10,9 +10,9 @@ import pytest
 
 import perfsamp
 from perfsamp import InputError, MonotoneChain
-from perfsamp.chains.reasons import why_uncompiled
 from perfsamp.compiling.reach import has_open_power
 from perfsamp.compiling.wholes import Entries
+from perfsamp.methods.chains.reasons import why_uncompiled
 from perfsamp.methods.tables import tuning_table
 from support import cli, config
 

@@ -59,13 +59,13 @@ def test_an_inlined_helper_can_still_reach_python(capsys):
 
 def test_our_helpers_are_compiled_once_and_again_if_they_change(monkeypatch):
     def called(text):
-        function = notebook(f"from perfsamp.factories.huber import mean_flips\n{text}")
+        function = notebook(f"from perfsamp.methods.factories.huber import mean_flips\n{text}")
         return compiler.prepare(function, "", GUARDED)[0].__globals__["helper"]
 
     ours = "helper = mean_flips\nfunction = lambda a: helper(a, 0.1)"
     first = called(ours)
     assert called(f"{ours} + 1") is first
-    monkeypatch.setattr("perfsamp.factories.huber.SMALL", 0.3)
+    monkeypatch.setattr("perfsamp.methods.factories.huber.SMALL", 0.3)
     assert called(ours) is not first
     users = "helper = lambda a: a\nfunction = lambda a: helper(a)"
     assert called(users) is not called(users)

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from perfsamp.chains.reasons import why_stopped, why_uncompiled
 from perfsamp.compiling import stops
 from perfsamp.compiling.compiler import GUARDED, TRUSTED, compile_function
 from perfsamp.compiling.views import pack, record_reader
+from perfsamp.methods.chains.reasons import why_stopped, why_uncompiled
 
 GRID = {
     "i": [0, 1, -1, 2, -7, 25, 2**31, 2**62, -(2**63)],

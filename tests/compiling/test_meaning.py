@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import perfsamp
-from laws import assert_share
-from perfsamp.chains.replay import Replay, nudged
+from distributions import assert_share
+from perfsamp.methods.chains.replay import Replay, nudged
 from support import config, plan
 
 PARAMS = {"case": 0, "sd": 2, "v": [0.8], "w": [0.5, 0.8], "rare": 0.0}

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import stats
 
 import perfsamp
-from perfsamp.analysis.analysis import Analysis
-from perfsamp.analysis.formula_config import formula_changes
-from perfsamp.config import make_config
-from perfsamp.regression.model import Regression
+from perfsamp.inputs.config import make_config
+from perfsamp.models.regression.formula_config import formula_changes
+from perfsamp.models.regression.model import Regression
+from perfsamp.results.answers.analysis import Analysis
 
 FLAT = {"prior": "flat", "scale_priors": {"sigma": "flat"}}
 
@@ -20,7 +20,7 @@ def fit(formula, data, family, draws=4000, **keys):
 
 
 def analysis_of(run):
-    return run._notebook.analysis(run)
+    return run._backend.analysis(run)
 
 
 def with_draws(formula, data, family, values, draws=20_000, **keys):

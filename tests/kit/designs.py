@@ -6,9 +6,9 @@ import pytest
 
 from perfsamp import InputError
 from perfsamp.inputs.section import Section
-from perfsamp.regression.design.data_key import read_design
-from perfsamp.regression.design.new_rows import new_rows
-from perfsamp.regression.design.response import REAL
+from perfsamp.models.regression.design.data_key import read_design
+from perfsamp.models.regression.design.new_rows import new_rows
+from perfsamp.models.regression.design.response import REAL
 
 
 def source(data, name):

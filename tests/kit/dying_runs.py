@@ -13,9 +13,9 @@ import sys
 from pathlib import Path
 
 import perfsamp
-from perfsamp.chains import machine
-from perfsamp.execution import schedule
-from perfsamp.storage import writer
+from perfsamp.methods.chains import machine
+from perfsamp.runs.execution import schedule
+from perfsamp.runs.storage import writer
 
 
 def die_at(point):

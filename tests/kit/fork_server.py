@@ -14,7 +14,7 @@ import sys
 
 import perfsamp
 
-NEEDS = {"dask": ("distributed.cli.dask_worker", "perfsamp.execution.cluster_worker")}
+NEEDS = {"dask": ("distributed.cli.dask_worker", "perfsamp.runs.execution.cluster_worker")}
 
 
 def serve():

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from laws import assert_mean
-from perfsamp.regression.design.stored import GroupTerm
-from perfsamp.regression.families import family_named
-from perfsamp.regression.posterior.scale_priors import ScalePrior
-from perfsamp.regression.posterior.standard_form import standard_rows
-from perfsamp.regression.scales.intercepts.integrals import Integrals
-from perfsamp.regression.scales.intercepts.levels import levels_of
+from distributions import assert_mean
+from perfsamp.models.regression.design.stored import GroupTerm
+from perfsamp.models.regression.families import family_named
+from perfsamp.models.regression.posterior.scale_priors import ScalePrior
+from perfsamp.models.regression.posterior.standard_form import standard_rows
+from perfsamp.models.regression.scales.intercepts.integrals import Integrals
+from perfsamp.models.regression.scales.intercepts.levels import levels_of
 from quadrature import problem, responses
 
 FAMILIES = ("logit", "probit", "poisson")

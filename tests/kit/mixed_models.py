@@ -9,10 +9,10 @@ import math
 import numpy as np
 from scipy import linalg, stats
 
-from perfsamp.regression.design.stored import GroupTerm
-from perfsamp.regression.families.gaussian import FAMILY
-from perfsamp.regression.posterior.problem import Prior, Problem
-from perfsamp.regression.posterior.scale_priors import ScalePrior
+from perfsamp.models.regression.design.stored import GroupTerm
+from perfsamp.models.regression.families.gaussian import FAMILY
+from perfsamp.models.regression.posterior.problem import Prior, Problem
+from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 
 LEVELS = {"g": 7, "h": 4, "k": 5}  # and g:h is nested in each of its two
 

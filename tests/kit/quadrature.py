@@ -9,10 +9,10 @@ import numpy as np
 import yaml
 from scipy import optimize, special, stats
 
-from laws import assert_mean
-from perfsamp.regression.families import family_named
-from perfsamp.regression.posterior.density import Posterior
-from perfsamp.regression.posterior.problem import Prior, Problem
+from distributions import assert_mean
+from perfsamp.models.regression.families import family_named
+from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.problem import Prior, Problem
 
 LOSSES = {name: family_named(name).loss for name in ("logit", "probit", "poisson")}
 

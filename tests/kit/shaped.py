@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import special, stats
 
-from perfsamp.regression.families import family_named
-from perfsamp.regression.posterior.scale_priors import ScalePrior
+from perfsamp.models.regression.families import family_named
+from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 from quadrature import Quadrature, problem
 
 LAWS = {

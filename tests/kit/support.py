@@ -14,9 +14,9 @@ from typing import NamedTuple
 import yaml
 
 from perfsamp.cli import invoke
-from perfsamp.config import load_config, make_config
+from perfsamp.inputs.config import load_config, make_config
 from perfsamp.methods.regeneration.prober import Prober
-from perfsamp.planning.choice import make_plan
+from perfsamp.runs.planning.choice import make_plan
 
 ROOT = Path(__file__).parents[2]
 CONFIGS = ROOT / "configs"

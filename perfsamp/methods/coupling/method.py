@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from perfsamp.config import Config
 from perfsamp.display.layout import Block, Table, count, number
+from perfsamp.inputs.config import Config
 from perfsamp.inputs.text import plural
 from perfsamp.methods.base import Method, Plan, Record, Unavailable
 from perfsamp.methods.coupling import display
-from perfsamp.methods.coupling.offer import Coalescing, Outlook
 from perfsamp.methods.coupling.plan import RANGES, CouplingPlan
+from perfsamp.methods.coupling.protocol import Coalescing, Outlook
 from perfsamp.methods.tables import VOUCHERS, forecast_sentence
 
 

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from perfsamp.arrays import Floats
-from perfsamp.chains.chain import MonotoneChain
-from perfsamp.chains.driving import PADDING, Act, Contradiction
-from perfsamp.chains.file import where
-from perfsamp.chains.forms import Choices
-from perfsamp.chains.machine import Machine
-from perfsamp.chains.monotone_trial import Forms
-from perfsamp.chains.slots import Slots
-from perfsamp.chains.states import BadReturn, writer
 from perfsamp.compiling.views import borrowed
 from perfsamp.compiling.windows import window
+from perfsamp.core.arrays import Floats
+from perfsamp.methods.chains.chain import MonotoneChain
+from perfsamp.methods.chains.driving import PADDING, Act, Contradiction
+from perfsamp.methods.chains.file import where
+from perfsamp.methods.chains.forms import Choices
+from perfsamp.methods.chains.machine import Machine
+from perfsamp.methods.chains.monotone_trial import Forms
+from perfsamp.methods.chains.slots import Slots
+from perfsamp.methods.chains.states import BadReturn, writer
 from perfsamp.methods.coupling.rounds import (
     CHANCE,
     CLOSE,

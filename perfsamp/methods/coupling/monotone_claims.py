@@ -9,7 +9,7 @@ from threading import Event
 
 import numpy as np
 
-from perfsamp.arrays import Floats
+from perfsamp.core.arrays import Floats
 from perfsamp.errors import RunError
 from perfsamp.methods.coupling.monotone import (
     BOTTOM,

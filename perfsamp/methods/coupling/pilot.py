@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perfsamp.arrays import Floats, Ints
-from perfsamp.chains.driving import Driven
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import RunError
+from perfsamp.methods.chains.driving import Driven
 from perfsamp.methods.coupling.rounds import CHANCE, WIDTH
 from perfsamp.methods.coupling.survey import Survey, one_round
 

@@ -6,18 +6,18 @@ from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
-from perfsamp.blocks.engine import Engine
-from perfsamp.chains.driving import Driven
-from perfsamp.chains.engine import ChainEngine
 from perfsamp.display.layout import Notify
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError
 from perfsamp.inputs.numbers import Range
 from perfsamp.inputs.text import plural
 from perfsamp.methods.base import Bounds, Plan, Record
+from perfsamp.methods.blocks.engine import Engine
+from perfsamp.methods.chains.driving import Driven
+from perfsamp.methods.chains.engine import ChainEngine
 from perfsamp.methods.coupling import display
-from perfsamp.methods.coupling.offer import Coalescing, Outlook
 from perfsamp.methods.coupling.pilot import Pilot, run_pilot
+from perfsamp.methods.coupling.protocol import Coalescing, Outlook
 from perfsamp.methods.coupling.rounds import TALLIES, fill
 from perfsamp.methods.finding import Finding
 

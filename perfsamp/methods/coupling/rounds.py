@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from perfsamp.arrays import Floats, Ints
-from perfsamp.blocks.engine import Ledger, enter
-from perfsamp.blocks.meter import DONE, PROPOSALS, STEPS, TAUS, T
-from perfsamp.chains.driving import Act, order
+from perfsamp.core.arrays import Floats, Ints
+from perfsamp.methods.blocks.engine import Ledger, enter
+from perfsamp.methods.blocks.meter import DONE, PROPOSALS, STEPS, TAUS, T
+from perfsamp.methods.chains.driving import Act, order
 
 # Orders. The first three answer with the number of transitions that they simulated.
 OPEN = 0  # Make the bound hold every state.

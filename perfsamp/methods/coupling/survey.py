@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from perfsamp.arrays import Floats, Ints
-from perfsamp.blocks.chunk import Failure
-from perfsamp.blocks.engine import Layout, Ledger, enter, new_ledger
-from perfsamp.blocks.meter import DONE, LIMIT, ORDERS, STEPS, new_meter
-from perfsamp.chains.driving import Act, Driven, order
-from perfsamp.chains.engine import ChainEngine
+from perfsamp.core.arrays import Floats, Ints
+from perfsamp.methods.blocks.chunk import Failure
+from perfsamp.methods.blocks.engine import Layout, Ledger, enter, new_ledger
+from perfsamp.methods.blocks.meter import DONE, LIMIT, ORDERS, STEPS, new_meter
+from perfsamp.methods.chains.driving import Act, Driven, order
+from perfsamp.methods.chains.engine import ChainEngine
 from perfsamp.methods.coupling.rounds import CHANCE, LOOK, MOVE, OPEN, Coupled, simulate
 
 OWN_SEEDS = 2**63  # A run's seed is below this.

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from perfsamp.arrays import Floats
-from perfsamp.chains.chain import Chain
-from perfsamp.chains.driving import PADDING, Act, Contradiction
-from perfsamp.chains.forms import Choices, Form, floats_will_do, narrowest, widened
-from perfsamp.chains.machine import Machine
-from perfsamp.chains.params import as_attributes
-from perfsamp.chains.states import BadReturn, reader, state_writer, writer
 from perfsamp.compiling.views import borrowed
+from perfsamp.core.arrays import Floats
+from perfsamp.methods.chains.chain import Chain
+from perfsamp.methods.chains.driving import PADDING, Act, Contradiction
+from perfsamp.methods.chains.forms import Choices, Form, floats_will_do, narrowest, widened
+from perfsamp.methods.chains.machine import Machine
+from perfsamp.methods.chains.params import as_attributes
+from perfsamp.methods.chains.states import BadReturn, reader, state_writer, writer
 from perfsamp.methods.regeneration.certificate import Certificate
-from perfsamp.methods.regeneration.offer import Regenerating
+from perfsamp.methods.regeneration.protocol import Regenerating
 from perfsamp.methods.regeneration.split_chain import (
     CHANCE,
     DRAW_Q,

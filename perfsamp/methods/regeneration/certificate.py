@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perfsamp.arrays import Reals
+from perfsamp.core.arrays import Reals
 
 # Each constant's key in configs and JSON, and its field.
 FIELDS = {

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from perfsamp.arrays import Floats
-from perfsamp.methods.evidence import SLACK, Bet
+from perfsamp.core.arrays import Floats
 from perfsamp.methods.finding import COARSE, Finding, worst
+from perfsamp.methods.p_values import SLACK, Bet
 from perfsamp.methods.regeneration.certificate import Certificate
 from perfsamp.methods.regeneration.effort import Effort
 from perfsamp.methods.regeneration.explore import explore
-from perfsamp.methods.regeneration.one_law import one_law
+from perfsamp.methods.regeneration.one_distribution import one_law
 from perfsamp.methods.regeneration.prober import STEP, Prober, States
 
 RETESTED = 2

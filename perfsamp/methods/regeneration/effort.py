@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from perfsamp.chains.appetite import entries_read
+from perfsamp.methods.chains.step_cost import entries_read
 from perfsamp.methods.finding import LEVEL, SHORT_FALSE_ALARMS
 from perfsamp.methods.regeneration.prober import BEGIN, WALK, Prober
 

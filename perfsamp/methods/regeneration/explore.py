@@ -6,7 +6,7 @@ the chain's `probes` name. Far ones are reached by stepping, again and again, fr
 
 import numpy as np
 
-from perfsamp.arrays import Floats
+from perfsamp.core.arrays import Floats
 from perfsamp.methods.regeneration.prober import BEGIN, STAY, STEP, WALK, Fault, Prober, States
 
 CLIMBS = 25

@@ -11,10 +11,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from perfsamp.arrays import Reals
-from perfsamp.config import Factory
-from perfsamp.factories.flegal_herbei import curvature
-from perfsamp.factories.huber import mean_flips
+from perfsamp.core.arrays import Reals
+from perfsamp.inputs.config import Factory
+from perfsamp.methods.factories.flegal_herbei import curvature
+from perfsamp.methods.factories.huber import mean_flips
 from perfsamp.methods.regeneration.weights import Weights
 
 _NODES = (np.arange(8) + 0.5) / 8

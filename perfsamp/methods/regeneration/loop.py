@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from perfsamp.arrays import Floats, Ints
-from perfsamp.blocks.engine import Ledger, enter
-from perfsamp.blocks.meter import DONE, LIMIT, PROPOSALS, STEPS, TAUS, Halt, T
-from perfsamp.chains.driving import Act
+from perfsamp.core.arrays import Floats, Ints
+from perfsamp.methods.blocks.engine import Ledger, enter
+from perfsamp.methods.blocks.meter import DONE, LIMIT, PROPOSALS, STEPS, TAUS, Halt, T
+from perfsamp.methods.chains.driving import Act
 from perfsamp.methods.regeneration.excursion import try_excursion
 from perfsamp.methods.regeneration.mixture import try_mixture
 from perfsamp.methods.regeneration.proposal import FACTORIES, Proposal, propose

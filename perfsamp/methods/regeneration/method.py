@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from perfsamp.config import Config
 from perfsamp.display.layout import Block, count
+from perfsamp.inputs.config import Config
 from perfsamp.inputs.text import plural
 from perfsamp.methods.base import Method, Plan, Record, Unavailable
 from perfsamp.methods.regeneration import plots, tables
-from perfsamp.methods.regeneration.offer import NoCertificate, Regenerating
 from perfsamp.methods.regeneration.planner import RANGES, safe_plan
+from perfsamp.methods.regeneration.protocol import NoCertificate, Regenerating
 from perfsamp.methods.tables import describe_plan
 
 

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from perfsamp.blocks.engine import Engine
 from perfsamp.display.layout import Notify
 from perfsamp.errors import InputError
 from perfsamp.methods.base import Bounds, Plan
+from perfsamp.methods.blocks.engine import Engine
 from perfsamp.methods.finding import Finding
 from perfsamp.methods.regeneration import plots, ranges, tables
 from perfsamp.methods.regeneration.forecast import proposals_a_draw
 from perfsamp.methods.regeneration.loop import TALLIES, Setup, sampling_loop
-from perfsamp.methods.regeneration.offer import Regenerating
 from perfsamp.methods.regeneration.proposal import Proposal
+from perfsamp.methods.regeneration.protocol import Regenerating
 from perfsamp.methods.regeneration.tuning import Candidate
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class RegenerationPlan(Plan):
         return copy.copy(self._machine)
 
     def engine(self, notify: Notify, *, compiling: bool = True) -> Engine:
-        from perfsamp.chains.engine import ChainEngine
+        from perfsamp.methods.chains.engine import ChainEngine
 
         machine = self.machine(notify, compiling=compiling)
         if self.model.claimed:

@@ -2,12 +2,12 @@
 
 import math
 
-from perfsamp.config import Config
 from perfsamp.errors import InputError
+from perfsamp.inputs.config import Config
 from perfsamp.inputs.numbers import FRACTION, POSITIVE, ROUNDING, Range
 from perfsamp.methods.base import Unsafe
-from perfsamp.methods.regeneration.offer import NoCertificate, Regenerating
 from perfsamp.methods.regeneration.plan import RegenerationPlan
+from perfsamp.methods.regeneration.protocol import NoCertificate, Regenerating
 from perfsamp.methods.regeneration.tuning import SETTINGS, Candidate, Condition, Declared, tune
 
 KAPPA = Range(above=1, most=1e12)

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from perfsamp.arrays import Floats, Ints
-from perfsamp.blocks.meter import LIMIT, Halt, new_meter
-from perfsamp.blocks.streams import check_stream
-from perfsamp.chains.driving import Act, order
-from perfsamp.chains.states import BadReturn
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import RunError
+from perfsamp.methods.blocks.meter import LIMIT, Halt, new_meter
+from perfsamp.methods.blocks.streams import check_stream
+from perfsamp.methods.chains.driving import Act, order
+from perfsamp.methods.chains.states import BadReturn
 from perfsamp.methods.regeneration.adapter import SplitMachine
 from perfsamp.methods.regeneration.excursion import steps_outside
 from perfsamp.methods.regeneration.mixture import tour_length

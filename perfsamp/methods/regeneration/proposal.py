@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from perfsamp.arrays import Floats
-from perfsamp.blocks.meter import FACTORY_ACCEPTS, FACTORY_CALLS
-from perfsamp.factories import Coin
-from perfsamp.factories.flegal_herbei import flegal_herbei
-from perfsamp.factories.huber import huber
+from perfsamp.core.arrays import Floats
+from perfsamp.methods.blocks.meter import FACTORY_ACCEPTS, FACTORY_CALLS
+from perfsamp.methods.factories import Coin
+from perfsamp.methods.factories.flegal_herbei import flegal_herbei
+from perfsamp.methods.factories.huber import huber
 from perfsamp.methods.regeneration.split_chain import SplitChain, keep_state
 
 

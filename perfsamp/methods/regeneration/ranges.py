@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from perfsamp.arrays import Ints
-from perfsamp.factories.flegal_herbei import minimum
+from perfsamp.core.arrays import Ints
+from perfsamp.methods.factories.flegal_herbei import minimum
 from perfsamp.methods.regeneration.proposal import Proposal, log_envelope, log_multiplier
 
 SINGLES = 20  # the paper's table has n up to 20

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from perfsamp.arrays import Floats
+from perfsamp.core.arrays import Floats
 
 BATCH = 96
 ELITE = 12

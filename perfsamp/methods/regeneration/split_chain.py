@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from perfsamp.arrays import Floats, Ints
-from perfsamp.blocks.meter import SPARE, STEPS, TAUS
-from perfsamp.chains.driving import Act, order
+from perfsamp.core.arrays import Floats, Ints
+from perfsamp.methods.blocks.meter import SPARE, STEPS, TAUS
+from perfsamp.methods.chains.driving import Act, order
 
 # Orders.
 STEP = 0  # Move CURRENT by one ordinary step.

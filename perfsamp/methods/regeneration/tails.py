@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from perfsamp.arrays import Floats
-from perfsamp.methods.evidence import tail_at_most, tail_resolution
+from perfsamp.core.arrays import Floats
 from perfsamp.methods.finding import COARSE, LEVEL, Finding
+from perfsamp.methods.p_values import tail_at_most, tail_resolution
 from perfsamp.methods.regeneration.prober import EXCURSION, TOUR, Prober
 from perfsamp.methods.regeneration.tuning import Candidate
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from perfsamp.arrays import Floats, Reals
-from perfsamp.config import Factory
+from perfsamp.core.arrays import Floats, Reals
+from perfsamp.inputs.config import Factory
 from perfsamp.inputs.numbers import ROUNDING
 from perfsamp.methods.regeneration.certificate import LOWER_BOUNDS, Certificate
 from perfsamp.methods.regeneration.forecast import proposals_a_draw, steps_a_draw
-from perfsamp.methods.regeneration.offer import CONSTANTS, Family, Regenerating
+from perfsamp.methods.regeneration.protocol import CONSTANTS, Family, Regenerating
 from perfsamp.methods.regeneration.search import minimise
 from perfsamp.methods.regeneration.weights import Weights, weigh
 

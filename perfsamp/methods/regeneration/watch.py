@@ -13,8 +13,8 @@ The watch uses no random numbers and changes no draw.
 
 import math
 
-from perfsamp.arrays import Floats
-from perfsamp.chains.driving import Contradiction
+from perfsamp.core.arrays import Floats
+from perfsamp.methods.chains.driving import Contradiction
 from perfsamp.methods.regeneration.certificate import Certificate
 from perfsamp.methods.regeneration.split_chain import READINGS
 

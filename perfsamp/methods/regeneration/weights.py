@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perfsamp.arrays import Reals
-from perfsamp.config import Factory
+from perfsamp.core.arrays import Reals
+from perfsamp.inputs.config import Factory
 from perfsamp.methods.regeneration.certificate import Certificate
 from perfsamp.methods.regeneration.proposal import Proposal
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import signal, stats
 
 import perfsamp
-from laws import assert_independent, assert_law, assert_mean, assert_share
-from perfsamp.blocks.meter import FACTORY_ACCEPTS, PROPOSALS, new_meter
+from distributions import assert_independent, assert_law, assert_mean, assert_share
+from perfsamp.methods.blocks.meter import FACTORY_ACCEPTS, PROPOSALS, new_meter
 from perfsamp.methods.regeneration import loop, proposal
 from support import config, plan
 

@@ -1,0 +1,12 @@
+"""The level of a central interval."""
+
+USUAL_LEVEL = 0.9
+
+
+def ends(level: float) -> tuple[float, float]:
+    """The quantiles that bound it. Rounding makes those of 0.9 just 0.05 and 0.95."""
+    return round((1 - level) / 2, 15), round((1 + level) / 2, 15)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"

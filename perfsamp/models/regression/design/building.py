@@ -1,0 +1,100 @@
+"""A config's formula and data, to a design."""
+
+from pathlib import Path
+
+from perfsamp.inputs.section import Section
+from perfsamp.inputs.table import Table, open_table
+from perfsamp.inputs.text import printable
+from perfsamp.models.regression.design.coding import Coding, leaves
+from perfsamp.models.regression.design.complete_rows import Frame
+from perfsamp.models.regression.design.expression import BadFormula, labels, listed
+from perfsamp.models.regression.design.formula import Formula
+from perfsamp.models.regression.design.groups import group_notes
+from perfsamp.models.regression.design.left_side import TOTALS, LeftSide
+from perfsamp.models.regression.design.reader import Reader
+from perfsamp.models.regression.design.response import ResponseType
+from perfsamp.models.regression.design.right_side import RightSide, matrix
+from perfsamp.models.regression.design.stored import Design, is_bare
+from perfsamp.models.regression.design.variables import StatefulTransform
+
+
+def build_design(
+    chain: Section, data: Section, folder: Path, reading: ResponseType | None
+) -> Design:
+    try:
+        formula = Formula(chain.text("formula"))
+        totals = [data.text(key) for key in TOTALS if key in data]
+        table = open_table(data, folder, [*formula.columns, *totals])
+        return _design(formula, table, {table.find(name) for name in totals}, data, reading)
+    except BadFormula as bad:
+        raise chain.error("formula", printable(str(bad))) from None
+    except RecursionError:
+        raise chain.error("formula", "is nested too deeply. Simplify it.") from None
+
+
+def _design(
+    formula: Formula, table: Table, totals: set[str], data: Section, reading: ResponseType | None
+) -> Design:
+    expanded = formula.expand(table.find, [name for name in table.names if name not in totals])
+    reader = Reader(table, data)
+    left, right = LeftSide(expanded.response, reader, data, reading), RightSide(expanded, reader)
+    left.refuse_on_right(right.used)
+    for variable in right.used:
+        reader.read(variable.expression)
+
+    frame = Frame(table, reader.raw)
+    frame.refuse_empty()
+    left.drop_rows_of_no_trials(frame)
+    settler = StatefulTransform(frame, reader.factors)
+    reading, (y, event, categories) = left.read(settler)
+    right.settle(settler, has_cuts=reading.has_cuts)
+    offsets = [settler.expression(own.expression, own.name) for own in expanded.offsets]
+    offset, se = left.offset(frame, offsets), left.se(frame)
+    groups, groupings = right.groups()
+    x = matrix(frame, right.names, right.products)
+
+    keys = reader.cell_keys()
+    coding = Coding(right.products, groupings, offset, left.trials, se, {}, reader.days, keys)
+    grouping = (labels(name) for own in groupings for name in own.columns)
+    read = leaves([*coding.predictors(), offset, *grouping])
+    coding.levels.update(right.levels([leaf.text for leaf in read if leaf.operation == "labels"]))
+    in_x = {product[0] for product in right.products if is_bare(product)}
+
+    notes = [*frame.account(), *table.notices, f"Modelling {event}."]
+    if expanded.offsets:
+        notes.append(f"The linear predictor has {listed(own.name for own in expanded.offsets)}.")
+    if expanded.dot is not None:
+        notes.append(f"The . in the formula stands for {listed(expanded.dot, 30) or 'no column'}.")
+    if idle := [name for name in reader.orders if name not in reader.factors]:
+        notes.append(f"The model has no factor {listed(idle)}, so its `levels` are not used.")
+    notes += [*right.notes(), *group_notes(groups)]
+    places, total = table.places()
+    about = {
+        "formula": formula.text,
+        "response": printable(formula.response_name),
+        "reading": reading.name,
+        "intercept": right.intercept,
+        "event": printable(event),
+        "rows": total,
+        "rows_used": len(frame),
+        "rows_dropped": len(table) - len(frame),
+        "header_line": table.header_line,
+        "levels": {factor.name: factor.labels for factor in right.factors},
+        "not_ratios": [name for t in right.fixed if t.are_levels for name, _ in t.columns()],
+        "tied": right.tied(),
+        "notes": [printable(note) for note in notes],
+    }
+    return Design(
+        names=right.names,
+        x=x,
+        y=y,
+        trials=left.trials and frame.values(left.trials, "the trials"),
+        offset=offset and frame.refuse_extreme("the offset", frame.values(offset, "the offset")),
+        about=about,
+        se=se and frame.values(se, "se"),
+        groups=groups,
+        categories=tuple(map(printable, categories)),
+        coding=coding,
+        places=places[frame.places],
+        columns={leaf: frame.raw[leaf] for leaf in read if leaf not in in_x},
+    )

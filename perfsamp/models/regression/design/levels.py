@@ -1,0 +1,153 @@
+"""A column as a factor: which of its cells are one level, and the order of the levels."""
+
+import contextlib
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from perfsamp.core.arrays import Floats, Ints
+from perfsamp.errors import InputError
+from perfsamp.inputs.cells import quoted, readings, tidy
+from perfsamp.inputs.labels import Labels
+from perfsamp.inputs.numbers import ANY
+from perfsamp.inputs.table import Table
+
+_WHOLE = re.compile(r"(?:\+|(-))?([0-9]+)(?:[.,]0{0,2})?")
+_EXACT = 2**53  # Past it, two whole numbers can be one float.
+
+
+class Factor(NamedTuple):
+    codes: Ints  # -1 where missing
+    levels: tuple[str, ...]  # as coefficients name them
+    spellings: tuple[str, ...]  # as the data have them, such as 007 for the level 7
+
+    def only(self, order: Sequence[int]) -> "Factor":
+        """With the levels of these codes, in this order."""
+        places = np.full(len(self.levels) + 1, -1)
+        places[list(order)] = np.arange(len(order))
+        levels, spellings = (tuple(own[code] for code in order) for own in self[1:])
+        return Factor(places[self.codes], levels, spellings)
+
+    def sizes(self) -> Ints:
+        return np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
+
+
+def spelled(number: float) -> str:
+    return repr(float(number) + 0.0).removesuffix(".0")
+
+
+def number_factor(values: Floats) -> Factor:
+    numbers, codes = np.unique(values, return_inverse=True)
+    levels = tuple(map(spelled, numbers.tolist()))
+    return Factor(codes, levels, levels)
+
+
+def content(table: Table, name: str) -> Floats | Labels:
+    """Of a column that is meant as a factor."""
+    before = len(table.notices)
+    try:
+        return table.column(name)
+    except InputError:
+        return table.labels(name)  # Such as 1, 2 and 3+.
+    finally:
+        table.notices[before:] = [said for said in table.notices[before:] if "write C(" not in said]
+
+
+def written(table: Table, name: str, values: Floats | Labels) -> Labels:
+    """Each spelling apart, in the rows where `values` has one."""
+    before = len(table.notices)
+    codes, spellings = table.written(name)
+    del table.notices[before:]
+    gaps = values.codes < 0 if isinstance(values, Labels) else np.isnan(values)
+    codes = np.where(gaps, -1, codes)
+    if isinstance(values, Labels):
+        return Labels(codes, spellings)
+    numbers = _numbers(Labels(codes, spellings), values)
+    own = zip(spellings, numbers, strict=True)  # With a decimal comma, 1.000 is not 1.
+    return Labels(codes, tuple(spelled(n) if _is_misread(s, n) else s for s, n in own))
+
+
+def _numbers(cells: Labels, values: Floats) -> list[float]:
+    """Of each spelling; NaN if it is missing."""
+    numbers = np.full(len(cells.levels) + 1, np.nan)
+    numbers[cells.codes] = values
+    return list(numbers[:-1].tolist())
+
+
+def _is_misread(spelling: str, number: float) -> bool:
+    return spelling[-4:-3] in (".", ",") and _value(spelling) not in (number, None)
+
+
+def sorted_labels(values: Labels) -> Factor:
+    """By Unicode, but a categorical of numbers has their order."""
+    levels = values.levels
+    order = sorted(range(len(levels)), key=levels.__getitem__)
+    with contextlib.suppress(ValueError):
+        order = sorted(order, key=lambda code: ANY.read(levels[code]))
+    return Factor(values.codes, levels, levels).only(order)
+
+
+def sorted_numbers(table: Table, name: str, values: Floats) -> Factor:
+    """By value. Whole numbers with other digits differ, as 1 and 01 or two long ids do."""
+    codes, spellings = cells = written(table, name, values)
+    places = np.full(len(spellings) + 1, -1)
+    found: dict[tuple[float, str], int] = {}  # the first spelling of each level
+    merged = None
+    for code, value in enumerate(_numbers(cells, values)):
+        if value != value:
+            continue
+        digits = _digits(spellings[code], value)
+        places[code] = first = found.setdefault((value, digits), code)
+        if first != code and not (digits and _WHOLE.fullmatch(spellings[code])):
+            merged = merged or (spellings[first], spellings[code])
+    if merged:
+        table.notice(
+            f"{quoted(merged[0])} and {quoted(merged[1])} under {quoted(name)} are "
+            "one number, and so one level. To keep them apart, list both in chain.data.levels"
+        )
+    keys = sorted(found, key=lambda key: (key[0], key[1].lstrip("-0"), key[1]))
+    apart = len({value for value, _ in keys}) < len(keys)
+    names = tuple(digits if apart and digits else spelled(value) for value, digits in keys)
+    factor = Factor(places[codes], spellings, spellings).only([found[key] for key in keys])
+    return factor._replace(levels=names)
+
+
+def _digits(spelling: str, value: float) -> str:
+    """Of a whole number, with its leading zeros."""
+    if not value.is_integer():
+        return ""
+    whole = _WHOLE.fullmatch(spelling)
+    return "-" * (value < 0) + whole[2] if whole else str(int(value))
+
+
+def match(spellings: Iterable[str], known: Sequence[str]) -> list[int]:
+    """The place of each label among `known`, or -1. A looser likeness counts if it is to one."""
+    spellings, places = list(spellings), {label: place for place, label in enumerate(known)}
+    found = [places.get(label, -1) for label in spellings]
+    for likeness in (_plainly, _value):
+        if -1 not in found:
+            break
+        keys = [likeness(label) for label in known]
+        times = Counter(keys)
+        taken = set(found) if likeness is _value else ()  # Beside a 1, 01 is another label.
+        alike = {key: at for at, key in enumerate(keys) if times[key] == 1}
+        alike.pop(None, None)
+        for at in (at for at, place in enumerate(found) if place < 0):
+            place = alike.get(likeness(spellings[at]), -1)
+            found[at] = -1 if place in taken and _WHOLE.fullmatch(spellings[at]) else place
+    return found
+
+
+def _plainly(label: str) -> str | float | None:
+    if whole := _WHOLE.fullmatch(label):
+        return (whole[1] or "") + whole[2]
+    return label.lower() if label.lower() in ("true", "false") else " ".join(tidy(label).split())
+
+
+def _value(label: str) -> str | float | None:
+    fits = readings(label)
+    value = fits.get(".", fits.get(","))
+    return None if value is None or abs(value) >= _EXACT else value

@@ -1,0 +1,142 @@
+"""l = −log Φ(η).
+
+η²/2 − l generates the cumulants κ of X ~ N(η, 1) given X > 0. So l″ = 1 − κ₂, which falls (Sampford
+1953), l⁗ = −κ₄ and l⁽⁶⁾ = −κ₆. X's absolute central moments are at most a standard normal's (Hargé
+2004), so |κ₆| = |μ₆ − 15μ₄μ₂ − 10μ₃² + 30μ₂³| < 116. Hence l⁗ lies within 116·h²/8 of its chords on
+a grid of spacing h. Below −16, |κ₄| ≤ 6κ₂² < 1e-4, as a log-concave law has kurtosis at most 9.
+Above 16, l⁗ is about η³·φ(η), and under 1e-50.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from perfsamp.core.arrays import Floats, Reals
+from perfsamp.models.regression.families.binary import Binary, BinaryLevels
+from perfsamp.models.regression.posterior.loss import BinaryLoss
+from perfsamp.models.regression.scales.intercepts.levels import Strip
+
+END, SPACING = 16, 1 / 256  # of the grid
+BETWEEN = 116 * SPACING**2 / 8  # which also covers all beyond its ends
+ROOT = math.sqrt(2 * math.pi)
+
+
+class ProbitLoss(BinaryLoss):
+    nanoseconds = 9.0
+    further = " The coupling method reaches further, and auto takes it where it can."
+
+    def value(self, eta: Floats) -> Floats:
+        loss: Floats = special.log_ndtr(eta)
+        return np.negative(loss, out=loss)
+
+    def derivatives(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        hazard = np.sqrt(2 / np.pi) / special.erfcx(-eta / np.sqrt(2))
+        curvature = hazard * (hazard + eta)
+        third = hazard - curvature * (2 * hazard + eta)
+        if (far := eta < -30).any():  # There those cancel, and these series are good to 1e-10.
+            s = eta[far] ** -2.0
+            curvature[far] = np.polyval([518, -50, 6, -1, 1], s)
+            third[far] = np.polyval([-4144, 300, -24, 2, 0], s) / eta[far]
+        return -hazard, curvature, third
+
+    def flat_side(self, eta: Floats) -> Reals:
+        return 1.0
+
+    @cached_property
+    def _on_grid(self) -> Floats:
+        """l and its first four derivatives, as rows."""
+        eta = np.arange(-END, END + SPACING, SPACING)
+        slope, curvature, third = self.derivatives(eta)
+        fourth = third * (2 * slope - eta) - 2 * curvature * (1 - curvature)
+        return np.array([self.value(eta), slope, curvature, third, fourth])
+
+    @cached_property
+    def _records(self) -> list[tuple[Floats, Floats]]:
+        """For −l⁗ and for l⁗: the greatest up to each point of the grid, and from it on."""
+        record, fourth = np.maximum.accumulate, self._on_grid[4]
+        sides = np.maximum(-fourth, 0) + BETWEEN, np.maximum(fourth, 0) + BETWEEN
+        return [(record(side), record(side[::-1])[::-1]) for side in sides]
+
+    def fourth(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        first, last = (
+            outward((np.clip(end, -END, END) + END) / SPACING).astype(np.intp)
+            for outward, end in ((np.floor, low), (np.ceil, high))
+        )
+        below, above = (np.minimum(up_to[last], on[first]) for up_to, on in self._records)
+        return -below, above
+
+    @cached_property
+    def _taylor(self) -> Floats:
+        powers = np.arange(5)
+        taylor: Floats = self._on_grid * (SPACING**powers / special.factorial(powers))[:, None]
+        return taylor
+
+    def quick_change(self, eta: Floats, loss: Floats, step: Floats) -> Floats:
+        """By the quartic at the nearest point of the grid, whose remainder is under 1e-16."""
+        step += eta
+        if not step.max() < 1e9:
+            return self.value(step) - loss
+        rest = step / SPACING
+        rest -= (nearest := np.rint(rest))
+        places = nearest.astype(np.intp)
+        places += int(END / SPACING)
+        moved: Floats = self._taylor[4].take(places, mode="clip")
+        for coefficients in self._taylor[3::-1]:
+            moved *= rest
+            moved += coefficients.take(places, mode="clip", out=nearest)
+        if not step.min() >= -END:
+            moved[step < -END] = self.value(step[step < -END])
+        moved -= loss
+        return moved
+
+
+def _level(
+    b: float, table: Floats, start: int, stop: int, slopes: bool
+) -> tuple[float, float, float]:
+    loss = slope = curvature = 0.0
+    product = 1.0
+    for row in range(start, stop):
+        eta = table[2, row] + b
+        t, sign = abs(eta), -1.0 if eta < 0 else 1.0
+        likely, unlikely = table[int(eta < 0), row], table[int(eta >= 0), row]
+        if t > 20:  # Mills's ratio, by its continued fraction
+            excess = 1 / (t + 2 / (t + 3 / (t + 4 / (t + 5 / (t + 6 / (t + 7 / t))))))
+            loss += unlikely * (t * t / 2 + math.log(ROOT * (t + excess)))
+            slope += sign * unlikely * (t + excess)
+            curvature += unlikely * (t + excess) * excess
+            continue
+        tail = math.erfc(t / math.sqrt(2)) / 2
+        if likely + unlikely == 1 and likely * unlikely == 0:
+            product *= 1 - tail if likely else tail
+        else:
+            loss -= likely * math.log1p(-tail) + unlikely * math.log(tail)
+        if product < 1e-200:
+            product, loss = 1.0, loss - math.log(product)
+        if slopes:
+            height = math.exp(-t * t / 2) / ROOT
+            near, far = height / (1 - tail), height / tail
+            slope += sign * (unlikely * far - likely * near)
+            curvature += unlikely * far * (far - t) + likely * near * (near + t)
+    return loss - math.log(product), slope, curvature
+
+
+class ProbitLevels(BinaryLevels):
+    loss, strip, function = ProbitLoss(), Strip(1.0, math.inf, False), staticmethod(_level)
+    nanoseconds = 15.0
+
+
+class Probit(Binary):
+    name, link, latent_normal = "probit", ProbitLevels(), True
+
+    def mean(self, eta: Floats, own: Floats) -> Floats:
+        chance: Floats = special.ndtr(eta)
+        return chance
+
+    def slope(self, eta: Floats, own: Floats) -> Floats:
+        slope: Floats = np.exp(-np.square(eta) / 2) / np.sqrt(2 * np.pi)
+        return slope
+
+
+FAMILY = Probit()

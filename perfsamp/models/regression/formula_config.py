@@ -1,0 +1,43 @@
+"""The config of `fit`, from a formula and the data."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from perfsamp.display.layout import Notify
+from perfsamp.inputs.config import make_config
+from perfsamp.models.regression.design.data_key import read_design
+from perfsamp.models.regression.design.response import BINARY
+from perfsamp.models.regression.families import NAMES
+
+CHAIN_KEYS = ("family", "prior", "scale_priors")
+
+
+def formula_changes(
+    source: str,
+    formula: Any,
+    data: Mapping[str, Any],
+    keys: Mapping[str, Any],
+    changes: Iterable[tuple[str, Any]],
+    notify: Notify,
+) -> list[tuple[str, Any]]:
+    """The dotted keys that make it, from an empty one.
+
+    `keys` are of `chain` or of `chain.data`, and None where they are not given.
+    """
+    chain = {"model": "regression", "formula": formula, "data": {"typed": True, **data}}
+    given = [
+        (f"chain.{key}" if key in CHAIN_KEYS else f"chain.data.{key}", value)
+        for key, value in keys.items()
+        if value is not None
+    ]
+    given = [("chain", chain), *given, *changes]
+    if "family" in (config := make_config({}, source, Path(), given)).chain:
+        return given
+    design = read_design(config.chain, config.folder, None)
+    binary = design.reading == BINARY.name
+    family = "logit" if binary else "gaussian"
+    why = "successes and failures" if binary else "numbers with more than two values"
+    others = ", ".join(name for name in NAMES if name != family)
+    notify(f"No family was given, so it is {family}, for {why}. The others are {others}.")
+    return [*given, ("chain.family", family), ("chain.data", {"design": design})]

@@ -1,0 +1,168 @@
+"""A regression's posterior, in coordinates v that put its mode at 0 and its Hessian there at I.
+
+With U minus the log of likelihood × prior,
+
+    U(v) − U(0) = gradient·v + Σ weight·D(x·v) + v′·precision·v/2,
+
+where `likelihood` has the rows and their D. The gradient is tiny, but is not taken to be 0.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perfsamp.core.arrays import Floats
+from perfsamp.core.blas import steady
+from perfsamp.display.stages import stage
+from perfsamp.errors import InputError
+from perfsamp.models.regression.posterior import improper
+from perfsamp.models.regression.posterior.likelihood import ROUNDING, Likelihood
+from perfsamp.models.regression.posterior.loss import Loss
+from perfsamp.models.regression.posterior.mode import CLOSE, Point, descend, first_guess, lowest
+from perfsamp.models.regression.posterior.problem import Problem
+from perfsamp.models.regression.posterior.standard_form import Rows, standard_rows
+from perfsamp.models.regression.posterior.tall import lengths, slabs
+
+COLLINEAR = "The columns {} are collinear, so the data cannot tell their coefficients apart."
+EMPTY = "The column {} never varies from 0, so the data say nothing of its coefficient."
+SEPARATED = "The {} are separated by {}: the fit only improves as coefficients grow."
+MOST_BLUR = 0.01  # in standard deviations
+EPSILON = 2.0**-53
+
+
+class Posterior:
+    """Raises InputError if there is no posterior."""
+
+    def __init__(self, problem: Problem, rows: Loss | Rows, start: Floats | None = None) -> None:
+        """Of the problem under a loss, or of rows that were made from it.
+
+        `start` is a z near the mode. Whoever gives one has looked for collinearity and separation.
+        """
+        self.names, self.intercept, self.source = problem.names, problem.intercept, problem.source
+        self.proper_prior = problem.prior is not None
+        self.observations = len(problem.y) if problem.trials is None else problem.trials.sum()
+        self.size, self.notes = len(problem.names), tuple[str, ...]()
+        if start is None:
+            stage("Finding the mode")
+        with steady():
+            if isinstance(rows, Loss):
+                rows = standard_rows(problem, rows)
+            else:
+                rows = replace(rows, x=rows.x.copy())
+            self.loss = rows.loss
+            try:
+                mode = self._find_mode(rows) if start is None else self._descend(rows, start)
+                self._move_to(rows, mode)
+            except np.linalg.LinAlgError:
+                raise self.beyond_floats() from None
+
+    def rise(self, points: Floats) -> Floats:
+        """U(v) − U(0) for each row of `points`, by a full pass over the data."""
+        prior = np.square(points @ self.prior_root.T).sum(axis=1) / 2
+        rise: Floats = points @ self.gradient + self.likelihood.excess(points) + prior
+        return rise
+
+    def coefficients(self, points: Floats) -> Floats:
+        """Each row of `points` as β, in the data's own units."""
+        return self.mode + points @ self.to_own.T
+
+    def beyond_floats(self) -> InputError:
+        return InputError(
+            f"{self.source}: this posterior is beyond the precision of floating point. Look for "
+            "extreme values in the data, and give chain.prior a mean and sd on the data's scale."
+        )
+
+    def _find_mode(self, rows: Rows) -> Point:
+        if not len(rows.x):
+            raise InputError(f"{self.source}: every row has 0 trials, so there are no data.")
+        if not (np.isfinite(rows.to_own).all() and np.isfinite(rows.prior_root).all()):
+            raise self.beyond_floats()
+        collinear = self._check_columns(rows)
+        start = first_guess(rows)
+        if mode := (self._descend(rows, start) if self.proper_prior else None):
+            start = mode.z
+        if not collinear and (nearer := improper.overlap(rows, start)) is not None:
+            return mode or self._descend(rows, nearer)
+        return self._descend(rows, self._check_separation(rows, start))
+
+    def _descend(self, rows: Rows, start: Floats) -> Point:
+        point = None
+        for point in descend(rows, start):
+            if point.distance < CLOSE * (1 + 1e-9 * np.sqrt(rows.count.sum())):
+                break
+        if point is None or not point.distance < 0.1:
+            raise self.beyond_floats()
+        return point
+
+    def _check_columns(self, rows: Rows) -> bool:
+        still = improper.collinear_directions(rows)
+        if len(still):
+            names = improper.columns_of(still, rows, self.names)
+            self._report((EMPTY if names in self.names else COLLINEAR).format(names))
+            # The prior must outweigh what rounding leaves of the columns in those directions.
+            if np.linalg.svd(rows.prior_root @ still.T, compute_uv=False)[-1] < 1e-13:
+                raise self.beyond_floats()
+        return bool(len(still))
+
+    def _check_separation(self, rows: Rows, start: Floats) -> Floats:
+        """Also a z to go on from. One extreme row can hold Newton's method far from the mode."""
+        stage("Looking for separation")
+        if (direction := improper.separating_direction(rows)) is None:
+            return start
+        if (other := improper.overlap_of_the_rest(rows, direction)) is not None:
+            return lowest(rows, start, other)
+        names = improper.columns_of(direction, rows, self.names, aside=self.intercept)
+        self._report(SEPARATED.format(rows.loss.separable, names))
+        return start
+
+    def _report(self, finding: str) -> None:
+        if not self.proper_prior:
+            raise InputError(
+                f"{self.source}: chain.prior is flat, and there is no posterior. {finding} Take a "
+                "term out of chain.formula, or use a proper prior: leave chain.prior out for the "
+                "default."
+            )
+        self.notes += (f"{finding} In that direction the posterior rests on the prior.",)
+
+    def _move_to(self, rows: Rows, mode: Point) -> None:
+        """z = mode + R⁻¹v. The rows' own matrix is overwritten."""
+        self.centre, self.root = mode.z, mode.root
+        inverse, x = np.asarray(np.linalg.inv(mode.root), float), rows.x
+        blur, log_error = _blur(rows, mode, inverse)
+        if not blur < MOST_BLUR:
+            raise self.beyond_floats()
+        for slab in slabs(x):
+            x[slab] = x[slab] @ inverse
+        self.likelihood = likelihood = Likelihood(rows.loss, x, mode.eta, rows.weight)
+        self.prior_root: Floats = rows.prior_root @ inverse
+        self.precision: Floats = self.prior_root.T @ self.prior_root
+        self.prior_misfit = misfit = rows.prior_root @ mode.z - rows.prior_shift
+        residual = rows.weight * likelihood.slope - rows.count
+        self.gradient: Floats = residual @ x + misfit @ self.prior_root
+        self.mode: Floats = rows.to_own @ mode.z
+        self.to_own: Floats = rows.to_own @ inverse
+        height = rows.count @ mode.eta - rows.weight @ likelihood.value - misfit @ misfit / 2
+        volume = np.log(np.abs(rows.to_own.diagonal() * inverse.diagonal())).sum()
+        # The evidence is exp(log_scale)·∫ exp(−rise(v)) dv.
+        self.log_scale = float(rows.constant + height + volume)
+        factorials = 2e-14 * float(rows.count.sum() + rows.weight.sum())
+        self.log_scale_error = factorials + log_error
+        # A bound on the rounding in `rise`. Far out, where it grows, the bounds leave a share.
+        moved = 100 * np.abs(likelihood.slope) * lengths(x, np.eye(self.size))
+        self.rounding = 1e-9 + ROUNDING * float(rows.weight @ (likelihood.magnitude + moved + 0.1))
+        if not (self.rounding < 0.1 and np.isfinite(self.log_scale)):
+            raise self.beyond_floats()
+
+
+def _blur(rows: Rows, mode: Point, inverse: Floats) -> tuple[float, float]:
+    """About how far rounding in x·inverse and x·z moves the posterior in v, and its log evidence.
+
+    Nearly collinear columns cancel in both products, and large counts magnify what is left.
+    """
+    slope, curvature, _ = rows.loss.derivatives(mode.eta)
+    residuals, curvature = rows.weight * slope - rows.count, rows.weight * curvature
+    pulls = np.sqrt(np.einsum("i,ij,ij->j", residuals**2 + curvature, rows.x, rows.x))
+    terms = np.concatenate([np.abs(rows.x[slab]) @ np.abs(mode.z) for slab in slabs(rows.x)])
+    errors = EPSILON * (terms + np.abs(rows.offset))  # in each η
+    blur = EPSILON * np.linalg.norm(pulls[:, None] * inverse) + np.sqrt(curvature @ errors**2)
+    return float(blur), float(blur + np.linalg.norm(residuals * errors))

@@ -1,0 +1,117 @@
+"""Directions in which the likelihood never falls: collinear columns, and separated responses.
+
+Under a flat prior either leaves no posterior. These tests only name the cause. What proves a
+posterior proper is the tail of its envelope.
+"""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perfsamp.core.arrays import Floats
+from perfsamp.models.regression.posterior.mode import descend, first_guess
+from perfsamp.models.regression.posterior.standard_form import Rows
+from perfsamp.models.regression.posterior.tall import gram_root
+
+DIGITS = 1e-13  # Columns are collinear if they agree to this share of their entries' sizes.
+TOLERANCE = 1e-9  # of the linear program
+PATIENCE = 10  # Newton steps before it is called
+MOST_NAMED = 12
+
+
+def collinear_directions(rows: Rows) -> Floats:
+    """As rows: the directions that move no η."""
+    root = gram_root(rows.x, np.ones(len(rows.x)), rows.prior_root[:0])
+    spread = np.maximum(np.linalg.norm(root, axis=0), np.sqrt(len(rows.x)))
+    _, values, directions = np.linalg.svd(root / (spread * rows.sizes))
+    still: Floats = directions[values < DIGITS] / (spread * rows.sizes)
+    return still
+
+
+def overlap(rows: Rows, z: Floats) -> Floats | None:
+    """A point near the likelihood's maximum, if some Newton steps from z show that it has one.
+
+    A step that moves each η by t solves Σ (weight·(l′ + l″t) − count)·x = 0. Where t is short, no
+    l′ + l″t has left the sign of l′, so by Stiemke's lemma no direction separates the responses.
+    """
+    flat = replace(rows, prior_root=rows.prior_root[:0], prior_shift=rows.prior_shift[:0])
+    for point in islice(descend(flat, z), PATIENCE):
+        if point.short:
+            return point.z
+        if point.distance < 1e-5:  # Soon the rows that still move would be lost in rounding.
+            break
+    return None
+
+
+def separating_direction(rows: Rows) -> Floats | None:
+    """One that fits some rows ever better and none worse, on few columns."""
+    if (direction := _shortest(rows, np.zeros(rows.x.shape[1], bool))) is None:
+        return None
+    slight = np.abs(direction) < 0.02 * np.abs(direction).max()
+    slight[0] = False
+    plainer = None
+    if direction[slight].any() and np.count_nonzero(~slight) <= 2 * MOST_NAMED:
+        plainer = _shortest(rows, slight)
+    return direction if plainer is None else plainer
+
+
+def overlap_of_the_rest(rows: Rows, direction: Floats) -> Floats | None:
+    """As `overlap`, for the rows that a direction seems not to move. If they overlap, all do.
+
+    Beside one extreme value, the harm to all other rows is under the linear program's tolerance.
+    """
+    moves = np.abs(rows.x @ direction)
+    rest = rows.subset(np.flatnonzero(moves < 1e-6 * moves.max()))
+    if not len(rest.x) or len(collinear_directions(rest)):
+        return None
+    return overlap(rest, first_guess(rest))
+
+
+def _shortest(rows: Rows, unused: NDArray[np.bool_]) -> Floats | None:
+    """By a linear program, which holds a few rows, and those that an earlier answer got wrong."""
+    from scipy.optimize import linprog
+
+    x, sign, pinned = rows.x, rows.loss.falling, rows.count > 0
+    gain = sign * (~pinned).astype(float) @ x
+    if not gain.any():
+        return None
+    few = 4 * len(gain) + 20
+    held = np.arange(len(x)) % -(-len(x) // few) == 0
+    bounds = [(0, 0 if fixed else None) for fixed in unused] * 2
+    options = {"primal_feasibility_tolerance": TOLERANCE / 10, "presolve": False}
+    while True:
+        free, still = (
+            np.vstack([gain / np.abs(gain).max(), sign * x[held & ~pinned]]),
+            x[held & pinned],
+        )
+        limits = np.hstack([-free, free]), np.append(-1.0, np.zeros(len(free) - 1))
+        zeros = np.hstack([-still, still]), np.zeros(len(still))
+        answer = linprog(np.ones(len(bounds)), *limits, *zeros, bounds=bounds, options=options)
+        if answer.status != 0:
+            return None
+        direction: Floats = np.subtract(*answer.x.reshape(2, -1))
+        gains = sign * (x @ direction)
+        harm = np.where(pinned, np.abs(gains), -gains)
+        worst = np.argsort(-harm)[:few]
+        noise = TOLERANCE * np.abs(direction).sum()
+        if not len(worst := worst[harm[worst] > noise]):
+            return direction if gains.max() > 30 * noise else None
+        if held[worst].all():
+            return None
+        held[worst] = True
+
+
+def columns_of(directions: Floats, rows: Rows, names: tuple[str, ...], aside: int = 0) -> str:
+    """The names of the coefficients that change along any of these directions.
+
+    The first `aside` are named only if no other is.
+    """
+    directions = np.atleast_2d(directions)
+    own = np.abs(directions @ rows.to_own.T) / rows.to_own.diagonal()
+    noise = 1e-6 * np.abs(directions).max(axis=1, keepdims=True)
+    places = np.flatnonzero((own > noise).any(axis=0))
+    found = [names[place] for place in places if place >= aside or len(places) == 1]
+    more = len(found) - MOST_NAMED
+    return ", ".join(found[:MOST_NAMED]) + f" and {more} more" * (more > 0)

@@ -1,0 +1,68 @@
+"""Rows of the likelihood, seen from the mode, and the pass over them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from perfsamp.core.arrays import Floats, Ints
+from perfsamp.models.regression.posterior.loss import Loss
+
+TILE = 1 << 14  # values of the loss at a time, which stay in a core's cache
+SHORTEST = 1e-3  # A secant's reach is raised to this, which is safe, so that less cancels.
+ROUNDING = 1e-14  # A generous bound on the relative error of a loss, or of a sum of them.
+
+
+class Likelihood:
+    """At the point v, a row has η + x·v. With t = x·v, D(t) = l(η + t) − l(η) − t·l′(η) ≥ 0."""
+
+    def __init__(self, loss: Loss, x: Floats, eta: Floats, weight: Floats) -> None:
+        self.loss, self.x, self.eta, self.weight = loss, x, eta, weight
+        self.value = loss.value(eta)
+        self.slope, self.curvature, self.third = loss.derivatives(eta)
+        self.pull: Floats = (weight * self.slope) @ x
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def subset(self, rows: Ints) -> "Likelihood":
+        return Likelihood(self.loss.of(rows), self.x[rows], self.eta[rows], self.weight[rows])
+
+    @cached_property
+    def magnitude(self) -> Floats:
+        size: Floats = self.loss.magnitude(self.eta, self.value, self.slope)
+        return size
+
+    @property
+    def nanoseconds(self) -> float:
+        """Roughly, for a pass at one point."""
+        return len(self) * (self.loss.nanoseconds + 0.5 + 0.04 * len(self.pull))
+
+    def excess(self, points: Floats) -> Floats:
+        """Σ weight·D for each row of `points`. It is infinite where a loss overflows."""
+        total = -(points @ self.pull)
+        height = max(min(len(self), max(TILE // max(len(points), 1), 512)), 1)
+        width = TILE // height
+        for start in range(0, len(self), height):
+            rows = slice(start, start + height)
+            x, eta, value = self.x[rows], self.eta[rows], self.value[rows]
+            loss, weight = self.loss.of(rows), self.weight[rows]
+            for first in range(0, len(points), width):
+                some = slice(first, first + width)
+                total[some] += loss.quick_change(eta, value, points[some] @ x.T) @ weight
+        return total
+
+    def least_curvature(self, reach: Floats) -> Floats:
+        """For each row, a lower bound on weight·2D(t)/t² over |t| ≤ reach.
+
+        2D(t)/t² is a weighted mean of l″ between η and η + t. So it is least at the far end of
+        the loss's flat side.
+        """
+        least = np.empty(len(self))
+        for start in range(0, len(self), TILE):
+            rows = slice(start, start + TILE)
+            loss, eta, slope = self.loss.of(rows), self.eta[rows], self.slope[rows]
+            step = np.maximum(reach[rows], SHORTEST * loss.unit(eta)) * loss.flat_side(eta)
+            excess = loss.change(eta, self.value[rows], step) - step * slope
+            excess -= ROUNDING * (self.magnitude[rows] + np.abs(step * slope))
+            least[rows] = 2 * np.maximum(excess, 0.0) / step**2
+        return self.weight * least

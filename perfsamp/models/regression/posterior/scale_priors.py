@@ -1,0 +1,134 @@
+"""The config's `chain.scale_priors`: a law on s > 0 for each of a model's scales.
+
+The proofs may use two facts of every law here. Its density never rises with s, and the log of that
+density is concave in log s.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from perfsamp.core.arrays import Reals
+from perfsamp.core.suggestion import suggestion
+from perfsamp.inputs.numbers import Range
+from perfsamp.inputs.section import Section
+from perfsamp.inputs.text import printable
+from perfsamp.models.regression.design.expression import short, spread
+from perfsamp.models.regression.design.stored import Design
+
+KEY = "scale_priors"
+OTHERS = "others"  # in a mapping by name, all that are not named
+SHAPE = "shape"  # Its law is that of 1/√shape.
+LAWS = ("exponential", "half-normal", "half-t", "half-cauchy", "flat")
+_SCALE, _DF = Range(least=1e-100, most=1e100), Range(least=0.1, most=1e6)
+
+
+@dataclass(frozen=True)
+class ScalePrior:
+    law: str
+    scale: float  # A flat law has the default's, as the size of s to expect.
+    df: float = 1.0  # of a half-t; a half-Cauchy has 1
+
+    @property
+    def proper(self) -> bool:
+        return self.law != "flat"
+
+    def log_density(self, s: Reals) -> Reals:
+        """A flat law's density is 1."""
+        x, df = np.asarray(s, float) / self.scale, self.df
+        match self.law:
+            case "flat":
+                return np.zeros_like(x)
+            case "exponential":
+                return -x - math.log(self.scale)
+            case "half-normal":
+                return -x * x / 2 - math.log(self.scale * math.sqrt(math.pi / 2))
+        height = -special.betaln(df / 2, 0.5) - math.log(self.scale * math.sqrt(df) / 2)
+        return height - (df + 1) / 2 * np.log1p(x * x / df)
+
+    def log_slope(self, s: Reals) -> Reals:
+        """The slope of `log_density` against log s."""
+        x = np.asarray(s, float) / self.scale
+        match self.law:
+            case "flat":
+                return np.zeros_like(x)
+            case "exponential":
+                return -x
+            case "half-normal":
+                return -x * x
+        return -(self.df + 1) * x * x / (self.df + x * x)
+
+    @property
+    def setting(self) -> str | dict[str, Any]:
+        """As a config gives it."""
+        if not self.proper:
+            return self.law
+        return {"law": self.law, "scale": self.scale} | ({"df": self.df} if self._has_df else {})
+
+    @property
+    def _has_df(self) -> bool:
+        return self.law == "half-t"
+
+    def describe(self, name: str) -> str:
+        what = f"sd[{name}]" if "|" in name else f"1/sqrt({name})" if name == SHAPE else name
+        size = f", with {'mean' if self.law == 'exponential' else 'scale'} {self.scale:.4g}"
+        law = self.law.replace("cauchy", "Cauchy") + size * self.proper
+        return printable(f"Prior of {what}: {law}{f' and {self.df:g} df' * self._has_df}.")
+
+
+def read_scale_priors(
+    chain: Section, design: Design, own: Sequence[str], unit: float
+) -> dict[str, ScalePrior]:
+    """`own` names the family's scales, and `unit` is the size of the linear predictor."""
+    sizes = dict.fromkeys(own, unit)
+    for term in design.groups:
+        for name, column in zip(term.scales, term.z.T, strict=True):
+            sizes[name] = unit / (spread(column) or abs(float(column[0])) or 1.0)
+    given = chain.section(KEY)
+    if given.values and not sizes:
+        raise chain.error(KEY, "is given, but this model has no scale. Remove it.")
+    keys: dict[str, str] = {}  # the config's, by the scale's name
+    for key in given.values:
+        if (name := _named(chain, key, [*sizes, OTHERS])) in keys:
+            raise chain.error(KEY, f"names '{short(name)}' twice. Keep one of the two.")
+        keys[name] = key
+    if OTHERS in keys:
+        _read(given, keys[OTHERS], unit)  # It is checked even if no scale is left for it.
+    return {n: _read(given, keys.get(n, keys.get(OTHERS)), size) for n, size in sizes.items()}
+
+
+def _loose(name: str) -> str:
+    """Without sd[ ], spaces or backticks, and with 1|g for Intercept|g."""
+    bare = re.sub(r"[\s`]", "", re.sub(r"^sd\[(.*)\]$", r"\1", name))
+    return re.sub(r"^1\|", "Intercept|", bare)
+
+
+def _named(chain: Section, key: str, names: Sequence[str]) -> str:
+    found = [key] if key in names else [name for name in names if _loose(name) == _loose(key)]
+    if len(found) != 1:
+        problem = f"names '{short(key)}', which is no scale of this model."
+        raise chain.error(KEY, printable(f"{problem} {suggestion(key, names)}"))
+    return found[0]
+
+
+def _read(given: Section, key: str | None, size: float) -> ScalePrior:
+    if key is None or (isinstance(value := given.required(key), str) and value == "default"):
+        return ScalePrior("exponential", size)
+    if isinstance(value, str) and value == "flat":
+        return ScalePrior("flat", size)
+    if not isinstance(value, Mapping):
+        raise given.error(key, "must be flat, default, or as in {law: half-cauchy, scale: 5}.")
+    entry = given.section(key)
+    entry.required("law")
+    if (law := entry.choice("law", LAWS, "")) == "flat":
+        entry.allow("law")
+        return ScalePrior(law, size)
+    if law == "half-t":
+        entry.allow("law", "scale", "df")
+        return ScalePrior(law, entry.number("scale", _SCALE), entry.number("df", _DF))
+    return ScalePrior(law, entry.allow("law", "scale").number("scale", _SCALE))

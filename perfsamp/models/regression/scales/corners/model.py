@@ -1,0 +1,149 @@
+"""What a model with scales gives the corner sampler. docs/proof-corners.md has the proof.
+
+A scale is an s > 0, and θ = 1/s². Let f(z, s) be the likelihood times the prior's density of the
+coefficients z, with every constant, but without the scales' priors. The sampler needs that
+
+    log f(z, s) − Σ known(s) is convex in each θ, whatever z and the other scale are.
+
+A corner is a log-concave function of z with an envelope. At ordinary scales it is f itself.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.random import Generator
+
+from perfsamp.core.arrays import Floats
+from perfsamp.errors import InputError
+from perfsamp.models.regression.envelope.radial import FULL, LIGHT, Bound, tuned
+from perfsamp.models.regression.posterior.scale_priors import ScalePrior
+from perfsamp.models.regression.posterior.standard_form import Rows
+
+
+class Scale(ABC):
+    """Its bounds must hold for every z, and at every value or corner of the other scale."""
+
+    name: str  # its column of a draw
+    prior: ScalePrior  # of s
+    start: float  # an s near the posterior's mode, from `least` to `cut`
+    cut = math.inf  # The prior is 0 beyond it. If it is infinite there is a corner at infinity.
+    least = 0.0  # If it is positive, the cell from 0 to it is never split, and its corner is at 0.
+
+    @abstractmethod
+    def known(self, s: Floats) -> Floats:
+        """Concave in θ."""
+
+    @abstractmethod
+    def under(self, corner: float, low: Floats, high: Floats) -> Floats:
+        """For the first cell: how far log f may pass its corner's, for s from `low` to `high`."""
+
+    def beyond(self, s: float) -> tuple[float, float]:
+        """(c, power): at any r ≥ s, f ≤ exp(c)·(s/r)^power × the corner at infinity."""
+        raise NotImplementedError
+
+    def shown(self, s: Floats) -> Floats:
+        """As its column has it."""
+        return s
+
+
+class Corner(NamedTuple):
+    """With z = centre + to_z·v, the function is exp(log_height − (U(v) − U(0)))."""
+
+    bound: Bound  # of U. The sampler tunes it.
+    centre: Floats
+    to_z: Floats
+    log_height: float
+    more: Any = None  # the model's own, such as what a near corner can start from
+
+
+class Scaled(ABC):
+    source: str  # what errors call the config
+    scales: tuple[Scale, ...]
+    proper: bool  # whether every prior is, so that there is an evidence
+    nanoseconds: float  # roughly, of `log_density` at one point
+    draw_nanoseconds = 0.0  # and of `draws`
+    most_in_batch = 1 << 14
+    most_corners = 400
+
+    @abstractmethod
+    def corner(self, s: tuple[float, ...], near: Corner | None) -> Corner:
+        """`near` is the nearest that has been made at ordinary scales. The first is at `start`.
+
+        Its bound has lost its rows.
+        """
+
+    def roughed(self, bound: Bound) -> Bound:
+        """The tuning that every corner gets."""
+        return tuned(bound, LIGHT)
+
+    def sharpened(self, bound: Bound) -> Bound:
+        """For a corner that may have much of the mass, after a light tuning."""
+        return tuned(bound, FULL)
+
+    @abstractmethod
+    def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
+        """log f, for each row of `s` and `z`.
+
+        Given `levels`, any floor on it will do that is above its level just if log f is.
+        """
+
+    @abstractmethod
+    def rounding(self, lows: tuple[float, ...]) -> float:
+        """On the errors of `log_density`, `known` and `log_height` together, from `lows` up."""
+
+    @abstractmethod
+    def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
+        """The whole row of a draw for each accepted proposal, of which there may be none."""
+
+    @abstractmethod
+    def advice(self, corner: Corner) -> str:
+        """What would make a draw cheaper, given the first corner, whole."""
+
+
+@dataclass
+class _Outline:
+    """A density without its rows."""
+
+    size: int
+    gradient: Floats
+    rounding: float
+    error: InputError
+
+    def beyond_floats(self) -> InputError:
+        return self.error
+
+
+class _Fixed(Bound):
+    """Of a density whose curvature is nowhere under `least`·I."""
+
+    least = 0.0
+
+    def curvature(self, radius: float) -> Floats:
+        return self.least * np.eye(self.size)
+
+    def reshaped(self, shape: Floats) -> Self:
+        return type(self)(self.density, shape)
+
+
+class _Normal(_Fixed):
+    least = 1.0
+
+
+def settled(bound: Bound) -> Bound:
+    """The same G, which no longer keeps the rows in memory."""
+    was = bound.density
+    kept = _Fixed(_Outline(was.size, was.gradient, was.rounding, was.beyond_floats()), bound.shape)
+    kept.knots = bound.knots
+    return kept
+
+
+def prior_corner(rows: Rows, near: Corner) -> Corner:
+    """The density in z of a proper prior: the usual corner at infinity."""
+    to_z = np.asarray(np.linalg.inv(rows.prior_root), float)
+    size = len(to_z)
+    height = -np.linalg.slogdet(to_z)[1] - size / 2 * math.log(2 * math.pi)
+    normal = _Outline(size, np.zeros(size), 1e-9, near.bound.density.beyond_floats())
+    return Corner(_Normal(normal, np.eye(size)), to_z @ rows.prior_shift, to_z, float(height))

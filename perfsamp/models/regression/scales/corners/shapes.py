@@ -1,0 +1,150 @@
+"""A regression with a shape φ, which is the θ of the scale s = 1/√φ.
+
+Its log likelihood is k(φ), the saturated model's, less half a deviance. That is positive, concave
+in φ and rises with it. So the corner at infinity, where φ is 0, is the coefficients' prior.
+"""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import gammaln
+
+from perfsamp.core.arrays import Floats, Reals
+from perfsamp.core.blas import steady
+from perfsamp.errors import InputError
+from perfsamp.models.regression.envelope.radial import Bound, RadialBound, effort_for, tuned
+from perfsamp.models.regression.envelope.shortcut import WIDEST
+from perfsamp.models.regression.envelope.skew import SkewBound
+from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.likelihood import TILE
+from perfsamp.models.regression.posterior.problem import Problem
+from perfsamp.models.regression.posterior.scale_priors import SHAPE
+from perfsamp.models.regression.posterior.standard_form import Rows
+from perfsamp.models.regression.scales.corners.model import Corner, Scale, Scaled, prior_corner
+
+# Of s, where the coefficients' prior is flat and cannot be a corner. With groups it is nearer, as
+# their integrals prove no curvature further out.
+CUT, GROUPED_CUT = 1000.0, 10.0
+_SERIES = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+
+
+def stirling(x: Reals) -> Floats:
+    """log Γ(x) less (x − 1/2)·log x − x + log(2π)/2, to within 1e-14."""
+    x = np.atleast_1d(x)
+    inverse = 1 / np.maximum(x, 10.0)
+    square, rest = inverse * inverse, np.full(x.shape, _SERIES[0])
+    for term in _SERIES[1:]:
+        rest *= square
+        rest += term
+    rest *= inverse
+    few = x[small := x < 10]
+    rest[small] = gammaln(few) - (few - 0.5) * np.log(few) + few - math.log(2 * math.pi) / 2
+    return rest
+
+
+class Shape(Scale):
+    name = SHAPE
+
+    def __init__(self, problem: Problem) -> None:
+        self.prior, self.start = problem.scale_priors[SHAPE], 0.5
+        self.cut = math.inf if problem.prior else GROUPED_CUT if problem.groups else CUT
+        self.positive = int(np.count_nonzero(problem.y))
+        # Near φ = 0 the likelihood is as φ^positive, and a free coefficient ranges over 1/φ.
+        spread = len(problem.groups) + (0 if problem.prior else len(problem.names))
+        light = self.prior.law in ("exponential", "half-normal")
+        if self.positive <= spread and not (light or problem.proper):
+            raise InputError(
+                f"{problem.source}: only {self.positive} responses are above 0, too few to show "
+                "that there is a posterior under these priors. Leave chain.prior and "
+                "chain.scale_priors out, for the defaults."
+            )
+
+    def shown(self, s: Floats) -> Floats:
+        return 1 / (s * s)
+
+    def beyond(self, s: float) -> tuple[float, float]:
+        """Each response above 0 adds at least 1 − φ·log(1 + 1/φ) to φ·k′, and more as φ falls."""
+        slope = 1 - math.log1p(s * s) / (s * s) if s > 1e-3 else 0.0
+        return float(self.known(np.array([s]))[0]), 2 * self.positive * slope
+
+
+class Shaped(Scaled):
+    """Raises InputError if there is no posterior."""
+
+    rows: Rows  # in whose coordinates z is
+
+    def __init__(self, problem: Problem, shape: Shape, like: Rows) -> None:
+        """`like` are Poisson rows that are collinear or separated just if these are."""
+        self.problem, self.scales = problem, (shape,)
+        self.source, self.proper = problem.source, problem.proper
+        self.log_volume = float(np.log(np.abs(like.to_own.diagonal())).sum())  # of z, in β
+        first = Posterior(problem, like)
+        self.notes, self.guess = first.notes, first.centre
+        with steady(), np.errstate(all="ignore"):
+            self._settle(shape)
+
+    @abstractmethod
+    def rows_at(self, shape: float) -> Rows:
+        """Their constant has `rows.constant` in it."""
+
+    @abstractmethod
+    def misfit(self, eta: Floats, shapes: Floats, rows: slice) -> Floats:
+        """The losses of those `rows`, summed for each row of `eta`, which may be overwritten."""
+
+    @abstractmethod
+    def height(self, shapes: Floats) -> Floats:
+        """The log likelihood, were every loss 0."""
+
+    def _settle(self, shape: Shape) -> None:
+        """Find a start, by turns in the scale and in the coefficients."""
+        for _ in range(8):
+            s = np.minimum(shape.start * 2.0 ** np.arange(-6, 7), shape.cut / 4)
+            logs = self.log_density(s[:, None], np.tile(self.guess, (len(s), 1)))
+            logs = np.nan_to_num(logs + shape.prior.log_density(s) + np.log(s), nan=-np.inf)
+            if (best := float(s[logs.argmax()])) == shape.start:
+                return
+            shape.start = best
+            self.guess = Posterior(self.problem, self.rows_at(best**-2), self.guess).centre
+
+    def corner(self, s: tuple[float, ...], near: Corner | None) -> Corner:
+        if near and s[0] == math.inf:
+            return prior_corner(self.rows, near)
+        start = near.centre if near else self.guess
+        posterior = Posterior(self.problem, self.rows_at(s[0] ** -2), start)
+        to_z = np.asarray(np.linalg.inv(posterior.root), float)
+        log_height = posterior.log_scale - float(np.log(np.abs(to_z.diagonal())).sum())
+        return Corner(RadialBound(posterior, np.eye(len(to_z))), posterior.centre, to_z, log_height)
+
+    def sharpened(self, bound: Bound) -> Bound:
+        assert isinstance(bound, RadialBound)
+        bound = tuned(bound, effort := effort_for(bound.posterior))
+        excess = bound.log_mass() - bound.size / 2 * math.log(2 * math.pi)
+        if not (0.3 < excess < 45 and bound.size <= WIDEST):
+            return bound
+        return min(bound, tuned(SkewBound.beside(bound), effort), key=Bound.log_mass)
+
+    def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
+        rows, shapes = self.rows, s[:, 0] ** -2
+        prior = z @ rows.prior_root.T - rows.prior_shift
+        logs: Floats = self.height(shapes) - np.einsum("ij,ij->i", prior, prior) / 2
+        tall = min(len(rows.x), max(TILE // max(len(z), 1), 512))
+        for start in range(0, len(rows.x), tall):
+            part = slice(start, start + tall)
+            for first in range(0, len(z), TILE // tall):
+                some = slice(first, first + TILE // tall)
+                eta = z[some] @ rows.x[part].T
+                eta += rows.offset[part]
+                logs[some] -= self.misfit(eta, shapes[some], part)
+        return logs + (rows.constant + self.log_volume)
+
+    def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
+        return np.hstack([z @ self.rows.to_own.T, s**-2])
+
+    def advice(self, corner: Corner) -> str:
+        return (
+            f"The cost grows steeply with the coefficients, here {len(corner.centre):,} for "
+            f"{len(self.problem.y):,} observations, and with rare levels or a small shape. Use "
+            "fewer terms, merge rare levels, or give chain.prior a smaller sd."
+        )

@@ -1,0 +1,103 @@
+"""The coefficients' posterior at one sd of the intercepts, seen from its mode."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from perfsamp.core.arrays import Floats, Ints
+from perfsamp.errors import InputError
+from perfsamp.models.regression.posterior.likelihood import ROUNDING
+from perfsamp.models.regression.posterior.standard_form import Rows
+from perfsamp.models.regression.scales.intercepts.integrals import Integrals, Points
+from perfsamp.models.regression.scales.intercepts.nodes import Nodes, Signed, Span
+
+SLACK = 1e-3  # in the log density, for each of the allowances in M(R)
+PARTS = 5.0  # The nodes misjudge a level's rise by at most so many times the rule's error.
+MOST_PAIRS = 2e7  # rows × nodes of one level, which take about 2 GB
+MOST_STEPS, CLOSE = 100, 0.003  # of Newton's method, which stops so many sds from the mode
+
+
+class Marginal:
+    """A `Density`. With z = centre + to_z·v, it is exp(log_height − (U(v) − U(0))).
+
+    That is the likelihood without its constant, times exp(−|prior_root·z − prior_shift|²/2).
+    Of `prior`, only those two are read.
+    """
+
+    def __init__(
+        self, integrals: Integrals, prior: Rows, s: float, start: Floats, source: str
+    ) -> None:
+        self.integrals, self.levels, self.prior = integrals, integrals.levels, prior
+        self.s, self.source, self.size = s, source, len(start)
+        self.signed = Signed.of(self.levels, integrals.link)
+        self.error = SLACK / PARTS / integrals.count
+        try:
+            self._descend(start)
+        except np.linalg.LinAlgError:
+            raise self.beyond_floats() from None
+        # Many failures make a small loss each, which is computed to its own last digits.
+        y, rest = self.levels.y, self.levels.rest
+        moved = self.levels.sums((y + np.minimum(rest, y + 1e4)) * (1 + np.abs(self.eta)))
+        sizes = float(moved @ integrals.copies) + abs(self.log_height)
+        self.rounding = 3 * SLACK + ROUNDING * sizes
+        if not (self.rounding < 0.1 and np.isfinite(self.log_height)):
+            raise self.beyond_floats()
+
+    def beyond_floats(self) -> InputError:
+        return InputError(
+            f"{self.source}: this posterior is beyond the precision of floating point. Look for "
+            "extreme values in the data, and give chain.prior a mean and sd on the data's scale."
+        )
+
+    def log_density(self, z: Floats) -> Floats:
+        misfits = z @ self.prior.prior_root.T - self.prior.prior_shift
+        logs = self.integrals.logs(Points(z, np.full(len(z), self.s)))
+        return np.asarray(logs - np.square(misfits).sum(axis=1) / 2)
+
+    def nodes(self, span: Span, levels: Ints) -> Iterator[tuple[Ints, Nodes]]:
+        for some, b in span.slabs(self.signed, levels):
+            yield some, Nodes(self.signed, self.eta, self.s**-2.0, some, b)
+
+    def _descend(self, z: Floats) -> None:
+        """Any centre is exact. One near the mode makes the envelope tight."""
+        height = self.log_density(z[None])[0]
+        for _ in range(MOST_STEPS):
+            self.move_to(z, height)
+            if (distance := float(np.linalg.norm(self.gradient))) < CLOSE:
+                return
+            step = -self.to_z @ self.gradient
+            for _ in range(60):
+                if (higher := self.log_density((z + step)[None])[0]) > height or distance < 0.1:
+                    break
+                step /= 2
+            else:
+                raise self.beyond_floats()
+            z, height = z + step, higher
+        if not distance < 0.1:
+            raise self.beyond_floats()
+
+    def move_to(self, z: Floats, log_height: float) -> None:
+        levels, root, copies = self.levels, self.prior.prior_root, self.integrals.copies
+        self.centre, self.log_height, self.eta = z, float(log_height), levels.x @ z + levels.offset
+        grids = self.integrals.grids(
+            self.eta[None], self.s, self.error / 100, np.zeros(len(levels))
+        )
+        if not np.isfinite(grids).all():
+            raise self.beyond_floats()
+        self.span = Span(*grids[0].T[[2, 3, 1]])
+        if (pairs := self.span.pairs(self.signed).max()) > MOST_PAIRS:
+            raise InputError(
+                f"{self.source}: the integral over one group's intercept would take {pairs:.1g} "
+                f"values of the likelihood, and {MOST_PAIRS:.0g} is the most. Write a factor that "
+                "has few and large groups with C( ). Where a large group's responses are all "
+                "alike, use family logit and the default chain.scale_priors."
+            )
+        self.shifts = np.empty((len(levels), self.size))
+        self.pull = (root @ z - self.prior.prior_shift) @ root  # the prior's
+        gradient, hessian = self.pull.copy(), root.T @ root
+        for some, nodes in self.nodes(self.span, np.arange(len(levels))):
+            self.shifts[some], share = nodes.at_rest(levels.x)
+            gradient += copies[some] @ share.pulls
+            hessian += share.matrix(copies[some])
+        self.to_z = np.asarray(np.linalg.inv(np.linalg.cholesky(hessian, upper=True)), float)
+        self.gradient: Floats = gradient @ self.to_z

@@ -1,0 +1,1 @@
+"""From a run to summaries, predictions, effects, comparisons, the report and the export."""

@@ -1,0 +1,119 @@
+"""A regression's own sections of the report. They are for the eye: no draw depends on them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtri
+
+from perfsamp.core.blas import steady
+from perfsamp.display.figures import BLUE, COLOURS, GREY, ORANGE, WIDE, new_axes
+from perfsamp.display.intervals import LEVELS, interval_plot, shortened
+from perfsamp.models.regression.design.expression import spread
+from perfsamp.results.answers.effects import Curve
+from perfsamp.results.answers.fitted import Fitted
+from perfsamp.results.answers.replication import RANKED, Comparison, Replication, residuals
+
+NAMED = 120
+
+
+class Panels(NamedTuple):
+    title: str
+    text: str
+    plots: list[tuple[str, Any]]  # each caption, and its axes
+
+
+def curve_plot(curve: Curve, categories: Sequence[str]) -> Any:
+    axes, at = new_axes("", "", WIDE), curve.at
+    lines = curve.figures.reshape(len(at), -1, 3).transpose(1, 2, 0)
+    for place, (mean, lower, upper) in enumerate(lines):
+        colour = COLOURS[place] if len(lines) <= len(COLOURS) else f"C{place}"
+        if isinstance(at, tuple):
+            x = np.arange(len(at)) + (place - (len(lines) - 1) / 2) * 0.4 / len(lines)
+            axes.vlines(x, lower, upper, color=colour)
+            axes.plot(x, mean, "o", color=colour, markersize=4)
+        else:
+            axes.fill_between(at, lower, upper, color=colour, alpha=0.2, linewidth=0)
+            axes.plot(at, mean, color=colour)
+    if isinstance(at, tuple):
+        names = list(map(shortened, at))
+        turned = 90 * (sum(map(len, names)) > 40)
+        axes.set_xticks(range(len(at)), names, parse_math=False, rotation=turned, fontsize=8)
+        axes.set_xlim(-0.5, len(at) - 0.5)
+    if categories:
+        legend = axes.legend(axes.lines, map(shortened, categories), frameon=False, fontsize=8)
+        for label in legend.get_texts():
+            label.set_parse_math(False)
+    return axes
+
+
+def fit_panels(fitted: Fitted, rng: Generator) -> list[Panels]:
+    with steady():
+        return [*_slopes(fitted), _simulated(fitted, rng), _residuals(fitted, rng)]
+
+
+def _part(used: int, fitted: Fitted) -> str:
+    return f" They use {used:,} rows, taken at random." * (used < len(fitted.design.y))
+
+
+def _slopes(fitted: Fitted) -> list[Panels]:
+    design, first = fitted.design, int(fitted.design.about["intercept"])
+    steps = [1 if np.isin(own, (0, 1)).all() else spread(own) or 1 for own in design.x.T[first:]]
+    if len(steps) < 2:
+        return []
+    quantiles = np.quantile(fitted.beta[:, first:] * steps, LEVELS, axis=0).T
+    axes = interval_plot(design.names[first:], quantiles, len(steps) <= NAMED)
+    axes.axvline(0, color=GREY, linewidth=1)
+    axes.set_xlabel(f"change in the linear predictor {axes.get_xlabel()}")
+    text = "Each is for one sd of its column, or from 0 to 1 if that is all."
+    return [Panels("Slopes on one scale", text, [("Medians, 50% and 90% intervals", axes)])]
+
+
+def _comparison_plot(found: Comparison, x_name: str, y_name: str) -> Any:
+    axes = new_axes(x_name, y_name, WIDE)
+    axes.vlines(found.place, found.low, found.high, color=BLUE, linewidth=4, alpha=0.4)
+    axes.plot(found.place, found.observed, "o", color="black", markersize=4)
+    axes.xaxis.get_major_locator().set_params(nbins=5)
+    return axes
+
+
+def _simulated(fitted: Fitted, rng: Generator) -> Panels:
+    copies, categories = Replication(fitted, rng), fitted.design.categories
+    axes = _comparison_plot(bins := copies.histogram(), "response", "rows")
+    if len(bins.place) <= 8 and not (bins.place % 1).any():
+        axes.set_xticks(bins.place)
+    axes.set_ylim(bottom=0)
+    plots = [("The response", axes)]
+    text = (
+        "A dot is what was observed, and its bar is the central 90% of data simulated from the "
+        "draws. If the model is right, at least about 9 dots in 10 lie on their bar."
+    )
+    if len((means := copies.by_fitted_value()).place) > 1:
+        axes = _comparison_plot(means, "fitted mean", "observed mean")
+        ends = [means.place.min(), means.place.max()]
+        axes.plot(ends, ends, color=GREY, linewidth=1)
+        if min(means.low.min(), means.observed.min()) > 0 and ends[1] > max(30 * ends[0], 1):
+            axes.set(xscale="log", yscale="log")
+        plots.append((f"Observed against fitted, in {len(means.place)} groups of rows", axes))
+    text += " The categories are numbered from 0." * bool(categories)
+    return Panels("Simulated against observed", text + _part(len(copies.y), fitted), plots)
+
+
+def _residuals(fitted: Fitted, rng: Generator) -> Panels:
+    predictor, scores, beyond = residuals(fitted, rng)
+    due = ndtri((scores.argsort().argsort() + 0.5) / len(scores))
+    style = {"c": np.where(beyond, ORANGE, BLUE), "s": 8, "linewidths": 0, "rasterized": True}
+    scatter = new_axes("linear predictor", "residual", WIDE)
+    scatter.scatter(predictor, scores, **style)
+    scatter.axhline(0, color=GREY, linewidth=1)
+    quantiles = new_axes("standard normal", "residual", WIDE)
+    quantiles.scatter(due, scores, **style)
+    quantiles.axline((0, 0), slope=1, color=GREY, linewidth=1)
+    text = (
+        f"Each response is ranked among {RANKED:,} that are simulated at the first draw, and its "
+        "residual is the normal score of that rank. If the model is right, the residuals are "
+        "independent standard normals. An orange one is beyond all that were simulated."
+    )
+    plots = [("Against the linear predictor", scatter), ("Normal Q-Q plot", quantiles)]
+    return Panels("Residuals", text + _part(len(scores), fitted), plots)

@@ -1,0 +1,57 @@
+"""Work on every slab of rows, on all cores and with progress.
+
+A slab's result depends on nothing but its place, so none depends on the number of threads.
+"""
+
+import itertools
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from perfsamp.core.arrays import Floats
+from perfsamp.core.blas import steady
+from perfsamp.core.intervals import ends
+from perfsamp.display.stages import stage
+
+T = TypeVar("T")
+MOST_THREADS, QUEUED = 8, 64
+
+
+def sweep(
+    work: Callable[[slice], T], spans: Iterable[slice], doing: str, rows: int, before: int = 0
+) -> Iterator[T]:
+    """In order. Progress is out of `rows`, of which so many were done `before`."""
+    quiet, spans = np.errstate(all="ignore")(work), iter(spans)
+    with steady(), ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
+        while some := list(itertools.islice(spans, QUEUED)):
+            stage(f"{doing}: {before + some[0].start:,} of {rows:,} rows")
+            yield from pool.map(quiet, some)
+    stage("")
+
+
+def _ordered(draws: Floats) -> Floats:
+    """A copy, in which the first axis is last, and sorted."""
+    ordered = np.moveaxis(draws, 0, -1).copy()
+    ordered.sort()
+    return ordered
+
+
+def mean_and_ends(draws: Floats, level: float) -> Floats:
+    """Over the first axis, and along a new last one. The ends are those of `np.quantile`."""
+    ordered, last = _ordered(draws), len(draws) - 1
+    figures = [ordered.mean(axis=-1)]
+    for share in ends(level):
+        below = int(share * last)
+        low, high = ordered[..., below], ordered[..., min(below + 1, last)]
+        figures.append(np.where(low == high, low, low + (share * last - below) * (high - low)))
+    return np.stack(figures, axis=-1)
+
+
+def attained_ends(draws: Floats, level: float) -> Floats:
+    """Each is one of the draws, so that those of a count are whole."""
+    outside = int(round(ends(level)[0] * len(draws), 9))
+    outside = min(outside, (len(draws) - 1) // 2)
+    return _ordered(draws)[..., [outside, -1 - outside]]

@@ -1,0 +1,139 @@
+"""What stands behind the methods of a `Run`. Notices and progress go to the logger `perfsamp`."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from perfsamp.core.columns import leading, parameters
+from perfsamp.core.intervals import USUAL_LEVEL
+from perfsamp.core.result import Run
+from perfsamp.display.stages import showing_stages
+from perfsamp.errors import InputError
+from perfsamp.inputs.config import LEVEL, SEED, make_config
+from perfsamp.inputs.section import Section
+from perfsamp.models.regression.model import Regression
+from perfsamp.results.reference import stored_model
+from perfsamp.results.run_tables import posterior_table
+from perfsamp.results.summary import Summary
+from perfsamp.runs.storage.reader import StoredRun
+
+if TYPE_CHECKING:
+    from perfsamp.results.answers.analysis import Analysis
+
+SHOWN = 60
+FIGURES = {"mean": "mean", "sd": "sd", "lower": "lower", "q50": "median", "upper": "upper"}
+notify = logging.getLogger("perfsamp").warning
+
+
+@dataclass
+class _Outline:
+    columns: tuple[str, ...]
+    record: dict[str, Any]
+
+
+def _rows(run: Run, places: Sequence[int], level: float) -> Sequence[Mapping[str, Any]]:
+    summary = Summary(places, level)
+    summary.add(run.draws)
+    return summary.rows(_Outline(run.columns, run.info))
+
+
+def _level(caller: str, level: Any) -> float:
+    return float(Section({"level": level}, caller).number("level", LEVEL))
+
+
+def _seed(caller: str, seed: Any) -> Any:
+    return Section({"seed": seed}, caller).declared({"seed": SEED}).get("seed")
+
+
+@dataclass(frozen=True, eq=False)
+class ResultBackend:
+    """It knows a regression by its config's `chain`, or else by the run's directory."""
+
+    name: str | None = None  # the directory, as it was given
+    folder: Path | None = None
+    digests: Any = None  # of the directory's inputs
+    chain: dict[str, Any] | None = field(default=None, repr=False)
+    index: Any = field(default=None, repr=False)  # of the frame that was fitted
+
+    def analysis(self, run: Run, name: str = "the run") -> "Analysis":
+        from perfsamp.results.answers.analysis import Analysis, draws_used, refuse_unfit
+
+        refuse_unfit(name, run.info)
+        model: Any
+        if self.chain is not None:
+            model = Regression(make_config({"chain": self.chain}, name, Path()))
+        else:
+            assert self.folder is not None
+            if (stored := StoredRun(self.folder)).record["inputs"] != self.digests:
+                raise InputError(f"{self.folder} now holds another run. Open it again.")
+            model = stored_model(stored)
+        used = draws_used(name, len(run.draws), len(run.columns), notify)
+        return Analysis(name, run.info, model, run.draws[:used], notify)
+
+    def summary(self, run: Run, level: float) -> Any:
+        import pandas as pd
+
+        rows = _rows(run, range(len(run.columns)), _level("summary()", level))
+        names = FIGURES | {"p_positive": "p_positive"} if "effects" in run.info else FIGURES
+        names = names | {"se": "mc_error"}
+        table = pd.DataFrame(rows, columns=["name", *names]).set_index("name")
+        return table.rename(columns=names).astype(float)
+
+    def html(self, run: Run) -> str:
+        from perfsamp.display import html
+
+        info, places = run.info, leading(parameters(run.columns, run.info), SHOWN)
+        what = f"{info['family']} regression, {info['formula']}" if "formula" in info else "A run"
+        state = "" if info["status"] == "complete" else " It is incomplete."
+        said = f"{what}: {len(run.draws):,} draws by the {info['method']} method, seed "
+        page = html.block(f"{said}{info['seed']}.{state}")
+        if rows := _rows(run, places, USUAL_LEVEL):
+            page += html.block(posterior_table(_Outline(run.columns, info), rows, USUAL_LEVEL))
+        return page
+
+    def predict(self, run: Run, new: Any, level: float, groups: bool, seed: int | None) -> Any:
+        level, seed = _level("predict()", level), _seed("predict()", seed)
+        with showing_stages(notify):
+            analysis = self.analysis(run)
+            rows = analysis.rows(_data("predict()", new), groups, "predict()")
+            table = analysis.predict(rows, level, seed)
+        index = self.index if new is None else index_of(new)
+        if index is not None and len(index) == rows.total:
+            table.index = index[table.index]
+        return table
+
+    def predict_draws(
+        self, run: Run, new: Any, observed: bool, groups: bool, seed: int | None
+    ) -> Any:
+        seed = _seed("predict_draws()", seed)
+        with showing_stages(notify):
+            analysis = self.analysis(run)
+            rows = analysis.rows(_data("predict_draws()", new), groups, "predict_draws()")
+            return analysis.predict_draws(rows, observed, seed)
+
+    def effects(self, run: Run, columns: Sequence[str], level: float) -> Any:
+        with showing_stages(notify):
+            return self.analysis(run).effects(columns, _level("effects()", level))
+
+
+def index_of(data: Any) -> Any:
+    return data.index if hasattr(data, "iloc") else None
+
+
+def data_keys(caller: str, data: Any) -> Mapping[str, Any]:
+    """A mapping with one `file` says how to read it. Any other is of columns."""
+    if isinstance(data, Mapping) and isinstance(data.get("file"), str | Path):
+        return data
+    if not (isinstance(data, str | os.PathLike | Mapping) or hasattr(data, "columns")):
+        raise InputError(
+            f"{caller}: the data cannot be a {type(data).__name__}. Give a DataFrame, a mapping of "
+            "columns, or a file's path."
+        )
+    return {"file": data}
+
+
+def _data(caller: str, new: Any) -> Mapping[str, Any] | None:
+    return None if new is None else data_keys(caller, new)

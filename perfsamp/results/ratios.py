@@ -1,0 +1,66 @@
+"""For a run with coefficients: the chance that each is positive, and exp of it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from perfsamp.core.intervals import ends, percent
+from perfsamp.display.layout import Table, fixed
+
+SHOWN = ("q50", "lower", "upper")
+
+
+def ratio_figures(
+    effects: Mapping[str, Any], row: Mapping[str, Any], positive: float
+) -> dict[str, Any]:
+    """What to add to a row of the summary. exp keeps order, so it carries the quantiles over."""
+    figures: dict[str, Any] = {"p_positive": positive}
+    if effects["ratio"]:
+        ratio = {key: _exp(row[key]) for key in ("q5", "q50", "q95")}
+        figures[effects["ratio"]] = None if row["name"] in effects["not_ratios"] else ratio
+    return figures
+
+
+def _exp(value: float | None) -> float | None:
+    return None if value is None or value > 709 else math.exp(value)
+
+
+def _chance(share: float, draws: int) -> str:
+    """A share of the draws never shows that the chance is 0 or 1."""
+    places = 3 if draws >= 1000 else 2
+    if draws < 100 or 10**-places <= share <= 1 - 10**-places:
+        return f"{share:.{places}f}"
+    return f"<{10**-places:.{places}f}" if share < 0.5 else f">{1 - 10**-places:.{places}f}"
+
+
+def _ratio_cells(row: Mapping[str, Any]) -> list[str]:
+    ratio = {key: _exp(row[key]) for key in SHOWN}
+    low, high = ratio["lower"], ratio["upper"]
+    width = high / low - 1 if low and high else 1  # Near 1, a ratio needs more digits.
+    digits = 3 + int(min(12, max(0, -math.log10(width)))) if width > 0 else 3
+    return [">1e307" if ratio[key] is None else fixed(ratio[key], digits) for key in SHOWN]
+
+
+def ratios_table(
+    record: Mapping[str, Any], summary: Sequence[Mapping[str, Any]], level: float
+) -> list[Table]:
+    """None if the model has no coefficient."""
+    effects, summary = record["effects"], [row for row in summary if "p_positive" in row]
+    header, note = ["", "P(beta > 0)"], f"A positive beta raises {effects['on']}."
+    rows = [[row["name"], _chance(row["p_positive"], record["draws"])] for row in summary]
+    tied = effects.get("tied", ())
+    if key := effects["ratio"]:
+        header += [name := key.replace("_", " "), *map(percent, ends(level))]
+        note += (
+            f" The {name} is the median of exp(beta): for one unit of the term, or against the "
+            "baseline, with every other term held fixed."
+        )
+        for cells, row in zip(rows, summary, strict=True):
+            cells += (
+                _ratio_cells(row) if row[key] and row["name"] not in tied else ["-"] * len(SHOWN)
+            )
+    if tied:
+        note += " Terms made of one column, such as x and I(x^2), cannot change alone."
+    note += " `perfsamp effects` gives each column's effect through all its terms."
+    title = "Signs and ratios" if effects["ratio"] else "Signs"
+    return [Table(title, header, rows, note)] if rows else []
