@@ -23,9 +23,9 @@ def _data(rows):
 
 
 def _predict_by_hand(eta, y):
-    chances = 1 / (1 + np.exp(-eta))
-    chances.mean(axis=0)
-    for draws in (chances, np.random.default_rng(1).binomial(1, chances)):
+    probabilities = 1 / (1 + np.exp(-eta))
+    probabilities.mean(axis=0)
+    for draws in (probabilities, np.random.default_rng(1).binomial(1, probabilities)):
         np.quantile(draws, [0.05, 0.95], axis=0)
 
 

@@ -29,13 +29,17 @@ def _sweeps(x, up, rng, count):
         _sweep(x, up, rng)
 
 
-def _chances(beta):
+def _probabilities(beta):
     return np.array([1 / (1 + math.exp(-4 * beta * (k - 2))) for k in range(5)])
 
 
 def _plain_update(beta, count=10_000):
     """The seconds of one sweep, with its uniforms and with no checks."""
-    arguments = np.ones(SIDE**2, np.int64), _chances(beta), np.random.Generator(np.random.SFC64(1))
+    arguments = (
+        np.ones(SIDE**2, np.int64),
+        _probabilities(beta),
+        np.random.Generator(np.random.SFC64(1)),
+    )
     _sweeps(*arguments, 100)
     began = time.perf_counter()
     _sweeps(*arguments, count)
@@ -43,7 +47,7 @@ def _plain_update(beta, count=10_000):
 
 
 def _coalescence_time(beta, seed):
-    up, sweeps = _chances(beta), 0
+    up, sweeps = _probabilities(beta), 0
     ends = [(np.full(SIDE**2, s), np.random.Generator(np.random.SFC64(seed))) for s in (-1, 1)]
     while not np.array_equal(ends[0][0], ends[1][0]):
         for x, rng in ends:

@@ -56,10 +56,10 @@ def observe(eta):
         ordered, start = pymc.distributions.transforms.ordered, np.arange(y.max())
         cuts = pymc.Normal("cuts", 0, 2.5, shape=len(start), transform=ordered, initval=start)
         return pymc.OrderedLogistic("y", eta, cuts, compute_p=False, observed=y.astype(int))
-    chance = {"logit_p": eta} if family == "logit" else {"p": pymc.math.invprobit(eta)}
+    probability = {"logit_p": eta} if family == "logit" else {"p": pymc.math.invprobit(eta)}
     if trials.ndim:
-        return pymc.Binomial("y", n=trials.astype(int), observed=y, **chance)
-    return pymc.Bernoulli("y", observed=y, **chance)
+        return pymc.Binomial("y", n=trials.astype(int), observed=y, **probability)
+    return pymc.Bernoulli("y", observed=y, **probability)
 
 
 with pymc.Model() as model:

@@ -1,4 +1,4 @@
-"""AR(1) with stationary law N(0, 1). The small set is [-c, c]."""
+"""AR(1) with stationary distribution N(0, 1). The small set is [-c, c]."""
 
 import math
 

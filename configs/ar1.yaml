@@ -1,4 +1,4 @@
-# Your own chain: AR(1) with stationary law N(0, 1).
+# Your own chain: AR(1) with stationary distribution N(0, 1).
 # Running this config runs the code in ar1.py.
 chain:
   model: ar1.py:chain   # FILE.py:NAME, beside this config
@@ -14,7 +14,7 @@ drift:
   v_min: 0.25           # V >= v_min everywhere
   v_out: 1.94           # V >= v_out outside the small set
 minorization:
-  epsilon: 0.083036     # the chance of regenerating from the small set: 2 Phi(-1.04/0.6)
+  epsilon: 0.083036     # the probability of regenerating from the small set: 2 Phi(-1.04/0.6)
 sampler:
   method: auto          # or mixture, or excursion; beta and kappa are tuned
 draws: 10_000

@@ -13,7 +13,7 @@ from perfsamp import MonotoneChain
 
 def sweep(x, u, p):
     n = p.side
-    # The chance of pointing up, for each number of neighbours that do.
+    # The probability of pointing up, for each number of neighbours that do.
     up = np.array([1 / (1 + math.exp(-4 * p.beta * (k - 2))) for k in range(5)])
     for row in range(n):
         here, above, below = row * n, (row - 1) % n * n, (row + 1) % n * n

@@ -1,7 +1,8 @@
 """Spins of -1 and 1 on a network, with couplings J of both signs.
 
-The law is proportional to exp(-beta * energy), with energy = -x'Jx/2 - field * sum(x). A negative
-coupling reverses the order, so the heat bath is not monotone, and the chain gives `bounds`.
+The distribution is proportional to exp(-beta * energy), with energy = -x'Jx/2 - field * sum(x). A
+negative coupling reverses the order, so the heat bath is not monotone, and the chain gives
+`bounds`.
 """
 
 import math

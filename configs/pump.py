@@ -1,7 +1,7 @@
 """The Gibbs sampler for failures_k ~ Poisson(λ_k·time_k), λ_k ~ Gamma(α, β), β ~ Gamma(γ, δ).
 
 The next β depends on the λs only through their total, so the state is (β, total), and a row's λs
-are drawn afresh from their law given β. The small set is |total − centre| ≤ radius, and
+are drawn afresh from their distribution given β. The small set is |total − centre| ≤ radius, and
 V = 1 + (total − centre)².
 """
 
@@ -58,8 +58,8 @@ def next_drift_bounds(p, totals):
     falling = (1 + np.maximum(gap, 0) ** 2 + (shapes / rates**2).sum(axis=1))[:-1]
     rising = (np.minimum(gap, 0) ** 2)[1:]
     below = gammainc(beta_shape(p), np.outer(p.delta + totals, betas[1:]))
-    chances = np.diff(below, prepend=0)
-    return (chances[1:] * falling).sum(axis=1) + (chances[:-1] * rising).sum(axis=1)
+    probabilities = np.diff(below, prepend=0)
+    return (probabilities[1:] * falling).sum(axis=1) + (probabilities[:-1] * rising).sum(axis=1)
 
 
 def constants(p):

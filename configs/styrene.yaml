@@ -17,7 +17,7 @@ drift:
   b: 37.88927       # PV <= lambda V + b inside it
   d: 91.96992       # the small set is K + delta1 w1 <= d and K + delta2 w2 <= d
 minorization:
-  epsilon: 0.01269784   # the chance of regenerating from the small set
+  epsilon: 0.01269784   # the probability of regenerating from the small set
 sampler:
   method: mixture   # the paper's sampler; also excursion, direct or auto
   beta: 1.00008288  # P(tau >= n) <= M beta^-n

@@ -14,7 +14,7 @@ drift:                        # V(0) = 1 and V(1) = 100
   v_min: 1                    # V >= v_min everywhere
   v_out: 100                  # V >= v_out outside the small set
 minorization:
-  epsilon: 1                  # the chance of regenerating from the small set
+  epsilon: 1                  # the probability of regenerating from the small set
 sampler:
   method: auto                # or mixture, or excursion; beta and kappa are tuned
 draws: 10_000

@@ -1,4 +1,5 @@
-"""Exact, independent draws from a regression's posterior, or a Markov chain's stationary law.
+"""Exact, independent draws from a regression's posterior, or a Markov chain's stationary
+distribution.
 
 The names in `__all__` are the public API. Every module in the package is private to it.
 """

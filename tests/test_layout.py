@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+from collections import Counter
 
 import pytest
 
@@ -14,11 +15,20 @@ SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "perfsamp").rglob("*.py")
 }
+TREES = {module: ast.parse(path.read_text()) for module, path in SOURCES.items()}
+# Within a package, each part imports only from the parts before it.
+ORDERS = {
+    "perfsamp": "version core errors inputs display compiling methods models runs results api cli "
+    "__main__",
+    "perfsamp.runs": "planning storage execution",
+    "perfsamp.models.regression": "design posterior envelope ball scales families samplers model "
+    "formula_config",
+}
 
 
 def imports(module):
     """Those inside functions, and those for types alone, count too."""
-    for node in ast.walk(ast.parse(SOURCES[module].read_text())):
+    for node in ast.walk(TREES[module]):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -30,25 +40,35 @@ def imports(module):
 GRAPH = {module: set(imports(module)) & SOURCES.keys() for module in SOURCES}
 
 
+def backward_imports(graph, package):
+    order, depth = ORDERS[package].split(), package.count(".") + 1
+    places = {
+        module: order.index(module.split(".")[depth])
+        for module in graph
+        if module.startswith(f"{package}.")
+    }
+    return [
+        (module, other)
+        for module, place in places.items()
+        for other in graph[module]
+        if places.get(other, 0) > place
+    ]
+
+
 def test_no_import_circle():
     assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(SOURCES)
 
 
+@pytest.mark.parametrize("package", ORDERS)
+def test_imports_follow_the_way_from_input_to_results(package):
+    assert not backward_imports(GRAPH, package)
+
+
 def test_control_an_import_of_the_api_from_the_errors():
+    graph = GRAPH | {"perfsamp.errors": {"perfsamp.api"}}
+    assert backward_imports(graph, "perfsamp") == [("perfsamp.errors", "perfsamp.api")]
     with pytest.raises(graphlib.CycleError):
-        graphlib.TopologicalSorter(GRAPH | {"perfsamp.errors": {"perfsamp.api"}}).prepare()
-
-
-def test_a_regressions_imports_follow_its_stages():
-    stages = ["design", "posterior", "envelope", "ball", "scales", "families", "answers", "model"]
-    places = {
-        module: stages.index(module.split(".")[2])
-        for module in SOURCES
-        if module.startswith("perfsamp.models.regression.")
-    }
-    assert set(places.values()) == set(range(len(stages)))
-    for module, place in places.items():
-        assert all(places.get(other, 0) <= place for other in GRAPH[module]), module
+        graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_only_the_list_of_families_imports_one():
@@ -58,8 +78,15 @@ def test_only_the_list_of_families_imports_one():
         assert module in families or not imported & families, module
 
 
-def test_workers_storage_and_commands_know_no_method():
+def test_runs_and_the_front_doors_know_no_method():
     for module, path in SOURCES.items():
-        if re.match(r"perfsamp\.(execution|storage|cli|api|planning|blocks|chains)", module):
+        if re.match(r"perfsamp\.(runs|cli|api|methods\.blocks|methods\.chains)", module):
             assert not re.search(rf"methods\.({'|'.join(PACKAGES.values())})", path.read_text())
             assert not re.search(rf"[\"']({'|'.join(PACKAGES)})[\"']", path.read_text())
+
+
+def test_no_two_classes_have_one_name():
+    names = Counter(
+        node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

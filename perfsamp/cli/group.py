@@ -27,7 +27,7 @@ from perfsamp.version import __version__
 @click.version_option(__version__, message="%(prog)s %(version)s")
 def perfsamp() -> None:
     """Exact, independent draws: from the posterior of a regression or a mixed model, or from the
-    stationary law of a Markov chain.
+    stationary distribution of a Markov chain.
 
     \b
     Example:

@@ -22,7 +22,7 @@ _MAY_BE_INFINITE = (math.hypot, math.degrees, math.nextafter)
 _LEAST = -(2**63)
 
 
-class Number(NamedTuple):
+class Operand(NamedTuple):
     """A real number in the code being made."""
 
     code: Any
@@ -30,7 +30,7 @@ class Number(NamedTuple):
     kind: Any
 
     @classmethod
-    def of(cls, code: Any, value: Any, kind: Any) -> "Number | None":
+    def of(cls, code: Any, value: Any, kind: Any) -> "Operand | None":
         if isinstance(kind, types.Boolean | types.Integer | types.Float):
             return cls(code, value, types.unliteral(kind))
         return None
@@ -42,12 +42,12 @@ class Number(NamedTuple):
     def cast(self, kind: Any) -> Any:
         return self.code.context.cast(self.code.builder, self.value, self.kind, kind)
 
-    def apply(self, name: str, *others: Any) -> "Number":
+    def apply(self, name: str, *others: Any) -> "Operand":
         """One of LLVM's functions of floats."""
         builder, value = self.code.builder, self.cast(types.float64)
         kind = FunctionType(value.type, [value.type] * (1 + len(others)))
         function = builder.module.declare_intrinsic(f"llvm.{name}", [value.type], kind)
-        return Number(self.code, builder.call(function, [value, *others]), types.float64)
+        return Operand(self.code, builder.call(function, [value, *others]), types.float64)
 
     def fails(self, relation: str, bound: Any) -> Any:
         """Whether the relation is false, as it is for NaN."""
@@ -56,7 +56,7 @@ class Number(NamedTuple):
             value = self.cast(types.int64)
             return builder.not_(builder.icmp_signed(relation, value, value.type(bound)))
         value = self.cast(types.float64)
-        other = bound.cast(types.float64) if isinstance(bound, Number) else value.type(bound)
+        other = bound.cast(types.float64) if isinstance(bound, Operand) else value.type(bound)
         compare = builder.fcmp_unordered if relation == "!=" else builder.fcmp_ordered
         return builder.not_(compare(relation, value, other))
 
@@ -70,7 +70,7 @@ def _checked(code: Any, name: str, left: Any, right: Any, signed: bool = True) -
     return code.builder.extract_value(pair, 0)
 
 
-def _whole_power(code: Any, base: Number, exponent: Number) -> Any:
+def _whole_power(code: Any, base: Operand, exponent: Operand) -> Any:
     """By squaring, from the exponent's highest bit, so that no product passes the result."""
     builder, factor, bits = code.builder, base.cast(types.int64), exponent.cast(types.int64)
     with cgutils.if_unlikely(builder, exponent.fails(">=", 0)):
@@ -85,7 +85,7 @@ def _whole_power(code: Any, base: Number, exponent: Number) -> Any:
     return builder.load(result)
 
 
-def before_binary(code: Any, op: Any, left: Number, right: Number, kind: Any) -> Any:
+def before_binary(code: Any, op: Any, left: Operand, right: Operand, kind: Any) -> Any:
     """Guards `left op right`, of type `kind`. Gives the result if that comes with the guard."""
     builder = code.builder
     if op in _DIVISIONS:
@@ -97,7 +97,7 @@ def before_binary(code: Any, op: Any, left: Number, right: Number, kind: Any) ->
     if op in _CHECKED:
         return _checked(code, _CHECKED[op], left.cast(kind), right.cast(kind), kind.signed)
     if op is operator.pow:
-        return Number(code, _whole_power(code, left, right), types.int64).cast(kind)
+        return Operand(code, _whole_power(code, left, right), types.int64).cast(kind)
     if op is operator.floordiv:
         both = builder.and_(left.fails("!=", _LEAST), right.fails("!=", -1))
         code.stop_if(both, stops.OVERFLOW)
@@ -110,7 +110,7 @@ def before_binary(code: Any, op: Any, left: Number, right: Number, kind: Any) ->
     return None
 
 
-def guard_finite(code: Any, result: Number, arguments: Sequence[Number], reason: str) -> None:
+def guard_finite(code: Any, result: Operand, arguments: Sequence[Operand], reason: str) -> None:
     """Python's rule: NaN may come only from NaN, and infinity only from what is not finite."""
     if result.whole:
         return
@@ -124,7 +124,7 @@ def guard_finite(code: Any, result: Number, arguments: Sequence[Number], reason:
         code.stop_if(builder.not_(excused), reason)
 
 
-def _guard_range(number: Number, kind: Any, reason: str) -> None:
+def _guard_range(number: Operand, kind: Any, reason: str) -> None:
     if not number.whole:
         number.require(">", kind.minval - 1.0, reason)
         number.require("<", kind.maxval + 1.0, reason)
@@ -133,24 +133,24 @@ def _guard_range(number: Number, kind: Any, reason: str) -> None:
         number.require("<=", kind.maxval, reason)
 
 
-def guard_fit(code: Any, number: Number, entry: Any) -> None:
+def guard_fit(code: Any, number: Operand, entry: Any) -> None:
     """For a number that is put in an array of integers."""
     _guard_range(number, entry, stops.TOO_WIDE)
     if code.fractions_stop and not number.whole:
         number.require("==", number.apply("floor"), stops.TRUNCATED)
 
 
-def _guard_tie(code: Any, number: Number, digits: Number) -> None:
+def _guard_tie(code: Any, number: Operand, digits: Operand) -> None:
     """Python rounds the exact product with a power of ten, and Numba the rounded one."""
     builder, value = code.builder, number.cast(types.float64)
-    scale = Number(code, value.type(10), types.float64).apply("pow", digits.cast(types.float64))
-    scaled = Number(code, builder.fmul(value, scale.value), types.float64)
+    scale = Operand(code, value.type(10), types.float64).apply("pow", digits.cast(types.float64))
+    scaled = Operand(code, builder.fmul(value, scale.value), types.float64)
     part = scaled._replace(value=builder.fsub(scaled.value, scaled.apply("floor").value))
     with cgutils.if_unlikely(builder, part.fails("!=", 0.5)):
         number.apply("fma", scale.value, builder.fneg(scaled.value)).require("==", 0, stops.TIE)
 
 
-def before_call(code: Any, function: Any, arguments: Sequence[Number], kind: Any) -> None:
+def before_call(code: Any, function: Any, arguments: Sequence[Operand], kind: Any) -> None:
     first = arguments[0]
     if function in (abs, operator.neg, math.gcd) and kind == types.int64:
         for number in arguments:
@@ -163,6 +163,6 @@ def before_call(code: Any, function: Any, arguments: Sequence[Number], kind: Any
         _guard_range(first, kind, stops.NOT_WHOLE)
 
 
-def after_call(code: Any, function: Any, arguments: Sequence[Number], result: Number) -> None:
+def after_call(code: Any, function: Any, arguments: Sequence[Operand], result: Operand) -> None:
     if getattr(function, "__module__", None) == "math" and function not in _MAY_BE_INFINITE:
         guard_finite(code, result, arguments, stops.DOMAIN)

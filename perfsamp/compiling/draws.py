@@ -76,22 +76,22 @@ def integers(
 
 
 @helper
-def _total(chances: Any, count: int) -> float:
+def _total(probabilities: Any, count: int) -> float:
     total = 0.0
-    for chance in chances:
-        if not chance >= 0:
+    for probability in probabilities:
+        if not probability >= 0:
             raise ValueError
-        total += chance
-    if len(chances) != count or not abs(total - 1) <= SLACK:
+        total += probability
+    if len(probabilities) != count or not abs(total - 1) <= SLACK:
         raise ValueError
     return total
 
 
 @helper
-def _weighted(rng: Any, chances: Any, count: int) -> int:
-    total, uniform, below = _total(chances, count), rng.random(), 0.0
+def _weighted(rng: Any, probabilities: Any, count: int) -> int:
+    total, uniform, below = _total(probabilities, count), rng.random(), 0.0
     for index in range(count - 1):
-        below += chances[index]
+        below += probabilities[index]
         if uniform < below / total:
             return index
     return count - 1

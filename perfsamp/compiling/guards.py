@@ -13,7 +13,7 @@ from numba.core import cgutils, ir
 from numba.core.lowering import Lower
 
 from perfsamp.compiling import arithmetic, stops, variates
-from perfsamp.compiling.arithmetic import Number
+from perfsamp.compiling.arithmetic import Operand
 from perfsamp.compiling.reach import PLACE
 from perfsamp.compiling.refusals import FLOAT_INDEX, READ_ONLY, refusal
 from perfsamp.compiling.stand_ins import COUNTS
@@ -57,9 +57,9 @@ class GuardedLower(Lower):  # type: ignore[misc]
             return PLACE in getattr(callee.typing_key, "__globals__", ())
         return isinstance(callee, types.Dispatcher | types.RecursiveCall)
 
-    def _number(self, variable: Any) -> Number | None:
+    def _number(self, variable: Any) -> Operand | None:
         kind = self.typeof(variable.name)
-        return Number.of(self, self.loadvar(variable.name), kind)
+        return Operand.of(self, self.loadvar(variable.name), kind)
 
     def _guard_store(self, inst: Any) -> None:
         target = self.typeof(inst.target.name)
@@ -73,7 +73,7 @@ class GuardedLower(Lower):  # type: ignore[misc]
             flat = self.context.make_helper(self.builder, kind, self.loadvar(variable.name))
             array = self.context.make_helper(self.builder, kind.array_type, flat.array)
             number.require(">=", 0, stops.FLAT)
-            number.require("<", Number(self, array.nitems, types.intp), stops.FLAT)
+            number.require("<", Operand(self, array.nitems, types.intp), stops.FLAT)
 
     def _from_array(self, name: str, seen: frozenset[str] = frozenset()) -> bool:
         """Whether a number is computed from an array's entry, and so is one of NumPy's."""
@@ -114,7 +114,7 @@ class GuardedLower(Lower):  # type: ignore[misc]
         if (exact := arithmetic.before_binary(self, plain, left, right, kind)) is not None:
             return self.context.cast(self.builder, exact, kind, result_type)
         result = super().lower_binop(result_type, expr, op)
-        if plain is operator.pow and (power := Number.of(self, result, result_type)):
+        if plain is operator.pow and (power := Operand.of(self, result, result_type)):
             arithmetic.guard_finite(self, power, [left, right], stops.POWER)
         return result
 
@@ -145,7 +145,7 @@ class GuardedLower(Lower):  # type: ignore[misc]
             method = str(method).removeprefix("perfsamp_")
             self.other_reason = stops.ARGUMENT.format(method)
             values = self.fold_call_args(callee, signature, expr.args, expr.vararg, expr.kws)
-            folded = [Number.of(self, *pair) for pair in zip(values, signature.args, strict=True)]
+            folded = [Operand.of(self, *pair) for pair in zip(values, signature.args, strict=True)]
             variates.guard_arguments(self, method, folded)
         if isinstance(callee, types.NumberClass):
             key = callee.instance_type
@@ -154,6 +154,6 @@ class GuardedLower(Lower):  # type: ignore[misc]
         if numbers:
             arithmetic.before_call(self, key, numbers, signature.return_type)
         result = super()._lower_call_normal(callee, expr, signature)
-        if numbers and (value := Number.of(self, result, signature.return_type)):
+        if numbers and (value := Operand.of(self, result, signature.return_type)):
             arithmetic.after_call(self, key, numbers, value)
         return result

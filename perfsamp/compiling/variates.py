@@ -7,16 +7,16 @@ from typing import Any
 from numba import types
 
 from perfsamp.compiling import stops
-from perfsamp.compiling.arithmetic import Number
+from perfsamp.compiling.arithmetic import Operand
 
 ANY: tuple[tuple[str, float], ...] = ()
-POSITIVE, NOT_NEGATIVE, CHANCE = ((">", 0),), ((">=", 0),), ((">=", 0), ("<=", 1))
-SOME_CHANCE = ((">", 0), ("<=", 1))
+POSITIVE, NOT_NEGATIVE, PROBABILITY = ((">", 0),), ((">=", 0),), ((">=", 0), ("<=", 1))
+SOME_PROBABILITY = ((">", 0), ("<=", 1))
 LARGEST_MEAN = 9.223372006484771e18  # of a Poisson variate that is sure to fit in 64 bits
 
 RANGES = {
     "beta": (POSITIVE, POSITIVE),
-    "binomial": (NOT_NEGATIVE, CHANCE),
+    "binomial": (NOT_NEGATIVE, PROBABILITY),
     "chisquare": (POSITIVE,),
     "exponential": (NOT_NEGATIVE,),
     "f": (POSITIVE, POSITIVE),
@@ -26,7 +26,7 @@ RANGES = {
     "logistic": (ANY, NOT_NEGATIVE),
     "lognormal": (ANY, NOT_NEGATIVE),
     "logseries": (((">=", 0), ("<", 1)),),
-    "negative_binomial": (POSITIVE, SOME_CHANCE),
+    "negative_binomial": (POSITIVE, SOME_PROBABILITY),
     "noncentral_chisquare": (POSITIVE, NOT_NEGATIVE),
     "noncentral_f": (POSITIVE, POSITIVE, NOT_NEGATIVE),
     "normal": (ANY, NOT_NEGATIVE),
@@ -42,7 +42,7 @@ RANGES = {
 }
 
 
-def guard_arguments(code: Any, method: str, arguments: Sequence[Number | None]) -> None:
+def guard_arguments(code: Any, method: str, arguments: Sequence[Operand | None]) -> None:
     """An argument that was left out is None."""
     reason, builder = stops.ARGUMENT.format(method), code.builder
     for number, bounds in zip(arguments, RANGES.get(method, ()), strict=False):
@@ -54,8 +54,8 @@ def guard_arguments(code: Any, method: str, arguments: Sequence[Number | None]) 
     if method not in ("uniform", "triangular", "negative_binomial"):
         return
 
-    def real(value: Any) -> Number:
-        return Number(code, value, types.float64)
+    def real(value: Any) -> Operand:
+        return Operand(code, value, types.float64)
 
     double = code.context.get_value_type(types.float64)
     first, second = (

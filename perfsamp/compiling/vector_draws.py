@@ -26,7 +26,9 @@ def _matrix(rows: Any, size: int) -> Any:
 
 @helper
 def _by_svd(cov: Any) -> Any:
-    """A root of the covariance. NumPy only warns of one that has none, and draws another law."""
+    """A root of the covariance. NumPy only warns of one that has none, and draws another
+    distribution.
+    """
     root, scales, _ = np.linalg.svd(cov)
     for i in range(len(cov)):
         for j in range(len(cov)):

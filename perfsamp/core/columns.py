@@ -5,22 +5,22 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 
-class Variable(NamedTuple):
+class ColumnGroup(NamedTuple):
     places: list[int]
     labels: list[str]  # empty for a scalar
 
 
-def variables(columns: Sequence[str]) -> dict[str, Variable]:
-    found: dict[str, Variable] = {}
+def variables(columns: Sequence[str]) -> dict[str, ColumnGroup]:
+    found: dict[str, ColumnGroup] = {}
     names = set(columns)
     for place, column in enumerate(columns):
         entry = re.fullmatch(r"([^\[]+)\[(.*)\]", column)
         if entry and entry[1] not in names:
-            vector = found.setdefault(entry[1], Variable([], []))
+            vector = found.setdefault(entry[1], ColumnGroup([], []))
             vector.places.append(place)
             vector.labels.append(entry[2])
         else:
-            found[column] = Variable([place], [])
+            found[column] = ColumnGroup([place], [])
     return found
 
 

@@ -67,7 +67,7 @@ class Run:
         """The draws behind `predict`, as an array of draws by rows.
 
         They are of the expected response, or with `observed=True` of a new observation. An ordinal
-        model gives its categories' chances along a third axis, or their names.
+        model gives its categories' probabilities along a third axis, or their names.
         """
         return self._backend.predict_draws(self, new, observed, groups, seed)
 

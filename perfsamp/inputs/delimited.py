@@ -13,7 +13,7 @@ from perfsamp.inputs.encoding import as_text, detect_encoding
 from perfsamp.inputs.grid import Gatherer, Grid, refuse_too_large
 from perfsamp.inputs.header import Row, find_header, left_above, wanted_places
 from perfsamp.inputs.limits import HEADER_WITHIN, MAX_ROWS
-from perfsamp.inputs.ragged import Shape, named_width
+from perfsamp.inputs.ragged import RaggedTable, named_width
 from perfsamp.inputs.records import BLOCK, SPACE, WHOLE, gather, squeeze
 from perfsamp.inputs.row_names import split_row_numbers
 
@@ -52,7 +52,7 @@ def read_delimited(
     if "1252" in codec:
         grid.notice("it is not UTF-8, so its accents are read as in Windows-1252")
     below = [line for line in top.split("\n")[header.line :] if line.strip()]
-    Shape(grid, lengths, separator, places, below[0] if below else "").settle()
+    RaggedTable(grid, lengths, separator, places, below[0] if below else "").settle()
     if separator == WHOLE and wanted is not None:
         split_row_numbers(grid, mark)
         if (gaps := grid.lines[:-1][grid.lines[1:] > grid.lines[:-1] + 1]).size:

@@ -10,7 +10,7 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.cells import quoted, readings
 from perfsamp.inputs.limits import MAX_GROUPS
 from perfsamp.inputs.section import Section
-from perfsamp.inputs.table import FILE_KEYS, Labels, Table, open_table
+from perfsamp.inputs.table import FILE_KEYS, DataTable, Labels, open_table
 from perfsamp.inputs.text import plural
 
 _SLICE = 1 << 20
@@ -51,7 +51,7 @@ def read_groups(data: Section, folder: Path, *, grouped: bool) -> Groups:
     return Groups(groups.levels, *statistics, tuple(table.notices), read, table.name)
 
 
-def _long(data: Section, folder: Path, grouped: bool) -> tuple[Table, Floats, Labels]:
+def _long(data: Section, folder: Path, grouped: bool) -> tuple[DataTable, Floats, Labels]:
     """A row for each value."""
     keys = ("value", "group") if grouped else ("value",)
     data.allow(*FILE_KEYS, *keys)
@@ -84,7 +84,7 @@ def _long(data: Section, folder: Path, grouped: bool) -> tuple[Table, Floats, La
     return table, values[rows], groups
 
 
-def _wide(data: Section, folder: Path) -> tuple[Table, Floats, Labels]:
+def _wide(data: Section, folder: Path) -> tuple[DataTable, Floats, Labels]:
     """A column for each group, of any length."""
     every = isinstance(data.values["columns"], str) and data.text("columns") == "all"
     listed = [] if every else data.texts("columns")

@@ -41,7 +41,7 @@ def misfit(row: Sequence[str], width: int, separator: str) -> str:
 
 
 @dataclass
-class Shape:
+class RaggedTable:
     grid: Grid  # with one column more than the header
     lengths: Ints
     separator: str

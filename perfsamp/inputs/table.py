@@ -24,7 +24,7 @@ from perfsamp.inputs.text import open_file, plural, printable
 from perfsamp.inputs.values import Values
 from perfsamp.inputs.workbook import is_workbook, read_workbook
 
-__all__ = ["FILE_KEYS", "Categories", "Days", "Labels", "Table", "open_table", "read_matrix"]
+__all__ = ["FILE_KEYS", "Categories", "DataTable", "Days", "Labels", "open_table", "read_matrix"]
 
 FILE_KEYS = ("file", "sheet", "decimal", "missing")
 _MEND_MISSING = "Correct it under `missing`."
@@ -33,7 +33,7 @@ _NO_DATE = "is no date. Write it as in 2024-03-01."
 _UNNAMED = re.compile(r"|unnamed: [0-9]+(\.[0-9]+)?|row[._ ]?names?|\.\.\.1")
 
 
-class Table:
+class DataTable:
     def __init__(
         self, grid: Grid, data: Section, wanted: Sequence[str], index: int, whole: bool
     ) -> None:
@@ -166,16 +166,18 @@ class Table:
         return self.error(row, "a second header. Remove it, and keep one table in the file.")
 
 
-def open_table(data: Section, folder: Path, wanted: Sequence[str], *, whole: bool = False) -> Table:
+def open_table(
+    data: Section, folder: Path, wanted: Sequence[str], *, whole: bool = False
+) -> DataTable:
     """The table that `data.file` names or is. Its header is the row with the `wanted` names.
 
     If it is `whole`, no row is taken for a summary of the others.
     """
     if not is_frame(source := data.required("file")):
-        return Table(_read_file(data, folder, wanted), data, wanted, 0, whole)
+        return DataTable(_read_file(data, folder, wanted), data, wanted, 0, whole)
     _refuse_sheet(data, "a frame")
     grid, index = read_frame(source, "the data")
-    return Table(grid, data, wanted, index, whole)
+    return DataTable(grid, data, wanted, index, whole)
 
 
 def read_matrix(data: Section, folder: Path) -> Floats:

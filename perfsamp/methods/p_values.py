@@ -1,4 +1,5 @@
-"""Tests whose rate of false alarms is bounded for any law: no normal approximation, no variance.
+"""Tests whose rate of false alarms is bounded for any distribution: no normal approximation, no
+variance.
 
 Each gives a p-value. What a test could have seen is an estimate, and no refutation rests on it.
 """
@@ -13,7 +14,7 @@ from perfsamp.core.arrays import Floats, Ints
 
 SLACK = 1e-9  # for rounding, where a claim holds with equality
 POWER = 2.0  # An error so many standard errors past a test's threshold counts as seen.
-CUTS = 48  # places where two laws are compared
+CUTS = 48  # places where two distributions are compared
 _STAKES = 0.9 * 0.5 ** np.arange(14)
 # For x ≥ −1, log(1 + stake·x) ≥ stake·x − toll·x², with equality at −1 and 0.
 _TOLLS = -np.log1p(-_STAKES) - _STAKES
@@ -24,7 +25,8 @@ class Bet:
     """Against the claim that values, none of them negative, have a mean of at most `bound`.
 
     If it is true, the gain at each stake is a supermartingale. By Ville's inequality their mean
-    ever reaches 1/p with chance at most p, so the bet may go on for as long as it seems worthwhile.
+    ever reaches 1/p with probability at most p, so the bet may go on for as long as it seems
+    worthwhile.
     """
 
     def __init__(self, bound: float) -> None:
@@ -72,10 +74,11 @@ class Gap(NamedTuple):
     resolution: float
 
 
-def same_law(first: Floats, second: Floats, level: float) -> Gap:
+def same_distribution(first: Floats, second: Floats, level: float) -> Gap:
     """Fisher's exact test at each of some cuts of the pooled values.
 
-    If there is one law, then given the pool, the first's count below a cut is hypergeometric.
+    If there is one distribution, then given the pool, the first's count below a cut is
+    hypergeometric.
     """
     pool, n = np.sort(np.r_[first, second]), len(first)
     total, ends = len(pool), np.geomspace(1e-4, 0.05, CUTS // 4)
@@ -95,19 +98,21 @@ def same_law(first: Floats, second: Floats, level: float) -> Gap:
 
 @np.errstate(all="ignore")
 def _as_many(count: Ints, marked: Ints, taken: int, total: int) -> Floats:
-    """A bound on the chance of `count` or more marked ones, whose terms fall ever faster."""
+    """A bound on the probability of `count` or more marked ones, whose terms fall ever faster."""
 
     def log_ways(of: Ints | int, chosen: Ints | int) -> Floats:
         return np.asarray(gammaln(of + 1) - gammaln(chosen + 1) - gammaln(of - chosen + 1))
 
     rest = total - marked
-    log_chance = log_ways(marked, count) + log_ways(rest, taken - count) - log_ways(total, taken)
+    log_probability = (
+        log_ways(marked, count) + log_ways(rest, taken - count) - log_ways(total, taken)
+    )
     ratio = (marked - count) / (count + 1) * (taken - count) / (rest - taken + count + 1)
-    return np.where(ratio < 1, np.minimum(1, np.exp(log_chance) / (1 - ratio)), 1)
+    return np.where(ratio < 1, np.minimum(1, np.exp(log_probability) / (1 - ratio)), 1)
 
 
 def tail_at_most(counts: Ints, trials: int, envelope: Floats) -> Floats:
-    """For each count, the chance of as many if its probability were the envelope."""
+    """For each count, the probability of as many if its probability were the envelope."""
     return np.asarray(bdtrc(counts - 1, trials, np.minimum(envelope * (1 + SLACK), 1)))
 
 

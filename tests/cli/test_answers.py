@@ -54,7 +54,7 @@ def test_new_rows_keep_their_places(runs):
     assert rows[2]["mean"] == pytest.approx(np.mean(1 / (1 + np.exp(-beta @ [1, 3, 1]))))
     assert rows[1] == dict.fromkeys(rows[0]) | {"row": 2}
     assert np.allclose(pd.read_csv("out.csv"), pd.DataFrame(rows), 1e-14, 0, equal_nan=True)
-    assert "chance that ill = yes" in cli("predict", runs / "both", "new.csv").prose
+    assert "probability that ill = yes" in cli("predict", runs / "both", "new.csv").prose
 
 
 @pytest.mark.parametrize(

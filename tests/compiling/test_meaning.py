@@ -1,4 +1,6 @@
-"""Whole chains that compiled code once read otherwise than Python: each gives its law, or stops."""
+"""Whole chains that compiled code once read otherwise than Python: each gives its distribution, or
+stops.
+"""
 
 import math
 
@@ -14,7 +16,7 @@ PARAMS = {"case": 0, "sd": 2, "v": [0.8], "w": [0.5, 0.8], "rare": 0.0}
 
 
 def stay(x, p, rng):
-    """The chance of staying at 1, which is 0.8 in Python wherever that has a value."""
+    """The probability of staying at 1, which is 0.8 in Python wherever that has a value."""
     if p.case == 0:
         return 0.55 + p.sd**-2
     if p.case == 1:

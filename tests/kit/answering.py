@@ -39,13 +39,15 @@ def line(rows=20):
 
 
 def student(x, y, at, noise=1):
-    """Under flat priors on β and σ: the law of a new observation, or with no noise of its mean."""
+    """Under flat priors on β and σ: the distribution of a new observation, or with no noise of its
+    mean.
+    """
     x, at = np.column_stack([np.ones(len(y)), x]), np.append(1, at)
     beta, (sse,), *_ = np.linalg.lstsq(x, y)
     df = len(y) - x.shape[1] - 1
     return stats.t(df, at @ beta, np.sqrt(sse / df * (noise + at @ np.linalg.solve(x.T @ x, at))))
 
 
-def errors_off(law, value, share, draws):
-    """How many standard errors a sample's quantile is from the law's."""
-    return abs(law.cdf(value) - share) / np.sqrt(share * (1 - share) / draws)
+def errors_off(distribution, value, share, draws):
+    """How many standard errors a sample's quantile is from the distribution's."""
+    return abs(distribution.cdf(value) - share) / np.sqrt(share * (1 - share) / draws)

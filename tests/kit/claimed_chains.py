@@ -29,7 +29,7 @@ def counts_constants(p):
     return {"epsilon": epsilon, "lambda": rate} | bounds
 
 
-# An integer autoregression, whose law is Poisson with mean mu/(1 − a). C is x ≤ c.
+# An integer autoregression, whose distribution is Poisson with mean mu/(1 − a). C is x ≤ c.
 COUNTS = perfsamp.Chain(
     start=lambda p: 0,
     step=lambda x, p, rng: rng.binomial(x, p.a) + rng.poisson(p.mu),

@@ -1,4 +1,6 @@
-"""The one harness that tests a law, and the exact answers, which share no code with perfsamp."""
+"""The one harness that tests a distribution, and the exact answers, which share no code with
+perfsamp.
+"""
 
 import functools
 
@@ -6,17 +8,17 @@ import numpy as np
 from scipy import special, stats
 from scipy.optimize import brentq
 
-TOLERANCE = 4.5  # standard errors: a true law fails one comparison in 150,000
+TOLERANCE = 4.5  # standard errors: a true distribution fails one comparison in 150,000
 LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
-def assert_count(count, trials, chance):
-    error = np.sqrt(trials * chance * (1 - chance))
-    assert abs(count - trials * chance) <= TOLERANCE * error, (count / trials, chance)
+def assert_count(count, trials, probability):
+    error = np.sqrt(trials * probability * (1 - probability))
+    assert abs(count - trials * probability) <= TOLERANCE * error, (count / trials, probability)
 
 
-def assert_share(events, chance):
-    assert_count(np.count_nonzero(events), len(events), chance)
+def assert_share(events, probability):
+    assert_count(np.count_nonzero(events), len(events), probability)
 
 
 def assert_mean(values, mean):
@@ -24,7 +26,7 @@ def assert_mean(values, mean):
     assert abs(np.mean(values) - mean) <= TOLERANCE * error, (np.mean(values), mean)
 
 
-def assert_law(values, quantile):
+def assert_distribution(values, quantile):
     """`quantile` is the exact quantile function."""
     for level in LEVELS:
         if len(values) * min(level, 1 - level) >= 20:
@@ -100,14 +102,14 @@ class OneWay:
     def check(self, run):
         columns = run["sigma2_phi"], run["sigma2_e"], run["mu"], run["phi"][:, 0]
         for values, quantile in zip(columns, self._quantiles, strict=True):
-            assert_law(values, quantile)
+            assert_distribution(values, quantile)
         assert_independent(run["sigma2_phi"])
 
 
 _one_ways = {}
 
 
-def one_way_law(data, prior):
+def one_way_distribution(data, prior):
     """A `OneWay`, worked out once for tests that follow one another."""
     if (key := repr((data, prior))) not in _one_ways:
         _one_ways.clear()

@@ -1,4 +1,6 @@
-"""Regressions with group intercepts, and their laws by brute force, with no code of ours."""
+"""Regressions with group intercepts, and their distributions by brute force, with no code of
+ours.
+"""
 
 from dataclasses import replace
 
@@ -88,7 +90,7 @@ def log_prior(case, beta):
     return (-(((beta - case.prior.mean) / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))).sum(-1)
 
 
-class Law:
+class Distribution:
     """Weighted points. `features` are by column of a draw: a function of it, and its exact mean."""
 
     def __init__(self, logs, points):
@@ -114,7 +116,7 @@ def sd_rule(prior, most, count):
     return s, np.log(2 * most * roots * weights) + prior.log_density(s)
 
 
-def one_factor_law(case, reach, most):
+def one_factor_distribution(case, reach, most):
     """Of the coefficients within `reach` of 0, their sd up to `most`, and the first effect."""
     size = case.x.shape[1]
     axis, step = np.linspace(-reach, reach, {1: 161, 2: 41}[size], retstep=True)
@@ -131,8 +133,8 @@ def one_factor_law(case, reach, most):
     integrals = heights @ normals + 1e-300
     logs = (np.log(integrals) + tops).sum(axis=0) + weights + constant(case) + size * np.log(step)
     logs += np.reshape(log_prior(case, beta), (-1, 1))
-    law = Law(logs, np.broadcast_arrays(*beta.T[..., None], sds))
+    distribution = Distribution(logs, np.broadcast_arrays(*beta.T[..., None], sds))
     for function in (np.tanh, lambda b: 1 / (1 + b * b)):
         means = heights[0] * function(b) @ normals / integrals[0]
-        law.features.append((size + 1, function, law.mass @ means.ravel()))
-    return law
+        distribution.features.append((size + 1, function, distribution.mass @ means.ravel()))
+    return distribution

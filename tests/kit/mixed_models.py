@@ -17,7 +17,9 @@ from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 LEVELS = {"g": 7, "h": 4, "k": 5}  # and g:h is nested in each of its two
 
 
-def simulated(seed, terms, rows=24, known=False, law="exponential", prior="centred", sd=1.0):
+def simulated(
+    seed, terms, rows=24, known=False, distribution="exponential", prior="centred", sd=1.0
+):
     """Unbalanced. `terms` is as in "1x|g 1|h", where 1 is an intercept, and x and w are slopes."""
     rng = np.random.default_rng(seed)
     columns = {"1": np.ones(rows), "x": rng.normal(1, 2, rows), "w": rng.integers(2, size=rows)}
@@ -37,7 +39,7 @@ def simulated(seed, terms, rows=24, known=False, law="exponential", prior="centr
         y += (z * rng.normal(0, sd, (len(levels), len(effects)))[codes[factor]]).sum(axis=1)
         groups.append(GroupTerm(factor, tuple(effects), levels, codes[factor], z))
     names = ["sigma"] * (not known) + [name for term in groups for name in term.scales]
-    df = 3.0 if law == "half-t" else 1.0
+    df = 3.0 if distribution == "half-t" else 1.0
     return Problem(
         source="test",
         names=("Intercept", "x"),
@@ -51,7 +53,7 @@ def simulated(seed, terms, rows=24, known=False, law="exponential", prior="centr
         else Prior(np.array([2, 0.2]), np.array([2, 0.4]), prior == "centred"),
         se=se,
         groups=tuple(groups),
-        scale_priors={name: ScalePrior(law, rng.uniform(0.5, 2), df) for name in names},
+        scale_priors={name: ScalePrior(distribution, rng.uniform(0.5, 2), df) for name in names},
     )
 
 
@@ -66,11 +68,13 @@ def sampled(problem, draws, seed=1):
 
 
 def _log_prior(prior, s):
-    if prior.law == "flat":
+    if prior.distribution == "flat":
         return 0.0
-    if prior.law in ("half-t", "half-cauchy"):
+    if prior.distribution in ("half-t", "half-cauchy"):
         return math.log(2) + stats.t.logpdf(s, prior.df, scale=prior.scale)
-    return (stats.expon if prior.law == "exponential" else stats.halfnorm).logpdf(s, 0, prior.scale)
+    return (stats.expon if prior.distribution == "exponential" else stats.halfnorm).logpdf(
+        s, 0, prior.scale
+    )
 
 
 class Dense:
@@ -95,7 +99,7 @@ class Dense:
             self.log_height = -np.log(prior.sd * math.sqrt(2 * math.pi)).sum()
         self.y = problem.y - (0 if problem.offset is None else problem.offset)
 
-    def _laws(self, scales):
+    def _distributions(self, scales):
         """The errors' variances, the effects' covariance, and the scales' log prior."""
         problem, columns = self.problem, iter(scales.T)
         log_prior, variances = np.zeros(len(scales)), np.ones((len(scales), len(self.y)))
@@ -117,7 +121,7 @@ class Dense:
 
     def log_density(self, scales):
         """With every constant, so that its integral is the evidence."""
-        variances, covariance, log_prior = self._laws(scales)
+        variances, covariance, log_prior = self._distributions(scales)
         v = self.z @ covariance @ self.z.T + variances[:, None] * np.eye(len(self.y))
         both = np.column_stack([self.problem.x, self.y - self.problem.x @ self.mean])
         products = both.T @ np.linalg.solve(v, both)
@@ -131,7 +135,7 @@ class Dense:
         """Coefficients and effects, made standard normal given the `count` scales."""
         scales = draws[:, self.size : self.size + count]
         values = np.delete(draws, range(self.size, self.size + count), axis=1)
-        variances, covariance, _ = self._laws(scales)
+        variances, covariance, _ = self._distributions(scales)
         columns = np.hstack([self.problem.x, self.z])
         weighted = columns.T / variances[:, None]
         precision, pull = weighted @ columns, weighted @ self.y

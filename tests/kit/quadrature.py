@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 
 from distributions import assert_mean
 from perfsamp.models.regression.families import family_named
-from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.problem import Prior, Problem
 
 LOSSES = {name: family_named(name).loss for name in ("logit", "probit", "poisson")}
@@ -23,7 +23,7 @@ class Case(Problem):
 
 
 def posterior_of(case):
-    return Posterior(case, LOSSES[case.family])
+    return LogConcavePosterior(case, LOSSES[case.family])
 
 
 def written(case, **keys):
@@ -88,7 +88,9 @@ def log_density(case, beta):
 
 @np.errstate(all="ignore")
 def _ordinal_log_density(case, beta, cuts):
-    """A row's chance is a difference of two logistics, taken on the side where they are small."""
+    """A row's probability is a difference of two logistics, taken on the side where they are
+    small.
+    """
     offset = 0 * case.y if case.offset is None else case.offset
     rows, counts = np.unique(np.c_[case.y, offset, case.x], axis=0, return_counts=True)
     eta, y = beta @ rows[:, 2:].T + rows[:, 1], rows[:, 0].astype(int)

@@ -11,7 +11,7 @@ from perfsamp.models.regression.families import family_named
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 from quadrature import Quadrature, problem
 
-LAWS = {
+DISTRIBUTIONS = {
     "exponential": stats.expon.logpdf,
     "half-normal": stats.halfnorm.logpdf,
     "half-cauchy": stats.halfcauchy.logpdf,
@@ -19,9 +19,9 @@ LAWS = {
 }
 
 
-def shaped(family, columns, y, sd=2.5, law="exponential", scale=1.0, **more):
+def shaped(family, columns, y, sd=2.5, distribution="exponential", scale=1.0, **more):
     case = problem(family, columns, y, sd, **more)
-    return replace(case, scale_priors={"shape": ScalePrior(law, scale)})
+    return replace(case, scale_priors={"shape": ScalePrior(distribution, scale)})
 
 
 X = [-1.2, -0.7, -0.7, 0.0, 0.3, 0.9, 1.4, 2.0]
@@ -29,10 +29,10 @@ COUNTS, TIMES = [0, 3, 0, 1, 9, 2, 25, 4], [0.3, 2.5, 0.8, 1.1, 4.0, 0.6, 9.0, 3
 CASES = {
     "counts": shaped("negbinomial", [X], COUNTS, centred=True, offset=np.sin(range(8))),
     "poisson": shaped("negbinomial", [], [4, 5, 6, 5, 3, 7, 5, 4] * 5),
-    "one count": shaped("negbinomial", [], [0, 0, 0, 0, 2], law="half-cauchy"),
-    "flat counts": shaped("negbinomial", [], COUNTS * 2, None, law="flat"),
+    "one count": shaped("negbinomial", [], [0, 0, 0, 0, 2], distribution="half-cauchy"),
+    "flat counts": shaped("negbinomial", [], COUNTS * 2, None, distribution="flat"),
     "times": shaped("gamma", [X], TIMES, 1.0, "half-normal", mean=0.5, offset=np.cos(range(8))),
-    "two times": shaped("gamma", [], [1.0, 3.0], law="half-cauchy"),
+    "two times": shaped("gamma", [], [1.0, 3.0], distribution="half-cauchy"),
     "flat times": shaped("gamma", [], TIMES, None),
 }
 
@@ -90,7 +90,7 @@ class ScaledQuadrature(Quadrature):
         beta, scales = points[:, : self.size], np.exp(points[:, self.size :].T)
         logs = self.density(self.problem, beta, *scales)
         for prior, s in zip(self.problem.scale_priors.values(), scales, strict=True):
-            logs += LAWS[prior.law](s, scale=prior.scale) + np.log(s)
+            logs += DISTRIBUTIONS[prior.distribution](s, scale=prior.scale) + np.log(s)
         return np.nan_to_num(logs, nan=-1e300)
 
     def check(self, draws):

@@ -93,7 +93,7 @@ def test_the_report_repeats_the_summary_and_needs_no_other_file():
     assert "Proposed and accepted n" in captions()
 
 
-def test_control_the_reports_test_sees_a_wrong_law(monkeypatch, blank_figures):
+def test_control_the_reports_test_sees_a_wrong_distribution(monkeypatch, blank_figures):
     run("metropolis")
     cli("report", "run")
     assert float(captions()[1].rpartition(" ")[2]) > 1e-4

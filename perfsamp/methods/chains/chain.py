@@ -15,7 +15,7 @@ class Chain:
     A state `x` is a number, a tuple of floats or a one-dimensional array. `p` holds the config's
     `params` as attributes, and `rng` is a NumPy Generator: the only randomness allowed.
 
-    start:        `start(p)`, any state. It has no effect on the law of the draws.
+    start:        `start(p)`, any state. It has no effect on the distribution of the draws.
     step:         `step(x, p, rng)`, the next state.
     in_small_set: `in_small_set(x, p)`, whether x is in C.
     regeneration: `regeneration(x, y, p)`, the probability ε·q(y)/k(y | x) that the step from x in

@@ -1,7 +1,7 @@
 """The files that a user's chain reads for itself, held to the content that its run began with.
 
-Draws made from other data have another law. So a run records a checksum of each such file, and
-wherever the chain is loaded again, each file that it opens must be one of those, unchanged.
+Draws made from other data have another distribution. So a run records a checksum of each such file,
+and wherever the chain is loaded again, each file that it opens must be one of those, unchanged.
 """
 
 import contextlib
@@ -17,7 +17,7 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.text import printable
 
 REMEDY = (
-    "Draws from other data would have another law. Restore the file, or start a new run. "
+    "Draws from other data would have another distribution. Restore the file, or start a new run. "
     "Data given in chain.params travel with a run."
 )
 

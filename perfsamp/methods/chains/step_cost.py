@@ -8,7 +8,7 @@ from perfsamp.methods.chains.chain import Chain
 
 
 def entries_read(chain: Chain, p: Any) -> int:
-    """Of the arrays in `p`, by one step from the start, with its V and its chance."""
+    """Of the arrays in `p`, by one step from the start, with its V and its probability."""
     sizes: list[int] = []
 
     def plain(value: Any) -> Any:

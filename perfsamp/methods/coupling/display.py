@@ -28,17 +28,17 @@ def pilot_table(record: Record, rows: Sequence[Mapping[str, Any]]) -> Table:
     pilot = record["pilot"]
     note = (
         f"From {plural(pilot['trials'], 'trial')}. width: the median of {pilot['width']} at the "
-        "end of the round. chance: that the round coalesces."
+        "end of the round. probability: that the round coalesces."
     )
-    return Table("The pilot", ["round", "width", "chance", "steps a draw"], cells, note)
+    return Table("The pilot", ["round", "width", "probability", "steps a draw"], cells, note)
 
 
 def closing(record: Record) -> Any:
     return _against_length(record, "width", record["pilot"]["width"], BLUE)
 
 
-def chances(record: Record) -> Any:
-    return _against_length(record, "chance", "chance of coalescing", ORANGE)
+def probabilities(record: Record) -> Any:
+    return _against_length(record, "chance", "probability of coalescing", ORANGE)
 
 
 def _against_length(record: Record, key: str, name: str, colour: str) -> Any:

@@ -23,9 +23,10 @@ class Coupling(Method):
         return CouplingPlan(config, model, "coupling", outlook, ceiling)
 
     def describe(self, record: Record) -> list[Block]:
-        length, chance = int(record["constants"]["round"]), record["pilot"]["chance"]
+        length, probability = int(record["constants"]["round"]), record["pilot"]["chance"]
         said = (
-            f"A round has {plural(length, 'step')}, and by the pilot about {chance:.0%} of rounds "
+            f"A round has {plural(length, 'step')}, and by the pilot about "
+            f"{probability:.0%} of rounds "
             f"coalesce. The bounds on the states are {VOUCHERS[record['vouched_by']]}."
         )
         return [said, forecast_sentence(record)] if record["forecast"] else [said]
@@ -50,7 +51,7 @@ class Coupling(Method):
             "A round coalesces if its bound has closed to one point by its end."
         ), [
             ("The bound closing", display.closing(record)),
-            ("Rounds that would coalesce", display.chances(record)),
+            ("Rounds that would coalesce", display.probabilities(record)),
         ]
 
 

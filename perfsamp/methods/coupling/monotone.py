@@ -24,13 +24,13 @@ from perfsamp.methods.chains.monotone_trial import Forms
 from perfsamp.methods.chains.slots import Slots
 from perfsamp.methods.chains.states import BadReturn, writer
 from perfsamp.methods.coupling.rounds import (
-    CHANCE,
     CLOSE,
     COALESCED,
     KEEP,
     MOVE,
     OPEN,
     OUTPUT,
+    PROBABILITY,
     WIDTH,
 )
 
@@ -130,7 +130,7 @@ def make_act(
         elif what == CLOSE:
             cells[COALESCED] = cells[MET]
         elif what != MOVE:
-            cells[CHANCE], cells[WIDTH] = cells[MET], 0.0
+            cells[PROBABILITY], cells[WIDTH] = cells[MET], 0.0
             low, high = entries(cells, lower), entries(cells, upper)
             for i in range(0 if cells[MET] else len(low)):
                 cells[WIDTH] += (1.0 * high[i] - 1.0 * low[i]) / size

@@ -1,4 +1,4 @@
-"""The pilot: how the chance of coalescing grows with a round's length, and the best length.
+"""The pilot: how the probability of coalescing grows with a round's length, and the best length.
 
 Its streams are its own, and the same for every seed. Any length that is fixed beforehand gives
 exact draws, so a poor pilot costs only time. It looks at lengths that grow geometrically, so its
@@ -13,7 +13,7 @@ import numpy as np
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import RunError
 from perfsamp.methods.chains.driving import Driven
-from perfsamp.methods.coupling.rounds import CHANCE, WIDTH
+from perfsamp.methods.coupling.rounds import PROBABILITY, WIDTH
 from perfsamp.methods.coupling.survey import Survey, one_round
 
 MARKS_A_DOUBLING = 12
@@ -26,7 +26,7 @@ RESAMPLES = 200
 class Pilot(NamedTuple):
     trials: int
     lengths: Ints
-    chance: Floats  # that a round of each length coalesces
+    probability: Floats  # that a round of each length coalesces
     steps: Floats  # the transitions in it
     width: Floats  # the bound's at its end: the median
     # The log of a draw's true cost over the pilot's figure for it: its mean, and its sd.
@@ -35,7 +35,7 @@ class Pilot(NamedTuple):
 
     def best(self) -> int:
         """The place of the length with the fewest transitions a draw."""
-        return int(np.argmax(self.chance / self.steps))
+        return int(np.argmax(self.probability / self.steps))
 
 
 def _marks(limit: int) -> Ints:
@@ -49,35 +49,35 @@ def run_pilot(coupler: Driven, step_cost: float, limit: int, *, fixed: bool) -> 
     trials: list[Floats] = []
     longest = 0
     while len(trials) < (TRIALS if successes >= FEW**2 else MOST_TRIALS):
-        seen = survey.walk(one_round(marks, ENOUGH), CHANCE + 1)
+        seen = survey.walk(one_round(marks, ENOUGH), PROBABILITY + 1)
         if seen.failure:
             raise RunError(f"in the pilot, {seen.failure.message}")
         reached = len(seen.rows)
-        # From there on, a step of the round is one transition, and the chance stays.
+        # From there on, a step of the round is one transition, and the probability stays.
         steps = np.cumsum(np.r_[seen.steps, np.diff(marks)[reached - 1 :]])
         rows = np.pad(seen.rows, ((0, len(marks) - reached), (0, 0)), "edge")
         trials.append(np.column_stack([rows, steps]))
         longest, work = max(longest, reached), work + marks[reached - 1] * step_cost
-        successes += rows[-1, CHANCE]
+        successes += rows[-1, PROBABILITY]
         if work > BUDGET * (10 if len(trials) < FEW else 1) or not (fixed or successes):
             break
     table = np.array(trials)[:, : None if fixed else longest]
-    chance, steps = table[..., CHANCE].mean(axis=0), table[..., -1].mean(axis=0)
+    probability, steps = table[..., PROBABILITY].mean(axis=0), table[..., -1].mean(axis=0)
     width = np.median(table[..., WIDTH], axis=0)
     judged = table[:, -1:] if fixed else table
-    doubt = _doubt(judged[..., CHANCE], judged[..., -1]) if chance.any() else (0.0, 0.0)
-    return Pilot(len(trials), marks[: len(chance)], chance, steps, width, *doubt)
+    doubt = _doubt(judged[..., PROBABILITY], judged[..., -1]) if probability.any() else (0.0, 0.0)
+    return Pilot(len(trials), marks[: len(probability)], probability, steps, width, *doubt)
 
 
-def _doubt(chance: Floats, steps: Floats) -> tuple[float, float]:
+def _doubt(probability: Floats, steps: Floats) -> tuple[float, float]:
     """By Rubin's (1981) bootstrap of the trials, which are the rows.
 
     The best length is partly the luckiest, so each resample picks its own. A few trials that all
     coalesce do not show that every round will, so half a failure is allowed for, give or take one.
     """
-    count = len(chance)
+    count = len(probability)
     weights = np.random.default_rng(0).exponential(size=(RESAMPLES, count))
-    yields = np.einsum("rt,tl->lr", weights, chance) / np.einsum("rt,tl->lr", weights, steps)
-    seen = chance.sum(axis=0) / steps.sum(axis=0)
+    yields = np.einsum("rt,tl->lr", weights, probability) / np.einsum("rt,tl->lr", weights, steps)
+    seen = probability.sum(axis=0) / steps.sum(axis=0)
     logs = np.log(yields.max(axis=0) / seen[yields.argmax(axis=0)])
     return float(logs.mean()) + math.log1p(0.5 / count), math.hypot(logs.std(), 1 / (count + 1))

@@ -23,7 +23,7 @@ from perfsamp.methods.finding import Finding
 
 LENGTH = Range(least=1, most=10**12, whole=True)
 RANGES = {"round": LENGTH, "pilot": LENGTH}
-LEAST_CHANCE = 1e-3
+LEAST_PROBABILITY = 1e-3
 UNCOMPILED = 256  # Up to so many times slower, and so given that much less of a pilot or a check.
 CHECK_WORK, SHORT_CHECK_WORK = 2e9, 3e8  # in rough nanoseconds
 BLOCK_WORK, LEAST_BLOCK = 2**21, 8  # A block begins with a coalescence that gives no draw.
@@ -74,18 +74,18 @@ class CouplingPlan(Plan):
         return -1 if "round" in self.declared else self.pilot.best()
 
     @property
-    def chance(self) -> float:
+    def probability(self) -> float:
         """The pilot's estimate of ε."""
-        return float(self.pilot.chance[self._place])
+        return float(self.pilot.probability[self._place])
 
     @property
     def cost(self) -> float:
-        if self.chance < LEAST_CHANCE:
+        if self.probability < LEAST_PROBABILITY:
             return math.inf
-        return self.length / self.chance * self.outlook.step_cost
+        return self.length / self.probability * self.outlook.step_cost
 
     def verdict(self) -> str:
-        if self.chance < LEAST_CHANCE:
+        if self.probability < LEAST_PROBABILITY:
             return f"the coupling pilot did not coalesce within {plural(self.limit, 'step')}"
         return super().verdict()
 
@@ -95,7 +95,7 @@ class CouplingPlan(Plan):
         return f"{self.outlook.causes} To try for longer, set sampler.pilot to more steps."
 
     def refuse_hopeless(self) -> None:
-        if self.chance < LEAST_CHANCE:
+        if self.probability < LEAST_PROBABILITY:
             raise InputError(f"{self.config.source}: {self.verdict()}. {self._remedy()}")
 
     def most_in_block(self) -> float:
@@ -119,13 +119,13 @@ class CouplingPlan(Plan):
 
         A long run evens that out, but not the pilot's error. That is skewed, so two sds are taken.
         """
-        draws, chance = draws or self.config.draws, self.chance
-        if chance < LEAST_CHANCE:
+        draws, probability = draws or self.config.draws, self.probability
+        if probability < LEAST_PROBABILITY:
             return None
         needed = draws + math.ceil(draws / self.block)
-        luck = math.log1p(NormalDist().inv_cdf(0.95) * math.sqrt((1 - chance) / needed))
+        luck = math.log1p(NormalDist().inv_cdf(0.95) * math.sqrt((1 - probability) / needed))
         pilot = self.pilot
-        median = needed * float(pilot.steps[self._place]) / chance * math.exp(pilot.optimism)
+        median = needed * float(pilot.steps[self._place]) / probability * math.exp(pilot.optimism)
         return {"median": median, "q95": median * math.exp(math.hypot(luck, 2 * pilot.error))}
 
     def figures(self) -> dict[str, Any]:
@@ -140,10 +140,21 @@ class CouplingPlan(Plan):
     def outline(self) -> Record:
         pilot = self.pilot
         rows = [
-            {"round": int(length), "chance": float(chance), "steps": float(steps), "width": width}
-            for length, chance, steps, width in zip(*pilot[1:4], pilot.width.tolist(), strict=True)
+            {
+                "round": int(length),
+                "chance": float(probability),
+                "steps": float(steps),
+                "width": width,
+            }
+            for length, probability, steps, width in zip(
+                *pilot[1:4], pilot.width.tolist(), strict=True
+            )
         ]
-        about = {"trials": pilot.trials, "chance": self.chance, "width": self.outlook.width_name}
+        about = {
+            "trials": pilot.trials,
+            "chance": self.probability,
+            "width": self.outlook.width_name,
+        }
         return super().outline() | {"pilot": about | {"rows": rows}}
 
     def bounds(self, n_max: int | None) -> Bounds:

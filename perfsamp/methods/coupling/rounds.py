@@ -2,9 +2,10 @@
 
 A round is a fixed number of steps. Beside the real state it carries a bound: a set that holds what
 every state would have become. The round coalesces if that set ends as one point. Neither that
-event, of chance ε, nor the point depends on the real state, so a round's kernel is εν + (1 − ε)R,
-and π = Σ ε(1 − ε)ᵏ·νRᵏ. A state just before a coalescing round has that law: it came from ν by way
-of a geometric number of failed rounds. The round then forgets it, so the draws are independent.
+event, of probability ε, nor the point depends on the real state, so a round's kernel is εν + (1 −
+ε)R, and π = Σ ε(1 − ε)ᵏ·νRᵏ. A state just before a coalescing round has that distribution: it came
+from ν by way of a geometric number of failed rounds. The round then forgets it, so the draws are
+independent.
 
 Two slips would bias them: to give out the point of coalescence, and to end a round early.
 """
@@ -24,10 +25,10 @@ MOVE = 1  # Move the real state and the bound by one step, on the same random nu
 CLOSE = 2  # End the round, and set COALESCED.
 KEEP = 3  # Save the real state.
 OUTPUT = 4  # Make the row for the saved state, and answer with where in the cells it starts.
-LOOK = 5  # Set WIDTH, and CHANCE to about the chance that the round would coalesce if closed now.
+LOOK = 5  # Set WIDTH, and estimate the PROBABILITY that the round would coalesce if closed now.
 
 # The first of the cells. New cells hold some real state.
-WIDTH, CHANCE, COALESCED = range(3)
+WIDTH, PROBABILITY, COALESCED = range(3)
 
 TALLIES = ("rounds", "coalesced")
 

@@ -13,7 +13,7 @@ from perfsamp.methods.blocks.engine import Layout, Ledger, enter, new_ledger
 from perfsamp.methods.blocks.meter import DONE, LIMIT, ORDERS, STEPS, new_meter
 from perfsamp.methods.chains.driving import Act, Driven, order
 from perfsamp.methods.chains.engine import ChainEngine
-from perfsamp.methods.coupling.rounds import CHANCE, LOOK, MOVE, OPEN, Coupled, simulate
+from perfsamp.methods.coupling.rounds import LOOK, MOVE, OPEN, PROBABILITY, Coupled, simulate
 
 OWN_SEEDS = 2**63  # A run's seed is below this.
 
@@ -24,7 +24,7 @@ class Route(NamedTuple):
     starts: Floats  # a row for each, to put in the first cells; an empty one opens a round
     repeats: int
     marks: Ints  # in steps from the start
-    enough: float  # a CHANCE at which the later marks are left out
+    enough: float  # a PROBABILITY at which the later marks are left out
 
 
 def follow(
@@ -50,7 +50,7 @@ def follow(
             moved = mark
             order(chain, LOOK)
             enter(ledger, meter, cells, 0, 0)
-            if cells[CHANCE] >= route.enough:
+            if cells[PROBABILITY] >= route.enough:
                 break
 
 

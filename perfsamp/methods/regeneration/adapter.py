@@ -23,13 +23,13 @@ from perfsamp.methods.chains.states import BadReturn, reader, state_writer, writ
 from perfsamp.methods.regeneration.certificate import Certificate
 from perfsamp.methods.regeneration.protocol import Regenerating
 from perfsamp.methods.regeneration.split_chain import (
-    CHANCE,
     DRAW_Q,
     DRIFT,
     FRESH,
     LOOK,
     NO,
     OUTPUT,
+    PROBABILITY,
     READINGS,
     ROW,
     SPLIT,
@@ -85,15 +85,15 @@ def make_act(
         x = load(cells)
         regenerated = False
         if split and in_small_set(x, p):
-            # A step that went wrong is to blame before the chance that is computed from it.
+            # A step that went wrong is to blame before the probability that is computed from it.
             if claimed and not store(cells, READINGS + FRESH * size, size, y):
                 raise BadReturn("step")
-            chance = cells[CHANCE] = regeneration(x, y, p)
-            if not 0 <= chance <= 1 + 1e-9:
+            probability = cells[PROBABILITY] = regeneration(x, y, p)
+            if not 0 <= probability <= 1 + 1e-9:
                 raise BadReturn("regeneration")
-            regenerated = rng.random() < chance
+            regenerated = rng.random() < probability
             if claimed and cells[WATCHING]:
-                watch_regeneration(cells, chance, 1.0 * drift(x, p))
+                watch_regeneration(cells, probability, 1.0 * drift(x, p))
         if not store(cells, READINGS + (FRESH * size if regenerated else 0), size, y):
             raise BadReturn("step")
         if claimed and cells[WATCHING]:
@@ -161,6 +161,6 @@ class SplitMachine(Machine):
 
     def fault(self, name: str, cells: Floats) -> str:
         return {
-            "regeneration": f"{cells[CHANCE]:.7g}, which is not a probability in [0, 1],",
+            "regeneration": f"{cells[PROBABILITY]:.7g}, which is not a probability in [0, 1],",
             "drift": "NaN for this state or the one before,",
         }.get(name, super().fault(name, cells))

@@ -13,18 +13,18 @@ from perfsamp.core.arrays import Floats
 from perfsamp.methods.finding import COARSE, Finding, worst
 from perfsamp.methods.p_values import SLACK, Bet
 from perfsamp.methods.regeneration.certificate import Certificate
-from perfsamp.methods.regeneration.effort import Effort
+from perfsamp.methods.regeneration.effort import CheckEffort
 from perfsamp.methods.regeneration.explore import explore
-from perfsamp.methods.regeneration.one_distribution import one_law
+from perfsamp.methods.regeneration.one_distribution import one_distribution
 from perfsamp.methods.regeneration.prober import STEP, Prober, States
 
 RETESTED = 2
-UNEVEN = "The chance of regenerating is higher from some states of C than from others."
+UNEVEN = "The probability of regenerating is higher from some states of C than from others."
 
 
 class OneStepClaims:
     def __init__(
-        self, certificate: Certificate, prober: Prober, effort: Effort, *, far: bool = True
+        self, certificate: Certificate, prober: Prober, effort: CheckEffort, *, far: bool = True
     ) -> None:
         """Unless `far`, it keeps to the states of an ordinary walk."""
         self.certificate, self.prober, self.effort = certificate, prober, effort
@@ -41,7 +41,7 @@ class OneStepClaims:
             self._drift("A", "PV <= A on C", True, lambda v: c.next_drift + 0 * v),
             self._rate(),
             self._even_rate(needs_even_rate),
-            one_law(self.inside, self.prober, self.effort),
+            one_distribution(self.inside, self.prober, self.effort),
             self._floor("v_min", "V >= v_min", min(self.least.values()), c.v_min),
             self._floor("v_out", "V >= v_out outside C", self.least[False], c.v_out),
         ]
@@ -66,10 +66,10 @@ class OneStepClaims:
         return self._note(self.prober.states(STEP, origin, count, 0))
 
     def _screen(self, inside: bool) -> Floats:
-        """For each state, the mean of V a step later and the mean chance of regenerating."""
+        """For each state, the mean of V a step later and the mean probability of regenerating."""
         count = min(self.effort.screening(self.certificate.epsilon if inside else 1), 10**6)
         steps = (self._step(x, count) for x in self._note(self._side(inside)).values)
-        return np.array([(s.drift.mean(), s.chance.mean()) for s in steps]).reshape(-1, 2)
+        return np.array([(s.drift.mean(), s.probability.mean()) for s in steps]).reshape(-1, 2)
 
     def _bet(
         self,
@@ -115,7 +115,7 @@ class OneStepClaims:
             return self._bet(
                 replace(untested, limit=epsilon, state=state.tolist()),
                 1 - epsilon,
-                lambda count: 1 - self._step(state, count).chance,
+                lambda count: 1 - self._step(state, count).probability,
                 lambda bet: 1 - bet.mean,
             )
 
@@ -131,9 +131,9 @@ class OneStepClaims:
         bet, lows, level = Bet(1), 0.0, self.effort.level
         settled = self.effort.settled if matters else COARSE
         for size, may_end in self.effort.batches():
-            chance = self._step(low, size).chance
-            bet.add(1 + self._step(high, size).chance - chance)
-            lows += chance.sum()
+            probability = self._step(low, size).probability
+            bet.add(1 + self._step(high, size).probability - probability)
+            lows += probability.sum()
             least, gap = lows / bet.count, bet.mean - 1
             scale = max(least, self.certificate.epsilon)
             found = replace(found, observed=least + gap, limit=least, p_value=bet.p_value)

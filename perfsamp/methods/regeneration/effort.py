@@ -14,7 +14,7 @@ SHORT_TESTS = 12  # The short check's steps are shared as if so many ran to the 
 LONGEST_NANOSECONDS = 4e9  # for one test of a full check
 
 
-class Effort(NamedTuple):
+class CheckEffort(NamedTuple):
     """A test takes `least` steps, and goes on up to `most` while its claim is in doubt."""
 
     least: int
@@ -44,16 +44,16 @@ def _nanoseconds(prober: Prober) -> float:
     return 100 + 15 * work + 3 * data if machine.compiled else 30_000 + 1000 * work + 30 * data
 
 
-def full_effort(prober: Prober, steps: int | None) -> Effort:
+def full_effort(prober: Prober, steps: int | None) -> CheckEffort:
     if steps:
-        return Effort(steps, steps)
+        return CheckEffort(steps, steps)
     step = _nanoseconds(prober)
     # At its laxer level, half the steps see whatever the short check can.
     least = max(USUAL[prober.machine.compiled], int(SHORT_NANOSECONDS / SHORT_TESTS / step / 2))
-    effort = Effort(least, max(least, int(LONGEST_NANOSECONDS / step)))
+    effort = CheckEffort(least, max(least, int(LONGEST_NANOSECONDS / step)))
     return effort if prober.machine.compiled else effort._replace(settled=0.08)
 
 
-def short_effort(prober: Prober) -> Effort:
+def short_effort(prober: Prober) -> CheckEffort:
     most = max(200, int(SHORT_NANOSECONDS / SHORT_TESTS / _nanoseconds(prober)))
-    return Effort(max(200, most // 8), most, SHORT_FALSE_ALARMS / 40, settled=0.01)
+    return CheckEffort(max(200, most // 8), most, SHORT_FALSE_ALARMS / 40, settled=0.01)

@@ -1,9 +1,9 @@
 """The excursion sampler: π(dy) ∝ Σ_n P(X_n ∈ dy, σ > n), for X_0 drawn from π restricted to C.
 
-σ is the first return to C. The state from which a tour regenerates has that restricted law, if
-the chance of regenerating is the same from every state of C. Given that state, a flip for n is
-heads when n steps all stay outside C. Each proposal takes a new state: one used twice would be
-weighted by its own rejections.
+σ is the first return to C. The state from which a tour regenerates has that restricted
+distribution, if the probability of regenerating is the same from every state of C. Given that
+state, a flip for n is heads when n steps all stay outside C. Each proposal takes a new state: one
+used twice would be weighted by its own rejections.
 """
 
 from perfsamp.methods.regeneration.proposal import Ask, Proposal, accept, coin_of

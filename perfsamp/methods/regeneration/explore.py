@@ -11,7 +11,7 @@ from perfsamp.methods.regeneration.prober import BEGIN, STAY, STEP, WALK, Fault,
 
 CLIMBS = 25
 FARTHEST = 1e100
-ENTRIES = 6  # of a state, that are searched for their extremes and tested for their law
+ENTRIES = 6  # of a state, that are searched for their extremes and tested for their distribution
 
 
 def _join(parts: list[States]) -> States:

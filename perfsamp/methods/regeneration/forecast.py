@@ -3,7 +3,8 @@
 An n is proposed about 1/a(n) times a draw, apart from a factor that cancels against the length
 of a flip (Kac's formula). So each n adds flips(a)/a steps to a draw, out to the largest a that
 the run meets. Calls past a multiplier `reach` are Poisson, and the quantile's own call is the one
-that has the quantile's chance of not occurring. The total is the n up to there, and that one call.
+that has the quantile's probability of not occurring. The total is the n up to there, and that one
+call.
 """
 
 import math

@@ -1,7 +1,9 @@
-"""The paper's sampler: π = Σ p_n·Q_n, with p_n ∝ P(τ ≥ n) and Q_n the law of X_n given τ ≥ n.
+"""The paper's sampler: π = Σ p_n·Q_n, with p_n ∝ P(τ ≥ n) and Q_n the distribution of X_n given τ ≥
+n.
 
-A flip for n is heads when a tour reaches its nth state, so an accepted n has law p_n. That state
-has law Q_n whatever the pattern of heads and tails, so the last head's state is the draw.
+A flip for n is heads when a tour reaches its nth state, so an accepted n has distribution p_n. That
+state has distribution Q_n whatever the pattern of heads and tails, so the last head's state is the
+draw.
 """
 
 from perfsamp.methods.regeneration.proposal import Ask, Proposal, accept, coin_of

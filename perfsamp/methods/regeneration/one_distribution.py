@@ -1,4 +1,5 @@
-"""The claim that the state after a regeneration has one law Q, whatever state it came from.
+"""The claim that the state after a regeneration has one distribution Q, whatever state it came
+from.
 
 An entry that no function reads, such as a copy of the last state that is never written out, has no
 effect on the draws, and is not tested.
@@ -8,23 +9,23 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats
 from perfsamp.methods.finding import Finding, worst
-from perfsamp.methods.p_values import same_law
+from perfsamp.methods.p_values import same_distribution
 from perfsamp.methods.regeneration.adapter import SplitMachine
-from perfsamp.methods.regeneration.effort import Effort
+from perfsamp.methods.regeneration.effort import CheckEffort
 from perfsamp.methods.regeneration.explore import ENTRIES
 from perfsamp.methods.regeneration.prober import FROM_Q, STEP, Prober, States
 from perfsamp.methods.regeneration.split_chain import (
-    CHANCE,
     DRIFT,
     FRESH,
     LOOK,
     OUTPUT,
+    PROBABILITY,
     READINGS,
     ROW,
     SPLIT,
 )
 
-KEY, CLAIM = "one_law", "one law after regenerating"
+KEY, CLAIM = "one_law", "one distribution after regenerating"
 ADVICE = "Look at the chain's `regeneration`, and its `draw_q` if it has one."
 MOST = 200_000  # regenerations from each state, which are all kept
 
@@ -36,7 +37,13 @@ def _effects(machine: SplitMachine, state: Floats, seed: int) -> list[object]:
     answers = [machine.act(what, cells, machine.address, rng) for what in (LOOK, OUTPUT, SPLIT)]
     slots = cells[READINGS:]
     after = slots[FRESH * size * answers[-1] :][:size]
-    return [*answers, cells[DRIFT], cells[CHANCE], after.tobytes(), slots[ROW * size :].tobytes()]
+    return [
+        *answers,
+        cells[DRIFT],
+        cells[PROBABILITY],
+        after.tobytes(),
+        slots[ROW * size :].tobytes(),
+    ]
 
 
 def _is_read(machine: SplitMachine, states: Floats, entry: int) -> bool:
@@ -51,7 +58,7 @@ def _is_read(machine: SplitMachine, states: Floats, entry: int) -> bool:
         return True
 
 
-def _regenerated(prober: Prober, effort: Effort, what: int, origin: Floats | int) -> Floats:
+def _regenerated(prober: Prober, effort: CheckEffort, what: int, origin: Floats | int) -> Floats:
     """V and the first entries. How many are taken tells nothing of their values."""
     parts: list[Floats] = []
     for size, may_end in effort.batches():
@@ -63,7 +70,7 @@ def _regenerated(prober: Prober, effort: Effort, what: int, origin: Floats | int
     return np.vstack(parts)
 
 
-def one_law(inside: States, prober: Prober, effort: Effort) -> Finding:
+def one_distribution(inside: States, prober: Prober, effort: CheckEffort) -> Finding:
     """Each source of draws from Q against the others together, in V and in each entry."""
     if len(inside.rows) == 0:
         return Finding(KEY, CLAIM)
@@ -86,7 +93,7 @@ def one_law(inside: States, prober: Prober, effort: Effort) -> Finding:
             tried.append(Finding(KEY, CLAIM))
             continue
         for own, others in zip(table.T, rest.T, strict=True):
-            gap = same_law(own, others, effort.level / tests)
+            gap = same_distribution(own, others, effort.level / tests)
             figures = gap.size, gap.allowed, min(1, tests * gap.p_value), names[place]
             tried.append(Finding(KEY, CLAIM, *figures, advice=ADVICE, detectable=gap.resolution))
     return worst(tried)

@@ -21,7 +21,7 @@ def proposals_plot(account: Account) -> Any:
 
     first, last = column("n"), column("n_last")
     due = total * column("p")
-    axes.plot(first, due, color=GREY, label="proposal law")
+    axes.plot(first, due, color=GREY, label="proposal distribution")
     axes.plot(first, due * column("a") * column("envelope"), "--", color=ORANGE, label="envelope")
     least = 1.0
     for key, colour in (("proposed", GREY), ("accepted", ORANGE)):

@@ -18,13 +18,13 @@ from perfsamp.methods.regeneration.adapter import SplitMachine
 from perfsamp.methods.regeneration.excursion import steps_outside
 from perfsamp.methods.regeneration.mixture import tour_length
 from perfsamp.methods.regeneration.split_chain import (
-    CHANCE,
     CURRENT,
     DRAW_Q,
     DRIFT,
     FRESH,
     LOOK,
     ORIGIN,
+    PROBABILITY,
     READINGS,
     SPLIT,
     START,
@@ -54,14 +54,14 @@ def probe(chain: SplitChain, what: int, most: int, rows: Floats) -> None:
     for row in range(len(rows)):
         if what != WALK or row == 0:
             copy(chain, ORIGIN, CURRENT)
-        cells[CHANCE] = fresh = 0
+        cells[PROBABILITY] = fresh = 0
         if what != STAY:
             asked = START if what == BEGIN else DRAW_Q if what == FROM_Q else SPLIT
             fresh = order(chain, asked) or what == FROM_Q
         if fresh:
             copy(chain, FRESH, CURRENT)
         rows[row, 1] = order(chain, LOOK)
-        rows[row, 0], rows[row, 2], rows[row, 3] = cells[DRIFT], cells[CHANCE], fresh
+        rows[row, 0], rows[row, 2], rows[row, 3] = cells[DRIFT], cells[PROBABILITY], fresh
         for entry in range(rows.shape[1] - FIELDS):
             rows[row, FIELDS + entry] = cells[READINGS + entry]
 
@@ -87,7 +87,9 @@ def driving(job: Callable[[SplitChain, int, int, Floats], None]) -> Callable[...
 
 
 class States(NamedTuple):
-    """States with what was seen of each. `chance` and `fresh` are of the step that led to it."""
+    """States with what was seen of each. `probability` and `fresh` are of the step that led to
+    it.
+    """
 
     rows: Floats
 
@@ -100,7 +102,7 @@ class States(NamedTuple):
         return self.rows[:, 1] == 1
 
     @property
-    def chance(self) -> Floats:
+    def probability(self) -> Floats:
         return self.rows[:, 2]
 
     @property

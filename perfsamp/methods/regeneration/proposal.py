@@ -1,6 +1,7 @@
 """Proposing n, and accepting it with probability a(n)·p(n): the part both samplers share.
 
-n has weight 1/a(n), so an accepted n has probability proportional to p(n), the chance of a head.
+n has weight 1/a(n), so an accepted n has probability proportional to p(n), the probability of a
+head.
 """
 
 import math

@@ -27,7 +27,7 @@ Knob = Callable[[Reals, Shape], Reals]
 
 
 @dataclass(frozen=True)
-class Family:
+class DriftFamily:
     """Drift functions and small sets of one form.
 
     `prove(shape, λ)` gives the best constants that can be proven for a shape. Its b belongs to the
@@ -49,7 +49,7 @@ class Regenerating(Model):
     declared: dict[str, float]  # the keys of `drift` that are given
 
     @abstractmethod
-    def families(self, method: str) -> list[Family]:
+    def families(self, method: str) -> list[DriftFamily]:
         """The forms to search, simplest first. Raises NoCertificate if there is none."""
 
     @abstractmethod

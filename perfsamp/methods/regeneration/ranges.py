@@ -1,4 +1,6 @@
-"""The paper's Table 2 for any plan: for each n or range of n, its chance and what it asks for."""
+"""The paper's Table 2 for any plan: for each n or range of n, its probability and what it asks
+for.
+"""
 
 import itertools
 import math
@@ -14,7 +16,7 @@ SINGLES = 20  # the paper's table has n up to 20
 LARGEST_LOG_A = 300.0  # past this, a² is no float
 
 
-def chance_from(proposal: Proposal, n: float) -> float:
+def probability_from(proposal: Proposal, n: float) -> float:
     """The probability of proposing n or more."""
     tail = proposal.tail_weight * math.exp(-proposal.rate * max(n - proposal.tail_start, 0))
     return (max(proposal.flat - n, 0) + tail) / (proposal.flat + proposal.tail_weight)
@@ -71,7 +73,8 @@ def describe_ranges(proposal: Proposal, edges: list[int | None]) -> list[dict[st
                 "minimum": minimum(a, proposal.omega, proposal.delta) if a and a > 1 else None,
                 "envelope": math.exp(log_envelope(proposal, n)) if n else 1.0,
                 "n_last": last,
-                "p_range": chance_from(proposal, n) - chance_from(proposal, after or math.inf),
+                "p_range": probability_from(proposal, n)
+                - probability_from(proposal, after or math.inf),
                 "a_last": multiplier(last),
             }
         )

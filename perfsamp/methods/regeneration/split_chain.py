@@ -25,7 +25,10 @@ NO, YES = 0, 1
 
 # Slot s starts at cells[READINGS + s·size]. ROW comes last, and may be of another length.
 READINGS = 24
-DRIFT, CHANCE = 0, 1  # CHANCE is that of the last SPLIT from C. The other readings are the watch's.
+DRIFT, PROBABILITY = (
+    0,
+    1,
+)  # PROBABILITY is that of the last SPLIT from C. The other readings are the watch's.
 CURRENT, FRESH, ORIGIN, KEPT, ROW = range(5)
 
 HAS_FRESH = SPARE  # on the meter
@@ -68,8 +71,8 @@ def finish_tour(chain: SplitChain) -> None:
 def begin_tour(chain: SplitChain) -> None:
     """Start from a draw from Q.
 
-    The state after a regeneration has law Q whatever came before, so one that the last tour left
-    unused will do.
+    The state after a regeneration has distribution Q whatever came before, so one that the last
+    tour left unused will do.
     """
     if not chain.meter[HAS_FRESH]:
         if chain.draws_q:

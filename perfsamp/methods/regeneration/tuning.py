@@ -16,7 +16,7 @@ from perfsamp.inputs.config import Factory
 from perfsamp.inputs.numbers import ROUNDING
 from perfsamp.methods.regeneration.certificate import LOWER_BOUNDS, Certificate
 from perfsamp.methods.regeneration.forecast import proposals_a_draw, steps_a_draw
-from perfsamp.methods.regeneration.protocol import CONSTANTS, Family, Regenerating
+from perfsamp.methods.regeneration.protocol import CONSTANTS, DriftFamily, Regenerating
 from perfsamp.methods.regeneration.search import minimise
 from perfsamp.methods.regeneration.weights import Weights, weigh
 
@@ -86,7 +86,7 @@ def _float(value: Reals) -> float:
 
 @np.errstate(all="ignore")
 def _candidate(
-    given: Declared, model: Regenerating, family: Family, method: str, points: Floats
+    given: Declared, model: Regenerating, family: DriftFamily, method: str, points: Floats
 ) -> Candidate:
     """The candidate at a point, in floats; or at each column of `points`, in arrays."""
     coordinates: Iterator[Reals] = iter(points)
@@ -138,12 +138,12 @@ def tune(
     With `like`, only the form of that candidate's drift is searched.
     """
     free_settings = sum(key not in given.sampler for key in SETTINGS[method] if key != "M")
-    best: tuple[float, Family, Floats] | None = None
+    best: tuple[float, DriftFamily, Floats] | None = None
     for family in model.families(method):
         if like is not None and family.name != like.family:
             continue
 
-        def score(points: Floats, family: Family = family) -> Reals:
+        def score(points: Floats, family: DriftFamily = family) -> Reals:
             return _candidate(given, model, family, method, points).score()
 
         free_knobs = sum(key not in family.fixed for key in family.knobs)

@@ -23,7 +23,8 @@ KEYS = ("epsilon", "lambda", "b", "A", "v_min", "v_out")
 CLAIMS, STAKES, SEEN, WATCHING = 2, 8, 12, 13
 EPSILON, RATE, OFFSET, NEXT, V_MIN, V_OUT = range(6)
 PROOF = 1e30
-# For each mark of a state: its sum, then the steps and their chances below its mean, and above.
+# For each mark of a state: its sum, then the steps and their probabilities below its mean, and
+# above.
 SPLITS, SPLIT_SIZE = 14, 5
 UNEVEN = len(KEYS)
 CLAIMS_ALONE, EVEN_RATE_TOO = 1, 2  # the values of WATCHING
@@ -44,11 +45,11 @@ def _payout(seen: float, bound: float) -> float:
     return 0.9 + 0.1 * seen / bound if bound > 0 else 1.0
 
 
-def _rates_differ(cells: Floats, at: int, mark: float, chance: float) -> bool:
+def _rates_differ(cells: Floats, at: int, mark: float, probability: float) -> bool:
     side = at + (3 if mark * (cells[at + 1] + cells[at + 3]) > cells[at] else 1)
     cells[at] += mark
     cells[side] += 1
-    cells[side + 1] += chance
+    cells[side + 1] += probability
     below, above = cells[at + 1], cells[at + 3]
     if int(cells[side]) % 256 or below * above == 0:
         return False
@@ -56,12 +57,12 @@ def _rates_differ(cells: Floats, at: int, mark: float, chance: float) -> bool:
     return bool(abs(cells[at + 2] / below - cells[at + 4] / above) > noise)
 
 
-def watch_regeneration(cells: Floats, chance: float, drift: float) -> None:
-    if _wins(cells, EPSILON, 1 + (cells[CLAIMS + EPSILON] - chance) / 2):
+def watch_regeneration(cells: Floats, probability: float, drift: float) -> None:
+    if _wins(cells, EPSILON, 1 + (cells[CLAIMS + EPSILON] - probability) / 2):
         raise Contradiction(EPSILON)
     if cells[WATCHING] == EVEN_RATE_TOO and (
-        _rates_differ(cells, SPLITS, drift, chance)
-        or _rates_differ(cells, SPLITS + SPLIT_SIZE, cells[READINGS], chance)
+        _rates_differ(cells, SPLITS, drift, probability)
+        or _rates_differ(cells, SPLITS + SPLIT_SIZE, cells[READINGS], probability)
     ):
         raise Contradiction(UNEVEN)
 

@@ -1,7 +1,7 @@
 """Picking one of many pieces in proportion to its mass, with no rounding.
 
 Each piece is raised until its mass is a whole number of tickets, and one random integer picks a
-ticket. So the lightest piece has a chance too. An envelope must use the raised masses.
+ticket. So the lightest piece has a probability too. An envelope must use the raised masses.
 """
 
 import numpy as np

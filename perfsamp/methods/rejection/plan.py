@@ -77,7 +77,7 @@ class RejectionPlan(Plan):
         return self.sampler.figures()
 
     def forecast(self, draws: int | None = None) -> dict[str, float]:
-        """A step is a proposal. The rejected ones have about a gamma law."""
+        """A step is a proposal. The rejected ones have about a gamma distribution."""
         from scipy.special import gammaincinv
 
         draws, each = draws or self.config.draws, self.sampler.proposals

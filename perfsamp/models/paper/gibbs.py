@@ -22,7 +22,7 @@ from perfsamp.inputs.config import Config
 from perfsamp.inputs.numbers import NOT_NEGATIVE, POSITIVE, Range
 from perfsamp.methods.chains.chain import Chain
 from perfsamp.methods.regeneration.certificate import Certificate
-from perfsamp.methods.regeneration.protocol import CONSTANTS, Family, Knob, Regenerating, Shape
+from perfsamp.methods.regeneration.protocol import CONSTANTS, DriftFamily, Knob, Regenerating, Shape
 from perfsamp.methods.rejection.protocol import DirectlySampled, DirectSampler
 from perfsamp.models.paper.inverse_gamma import crossing, log_share, overlap
 
@@ -110,7 +110,7 @@ class Gibbs(Regenerating, DirectlySampled):
     def section(self) -> dict[str, Any]:
         return {"model": self.name, "data": {"ybar": self.ybar, "s2": self.s2, "m": self.m}}
 
-    def families(self, method: str) -> list[Family]:
+    def families(self, method: str) -> list[DriftFamily]:
         def edge(z: Reals, shape: Shape) -> Reals:
             return (4 * self.s2 / self.m / shape["scale"] * np.exp(2 * z)) ** shape["power"]
 
@@ -120,7 +120,7 @@ class Gibbs(Regenerating, DirectlySampled):
             "d": lambda z, shape: shape["K"] + edge(z, shape),
         }
         fixed = {"scale": self.s2 / self.m} | ({"K": 0.0} if method == "excursion" else {})
-        return [Family(fixed | self.given(*SHAPE), knobs, self._prove)]
+        return [DriftFamily(fixed | self.given(*SHAPE), knobs, self._prove)]
 
     def _prove(self, shape: Shape, drift_rate: float | None) -> Certificate:
         power, floor, level = shape["power"], shape["K"], shape["d"]

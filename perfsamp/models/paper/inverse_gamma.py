@@ -1,4 +1,4 @@
-"""Minorizing the laws IG(shape, scale) for all scales from `low` to `high`.
+"""Minorizing the distributions IG(shape, scale) for all scales from `low` to `high`.
 
 At each point the log density is concave in the scale, so the least density is at an end: `high`
 below the point where those two cross, and `low` above it.

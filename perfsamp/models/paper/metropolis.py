@@ -27,7 +27,7 @@ from perfsamp.methods.regeneration.certificate import Certificate
 from perfsamp.methods.regeneration.planner import cheapest
 from perfsamp.methods.regeneration.protocol import (
     CONSTANTS,
-    Family,
+    DriftFamily,
     Knob,
     NoCertificate,
     Regenerating,
@@ -107,14 +107,14 @@ class Metropolis(Regenerating, DirectlySampled):
     def section(self) -> dict[str, Any]:
         return {"model": self.name, "params": {"gamma": self.gamma}}
 
-    def families(self, method: str) -> list[Family]:
+    def families(self, method: str) -> list[DriftFamily]:
         if (power := self.declared.get("c", 0) * self.gamma) > LARGEST_POWER:
             raise NoCertificate(
                 f"V = exp(c x) overflows: at x = gamma it is exp({power:g}), and the largest float "
                 f"is exp({LARGEST_POWER:.1f}). Lower drift.c, or leave it out"
             )
         return [
-            Family(
+            DriftFamily(
                 fixed=self.given("c"),
                 knobs={"c": lambda z, _: expit(2 * z - math.log(1 + self.gamma))},
                 prove=lambda shape, rate: prove(shape["c"], self.gamma, rate),
@@ -137,12 +137,12 @@ class Metropolis(Regenerating, DirectlySampled):
 class AnyGamma(Metropolis):
     """With γ searched for too."""
 
-    def families(self, method: str) -> list[Family]:
+    def families(self, method: str) -> list[DriftFamily]:
         knobs: dict[str, Knob] = {
             "gamma": lambda z, _: 4 * np.exp(z / 2),
             "c": lambda z, shape: expit(2 * z - np.log1p(shape["gamma"])),
         }
-        return [Family({}, knobs, lambda shape, rate: prove(shape["c"], shape["gamma"], rate))]
+        return [DriftFamily({}, knobs, lambda shape, rate: prove(shape["c"], shape["gamma"], rate))]
 
 
 def best_gamma(config: Config) -> float:

@@ -32,7 +32,7 @@ from perfsamp.models.regression.posterior.scale_priors import read_scale_priors
 
 if TYPE_CHECKING:
     from perfsamp.models.regression.ball.steps import Steps
-    from perfsamp.models.regression.posterior.density import Posterior
+    from perfsamp.models.regression.posterior.density import LogConcavePosterior
 
 _ELSEWHERE = {  # how the names of other tools begin
     ("binomial", "bernoulli", "logistic"): "logit, or probit",
@@ -84,7 +84,7 @@ class Regression(Enveloped, Coalescing):
         return self.family.offer(self.problem)
 
     @property
-    def posterior(self) -> "Posterior":
+    def posterior(self) -> "LogConcavePosterior":
         """For coupling."""
         if not self.family.latent_normal or self.design.groups or not self.offer.posterior:
             what = "a model with groups" if self.design.groups else f"{self.family.name} regression"

@@ -18,7 +18,7 @@ from perfsamp.methods.regeneration.certificate import Certificate
 from perfsamp.methods.regeneration.planner import safe_plan
 from perfsamp.methods.regeneration.protocol import (
     CONSTANTS,
-    Family,
+    DriftFamily,
     NoCertificate,
     Regenerating,
     Shape,
@@ -26,7 +26,7 @@ from perfsamp.methods.regeneration.protocol import (
 from perfsamp.models.user_chain.base import UserChain
 from perfsamp.models.user_chain.search import (
     Point,
-    Span,
+    SearchRange,
     describe_choice,
     moves_the_chain,
     read_spans,
@@ -53,7 +53,7 @@ class ClaimedChain(UserChain, Regenerating):
         self.certificate = self._claims(config)
         return try_out(self.chain, self.p)
 
-    def cheapest(self, config: Config, spans: Mapping[str, Span]) -> Point:
+    def cheapest(self, config: Config, spans: Mapping[str, SearchRange]) -> Point:
         """The best values found for those params. Any that they have already are tried too."""
         self._refuse_fixed_claims(config)
         stage(f"Searching {', '.join(spans)}")
@@ -76,7 +76,7 @@ class ClaimedChain(UserChain, Regenerating):
         if key := moves_the_chain(self.chain, self.values | found[0], found):
             raise config.chain.section("tune").error(
                 key,
-                "changes the chain's steps or rows, and so may change its law. Name only "
+                "changes the chain's steps or rows, and so may change its distribution. Name only "
                 "params that fix C and V.",
             )
         given = {key: self.values[key] for key in spans if key in self.values}
@@ -109,10 +109,10 @@ class ClaimedChain(UserChain, Regenerating):
             )
         return Certificate.from_keys(claims)
 
-    def families(self, method: str) -> list[Family]:
+    def families(self, method: str) -> list[DriftFamily]:
         if method == "mixture" and self.certificate.v_min == 0:
             raise NoCertificate("the mixture method needs v_min above 0, so add a constant to V")
-        return [Family({}, {}, lambda shape, rate: self.certificate)]
+        return [DriftFamily({}, {}, lambda shape, rate: self.certificate)]
 
     def params(self, shape: Shape, thinning: float) -> dict[str, Any]:
         return self.values

@@ -1,6 +1,6 @@
 """Searching the params that `chain.tune` names, for those whose constants make a draw cheapest.
 
-They may move C and V, and never the chain, so every point of the search has the same law.
+They may move C and V, and never the chain, so every point of the search has the same distribution.
 """
 
 import math
@@ -23,7 +23,7 @@ ENDS = Range(least=-1e15, most=1e15)
 Point = dict[str, float]
 
 
-class Span(NamedTuple):
+class SearchRange(NamedTuple):
     low: float
     high: float
     whole: bool
@@ -44,7 +44,7 @@ class Span(NamedTuple):
         return f"{'whole numbers ' * self.whole}from {self.low:g} to {self.high:g}"
 
 
-def read_spans(chain: Section) -> dict[str, Span]:
+def read_spans(chain: Section) -> dict[str, SearchRange]:
     """Constants that hold for whole values may fail between them, so those stay whole."""
     tune, params, spans = chain.section("tune"), chain.section("params"), {}
     if len(tune.values) > MOST_PARAMS:
@@ -57,16 +57,18 @@ def read_spans(chain: Section) -> dict[str, Span]:
         written = [*tune.items(key), params.values[key] if key in params else 0]
         if key in params:
             params.number(key, Range())
-        spans[key] = Span(ends[0], ends[1], all(isinstance(interpret(v), int) for v in written))
+        spans[key] = SearchRange(
+            ends[0], ends[1], all(isinstance(interpret(v), int) for v in written)
+        )
     return spans
 
 
-def describe_choice(spans: Mapping[str, Span], values: Mapping[str, Any]) -> str:
+def describe_choice(spans: Mapping[str, SearchRange], values: Mapping[str, Any]) -> str:
     found = (f"{key} = {values[key]} ({span})" for key, span in spans.items())
     return f"The search of chain.tune chose {', '.join(found)}."
 
 
-def search(spans: Mapping[str, Span], cost: Callable[[Point], float]) -> list[Point]:
+def search(spans: Mapping[str, SearchRange], cost: Callable[[Point], float]) -> list[Point]:
     """The usable points that were tried, cheapest first. DIRECT takes no random numbers."""
     from scipy.optimize import direct
 

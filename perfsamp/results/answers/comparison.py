@@ -29,7 +29,8 @@ def _refuse_unlike(first: Analysis, other: Analysis) -> None:
     if len({run.model.family.response in (REAL, POSITIVE) for run in (first, other)}) > 1:
         first.notify(
             f"Of {first.name} and {other.name}, one gives the response a density and the other a "
-            "chance. They compare only roughly, and only if that density changes little within 1."
+            "probability. They compare only roughly, and only if that density changes little "
+            "within 1."
         )
 
 

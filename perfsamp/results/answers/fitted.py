@@ -15,7 +15,7 @@ from numpy.random import SFC64, Generator, SeedSequence
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.models.regression.design.rows import Rows, fitted_rows
 from perfsamp.models.regression.design.stored import Design
-from perfsamp.models.regression.families.base import Family, Known
+from perfsamp.models.regression.families.base import Family, RowData
 
 SLAB_VALUES = 2**17  # draws × rows, few enough for the processor's cache
 NEW_GROUPS, OBSERVATIONS, REFITS = range(3)  # the first word of a stream's key
@@ -31,7 +31,7 @@ class Slab(NamedTuple):
     places: slice  # among the rows
     eta: Floats  # with the offset
     own: Floats
-    known: Known
+    known: RowData
 
     def mean(self) -> Floats:
         return self.family.mean(self.eta, self.own)
@@ -79,10 +79,10 @@ class Fitted:
         effects = scales + sum(len(term.scale_columns) for term in terms)
         for term in terms:
             size, levels = len(term.effects), len(term.levels)
-            law = self.draws.T[scales : (scales := scales + len(term.scale_columns))]
+            distribution = self.draws.T[scales : (scales := scales + len(term.scale_columns))]
             own = self.draws.T[effects : (effects := effects + size * levels)]
             own = np.ascontiguousarray(own).reshape(size, levels, -1)
-            found.append(_Term(law[:size], law[size:], own))
+            found.append(_Term(distribution[:size], distribution[size:], own))
         return found
 
     @cached_property
@@ -129,7 +129,7 @@ class Fitted:
 
     def slab(self, rows: Rows, places: slice) -> Slab:
         some = rows.at(places)
-        return Slab(self.family, places, self.eta(some), self.own, Known(some.trials, some.se))
+        return Slab(self.family, places, self.eta(some), self.own, RowData(some.trials, some.se))
 
     def slabs(self, rows: Rows | None = None) -> Iterator[Slab]:
         """Of the fitted rows, unless others are given."""

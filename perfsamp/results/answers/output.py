@@ -77,7 +77,7 @@ def _interval(row: Any) -> list[str]:
 def subject(record: Record) -> str:
     """The expected response, in words."""
     if "categories" in record:
-        return "the chance of a category"
+        return "the probability of a category"
     event = re.sub(r" \([^()]*\)$", "", record["effects"]["on"])
     return re.sub(r"^the rate (of .*) for each unit of", r"the mean \1 at each row's own", event)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.design.rows import Rows
-from perfsamp.models.regression.families.base import Known
+from perfsamp.models.regression.families.base import RowData
 from perfsamp.results.answers.fitted import OBSERVATIONS, Fitted, Slab, answer_stream
 from perfsamp.results.answers.sweep import attained_ends, mean_and_ends, sweep
 
@@ -17,7 +17,7 @@ def unknown(fitted: Fitted, rows: Rows) -> dict[str, Any]:
     """Which rows lack the trials, or the se, that a new observation needs."""
     return {
         name: np.ones(len(rows.x), bool) if own is None else np.isnan(own)
-        for name in Known._fields
+        for name in RowData._fields
         for own in [getattr(rows, name)]
         if getattr(fitted.design, name) is not None
     }
@@ -31,7 +31,7 @@ def _observed(fitted: Fitted, rows: Rows, slab: Slab) -> Floats:
         for name, gaps in lacking.items()
     }
     rng = answer_stream(fitted.seed, OBSERVATIONS, slab.places.start)
-    values = slab._replace(known=Known(**stand_ins)).simulate(rng)
+    values = slab._replace(known=RowData(**stand_ins)).simulate(rng)
     for gaps in lacking.values():
         values[:, gaps] = np.nan
     return values
@@ -59,7 +59,7 @@ def predictions(fitted: Fitted, rows: Rows, level: float) -> Floats:
 
 
 def prediction_draws(fitted: Fitted, rows: Rows, observed: bool) -> Floats:
-    """By draw, and by row of the data. The chances of categories are along a third axis."""
+    """By draw, and by row of the data. The probabilities of categories are along a third axis."""
     categories = 0 if observed else len(fitted.design.categories)
 
     def work(places: slice) -> tuple[slice, Floats]:

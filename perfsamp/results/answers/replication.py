@@ -84,8 +84,8 @@ class Replication:
 def residuals(fitted: Fitted, rng: Generator) -> Residuals:
     """Randomized quantile residuals (Dunn & Smyth 1996), at the first draw.
 
-    The data and one exact draw are a draw from the model's joint law. So if the model is right,
-    these are independent standard normals, however much its effects have followed the data.
+    The data and one exact draw are a draw from the model's joint distribution. So if the model is
+    right, these are independent standard normals, however much its effects have followed the data.
     """
     places = _some(len(fitted.design.y), RESIDUALS, rng)
     rows, y = fitted.rows.at(places), fitted.design.y[places]

@@ -1,4 +1,6 @@
-"""The coupling method on monotone chains: their laws, and both slips that would bias them."""
+"""The coupling method on monotone chains: their distributions, and both slips that would bias
+them.
+"""
 
 import itertools
 
@@ -8,7 +10,7 @@ from pytest import approx
 from scipy import special, stats
 
 import perfsamp
-from distributions import assert_independent, assert_law, assert_mean, assert_share
+from distributions import assert_distribution, assert_independent, assert_mean, assert_share
 from perfsamp.methods.blocks.meter import new_meter
 from perfsamp.methods.coupling import monotone, rounds
 from support import CONFIGS, config, plan, walk_config
@@ -16,8 +18,8 @@ from support import CONFIGS, config, plan, walk_config
 
 def assert_walk(x, size=2, up=0.5):
     weights = (up / (1 - up)) ** np.arange(size + 1)
-    for state, chance in enumerate(weights / weights.sum()):
-        assert_share(x == state, chance)
+    for state, probability in enumerate(weights / weights.sum()):
+        assert_share(x == state, probability)
     assert_independent(x)
 
 
@@ -32,11 +34,11 @@ def test_a_reflecting_walk(size, up, length):
         assert run.info["account"][0]["coalesced"] <= 0.51 * run.info["account"][0]["rounds"]
 
 
-def test_the_counts_where_a_round_coalesces_with_a_known_chance():
+def test_the_counts_where_a_round_coalesces_with_a_known_probability():
     """In four steps, the ends of 0..4 meet only if all go one way."""
     run = perfsamp.sample(walk_config(4, 0.4, 4), draws=20_000, check=False)
-    counts, chance, info = run.counts, 0.4**4 + 0.6**4, run.info
-    assert_mean(counts["t"], 1 / chance)
+    counts, probability, info = run.counts, 0.4**4 + 0.6**4, run.info
+    assert_mean(counts["t"], 1 / probability)
     assert np.array_equal(counts["steps"], 3 * 4 * counts["proposals"])
     assert info["account"] == [
         {"round": 4, "rounds": counts["proposals"].sum(), "coalesced": counts["taus"].sum()}
@@ -90,8 +92,8 @@ def test_a_continuous_tuple_that_starts_in_whole_numbers():
         uniforms=2,
     )
     x = perfsamp.sample(chain, draws=20_000, seed=1, settings={"sampler.round": 2})["x"]
-    assert_law(x[:, 0], stats.uniform.ppf)
-    assert_law(x[:, 1], stats.uniform(0, 2).ppf)
+    assert_distribution(x[:, 0], stats.uniform.ppf)
+    assert_distribution(x[:, 1], stats.uniform(0, 2).ppf)
 
 
 def test_bounds_that_swap_their_arrays():
@@ -108,15 +110,15 @@ def test_bounds_that_swap_their_arrays():
         bounds=lambda lower, upper, u, p: (update(upper, u, p), update(lower, u, p)),
     )
     kernel = np.zeros((4, 4))
-    for state, (u, chance) in itertools.product(range(4), [(0, 0.3), (1, 0.7)]):
-        kernel[state, update([state], [u], None)[0]] += chance
+    for state, (u, probability) in itertools.product(range(4), [(0, 0.3), (1, 0.7)]):
+        kernel[state, update([state], [u], None)[0]] += probability
     x = perfsamp.sample(chain, draws=20_000, seed=1)["x"]
-    for state, chance in enumerate(np.linalg.matrix_power(kernel, 1000)[0]):
-        assert_share(x == state, chance)
+    for state, probability in enumerate(np.linalg.matrix_power(kernel, 1000)[0]):
+        assert_share(x == state, probability)
 
 
 def test_one_site_at_a_time_in_a_large_state():
-    """Its states are compared only now and then. Each site is 1 with chance 0.2."""
+    """Its states are compared only now and then. Each site is 1 with probability 0.2."""
 
     def update(x, u, p):
         x[int(u[0] * len(x))] = u[1] < 0.2
@@ -134,7 +136,7 @@ def test_one_site_at_a_time_in_a_large_state():
 
 
 def enumerated(couplings, beta, field=0.0):
-    """Every state, its energy and its chance."""
+    """Every state, its energy and its probability."""
     states = np.array(list(itertools.product((-1, 1), repeat=len(couplings))))
     energy = -np.einsum("si,ij,sj->s", states, couplings, states) / 2 - field * states.sum(axis=1)
     return states, energy, special.softmax(-beta * energy)
@@ -147,10 +149,12 @@ def ising(side, beta, draws, **settings):
 
 def assert_lattice(run, beta):
     ring = np.roll(np.eye(3), 1, axis=0) + np.roll(np.eye(3), -1, axis=0)
-    states, energy, chances = enumerated(np.kron(ring, np.eye(3)) + np.kron(np.eye(3), ring), beta)
+    states, energy, probabilities = enumerated(
+        np.kron(ring, np.eye(3)) + np.kron(np.eye(3), ring), beta
+    )
     for name, totals in (("energy", energy), ("magnetisation", states.sum(axis=1))):
         for total in np.unique(totals):
-            assert_share(np.round(9 * run[name]) == total, chances[totals == total].sum())
+            assert_share(np.round(9 * run[name]) == total, probabilities[totals == total].sum())
     assert_independent(run["magnetisation"])
 
 
@@ -181,15 +185,15 @@ def test_ising_against_onsager():
 def test_the_network_against_enumeration(length):
     couplings = np.loadtxt(CONFIGS / "network.csv", delimiter=",")
     assert couplings.min() < 0 < couplings.max()
-    states, energy, chances = enumerated(couplings, 0.4, 0.2)
+    states, energy, probabilities = enumerated(couplings, 0.4, 0.2)
     run = perfsamp.sample(config("network"), settings={"sampler.round": length}, check=False)
-    assert_mean(run["energy"], chances @ energy)
-    assert_mean(run["energy"] ** 2, chances @ energy**2)
+    assert_mean(run["energy"], probabilities @ energy)
+    assert_mean(run["energy"] ** 2, probabilities @ energy**2)
     for spins, values in zip(run["spin"].T, states.T, strict=True):
-        assert_share(spins == 1, chances[values == 1].sum())
+        assert_share(spins == 1, probabilities[values == 1].sum())
 
 
 def test_the_pilot_depends_on_neither_the_seed_nor_the_draws():
     few, many = (plan(walk_config(9, 0.5, None), {"draws": n, "seed": n}) for n in (1, 10**9))
     assert few.document()["sampler"] == many.document()["sampler"]
-    assert 0.5 < few.chance <= 1
+    assert 0.5 < few.probability <= 1

@@ -20,13 +20,19 @@ def test_a_long_run_is_within_its_forecast():
 
 def test_the_doubt_covers_the_true_cost_as_often_as_it_says():
     """The bound closes after a gamma time, with three transitions a step before and one after."""
-    law, lengths, rng = stats.gamma(3, scale=30), pilot._marks(1000), np.random.default_rng(1)
-    true = (lengths + 2 * np.cumsum(law.sf(np.arange(1000)))[lengths - 1]) / law.cdf(lengths)
+    distribution, lengths, rng = (
+        stats.gamma(3, scale=30),
+        pilot._marks(1000),
+        np.random.default_rng(1),
+    )
+    true = (
+        lengths + 2 * np.cumsum(distribution.sf(np.arange(1000)))[lengths - 1]
+    ) / distribution.cdf(lengths)
     logs = []
-    for times in np.ceil(law.rvs((150, 32, 1), random_state=rng)):
-        chance, steps = 1.0 * (times <= lengths), lengths + 2 * np.minimum(times, lengths)
-        yields = chance.sum(axis=0) / steps.sum(axis=0)
-        logs.append([np.log((true * yields)[yields.argmax()]), *pilot._doubt(chance, steps)])
+    for times in np.ceil(distribution.rvs((150, 32, 1), random_state=rng)):
+        probability, steps = 1.0 * (times <= lengths), lengths + 2 * np.minimum(times, lengths)
+        yields = probability.sum(axis=0) / steps.sum(axis=0)
+        logs.append([np.log((true * yields)[yields.argmax()]), *pilot._doubt(probability, steps)])
     excess, optimism, error = np.transpose(logs)
     slack = 3 * np.sqrt(0.25 / len(logs))
     assert abs(np.mean(excess < optimism) - 0.5) < slack < abs(np.mean(excess < 0) - 0.5)

@@ -81,7 +81,7 @@ def test_control_a_factory_that_is_off_by_a_thousandth():
 
 
 @pytest.mark.parametrize("p", [0.01, 0.4])
-def test_law_of_the_flips_of_the_papers_factory(p):
+def test_distribution_of_the_flips_of_the_papers_factory(p):
     _, flips = run_factory("flegal-herbei", (2, p, 1 / 5, 1 / 6), 300_000, np.random.default_rng(2))
     papers_c = 2**2 * np.sqrt(2) / (np.sqrt(np.e) / 6)
     assert flips.min() == 256
@@ -92,10 +92,10 @@ def test_law_of_the_flips_of_the_papers_factory(p):
 
 @pytest.mark.parametrize(("n", "heads"), [(512, 0), (512, 205), (512, 512), (2**20, 419_431)])
 def test_look_back_is_the_hypergeometric_mean(n, heads):
-    law = stats.hypergeom(n, heads, n // 2)
+    distribution = stats.hypergeom(n, heads, n // 2)
     counts = np.arange(max(0, heads // 2 - 3000), min(heads // 2 + 3000, n // 2) + 1)
     before = [envelope(k / (n / 2), n / 2, SHAPE)[0] for k in counts]
-    gain = law.pmf(counts) @ (envelope(heads / n, n, SHAPE)[0] - np.array(before))
+    gain = distribution.pmf(counts) @ (envelope(heads / n, n, SHAPE)[0] - np.array(before))
     assert look_back(envelope, SHAPE, n, heads)[0] == approx(gain, rel=1e-5, abs=1e-16)
 
 

@@ -47,7 +47,7 @@ def test_a_drift_that_fails_only_far_out():
     assert refuted(*ar1_at_fault(faulty_ar1.DRIFTLESS)) == {"lambda"}
 
 
-def test_a_regeneration_of_the_wrong_law():
+def test_a_regeneration_of_the_wrong_distribution():
     """The right rate from every state, but blind to where the step went."""
     assert refuted(*ar1_at_fault(faulty_ar1.BLIND)) == {"one_law"}
 

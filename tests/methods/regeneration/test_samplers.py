@@ -7,7 +7,7 @@ import pytest
 from scipy import signal, stats
 
 import perfsamp
-from distributions import assert_independent, assert_law, assert_mean, assert_share
+from distributions import assert_distribution, assert_independent, assert_mean, assert_share
 from perfsamp.methods.blocks.meter import FACTORY_ACCEPTS, PROPOSALS, new_meter
 from perfsamp.methods.regeneration import loop, proposal
 from support import config, plan
@@ -21,7 +21,7 @@ def assert_two_state(x):
 
 
 def assert_ar1(x):
-    assert_law(x, stats.norm.ppf)
+    assert_distribution(x, stats.norm.ppf)
     assert_share(np.abs(x) > 1.3, 2 * stats.norm.cdf(-1.3))
     assert_independent(x)
 
@@ -100,7 +100,7 @@ def test_the_multigamma_coupler():
     )
     constants = {"epsilon": 0.5, "lambda": 0.5, "b": 0.5, "A": 1, "v_min": 1, "v_out": math.inf}
     run = perfsamp.sample(chain, constants=constants, method="excursion", draws=50_000, seed=1)
-    assert_law(run["x"], stats.expon.ppf)
+    assert_distribution(run["x"], stats.expon.ppf)
     assert_independent(run["x"])
     assert np.all(run.counts["taus"] == 1)
     assert_mean(run.counts["steps"][1:], 2)

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from distributions import TOLERANCE
 from perfsamp.errors import InputError
 from perfsamp.methods.regeneration.claims import OneStepClaims
-from perfsamp.methods.regeneration.effort import Effort
-from perfsamp.models.paper.random_effects.direct import Direct
-from perfsamp.models.paper.random_effects.posterior import DIFFUSE, Posterior, Prior
+from perfsamp.methods.regeneration.effort import CheckEffort
+from perfsamp.models.paper.random_effects.direct import OneWaySampler
+from perfsamp.models.paper.random_effects.posterior import DIFFUSE, OneWayPosterior, OneWayPrior
 from perfsamp.models.paper.random_effects.tail_means import tail_means
 from support import plan, prober
 
@@ -51,7 +51,7 @@ def planned(document):
 
 
 def refuted(planned, certificate=None):
-    effort = Effort(10_000, 10_000)
+    effort = CheckEffort(10_000, 10_000)
     claims = OneStepClaims(certificate or planned.tuned.certificate, prober(planned), effort)
     return [finding for finding in claims.findings(needs_even_rate=True) if finding.refuted]
 
@@ -72,7 +72,7 @@ def test_the_cutoff_drifts_table_on_a_narrow_cell(groups, size, scatter, a, limi
     rng = np.random.default_rng(1)
     means = rng.standard_normal(groups)
     means = (means - means.mean()) * np.sqrt(scatter / groups) / means.std()
-    posterior = Posterior(means, np.full(groups, float(size)), 1.0, DIFFUSE)
+    posterior = OneWayPosterior(means, np.full(groups, float(size)), 1.0, DIFFUSE)
     shrink, v = size * a / (1 + size * a), a / (1 + size * a)
     mu = rng.normal(0, np.sqrt((a + 1 / size) / groups), (40_000, 1))
     phi = rng.normal((1 - shrink) * mu + shrink * means, np.sqrt(v))
@@ -112,7 +112,9 @@ def test_the_direct_envelope_is_above_the_density(chain):
     prior = chain["prior"]
     assume(chain["data"]["sse"] + prior["beta2"] > 0 or prior["alpha2"] < -0.01)  # See below.
     assume(prior["beta1"] > 0 or prior["alpha1"] < -0.01)
-    direct = Direct(planned({"chain": chain, "sampler": {"method": "direct"}}).model.posterior)
+    direct = OneWaySampler(
+        planned({"chain": chain, "sampler": {"method": "direct"}}).model.posterior
+    )
     direct.cumulative = np.arange(1, len(direct.heights) + 1) / len(direct.heights)
     direct.cumulative = 0.2 + 0.6 * direct.cumulative  # Both tails get a fifth of the points.
     direct.cumulative[-1] = 1
@@ -124,8 +126,8 @@ def test_the_direct_envelope_is_above_the_density(chain):
 @pytest.mark.parametrize(
     ("data", "prior"),
     [
-        ({"means": [0, 1, 3, 4], "sizes": 1, "sse": 0}, Prior(1, -1e-38, 1, 0)),
-        ({"means": [0] * 5, "sizes": 2, "sse": 5}, Prior(-2e-311, 0, 0, 0)),
+        ({"means": [0, 1, 3, 4], "sizes": 1, "sse": 0}, OneWayPrior(1, -1e-38, 1, 0)),
+        ({"means": [0] * 5, "sizes": 2, "sse": 5}, OneWayPrior(-2e-311, 0, 0, 0)),
     ],
 )
 def test_a_tail_too_flat_for_any_envelope_is_refused(data, prior):

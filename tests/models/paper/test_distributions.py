@@ -7,7 +7,13 @@ import pytest
 from scipy import stats
 
 import perfsamp
-from distributions import OneWay, assert_independent, assert_law, assert_share, one_way_law
+from distributions import (
+    OneWay,
+    assert_distribution,
+    assert_independent,
+    assert_share,
+    one_way_distribution,
+)
 from perfsamp.compiling.compiler import KERNEL, compile_function
 from perfsamp.models.paper.gamma import draw_gamma, stride
 from support import STYRENE, config, plan
@@ -31,14 +37,14 @@ def one_way(data, prior):
 @pytest.mark.parametrize("gamma", [1, 4, 9])
 def test_metropolis(gamma, method):
     x = sample({"model": "metropolis", "params": {"gamma": gamma}}, method)["x"]
-    assert_law(x, stats.expon.ppf)
+    assert_distribution(x, stats.expon.ppf)
     assert_share(x > min(gamma, 4), np.exp(-min(gamma, 4)))
     assert_independent(x)
 
 
 def assert_gibbs(run, ybar, s2, m):
-    assert_law(run["theta"], stats.invgamma((m - 2) / 2, scale=m * s2 / 2).ppf)
-    assert_law((run["mu"] - ybar) / np.sqrt(run["theta"] / m), stats.norm.ppf)
+    assert_distribution(run["theta"], stats.invgamma((m - 2) / 2, scale=m * s2 / 2).ppf)
+    assert_distribution((run["mu"] - ybar) / np.sqrt(run["theta"] / m), stats.norm.ppf)
     assert_independent(run["theta"])
 
 
@@ -62,12 +68,12 @@ def test_gamma_variates(shape):
 
     arguments = np.empty(2_000_000), float(shape), stride(shape), np.random.default_rng(1)
     compile_function(fill, arguments, KERNEL)(*arguments)
-    assert_law(arguments[0], stats.gamma(shape).ppf)
+    assert_distribution(arguments[0], stats.gamma(shape).ppf)
 
 
 def test_the_papers_settings():
     assert_gibbs(perfsamp.sample(config("gibbs"), draws=4_000), 1, 4, 11)
-    assert_law(perfsamp.sample(config("metropolis"), draws=2_000)["x"], stats.expon.ppf)
+    assert_distribution(perfsamp.sample(config("metropolis"), draws=2_000)["x"], stats.expon.ppf)
     styrene = perfsamp.sample(config("styrene"), draws=40)
     OneWay(**STYRENE["data"], prior=STYRENE["prior"]).check(styrene)
 
@@ -83,7 +89,7 @@ def test_the_papers_settings():
     ],
 )
 def test_random_effects(data, prior, method):
-    one_way_law(data, prior).check(sample(one_way(data, prior), method))
+    one_way_distribution(data, prior).check(sample(one_way(data, prior), method))
 
 
 @functools.cache
@@ -120,7 +126,7 @@ def test_auto_gives_exact_draws_for_any_proper_posterior(data, prior):
 def test_direct_under_a_sharp_prior(sharp):
     run = sample(one_way(UNBALANCED, FIRM | sharp), "direct")
     assert run.counts["proposals"].mean() < 1.5
-    assert_law(run["mu"], OneWay(**UNBALANCED, prior=FIRM | sharp).mu())
+    assert_distribution(run["mu"], OneWay(**UNBALANCED, prior=FIRM | sharp).mu())
 
 
 def test_control_another_prior_is_told_apart():
@@ -137,4 +143,4 @@ def test_a_declared_epsilon_below_the_proven_one_is_used():
         seed=1,
     )
     assert run.info["constants"]["epsilon"] == 0.05
-    assert_law(run["x"], stats.expon.ppf)
+    assert_distribution(run["x"], stats.expon.ppf)

@@ -10,8 +10,8 @@ from distributions import TOLERANCE, assert_share
 from perfsamp.methods.regeneration.proposal import log_envelope, log_multiplier
 from perfsamp.models.paper.random_effects import linear_drift
 from perfsamp.models.paper.random_effects.cutoff_drift import CutoffDrift
-from perfsamp.models.paper.random_effects.direct import Direct
-from perfsamp.models.paper.random_effects.posterior import DIFFUSE, Posterior, Prior
+from perfsamp.models.paper.random_effects.direct import OneWaySampler
+from perfsamp.models.paper.random_effects.posterior import DIFFUSE, OneWayPosterior, OneWayPrior
 from support import plan
 
 MEANS = np.array([1.2, -0.4, 0.3, 2.5])
@@ -36,21 +36,21 @@ def assert_log_ratio(sampler, posterior):
     levels = np.r_[1e-4, 1e-3, np.linspace(0.01, 0.99, 15), 1 - 1e-3, 1 - 1e-4]
     x = sampler.ratios(np.random.default_rng(1), 1_800_000)[0]
     bins = np.searchsorted(log_ratio_quantiles(posterior, levels), x)
-    for index, chance in enumerate(np.diff(np.r_[0, levels, 1])):
-        assert_share(bins == index, chance)
+    for index, probability in enumerate(np.diff(np.r_[0, levels, 1])):
+        assert_share(bins == index, probability)
 
 
 def test_the_direct_methods_log_ratio_out_to_both_tails():
-    posterior = Posterior(MEANS[:3], np.array([2.0, 2, 5]), 6.0, DIFFUSE)
-    assert_log_ratio(Direct(posterior), posterior)
+    posterior = OneWayPosterior(MEANS[:3], np.array([2.0, 2, 5]), 6.0, DIFFUSE)
+    assert_log_ratio(OneWaySampler(posterior), posterior)
 
 
 def test_control_the_envelope_is_told_from_the_density():
-    class Unfussy(Direct):
+    class Unfussy(OneWaySampler):
         def ratios(self, rng, count):
             return self.propose(rng, count)
 
-    posterior = Posterior(MEANS[:3], np.array([2.0, 2, 5]), 6.0, DIFFUSE)
+    posterior = OneWayPosterior(MEANS[:3], np.array([2.0, 2, 5]), 6.0, DIFFUSE)
     with pytest.raises(AssertionError):
         assert_log_ratio(Unfussy(posterior), posterior)
 
@@ -76,7 +76,9 @@ def assert_under(values, bound):
 @pytest.mark.parametrize("far", [(1e4, 0), (0, 1e4), (1e4, 1e4), (100, 100), (9, 9)])
 def test_the_cutoff_drift_far_beyond_its_table(far):
     """Under a firm prior, a step from near C hardly ever lands outside. One from afar does."""
-    posterior = Posterior(np.tile(MEANS, 15), np.ones(60), 0.0, Prior(1e3, 1e3, 1e3, 1e3))
+    posterior = OneWayPosterior(
+        np.tile(MEANS, 15), np.ones(60), 0.0, OneWayPrior(1e3, 1e3, 1e3, 1e3)
+    )
     shape = {"K": 0.0, "D1": np.float64(96), "D2": np.float64(96)}
     rate = CutoffDrift(posterior).prove(shape, None).drift_rate.item()
     u = np.array(next_sums(posterior, *np.multiply(far, 96))) / 96
@@ -88,7 +90,9 @@ def test_the_cutoff_drift_far_beyond_its_table(far):
 @pytest.mark.parametrize("sizes", [(1, 1, 1, 40), (1, 40, 40, 40)])
 def test_the_linear_drift_on_very_unequal_sizes(sizes, deltas):
     """Equal means leave only the variances, for which each size has a term of its own."""
-    posterior = Posterior(np.zeros(4), np.array(sizes, float), 5.0, Prior(30, 30, 3, 30))
+    posterior = OneWayPosterior(
+        np.zeros(4), np.array(sizes, float), 5.0, OneWayPrior(30, 30, 3, 30)
+    )
     shape = {"K": 0.0, "d": 3.0, "delta1": deltas[0], "delta2": deltas[1]}
     proof = linear_drift.prove(posterior, shape, None)
     for u in list(itertools.product((0, 3), repeat=2))[1:]:
@@ -100,7 +104,7 @@ def test_the_linear_drift_on_very_unequal_sizes(sizes, deltas):
 @pytest.mark.parametrize("sizes", [(3, 3, 3, 3), (2, 5, 1, 9)])
 def test_the_linear_drift_counts_the_scatter_as_its_proof_does(sizes):
     """With variances near 0 only the scatter is left: both terms, or if balanced the larger."""
-    posterior = Posterior(MEANS, np.array(sizes, float), 1.0, Prior(1e9, 1e9, 1, 1))
+    posterior = OneWayPosterior(MEANS, np.array(sizes, float), 1.0, OneWayPrior(1e9, 1e9, 1, 1))
     proof = linear_drift.prove(posterior, {"K": 0.0, "d": 1, "delta1": 2, "delta2": 1}, None)
     terms = 2 * 4 * MEANS.var(), np.dot(sizes, (MEANS - np.average(MEANS, weights=sizes)) ** 2)
     assert proof.next_drift == pytest.approx(max(terms) if len(set(sizes)) == 1 else sum(terms))
@@ -108,7 +112,9 @@ def test_the_linear_drift_counts_the_scatter_as_its_proof_does(sizes):
 
 @pytest.mark.parametrize("method", ["excursion", "mixture"])
 def test_the_envelope_of_a_chain_that_meets_its_bound(method):
-    """From 0 the chain is at 1 for n steps with chance 0.5·0.8^(n − 1). V is all but 0 at 0."""
+    """From 0 the chain is at 1 for n steps with probability 0.5·0.8^(n − 1). V is all but 0 at
+    0.
+    """
     floor = 1e-9
     claims = {"lambda": 0.8 + floor, "b": 0.5, "A": 0.5 + floor, "v_min": floor, "v_out": 1}
     proposal = plan("two-state", {"drift": claims, "sampler.method": method}).proposal

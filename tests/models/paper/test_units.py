@@ -12,11 +12,11 @@ import yaml
 from scipy import stats
 
 import perfsamp
-from distributions import TOLERANCE, OneWay, assert_law
+from distributions import TOLERANCE, OneWay, assert_distribution
 from perfsamp.errors import InputError
 from perfsamp.models.paper.inverse_gamma import log_share
-from perfsamp.models.paper.random_effects.direct import Direct
-from perfsamp.models.paper.random_effects.posterior import DIFFUSE, Posterior
+from perfsamp.models.paper.random_effects.direct import OneWaySampler
+from perfsamp.models.paper.random_effects.posterior import DIFFUSE, OneWayPosterior
 from perfsamp.results import summary
 from support import cli, plan, tables
 
@@ -82,24 +82,24 @@ def test_a_declared_drift_and_a_stored_config_are_in_the_users_units(drift):
 def test_extreme_units_under_the_diffuse_prior(unit, data):
     run = perfsamp.sample(one_way(unit, **data, prior=DIFFUSE), draws=20_000)
     exact, (mu, a, e, phi) = OneWay(**data, prior=DIFFUSE._asdict()), divided(run, unit).T[:4]
-    assert_law(a, exact.variance(0))
-    assert_law(e, exact.variance(1))
+    assert_distribution(a, exact.variance(0))
+    assert_distribution(e, exact.variance(1))
     rest = e / (e + data["sizes"] * a)
-    assert_law((phi - rest * mu - (1 - rest)) / np.sqrt(a * rest), stats.norm.ppf)
+    assert_distribution((phi - rest * mu - (1 - rest)) / np.sqrt(a * rest), stats.norm.ppf)
 
 
 def test_a_heavy_tail_overflows_no_sooner_than_its_draws():
     """Given the variances and mu, phi is normal however far out they are."""
 
-    class FarOut(Direct):
+    class FarOut(OneWaySampler):
         def log_r(self, log_excess):
             return super().log_r(log_excess) + math.log(1e280)
 
-    posterior = Posterior(np.arange(5.0), np.full(5, 3.0), 10.0, DIFFUSE)
+    posterior = OneWayPosterior(np.arange(5.0), np.full(5, 3.0), 10.0, DIFFUSE)
     mu, a, e, phi = FarOut(posterior)(np.random.default_rng(1), 5000)[0].T[:4]
     rest = e / (e + 3 * a)
-    assert_law(mu / np.sqrt((a + e / 3) / 5), stats.norm.ppf)
-    assert_law((phi - rest * mu) / np.sqrt(a * rest), stats.norm.ppf)
+    assert_distribution(mu / np.sqrt((a + e / 3) / 5), stats.norm.ppf)
+    assert_distribution((phi - rest * mu) / np.sqrt(a * rest), stats.norm.ppf)
 
 
 @pytest.mark.parametrize("unit", [1e-150, 1e99])
@@ -141,16 +141,18 @@ def test_the_direct_method_at_the_limits_of_the_data():
     """In a balanced design, a + e/m is inverse gamma, when a = 0 is far out in its tail."""
     groups, size = 20_000, 1e9
     means = np.random.default_rng(1).standard_normal(groups)
-    direct = Direct(Posterior(means, np.full(groups, size), groups * (size - 1), DIFFUSE))
+    direct = OneWaySampler(
+        OneWayPosterior(means, np.full(groups, size), groups * (size - 1), DIFFUSE)
+    )
     x, log_r, _ = direct.ratios(np.random.default_rng(2), 400_000)
     a = np.exp(x + log_r) / direct.posterior.joint_shape
-    assert_law(a, stats.invgamma(groups / 2 - 1, scale=means.var() * groups / 2).ppf)
+    assert_distribution(a, stats.invgamma(groups / 2 - 1, scale=means.var() * groups / 2).ppf)
     # The density is smooth to far finer than any sample could show.
     rising, falling, _ = direct.factors(np.linspace(0, 1e-4, 200))
     assert np.abs(np.diff(rising + falling, 3)).max() < 1e-8
 
 
-def test_the_chance_of_regenerating_at_a_large_shape():
+def test_the_probability_of_regenerating_at_a_large_shape():
     shape, low = 1e13, 1e13 + 0.3
     scale, value = low + 1e6 / 3, 1 + 1e-6
     with localcontext(prec=50):

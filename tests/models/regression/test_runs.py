@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import perfsamp
-from distributions import assert_law
+from distributions import assert_distribution
 from perfsamp.methods.blocks.meter import new_meter
 from perfsamp.runs.execution.job import pack_job, unpack_job
 from support import CONFIGS, cli, plan, record, tables
@@ -29,15 +29,15 @@ def chain(formula, data, family="logit", prior=None):
     return {"chain": {"model": "regression", **keys}}
 
 
-def test_rates_by_level_have_their_gamma_laws():
+def test_rates_by_level_have_their_gamma_distributions():
     """Under a flat prior each level's rate is gamma: its events, over its exposure."""
     data = {"y": [1, 2, 0, 5, 9], "t": [1, 2, 3, 0.5, None], "g": list("bbaab"), "exposure": "t"}
     run = perfsamp.sample(chain("y ~ g", data, "poisson", "flat"), draws=4000, seed=1, workers=1)
     baseline, other = np.exp(run["beta[Intercept]"]), np.exp(run["beta"].sum(axis=1))
-    assert_law(baseline, stats.gamma(5, scale=1 / 3.5).ppf)
-    assert_law(other, stats.gamma(3, scale=1 / 3).ppf)
+    assert_distribution(baseline, stats.gamma(5, scale=1 / 3.5).ppf)
+    assert_distribution(other, stats.gamma(3, scale=1 / 3).ppf)
     with pytest.raises(AssertionError):
-        assert_law(other, stats.gamma(5, scale=1 / 3.5).ppf)
+        assert_distribution(other, stats.gamma(5, scale=1 / 3.5).ppf)
 
 
 @pytest.mark.parametrize(

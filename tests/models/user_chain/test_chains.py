@@ -7,7 +7,7 @@ from scipy import stats
 
 import faulty_ar1
 import perfsamp
-from distributions import assert_law, assert_share
+from distributions import assert_distribution, assert_share
 from perfsamp.compiling import compiler
 from support import CONFIGS, ar1_at_fault, ar1_with, cli, config, line_of, record, tables
 
@@ -142,7 +142,7 @@ def test_an_array_state_that_is_changed_in_place():
         columns=["level"],
     )
     run = perfsamp.sample(CONFIGS / "ar1.yaml", settings={"chain.model": chain})
-    assert_law(run["level"], stats.norm.ppf)
+    assert_distribution(run["level"], stats.norm.ppf)
 
 
 FAIR_COIN = {

@@ -30,8 +30,11 @@ def test_a_slope_goes_through_every_term():
         """The columns are recoded so that the average slope is the first coefficient."""
         x = np.c_[np.ones(20), data.x, data.x**2] @ np.linalg.inv([slope, [1, 0, 0], [0, 0, 1]])
         beta, (sse,), *_ = np.linalg.lstsq(x, data.y)
-        law = stats.t(16, beta[0], np.sqrt(sse / 16 * np.linalg.inv(x.T @ x)[0, 0]))
-        return max(errors_off(law, row.lower, 0.05, 4000), errors_off(law, row.upper, 0.95, 4000))
+        distribution = stats.t(16, beta[0], np.sqrt(sse / 16 * np.linalg.inv(x.T @ x)[0, 0]))
+        return max(
+            errors_off(distribution, row.lower, 0.05, 4000),
+            errors_off(distribution, row.upper, 0.95, 4000),
+        )
 
     assert errors([0, 1, 2 * data.x.mean()]) < 4 < errors([0, 1, 0])
 

@@ -23,8 +23,10 @@ def refit(run, row):
 
 def exact_line(data):
     rest = (data.drop(index=row) for row in data.index)
-    laws = (student(own.x, own.y, x) for own, x in zip(rest, data.x, strict=True))
-    return np.array([law.logpdf(y) for law, y in zip(laws, data.y, strict=True)])
+    distributions = (student(own.x, own.y, x) for own, x in zip(rest, data.x, strict=True))
+    return np.array(
+        [distribution.logpdf(y) for distribution, y in zip(distributions, data.y, strict=True)]
+    )
 
 
 @pytest.mark.parametrize("size", [10, 300])
@@ -61,8 +63,12 @@ def test_a_refit_keeps_the_prior_of_all_the_rows():
     def errors(centre):
         x, u = np.c_[np.ones(4), data.x - centre], 2.5 * data.y.std()
         covariance = x @ np.diag([u**2, (u / data.x.std()) ** 2]) @ x.T + np.diag(data.s**2)
-        laws = (stats.multivariate_normal([data.y.mean()] * n, covariance[:n, :n]) for n in (4, 3))
-        whole, rest = (law.logpdf(data.y[: law.dim]) for law in laws)
+        distributions = (
+            stats.multivariate_normal([data.y.mean()] * n, covariance[:n, :n]) for n in (4, 3)
+        )
+        whole, rest = (
+            distribution.logpdf(data.y[: distribution.dim]) for distribution in distributions
+        )
         return abs(estimate.log - whole + rest) / estimate.variance**0.5
 
     assert errors(data.x.mean()) < 4 < errors(data.x[:3].mean())
@@ -75,8 +81,10 @@ def test_a_refit_may_empty_a_group():
     estimate, sds = refit(run, 1), np.linspace(0.05, 30, 300)
 
     def evidence(y):
-        laws = (stats.multivariate_normal(0 * y, 9 + np.eye(len(y)) * (s**2 + 0.25)) for s in sds)
-        return np.log(np.exp(-sds / 2) @ [law.pdf(y) for law in laws])
+        distributions = (
+            stats.multivariate_normal(0 * y, 9 + np.eye(len(y)) * (s**2 + 0.25)) for s in sds
+        )
+        return np.log(np.exp(-sds / 2) @ [distribution.pdf(y) for distribution in distributions])
 
     error = 4 * estimate.variance**0.5
     assert abs(estimate.log - evidence(data.y) + evidence(data.y.drop(index=1))) < error < 0.6

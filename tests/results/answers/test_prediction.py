@@ -20,9 +20,11 @@ def gaussian():
 
 def worst_end(run, key, noise):
     data, row = line(10), run.predict({"x": [3.0]}, level=0.8).iloc[0]
-    law = student(data.x, data.y, 3.0, noise)
+    distribution = student(data.x, data.y, 3.0, noise)
     ends = {"lower": 0.1, "upper": 0.9}
-    return max(errors_off(law, row[key + end], share, 20_000) for end, share in ends.items())
+    return max(
+        errors_off(distribution, row[key + end], share, 20_000) for end, share in ends.items()
+    )
 
 
 def test_a_flat_prior_gives_student_intervals(gaussian):
@@ -54,9 +56,12 @@ def test_a_count_with_an_exposure_is_negative_binomial():
     run = fit("y ~ 1", data, "poisson", exposure="t", prior="flat")
     counts = run.predict_draws({"t": [10]}, observed=True)[:, 0]
 
-    def gap(law):
+    def gap(distribution):
         grid = np.arange(100)
-        return np.abs((counts[:, None] <= grid).mean(axis=0) - law.cdf(grid)).max() * 4000**0.5
+        return (
+            np.abs((counts[:, None] <= grid).mean(axis=0) - distribution.cdf(grid)).max()
+            * 4000**0.5
+        )
 
     assert gap(stats.nbinom(12, 5 / 15)) < 2 < gap(stats.poisson(24))
 
@@ -99,7 +104,7 @@ def test_group_effects_can_be_left_out():
     assert means(None, False) == means({"file": NESTED[["x"]]}, False) == list(range(0, 16, 2))
 
 
-def test_an_ordinal_model_gives_each_chance():
+def test_an_ordinal_model_gives_each_probability():
     values = {"beta[x]": 1, "cut[0|1]": -4, "cut[1|2]": 1}
     model = with_draws("y ~ x", NESTED, "ordinal", values)
     rows = model.rows({"file": {"x": [0.5, None], "id": [1, 2]}}, True, "test")

@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import stats
 
 import perfsamp
-from distributions import assert_law, assert_mean, assert_share
+from distributions import assert_distribution, assert_mean, assert_share
 from perfsamp.results.answers.fitted import Fitted
 from perfsamp.results.answers.replication import Replication, residuals
 from support import cli, plan
@@ -71,7 +71,7 @@ def test_the_checks_tell_a_wrong_model_from_a_right_one(family, key):
         for found in (copies.histogram(), copies.by_fitted_value()):
             inside = (found.low <= found.observed) & (found.observed <= found.high)
             yield lambda inside=inside: assert_share(inside, 0.9)
-        yield lambda: assert_law(residuals(fitted, rng).scores, stats.norm.ppf)
+        yield lambda: assert_distribution(residuals(fitted, rng).scores, stats.norm.ppf)
 
     for check in checks("y ~ I(x^2)"):
         check()

@@ -18,7 +18,7 @@ from distributed import Client
 
 import perfsamp
 from forks import Fork
-from perfsamp.runs.execution import heartbeat as roll_call
+from perfsamp.runs.execution import heartbeat
 from perfsamp.runs.execution.threads import in_thread
 from support import (
     UNCOMPILABLE,
@@ -136,7 +136,7 @@ def test_a_task_outlives_any_number_of_workers(cluster, caplog):
 
 def test_a_frozen_worker_is_named_and_changes_no_byte(cluster, monkeypatch):
     """The first to begin a task freezes in it, with the job. It is still so at the next run."""
-    monkeypatch.setattr(roll_call, "FROZEN_SECONDS", 1.0)
+    monkeypatch.setattr(heartbeat, "FROZEN_SECONDS", 1.0)
     path = ar1_that_first(
         "try: os.rename('freeze', f'frozen-{os.getpid()}')\n"
         "except OSError: pass\n"
@@ -154,7 +154,7 @@ def test_a_frozen_worker_is_named_and_changes_no_byte(cluster, monkeypatch):
 
 
 def test_a_lone_worker_or_a_scheduler_that_thaws_finishes_the_run(cluster, monkeypatch, caplog):
-    monkeypatch.setattr(roll_call, "FROZEN_SECONDS", 0.5)
+    monkeypatch.setattr(heartbeat, "FROZEN_SECONDS", 0.5)
     (worker,) = cluster.add_workers(1)
     worker.suspend()
     options = {"draws": 500, "scheduler": cluster.address, "out": "far"}

@@ -18,8 +18,7 @@ import perfsamp
 from perfsamp.core import blas
 from perfsamp.errors import InputError, RunError
 from perfsamp.methods.blocks.meter import Halt
-from perfsamp.runs.execution import cluster
-from perfsamp.runs.execution import silence_logs as hush
+from perfsamp.runs.execution import cluster, silence_logs
 from perfsamp.runs.execution.checking import check_in_full
 from perfsamp.runs.execution.job import pack_job, unpack_job
 from perfsamp.runs.execution.threads import in_thread
@@ -111,7 +110,7 @@ def test_a_limit_that_is_kept_for_each_thread_is_restored_in_each(monkeypatch):
 
 
 def levels():
-    return [logging.getLogger(name).level for name in hush.LOGGERS]
+    return [logging.getLogger(name).level for name in silence_logs.LOGGERS]
 
 
 def test_dasks_loggers_are_silent_only_during_runs(monkeypatch):

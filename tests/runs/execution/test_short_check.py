@@ -28,20 +28,20 @@ def counts(boost, **options):
 
 
 @pytest.mark.parametrize(("method", "compiled"), [("auto", True), ("mixture", False)])
-def test_a_chance_too_high_and_clipped(method, compiled, monkeypatch, whole_short_check):
+def test_a_probability_too_high_and_clipped(method, compiled, monkeypatch, whole_short_check):
     monkeypatch.setattr(compiler, "ENABLED", compiled)
-    with pytest.raises(perfsamp.RunError, match="one law after regenerating") as caught:
+    with pytest.raises(perfsamp.RunError, match="one distribution after regenerating") as caught:
         counts(1.3, method=method, draws=10)
     assert ("the same rate" in str(caught.value)) == (method == "auto")
     run = caught.value.run
     assert (run.draws.shape, run.info["status"], run.info["cause"]) == ((0, 1), "failed", "claim")
 
 
-def test_the_true_chance_passes_and_gives_the_law(whole_short_check):
+def test_the_true_probability_passes_and_gives_the_distribution(whole_short_check):
     assert_share(counts(1.0, draws=4000)["x"] <= 1, stats.poisson.cdf(1, 2))
 
 
-def test_control_a_short_run_alone_misses_the_clipped_chance():
+def test_control_a_short_run_alone_misses_the_clipped_probability():
     assert counts(1.3, draws=100, check=False).info["status"] == "complete"
 
 

@@ -13,7 +13,7 @@ from perfsamp.inputs.limits import MAX_GROUPS
 from perfsamp.inputs.numbers import NOT_NEGATIVE, POSITIVE, Range
 from perfsamp.methods.regeneration.protocol import (
     CONSTANTS,
-    Family,
+    DriftFamily,
     NoCertificate,
     Regenerating,
     Shape,
@@ -24,7 +24,7 @@ from perfsamp.models.paper.inverse_gamma import crossing
 from perfsamp.models.paper.random_effects import cutoff_drift, linear_drift, units
 from perfsamp.models.paper.random_effects.chain import CHAIN
 from perfsamp.models.paper.random_effects.data import read_posterior
-from perfsamp.models.paper.random_effects.direct import Direct
+from perfsamp.models.paper.random_effects.direct import OneWaySampler
 from perfsamp.models.paper.random_effects.power_drift import POWERS, PowerDrift
 from perfsamp.models.paper.random_effects.rounding import rounding_notes
 
@@ -92,13 +92,13 @@ class RandomEffects(Regenerating, DirectlySampled):
             return section, {}
         return section | {"data": {"summary": SUMMARY}}, {SUMMARY: data}
 
-    def families(self, method: str) -> list[Family]:
+    def families(self, method: str) -> list[DriftFamily]:
         posterior = self.posterior
         if min(posterior.scales(0, 0)) == 0:
             raise NoCertificate("with beta1 = 0, or SSE + beta2 = 0, every small set has epsilon 0")
         declared = ({"K": 0.0} if method == "excursion" else {}) | self.given(*SHAPE)
         fixed = units.inward(declared, posterior.unit)
-        families: list[Family] = []
+        families: list[DriftFamily] = []
         for form, power in self.drifts:
             if power >= min(posterior.shapes):
                 if families:
@@ -130,8 +130,14 @@ class RandomEffects(Regenerating, DirectlySampled):
             limits, weights = (shape["D1"], shape["D2"]), (1.0, shape.get("k", 1.0))
         values: dict[str, Any] = {key: float(shape.get(key, 0)) for key in ("K", "power", "cutoff")}
         lows, highs = posterior.scales(0, 0), posterior.scales(*limits)
-        for index, law in enumerate(zip(posterior.shapes, lows, highs, strict=True)):
-            entries = (*law, stride(law[0]), crossing(*law), limits[index], weights[index])
+        for index, distribution in enumerate(zip(posterior.shapes, lows, highs, strict=True)):
+            entries = (
+                *distribution,
+                stride(distribution[0]),
+                crossing(*distribution),
+                limits[index],
+                weights[index],
+            )
             names = ("shape", "low", "high", "stride", "point", "D", "weight")
             values |= {f"{n}{index + 1}": entry for n, entry in zip(names, entries, strict=True)}
         return values | {
@@ -153,8 +159,8 @@ class RandomEffects(Regenerating, DirectlySampled):
         return self._direct
 
     @cached_property
-    def _direct(self) -> Direct:
-        return Direct(self.posterior)
+    def _direct(self) -> OneWaySampler:
+        return OneWaySampler(self.posterior)
 
     def tail_indices(self) -> dict[str, float]:
         between, within = self.posterior.tail_indices

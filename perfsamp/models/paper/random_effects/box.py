@@ -4,7 +4,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats, Reals
 from perfsamp.models.paper.inverse_gamma import overlap
-from perfsamp.models.paper.random_effects.posterior import Posterior
+from perfsamp.models.paper.random_effects.posterior import OneWayPosterior
 
 SEARCH_CELLS, PROOF_CELLS = 12, 384
 ENDS = slice(None, -1), slice(1, None)  # the two nodes of each cell
@@ -20,13 +20,15 @@ def edge(limit: Reals) -> tuple[Floats, Floats]:
     return first, first[::-1]
 
 
-def epsilon(posterior: Posterior, limit1: Reals, limit2: Reals) -> Reals:
+def epsilon(posterior: OneWayPosterior, limit1: Reals, limit2: Reals) -> Reals:
     low, high = posterior.scales(0, 0), posterior.scales(limit1, limit2)
-    first, second = (overlap(*law) for law in zip(posterior.shapes, low, high, strict=True))
+    first, second = (
+        overlap(*distribution) for distribution in zip(posterior.shapes, low, high, strict=True)
+    )
     return first * second
 
 
-def typical_limits(posterior: Posterior) -> tuple[float, float]:
+def typical_limits(posterior: OneWayPosterior) -> tuple[float, float]:
     """Twice the point where (w1, w2) is about its own mean a step later, in the data's units."""
     others, size = len(posterior.sizes) - 1, float(posterior.sizes.mean())
     w1, w2 = posterior.scatter, 0.0

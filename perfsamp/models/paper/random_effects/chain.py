@@ -2,7 +2,7 @@
 
 w1 = Σ(φ_i − μ)² and w2 = Σm_i(φ_i − ȳ_i)² are all that the next (a, e) depends on, so a step
 draws them without (μ, φ), at a cost for each distinct group size. An output draws (μ, φ) afresh
-from its law given (a, e). With B = ma/(e + ma) and v = ae/(e + ma),
+from its distribution given (a, e). With B = ma/(e + ma) and v = ae/(e + ma),
 
     μ ~ N(Σt_iȳ_i/Σt_i, 1/Σt_i) for t_i = B_i/a,    φ_i ~ N((1 − B_i)μ + B_iȳ_i, v_i).
 

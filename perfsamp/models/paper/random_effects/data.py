@@ -11,7 +11,7 @@ from perfsamp.inputs.limits import MAX_GROUPS
 from perfsamp.inputs.numbers import NOT_NEGATIVE, Range, interpret
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import decode, printable, read_bytes
-from perfsamp.models.paper.random_effects.posterior import DIFFUSE, Posterior, Prior
+from perfsamp.models.paper.random_effects.posterior import DIFFUSE, OneWayPosterior, OneWayPrior
 
 MEAN = Range(least=-1e100, most=1e100)
 SIZE = Range(least=1, most=10**9, whole=True)
@@ -21,7 +21,7 @@ BETA = Range(least=0, most=1e200)
 HEAVIEST_TAIL = 0.03
 
 
-def read_posterior(chain: Section, folder: Path) -> tuple[Posterior, list[str], list[str]]:
+def read_posterior(chain: Section, folder: Path) -> tuple[OneWayPosterior, list[str], list[str]]:
     """The posterior, the groups' labels, and notes for the user."""
     chain.allow("model", "data", "prior").required("data")
     data, about_data = _statistics(chain.section("data"), folder)
@@ -41,12 +41,12 @@ def read_posterior(chain: Section, folder: Path) -> tuple[Posterior, list[str], 
         raise data.error("sse", "must be 0 when every group has one observation.")
 
     if "prior" in chain:
-        section = chain.section("prior").allow(*Prior._fields)
-        prior = Prior(*map(section.number, Prior._fields, (ALPHA, ALPHA, BETA, BETA)))
+        section = chain.section("prior").allow(*OneWayPrior._fields)
+        prior = OneWayPrior(*map(section.number, OneWayPrior._fields, (ALPHA, ALPHA, BETA, BETA)))
     else:
         prior = DIFFUSE
         notes.append("No prior was given, so the diffuse one is used: alpha1 = -1/2, the rest 0.")
-    posterior = Posterior(np.array(means), np.array(sizes, float), sse, prior)
+    posterior = OneWayPosterior(np.array(means), np.array(sizes, float), sse, prior)
     used = "" if "prior" in chain else "(diffuse, by default) "
     if reason := posterior.why_improper():
         problem = f"{used}and the data give an improper posterior: {reason}."

@@ -7,7 +7,7 @@ e given ρ is IG(k, R), and x has density proportional to
 
 Each factor is monotone, so on a cell the density is at most its rising factors at the right end
 times its falling factors at the left. Beyond the cells it is under two exponentials. The cells
-only decide how often a proposal is accepted: any set of them gives the same law.
+only decide how often a proposal is accepted: any set of them gives the same distribution.
 
 For α1 > 0, ρ^−α1·R^−k is taken as (ρR)^−α1·R^(α1−k). ρR rises, and under a sharp prior these two
 factors vary far less than the first two, which nearly cancel.
@@ -23,15 +23,15 @@ from scipy.special import expit, logsumexp
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.models.paper.random_effects.chain import effect
-from perfsamp.models.paper.random_effects.posterior import Posterior
+from perfsamp.models.paper.random_effects.posterior import OneWayPosterior
 
 MAX_CELLS = 2**18
 LEAST_ACCEPTANCE = 1e-4
 FAR = 2.0**256  # A heavy tail reaches standard deviations whose cube is no float.
 
 
-class Direct:
-    def __init__(self, posterior: Posterior) -> None:
+class OneWaySampler:
+    def __init__(self, posterior: OneWayPosterior) -> None:
         self.posterior = posterior
         least_r = posterior.prior.beta2 + posterior.sse / 2
         self.log_least_r = np.log(least_r) if least_r > 0 else -np.inf
@@ -153,7 +153,7 @@ class Direct:
 
 
 def _means_given(
-    posterior: Posterior, a: Floats, e: Floats, rng: Generator
+    posterior: OneWayPosterior, a: Floats, e: Floats, rng: Generator
 ) -> tuple[Floats, Floats]:
     """μ and φ, less the centre. Their means depend on a/e alone, so (a, e) may be scaled."""
     scale = np.where(np.maximum(a, e) > FAR**2, FAR, 1.0)

@@ -14,9 +14,9 @@ from scipy.special import expit
 
 from perfsamp.core.arrays import Reals
 from perfsamp.methods.regeneration.certificate import Certificate
-from perfsamp.methods.regeneration.protocol import Family, Knob, Shape
+from perfsamp.methods.regeneration.protocol import DriftFamily, Knob, Shape
 from perfsamp.models.paper.random_effects import box
-from perfsamp.models.paper.random_effects.posterior import Posterior
+from perfsamp.models.paper.random_effects.posterior import OneWayPosterior
 
 
 def limits(shape: Shape) -> tuple[Reals, Reals]:
@@ -24,7 +24,7 @@ def limits(shape: Shape) -> tuple[Reals, Reals]:
     return room / shape["delta1"], room / shape["delta2"]
 
 
-def prove(posterior: Posterior, shape: Shape, drift_rate: float | None) -> Certificate:
+def prove(posterior: OneWayPosterior, shape: Shape, drift_rate: float | None) -> Certificate:
     floor, delta1, delta2 = shape["K"], shape["delta1"], shape["delta2"]
     limit1, limit2 = limits(shape)
     scatter = delta1 * posterior.scatter, delta2 * posterior.sst
@@ -70,7 +70,7 @@ def prove(posterior: Posterior, shape: Shape, drift_rate: float | None) -> Certi
     )
 
 
-def family(posterior: Posterior, fixed: dict[str, float]) -> Family:
+def family(posterior: OneWayPosterior, fixed: dict[str, float]) -> DriftFamily:
     typical1, typical2 = box.typical_limits(posterior)
     if "delta1" in fixed:
         room = fixed["delta1"] * typical1
@@ -82,4 +82,6 @@ def family(posterior: Posterior, fixed: dict[str, float]) -> Family:
         "delta1": lambda z, shape: (shape["d"] - shape["K"]) / (typical1 * np.exp(z / 2)),
         "delta2": lambda z, shape: (shape["d"] - shape["K"]) / (typical2 * np.exp(z / 2)),
     }
-    return Family(fixed | {"power": 1}, knobs, lambda shape, rate: prove(posterior, shape, rate))
+    return DriftFamily(
+        fixed | {"power": 1}, knobs, lambda shape, rate: prove(posterior, shape, rate)
+    )

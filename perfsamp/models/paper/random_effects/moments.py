@@ -17,7 +17,7 @@ from collections import defaultdict
 import numpy as np
 
 from perfsamp.core.arrays import Reals
-from perfsamp.models.paper.random_effects.posterior import Posterior
+from perfsamp.models.paper.random_effects.posterior import OneWayPosterior
 
 # Coefficients of a^i·e^j, by (i, j). All are positive; i may be negative.
 Polynomial = dict[tuple[int, int], Reals]
@@ -59,7 +59,7 @@ def _moment(
 
 
 def moment_bounds(
-    posterior: Posterior, order: int, t: Reals, unit: float, by_ratio: bool
+    posterior: OneWayPosterior, order: int, t: Reals, unit: float, by_ratio: bool
 ) -> tuple[Polynomial, Polynomial]:
     """The two bounds, with w1, w2, a and e all measured in `unit`.
 

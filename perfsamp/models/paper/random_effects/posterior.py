@@ -16,14 +16,14 @@ POOLS = 16
 ORDINARY = 100  # Data within 2^±100 keep their own units: no product here then leaves the floats.
 
 
-class Prior(NamedTuple):
+class OneWayPrior(NamedTuple):
     alpha1: float
     alpha2: float
     beta1: float
     beta2: float
 
 
-DIFFUSE = Prior(-0.5, 0.0, 0.0, 0.0)
+DIFFUSE = OneWayPrior(-0.5, 0.0, 0.0, 0.0)
 
 
 class Classes(NamedTuple):
@@ -36,14 +36,14 @@ class Classes(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class OneWayPosterior:
     means: Floats
     sizes: Floats
     sse: float
-    prior: Prior
+    prior: OneWayPrior
     unit: float = 1.0  # what 1 stands for, in the user's units
 
-    def in_safe_units(self) -> "Posterior":
+    def in_safe_units(self) -> "OneWayPosterior":
         """The same posterior, in a unit near its largest spread: a power of two, to be exact."""
         alpha1, alpha2, beta1, beta2 = self.prior
         roots = [math.sqrt(scale) for scale in (beta1, max(beta2, self.sse)) if scale > 0]
@@ -53,8 +53,8 @@ class Posterior:
         if abs(power) <= ORDINARY:
             return self
         sse, beta1, beta2 = (math.ldexp(v, -2 * power) for v in (self.sse, beta1, beta2))
-        prior = Prior(alpha1, alpha2, beta1, beta2)
-        return Posterior(np.ldexp(self.means, -power), self.sizes, sse, prior, 2.0**power)
+        prior = OneWayPrior(alpha1, alpha2, beta1, beta2)
+        return OneWayPosterior(np.ldexp(self.means, -power), self.sizes, sse, prior, 2.0**power)
 
     @cached_property
     def centre(self) -> float:
@@ -88,7 +88,7 @@ class Posterior:
 
     @cached_property
     def shapes(self) -> tuple[float, float]:
-        """The shapes of the inverse gamma laws of a and e, given (w1, w2)."""
+        """The shapes of the inverse gamma distributions of a and e, given (w1, w2)."""
         total = float(self.sizes.sum())
         return len(self.sizes) / 2 + self.prior.alpha1, total / 2 + self.prior.alpha2
 
@@ -98,7 +98,7 @@ class Posterior:
 
     @cached_property
     def joint_shape(self) -> float:
-        """k, the shape of the inverse gamma law of e given a/e."""
+        """k, the shape of the inverse gamma distribution of e given a/e."""
         return self.shapes[1] + self.prior.alpha1 - 1 / 2
 
     @cached_property

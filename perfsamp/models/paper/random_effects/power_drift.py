@@ -1,10 +1,10 @@
 """The drift V = K + (w1/D1)^r + k·(w2/D2)^r on the box w1 ≤ D1, w2 ≤ D2, for a whole power r ≥ 2.
 
-Take the mean of the bounds in `moments` over the inverse gamma laws of a and e, with each E a^−i
-at its largest, at w1 = 0. That puts PV − K under a polynomial in (w1, w2) with positive
-coefficients and degree at most r. So A is read at the far corner, and PV ≤ λV spreads from the
-edge of C outwards along rays. Along the edge both the polynomial and V are convex: on each cell
-the one is under its chord and the other above a tangent, and that ratio is largest at an end.
+Take the mean of the bounds in `moments` over the inverse gamma distributions of a and e, with each
+E a^−i at its largest, at w1 = 0. That puts PV − K under a polynomial in (w1, w2) with positive
+coefficients and degree at most r. So A is read at the far corner, and PV ≤ λV spreads from the edge
+of C outwards along rays. Along the edge both the polynomial and V are convex: on each cell the one
+is under its chord and the other above a tangent, and that ratio is largest at an end.
 """
 
 import numpy as np
@@ -12,16 +12,16 @@ from scipy.special import expit, logit, poch
 
 from perfsamp.core.arrays import Reals
 from perfsamp.methods.regeneration.certificate import Certificate
-from perfsamp.methods.regeneration.protocol import Family, Knob, Shape
+from perfsamp.methods.regeneration.protocol import DriftFamily, Knob, Shape
 from perfsamp.models.paper.random_effects import box
 from perfsamp.models.paper.random_effects.moments import moment_bounds
-from perfsamp.models.paper.random_effects.posterior import Posterior
+from perfsamp.models.paper.random_effects.posterior import OneWayPosterior
 
 POWERS = range(2, 7)
 
 
 class PowerDrift:
-    def __init__(self, posterior: Posterior, power: int) -> None:
+    def __init__(self, posterior: OneWayPosterior, power: int) -> None:
         self.posterior, self.power = posterior, power
         self.typical = box.typical_limits(posterior)
         self.unit = self.typical[0]
@@ -72,7 +72,7 @@ class PowerDrift:
             v_out=floor + np.minimum(1, weight),
         )
 
-    def family(self, fixed: dict[str, float]) -> Family:
+    def family(self, fixed: dict[str, float]) -> DriftFamily:
         posterior, (typical1, typical2) = self.posterior, self.typical
         a, e = np.divide(posterior.scales(typical1, typical2), posterior.shapes)
         typical_t = np.clip(a / (a + e / posterior.sizes.mean()), 1e-9, 1 - 1e-9)
@@ -83,4 +83,4 @@ class PowerDrift:
             "k": lambda z, _: np.exp(z / 2),
             "t": lambda z, _: expit(logit(typical_t) + z / 2),
         }
-        return Family(fixed | {"power": self.power}, knobs, self.prove, f"power {self.power}")
+        return DriftFamily(fixed | {"power": self.power}, knobs, self.prove, f"power {self.power}")

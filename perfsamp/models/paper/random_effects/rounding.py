@@ -8,15 +8,15 @@ import numpy as np
 from scipy.special import gammaincc, softmax
 
 from perfsamp.errors import InputError
-from perfsamp.models.paper.random_effects.direct import Direct
-from perfsamp.models.paper.random_effects.posterior import Posterior
+from perfsamp.models.paper.random_effects.direct import OneWaySampler
+from perfsamp.models.paper.random_effects.posterior import OneWayPosterior
 
 NOTED_SHARE = 1e-6
 TAIL_STEP = 0.01  # of the quadrature, in a tail's own scale
 
 
 @np.errstate(over="ignore")
-def shares_below(direct: Direct, log_limit: float) -> list[float]:
+def shares_below(direct: OneWaySampler, log_limit: float) -> list[float]:
     """Roughly P(a < limit) and P(e < limit), by the midpoint rule on the envelope's pieces."""
     edges, (left, *widths, right) = direct.edges, direct.widths
     falls = np.arange(TAIL_STEP / 2, 20, TAIL_STEP)
@@ -28,7 +28,9 @@ def shares_below(direct: Direct, log_limit: float) -> list[float]:
     return [mass @ gammaincc(shape, np.exp(scale - log_limit)) for scale in (x + log_r, log_r)]
 
 
-def rounding_notes(posterior: Posterior, direct: Callable[[], Direct]) -> Iterator[str]:
+def rounding_notes(
+    posterior: OneWayPosterior, direct: Callable[[], OneWaySampler]
+) -> Iterator[str]:
     """For a posterior in its safe units."""
     lows, unit = posterior.scales(0, 0), posterior.unit
     error = math.sqrt(lows[1] / posterior.shapes[1] / posterior.sizes.max())

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import chndtr, erfc
 
 from perfsamp.core.arrays import Floats
-from perfsamp.models.paper.random_effects.posterior import Posterior
+from perfsamp.models.paper.random_effects.posterior import OneWayPosterior
 
 SHIFTS = 48
 BIN_ENDS = np.linspace(-1.5, 4.5, 32)  # in standard deviations of Y from its mean
@@ -31,7 +31,7 @@ class TailMean:
         past = [1 - chndtr(ends[:, -1], freedom + more, levels) for more in (0, 2, 4)]
         # E[Y; Y > x] = freedom·P(χ²(freedom + 2) > x) + shift·P(χ²(freedom + 4) > x).
         self._rest = top * past[0][level] + scale * (freedom * past[1] + levels * past[2])[level]
-        self._chances = np.diff(chndtr(ends, freedom, shifts), prepend=0)[level]
+        self._probabilities = np.diff(chndtr(ends, freedom, shifts), prepend=0)[level]
         self._top, self._scaled = top[..., np.newaxis], scale[..., np.newaxis] * ends[level]
 
     def __call__(self, limit: float) -> Floats:
@@ -40,10 +40,14 @@ class TailMean:
         root = np.sqrt(half)
         means = (self._top + self._scaled) * erfc(root)
         means += self._top * (2 / math.sqrt(math.pi)) * root * np.exp(-half)
-        return np.asarray((np.einsum("aeb,aeb->ae", self._chances, means) + self._rest) / limit)
+        return np.asarray(
+            (np.einsum("aeb,aeb->ae", self._probabilities, means) + self._rest) / limit
+        )
 
 
-def tail_means(posterior: Posterior, a_edges: Floats, e_edges: Floats) -> tuple[TailMean, TailMean]:
+def tail_means(
+    posterior: OneWayPosterior, a_edges: Floats, e_edges: Floats
+) -> tuple[TailMean, TailMean]:
     size, freedom, scatter = posterior.sizes[0], len(posterior.sizes) - 1, posterior.scatter
     a_low, a_high = a_edges[:-1, np.newaxis], a_edges[1:, np.newaxis]
     e_low, e_high = e_edges[np.newaxis, :-1], e_edges[np.newaxis, 1:]

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from perfsamp.core.arrays import Reals
-from perfsamp.methods.regeneration.protocol import Family, Knob, Shape
+from perfsamp.methods.regeneration.protocol import DriftFamily, Knob, Shape
 
 # The other keys, and V itself, have no units.
 VARIANCES, PRECISIONS = ("D1", "D2"), ("delta1", "delta2")
@@ -19,7 +19,7 @@ def inward(shape: Shape, unit: float) -> dict[str, Reals]:
     return {key: _converted(key, value, 1 / unit) for key, value in shape.items()}
 
 
-def outward(family: Family, declared: dict[str, float], unit: float) -> Family:
+def outward(family: DriftFamily, declared: dict[str, float], unit: float) -> DriftFamily:
     """The family in the user's units. It was made from `inward(declared, unit)`."""
 
     def knob(key: str) -> Knob:

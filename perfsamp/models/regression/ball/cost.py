@@ -11,7 +11,7 @@ from perfsamp.methods.base import Unavailable
 from perfsamp.methods.coupling.protocol import Outlook
 from perfsamp.methods.rejection.plan import REFUSE_FROM
 from perfsamp.methods.rejection.tables import duration
-from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 
 if TYPE_CHECKING:
     from perfsamp.models.regression.ball.steps import Steps
@@ -26,7 +26,7 @@ CAUSES = (
 )
 
 
-def rough_outlook(posterior: Posterior) -> Outlook:
+def rough_outlook(posterior: LogConcavePosterior) -> Outlook:
     """From the problem's size alone, since every probit run asks for them."""
     rows, size = len(posterior.likelihood), posterior.size
     observations = float(posterior.likelihood.weight.sum())

@@ -15,7 +15,7 @@ from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.methods.chains.driving import Act, Contradiction
 from perfsamp.methods.coupling import rounds
-from perfsamp.methods.coupling.rounds import CHANCE, COALESCED, WIDTH
+from perfsamp.methods.coupling.rounds import COALESCED, PROBABILITY, WIDTH
 from perfsamp.methods.finding import FAULT
 from perfsamp.models.regression.ball import point
 from perfsamp.models.regression.ball.steps import Ball, Steps, close
@@ -63,7 +63,7 @@ class BallCoupler:
             case rounds.KEEP:
                 vectors[KEPT] = vectors[1]
             case rounds.LOOK:
-                cells[CHANCE] = point.chance(ball.radius * cells[RATE], self.size)
+                cells[PROBABILITY] = point.probability(ball.radius * cells[RATE], self.size)
             case rounds.OUTPUT:
                 vectors[ROW] = self.steps.coefficients(vectors[KEPT])
                 if not np.isfinite(vectors[ROW]).all():

@@ -51,7 +51,7 @@ def check(
                     raise Halt
                 ball = steps.move(ball, rng)
                 moved.append(_outermost(ball))
-                if point.chance(ball.radius, size) > 0.999:
+                if point.probability(ball.radius, size) > 0.999:
                     break
     return [
         _finding(steps, "first_ball", "distance/radius, as a round opens", opened),

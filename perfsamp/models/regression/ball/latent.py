@@ -19,7 +19,7 @@ from scipy import special
 
 from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.ball.spectrum import Spectrum
-from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.likelihood import SHORTEST
 from perfsamp.models.regression.posterior.tall import gram_root, lengths
 
@@ -29,7 +29,7 @@ ROUNDING = 1e-11  # A generous bound on the error in a, as a share of 1 + |a|.
 class AlbertChib:
     """A state y is root·v, and v is shape·y, for the posterior's coordinates v."""
 
-    def __init__(self, posterior: Posterior) -> None:
+    def __init__(self, posterior: LogConcavePosterior) -> None:
         likelihood = posterior.likelihood
         self.root = gram_root(likelihood.x, likelihood.weight, posterior.prior_root)
         self.shape: Floats = np.asarray(np.linalg.inv(self.root), float)
@@ -44,7 +44,9 @@ class AlbertChib:
         self.firsts = np.cumsum(self.repeats) - self.repeats
 
     def means(self, states: Floats, radius: float, rng: Generator) -> tuple[Floats, float]:
-        """Of each state's next law, and the radius that the ball about the first state becomes."""
+        """Of each state's next distribution, and the radius that the ball about the first state
+        becomes.
+        """
         reach = np.maximum(radius * self.lengths, SHORTEST)
         eta = self.eta + states @ self.rows.T
         residuals = self._residuals(np.vstack([eta, eta[0] + reach]), rng)

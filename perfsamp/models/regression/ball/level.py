@@ -17,13 +17,15 @@ from numpy.random import Generator
 from perfsamp.core.arrays import Floats
 from perfsamp.methods.base import Unavailable
 from perfsamp.models.regression.envelope.radial import SAFETY, RadialBound
-from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 
 KNOTS, RESHAPINGS = 6, 4
 SPREAD = (0.8, 1.0, 1.3, 2.0)  # the last knots, as shares of the usual radius
 
 
-def below_level(posterior: Posterior, states: Floats, rng: Generator) -> tuple[Floats, float]:
+def below_level(
+    posterior: LogConcavePosterior, states: Floats, rng: Generator
+) -> tuple[Floats, float]:
     """Where each row of `states` goes, and the level."""
     level, lift = rng.standard_gamma(posterior.size + 1), rng.standard_exponential()
     heights = posterior.rise(states) + lift
@@ -58,7 +60,7 @@ class Reach:
         return self.stretch * self.inner(level)
 
 
-def tuned_reach(posterior: Posterior, root: Floats) -> Reach:
+def tuned_reach(posterior: LogConcavePosterior, root: Floats) -> Reach:
     """Any shape and knots are exact. These make the radius small at the usual level.
 
     The shape is that of the curvature which the last shape could prove, as long as that pays.

@@ -1,8 +1,8 @@
 """To a point: the normal of a round's last step.
 
-Each state's next law is N(n, I), with n within r of the centre's c. All those densities lie above
-ν(y), the standard normal density at the distance |y − c| + r. So draw y from N(c, I), and send
-every state there with probability ν(y)/N(y; c, I). Otherwise a state draws from N(n, I) − ν.
+Each state's next distribution is N(n, I), with n within r of the centre's c. All those densities
+lie above ν(y), the standard normal density at the distance |y − c| + r. So draw y from N(c, I), and
+send every state there with probability ν(y)/N(y; c, I). Otherwise a state draws from N(n, I) − ν.
 """
 
 import math
@@ -34,6 +34,6 @@ def point_apart(mean: Floats, centre: Floats, radius: float, rng: Generator) -> 
         tries = min(2 * tries, MOST_TRIES)
 
 
-def chance(radius: float, size: int) -> float:
+def probability(radius: float, size: int) -> float:
     """Roughly, of a common point."""
     return math.exp(-radius * (math.sqrt(size - 0.4) + radius / 2))

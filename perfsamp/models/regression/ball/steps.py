@@ -10,7 +10,7 @@ from perfsamp.core.blas import steady
 from perfsamp.models.regression.ball import point
 from perfsamp.models.regression.ball.latent import AlbertChib
 from perfsamp.models.regression.ball.level import below_level, tuned_reach, usual_level
-from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 
 # Any larger radius is as safe. This one limits the tries that `point_apart` may need.
 LEAST_RADIUS = 1e-5
@@ -31,7 +31,7 @@ class Steps:
     """The random numbers that a step takes, its centre and its radius depend on no state."""
 
     @steady()
-    def __init__(self, posterior: Posterior) -> None:
+    def __init__(self, posterior: LogConcavePosterior) -> None:
         self.posterior, self.chain = posterior, AlbertChib(posterior)
         self.reach = tuned_reach(posterior, self.chain.root)
         # No round opens with less, so that a pilot of a few rounds is not misled by low levels.

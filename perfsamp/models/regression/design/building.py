@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from perfsamp.inputs.section import Section
-from perfsamp.inputs.table import Table, open_table
+from perfsamp.inputs.table import DataTable, open_table
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.coding import Coding, leaves
 from perfsamp.models.regression.design.complete_rows import Frame
@@ -33,7 +33,11 @@ def build_design(
 
 
 def _design(
-    formula: Formula, table: Table, totals: set[str], data: Section, reading: ResponseType | None
+    formula: Formula,
+    table: DataTable,
+    totals: set[str],
+    data: Section,
+    reading: ResponseType | None,
 ) -> Design:
     expanded = formula.expand(table.find, [name for name in table.names if name not in totals])
     reader = Reader(table, data)

@@ -15,7 +15,7 @@ from perfsamp.models.regression.design.expression import Expression, Raw, evalua
 Product = tuple[Expression, ...]  # with nothing in it, ones
 
 
-class Levels(NamedTuple):
+class FactorLevels(NamedTuple):
     names: tuple[str, ...]  # by their codes
     spellings: tuple[str, ...]  # as the data had them
     order: tuple[int, ...]  # their codes, from the baseline, if the column is a fixed factor
@@ -34,7 +34,7 @@ class Coding(NamedTuple):
     offset: Expression | None
     trials: Expression | None
     se: Expression | None
-    levels: dict[str, Levels]  # by column
+    levels: dict[str, FactorLevels]  # by column
     days: dict[str, str]  # "dates" or "durations", by column
     keys: dict[str, Any]  # those of chain.data that say how cells are read
 
@@ -67,7 +67,7 @@ def restored(saved: list[Any]) -> Coding:
         offset and _expression(offset),
         trials and _expression(trials),
         se and _expression(se),
-        {name: Levels(*map(tuple, own)) for name, own in levels.items()},
+        {name: FactorLevels(*map(tuple, own)) for name, own in levels.items()},
         days,
         keys,
     )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
-from perfsamp.inputs.table import Table
+from perfsamp.inputs.table import DataTable
 from perfsamp.inputs.text import plural, printable
 from perfsamp.models.regression.design.expression import (
     Expression,
@@ -25,7 +25,7 @@ LARGEST = 1e100
 class Frame:
     """`raw` has each leaf's values: numbers, or the codes of levels."""
 
-    def __init__(self, table: Table, raw: dict[Expression, Any]) -> None:
+    def __init__(self, table: DataTable, raw: dict[Expression, Any]) -> None:
         self.table, self.raw = table, raw
         self.places: Ints = np.arange(len(table))  # where each row stands in the table
         self.missing: dict[str, int] = {}  # by column

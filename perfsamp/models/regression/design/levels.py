@@ -13,7 +13,7 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.cells import quoted, readings, tidy
 from perfsamp.inputs.labels import Labels
 from perfsamp.inputs.numbers import ANY
-from perfsamp.inputs.table import Table
+from perfsamp.inputs.table import DataTable
 
 _WHOLE = re.compile(r"(?:\+|(-))?([0-9]+)(?:[.,]0{0,2})?")
 _EXACT = 2**53  # Past it, two whole numbers can be one float.
@@ -45,7 +45,7 @@ def number_factor(values: Floats) -> Factor:
     return Factor(codes, levels, levels)
 
 
-def content(table: Table, name: str) -> Floats | Labels:
+def content(table: DataTable, name: str) -> Floats | Labels:
     """Of a column that is meant as a factor."""
     before = len(table.notices)
     try:
@@ -56,7 +56,7 @@ def content(table: Table, name: str) -> Floats | Labels:
         table.notices[before:] = [said for said in table.notices[before:] if "write C(" not in said]
 
 
-def written(table: Table, name: str, values: Floats | Labels) -> Labels:
+def written(table: DataTable, name: str, values: Floats | Labels) -> Labels:
     """Each spelling apart, in the rows where `values` has one."""
     before = len(table.notices)
     codes, spellings = table.written(name)
@@ -90,7 +90,7 @@ def sorted_labels(values: Labels) -> Factor:
     return Factor(values.codes, levels, levels).only(order)
 
 
-def sorted_numbers(table: Table, name: str, values: Floats) -> Factor:
+def sorted_numbers(table: DataTable, name: str, values: Floats) -> Factor:
     """By value. Whole numbers with other digits differ, as 1 and 01 or two long ids do."""
     codes, spellings = cells = written(table, name, values)
     places = np.full(len(spellings) + 1, -1)

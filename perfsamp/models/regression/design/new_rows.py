@@ -11,7 +11,7 @@ from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.inputs.labels import Labels
 from perfsamp.inputs.section import Section
-from perfsamp.inputs.table import FILE_KEYS, Table, open_table
+from perfsamp.inputs.table import FILE_KEYS, DataTable, open_table
 from perfsamp.inputs.text import plural, printable
 from perfsamp.models.regression.design.coding import Coding, Product, fill, leaves
 from perfsamp.models.regression.design.complete_rows import LARGEST, Frame
@@ -27,13 +27,13 @@ def new_rows(design: Design, data: Section, folder: Path, groups: bool = True) -
     return table_rows(design, new_table(design, data, folder, groups), groups)
 
 
-def new_table(design: Design, data: Section, folder: Path, groups: bool = True) -> Table:
+def new_table(design: Design, data: Section, folder: Path, groups: bool = True) -> DataTable:
     """Its cells are read as the fitted data's were, unless `data` says otherwise."""
     coding = coding_of(design)
     wanted = list(dict.fromkeys(leaf.text for leaf in _needed(coding, groups)))
     given = {key: own for key, own in data.allow(*FILE_KEYS).values.items() if key in data}
 
-    def opened(keys: dict[str, Any]) -> Table:
+    def opened(keys: dict[str, Any]) -> DataTable:
         section = Section(coding.keys | keys | given, data.source, data.path)
         return open_table(section, folder, wanted, whole=True)
 
@@ -47,7 +47,7 @@ def new_table(design: Design, data: Section, folder: Path, groups: bool = True) 
     return opened({"missing": words})
 
 
-def table_rows(design: Design, table: Table, groups: bool = True) -> Rows:
+def table_rows(design: Design, table: DataTable, groups: bool = True) -> Rows:
     """Without `groups`, the group terms are left out, and need no column."""
     coding = coding_of(design)
     terms = list(zip(design.groups, coding.groups, strict=True)) if groups else []
@@ -78,7 +78,7 @@ def table_rows(design: Design, table: Table, groups: bool = True) -> Rows:
             first = ":".join(_cell(frame, name, int(new.argmax())) for name in own.columns)
             notes.append(
                 f"{table.name}: {term.factor} has {plural(len(np.unique(found[new])), 'new group')}"
-                f", such as '{first}', drawn from the groups' law."
+                f", such as '{first}', drawn from the groups' distribution."
             )
     return Rows(
         x=_matrix(frame, design.names, coding.x),
@@ -102,7 +102,7 @@ def _needed(coding: Coding, groups: bool) -> list[Expression]:
     return leaves([*_predictors(coding, groups), *grouping])
 
 
-def _read(table: Table, leaf: Expression, coding: Coding) -> Any:
+def _read(table: DataTable, leaf: Expression, coding: Coding) -> Any:
     name, kind = leaf.text, coding.days.get(leaf.text)
     if leaf.operation == "labels":
         return _codes(table, name, coding.levels[name].spellings)
@@ -116,7 +116,7 @@ def _read(table: Table, leaf: Expression, coding: Coding) -> Any:
     return days.numbers if days else table.numbers(name)
 
 
-def _codes(table: Table, name: str, known: Sequence[str]) -> Ints:
+def _codes(table: DataTable, name: str, known: Sequence[str]) -> Ints:
     """Levels that are not known have codes past those that are."""
     before, values = len(table.notices), content(table, name)
     cells = written(table, name, values)

@@ -9,7 +9,7 @@ from perfsamp.core.arrays import Floats
 from perfsamp.inputs.cells import quoted, tidy
 from perfsamp.inputs.labels import Labels
 from perfsamp.inputs.section import Section
-from perfsamp.inputs.table import Table
+from perfsamp.inputs.table import DataTable
 from perfsamp.models.regression.design.expression import Expression, labels, listed, short
 from perfsamp.models.regression.design.levels import (
     Factor,
@@ -24,7 +24,7 @@ _DAYS = {"dates": "days since 1970-01-01", "durations": "days"}
 
 
 class Reader:
-    def __init__(self, table: Table, data: Section) -> None:
+    def __init__(self, table: DataTable, data: Section) -> None:
         self.table, self.data = table, data
         self.typed = "typed" in data and _is_true(data, "typed")
         self.orders = _orders(data, table)
@@ -106,7 +106,7 @@ def _is_true(data: Section, key: str) -> bool:
     return given == "true"
 
 
-def _orders(data: Section, table: Table) -> dict[str, Sequence[str]]:
+def _orders(data: Section, table: DataTable) -> dict[str, Sequence[str]]:
     if not isinstance(data.values.get("levels"), Mapping | None):
         raise data.error("levels", "must name each column, as in {arm: [placebo, low, high]}.")
     given, orders = data.section("levels"), dict[str, Sequence[str]]()

@@ -123,7 +123,9 @@ def _mean(observed: Observed, otherwise: str) -> str:
 def _binary(observed: Observed) -> Response:
     frame, data, name, values, _, totals = observed
     if "trials" in totals:
-        return Response(_numbers(observed), f"the chance of a success, with {totals['trials']}")
+        return Response(
+            _numbers(observed), f"the probability of a success, with {totals['trials']}"
+        )
     factor = values if isinstance(values, Factor) else number_factor(values)
     factor = factor.only(np.flatnonzero(factor.sizes()).tolist())
     return Response(*read_binary(frame, name, factor, data))
@@ -173,7 +175,7 @@ def _ordered(observed: Observed) -> Response:
             f"has the response '{short(name)}', with {len(factor.levels):,} categories. The limit "
             f"is {MAX_COEFFICIENTS}. Merge some, or use `family: gaussian`."
         )
-    event = f"the chance of a higher {name}, in the order {listed(factor.levels, 12)}"
+    event = f"the probability of a higher {name}, in the order {listed(factor.levels, 12)}"
     return Response(factor.codes.astype(float), event, factor.levels)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.design.calls import Variable
-from perfsamp.models.regression.design.coding import Grouping, Levels, Product, fill
+from perfsamp.models.regression.design.coding import FactorLevels, Grouping, Product, fill
 from perfsamp.models.regression.design.complete_rows import Frame
 from perfsamp.models.regression.design.contrasts import Coded, code_terms
 from perfsamp.models.regression.design.expression import STEPS, BadFormula, short
@@ -73,13 +73,15 @@ class RightSide:
         refuse_repeats(terms, groupings)
         return tuple(terms), tuple(groupings)
 
-    def levels(self, names: Sequence[str]) -> dict[str, Levels]:
+    def levels(self, names: Sequence[str]) -> dict[str, FactorLevels]:
         orders: dict[str, tuple[int, ...]] = {}
         for factor in self.factors:
             codes = tuple(int(own.parts[1].number) for own in factor.columns)
             orders.setdefault(factor.columns[0].columns()[0], codes)
         used = self.settler.used
-        return {n: Levels(used[n].levels, used[n].spellings, orders.get(n, ())) for n in names}
+        return {
+            n: FactorLevels(used[n].levels, used[n].spellings, orders.get(n, ())) for n in names
+        }
 
     def tied(self) -> list[str]:
         """The coefficients of variables that share a column, and so cannot change alone."""

@@ -1,7 +1,8 @@
 """The proposal: a uniform direction, and a radius whose density lies above r^(p − 1)·exp(−G(r)).
 
-The radius has a step function on many cells, and an exponential tail past the last. A `CategoricalTable`
-picks the piece, so the tail always has a chance. The mass is in the coordinates v.
+The radius has a step function on many cells, and an exponential tail past the last. A
+`CategoricalTable` picks the piece, so the tail always has a probability. The mass is in the
+coordinates v.
 """
 
 from typing import Generic, NamedTuple

@@ -21,7 +21,7 @@ from scipy.special import gammaln
 from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.errors import InputError
-from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.tall import gram, lengths
 
 SAFETY = 1 - 1e-8  # for the relative rounding in a curvature, a length or a pass
@@ -122,7 +122,7 @@ class Bound(ABC):
 class RadialBound(Bound):
     """Step 1, for a posterior of rows."""
 
-    def __init__(self, posterior: Posterior, shape: Floats) -> None:
+    def __init__(self, posterior: LogConcavePosterior, shape: Floats) -> None:
         super().__init__(posterior, shape)
         self.posterior, self.lengths = posterior, lengths(posterior.likelihood.x, shape)
 
@@ -150,11 +150,11 @@ class Effort(NamedTuple):
 FULL, LIGHT = Effort(8, 0.03, 0.03, 40), Effort(3, 0.1, 0.05, 10)
 
 
-def effort_for(posterior: Posterior) -> Effort:
+def effort_for(posterior: LogConcavePosterior) -> Effort:
     return LIGHT if posterior.likelihood.x.size > 3e6 else FULL
 
 
-def tuned_bound(posterior: Posterior, effort: Effort | None = None) -> RadialBound:
+def tuned_bound(posterior: LogConcavePosterior, effort: Effort | None = None) -> RadialBound:
     with steady():
         bound = RadialBound(posterior, np.eye(posterior.size))
         return tuned(bound, effort or effort_for(posterior))

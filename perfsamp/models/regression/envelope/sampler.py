@@ -21,14 +21,14 @@ from perfsamp.models.regression.envelope.proposal import Envelope
 from perfsamp.models.regression.envelope.radial import RadialBound, effort_for, tuned, tuned_bound
 from perfsamp.models.regression.envelope.shortcut import WIDEST, Shortcut, most_in_batch
 from perfsamp.models.regression.envelope.skew import SkewBound
-from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 
 BATCH_NANOSECONDS = 2e7
 USUAL_DRAWS = 4000  # Set-up is weighed against so many, whatever a run asks for.
 
 
 class RegressionSampler(Rejection):
-    def __init__(self, posterior: Posterior) -> None:
+    def __init__(self, posterior: LogConcavePosterior) -> None:
         self.posterior = posterior
         self.passes = 0.0  # over the data so far, for the benchmarks
         stage("Proving the envelope")

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.envelope.cubic import WIDENING, moments, remainders
 from perfsamp.models.regression.envelope.radial import RadialBound
-from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.tall import gram
 
 FAR = 2.0  # A row that may move so far at the modal radius is not of the bulk.
@@ -23,7 +23,7 @@ FAR = 2.0  # A row that may move so far at the modal radius is not of the bulk.
 
 class SkewBound(RadialBound):
     def __init__(
-        self, posterior: Posterior, shape: Floats, bulk: NDArray[np.bool_], tensor: Floats
+        self, posterior: LogConcavePosterior, shape: Floats, bulk: NDArray[np.bool_], tensor: Floats
     ) -> None:
         """`tensor` is the bulk's T, in the coordinates v."""
         super().__init__(posterior, shape)

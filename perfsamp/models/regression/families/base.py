@@ -19,8 +19,8 @@ from perfsamp.models.regression.posterior.priors import Units
 from perfsamp.models.regression.posterior.problem import Problem
 
 
-class Known(NamedTuple):
-    """What an observation's law needs of its row, beside the linear predictor."""
+class RowData(NamedTuple):
+    """What an observation's distribution needs of its row, beside the linear predictor."""
 
     trials: Floats | None = None
     se: Floats | None = None
@@ -53,18 +53,20 @@ class Family(ABC):
 
     @abstractmethod
     def mean(self, eta: Floats, own: Floats) -> Floats:
-        """The expected response of one trial. With categories, a last axis has their chances."""
+        """The expected response of one trial. With categories, a last axis has their
+        probabilities.
+        """
 
     @abstractmethod
     def slope(self, eta: Floats, own: Floats) -> Floats:
         """Of `mean`, against eta."""
 
     @abstractmethod
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: Known) -> Floats:
+    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
         """A new response for each entry of eta, coded as a design's is."""
 
     @abstractmethod
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: Known) -> Floats:
+    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
         """For each entry of eta, with every constant."""
 
 

@@ -1,4 +1,4 @@
-"""What the families of successes and failures share. A success has the chance exp(−l(η))."""
+"""What the families of successes and failures share. A success has the probability exp(−l(η))."""
 
 import numpy as np
 from numpy.random import Generator
@@ -6,7 +6,7 @@ from scipy import special
 
 from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.design.response import BINARY
-from perfsamp.models.regression.families.base import Known
+from perfsamp.models.regression.families.base import RowData
 from perfsamp.models.regression.families.log_concave import LogConcave
 from perfsamp.models.regression.posterior.loss import Side
 from perfsamp.models.regression.posterior.problem import Problem
@@ -37,13 +37,13 @@ class BinaryLevels(LevelLoss):
 class Binary(LogConcave):
     response = BINARY
 
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: Known) -> Floats:
+    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
         if known.trials is None:
             uniforms = rng.random(eta.shape[::-1]).T  # laid out as eta is, by rows of data
             return (uniforms < self.mean(eta, own)).astype(float)
         return np.asarray(rng.binomial(known.trials.astype(np.int64), self.mean(eta, own)), float)
 
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: Known) -> Floats:
+    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
         if (trials := known.trials) is None:
             return -self.loss.value(eta * (2 * y - 1))
         ways = -np.log1p(trials) - special.betaln(y + 1, trials - y + 1)

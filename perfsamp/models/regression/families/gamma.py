@@ -16,7 +16,7 @@ from perfsamp.core.blas import steady
 from perfsamp.errors import InputError
 from perfsamp.models.regression.design.response import POSITIVE
 from perfsamp.models.regression.design.stored import Design
-from perfsamp.models.regression.families.base import Known, LogLink
+from perfsamp.models.regression.families.base import LogLink, RowData
 from perfsamp.models.regression.families.poisson import PoissonLoss
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
 from perfsamp.models.regression.posterior.loss import CountLoss, Side, Tally
@@ -25,7 +25,7 @@ from perfsamp.models.regression.posterior.offer import Offer
 from perfsamp.models.regression.posterior.priors import Units
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.scale_priors import SHAPE
-from perfsamp.models.regression.posterior.standard_form import Rows, standard_rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
 from perfsamp.models.regression.scales.corners.sampler import CornerSampler, cut_notes
 from perfsamp.models.regression.scales.corners.shapes import Shape, Shaped, stirling
 
@@ -62,7 +62,7 @@ class GammaLoss(CountLoss):
         return loss + np.abs(slope) * (1 + np.abs(eta))
 
 
-def least_deviance(like: Rows) -> float:
+def least_deviance(like: StandardRows) -> float:
     """Proven at most Σ weight·(e^r − 1 − r), whatever the coefficients.
 
     For any ν > −1, e^r − 1 − r ≥ ν·r + ν − (1 + ν)·log(1 + ν). If weight·ν is orthogonal to the
@@ -117,7 +117,7 @@ class GammaModel(Shaped):
         self.nanoseconds = 50 + len(like.x) * (3 + 0.1 * len(problem.names))
         super().__init__(problem, self.shape, like)
 
-    def rows_at(self, shape: float) -> Rows:
+    def rows_at(self, shape: float) -> StandardRows:
         constant = self.rows.constant + float(self.height(np.array([shape]))[0])
         return replace(self.rows, loss=GammaLoss(shape), constant=constant)
 
@@ -161,10 +161,10 @@ class Gamma(LogLink):
         model = GammaModel(problem)
         return Offer(model.notes + cut_notes(model.scales), lambda: CornerSampler(model))
 
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: Known) -> Floats:
+    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
         return rng.gamma(own, np.exp(eta) / own)
 
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: Known) -> Floats:
+    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
         residuals = np.log(y) - eta
         logs: Floats = saturated(own) - np.log(y) - own * (np.expm1(residuals) - residuals)
         return logs

@@ -12,7 +12,7 @@ from perfsamp.errors import InputError
 from perfsamp.models.regression.design.expression import spread
 from perfsamp.models.regression.design.response import REAL
 from perfsamp.models.regression.design.stored import Design
-from perfsamp.models.regression.families.base import Family, Known
+from perfsamp.models.regression.families.base import Family, RowData
 from perfsamp.models.regression.posterior.offer import Offer
 from perfsamp.models.regression.posterior.priors import Units
 from perfsamp.models.regression.posterior.problem import Problem
@@ -54,16 +54,16 @@ class Gaussian(Family):
     def slope(self, eta: Floats, own: Floats) -> Floats:
         return np.ones_like(eta)
 
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: Known) -> Floats:
+    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
         return eta + _sd(own, known) * rng.standard_normal(eta.shape)
 
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: Known) -> Floats:
+    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
         sd = _sd(own, known)
         logs: Floats = -(((y - eta) / sd) ** 2) / 2 - np.log(sd * math.sqrt(2 * math.pi))
         return logs
 
 
-def _sd(own: Floats, known: Known) -> Floats:
+def _sd(own: Floats, known: RowData) -> Floats:
     return own if known.se is None else known.se
 
 

@@ -21,7 +21,7 @@ class LogConcave(Family):
             return intercepts_offer(problem, self.link, self.name)
 
         from perfsamp.models.regression.envelope.sampler import RegressionSampler
-        from perfsamp.models.regression.posterior.density import Posterior
+        from perfsamp.models.regression.posterior.density import LogConcavePosterior
 
-        posterior = Posterior(problem, self.loss)
+        posterior = LogConcavePosterior(problem, self.loss)
         return Offer(posterior.notes, lambda: RegressionSampler(posterior), posterior)

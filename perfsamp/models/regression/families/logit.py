@@ -119,7 +119,7 @@ class Logit(Binary):
     name, link, ratio = "logit", LogitLevels(), "odds_ratio"
 
     def mean(self, eta: Floats, own: Floats) -> Floats:
-        odds: Floats = np.exp(np.minimum(eta, 40.0))  # Past 40 the chance rounds to 1.
+        odds: Floats = np.exp(np.minimum(eta, 40.0))  # Past 40 the probability rounds to 1.
         odds /= 1 + odds
         return odds
 

@@ -15,7 +15,7 @@ from perfsamp.core.arrays import Floats, Ints, Reals
 from perfsamp.core.blas import steady
 from perfsamp.models.regression.design.response import COUNT
 from perfsamp.models.regression.design.stored import Design
-from perfsamp.models.regression.families.base import Known, LogLink
+from perfsamp.models.regression.families.base import LogLink, RowData
 from perfsamp.models.regression.families.logit import LogitLevels, LogitLoss
 from perfsamp.models.regression.families.poisson import PoissonLoss, poisson_counts
 from perfsamp.models.regression.posterior.likelihood import ROUNDING, TILE
@@ -23,7 +23,7 @@ from perfsamp.models.regression.posterior.loss import CountLoss, Side, Tally
 from perfsamp.models.regression.posterior.offer import Offer
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.scale_priors import SHAPE
-from perfsamp.models.regression.posterior.standard_form import Rows, standard_rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
 from perfsamp.models.regression.scales.corners.model import Scaled
 from perfsamp.models.regression.scales.corners.sampler import CornerSampler, cut_notes
 from perfsamp.models.regression.scales.corners.shapes import Shape, Shaped, stirling
@@ -120,7 +120,7 @@ class CountModel(Shaped):
         like = replace(rows, weight=rows.weight / tempered, count=rows.count / tempered)
         super().__init__(problem, self.shape, like)
 
-    def rows_at(self, shape: float) -> Rows:
+    def rows_at(self, shape: float) -> StandardRows:
         rows = self.rows
         return replace(
             rows,
@@ -165,10 +165,10 @@ class NegativeBinomial(LogLink):
             model = DispersedIntercepts(pooled, LogitLevels(), self.name)
         return Offer(pooled.notes + cut_notes(model.scales), lambda: CornerSampler(model))
 
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: Known) -> Floats:
+    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
         return poisson_counts(rng, rng.gamma(own, np.exp(eta) / own))
 
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: Known) -> Floats:
+    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
         odds = eta - np.log(own)
         heights = np.where(y > 0, ways(np.maximum(y, 1.0), own), 0.0)
         logs: Floats = heights - y * LOGIT.value(odds) - own * LOGIT.value(-odds)

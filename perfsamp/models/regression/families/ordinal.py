@@ -5,8 +5,8 @@ at the cut below, and a term in the gap between those cuts. That term's loss, �
 convex, and infinite from 0 down. With q = 1/(e^gap − 1) its curvature is c = q(1 + q), which falls,
 and l⁗ = c(1 + 6c). So the posterior is log-concave in the coefficients and the cuts together.
 
-A category with no rows has no such term. A steep logit row takes its place, whose chance is 1 to
-17 digits where the cuts are in order. Proposals whose cuts are not are rejected.
+A category with no rows has no such term. A steep logit row takes its place, whose probability is 1
+to 17 digits where the cuts are in order. Proposals whose cuts are not are rejected.
 """
 
 from dataclasses import replace
@@ -24,14 +24,14 @@ from perfsamp.methods.rejection.protocol import Batch
 from perfsamp.models.regression.design.response import ORDERED
 from perfsamp.models.regression.design.stored import MAX_CELLS, MAX_COEFFICIENTS, Design
 from perfsamp.models.regression.envelope.sampler import RegressionSampler
-from perfsamp.models.regression.families.base import Family, Known
+from perfsamp.models.regression.families.base import Family, RowData
 from perfsamp.models.regression.families.logit import LogitLoss
-from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.loss import BinaryLoss, Loss
 from perfsamp.models.regression.posterior.offer import Offer
 from perfsamp.models.regression.posterior.priors import SCALE
 from perfsamp.models.regression.posterior.problem import Prior, Problem
-from perfsamp.models.regression.posterior.standard_form import Rows, standard_rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
 
 LOGIT = LogitLoss()
 MOST_CELLS = MAX_CELLS // 2  # A row of data may be two of the likelihood.
@@ -83,7 +83,7 @@ class OrdinalLoss(BinaryLoss):
         return np.where(self.gaps, -np.expm1(-eta), 1.0)
 
 
-def ordinal_rows(problem: Problem) -> Rows:
+def ordinal_rows(problem: Problem) -> StandardRows:
     """In the coefficients, and then each cut less the predictor at the columns' means."""
     x, y, cuts = problem.x, problem.y.astype(np.intp), len(problem.categories) - 1
     size, counts = x.shape[1], np.bincount(y, minlength=cuts + 1)
@@ -122,7 +122,7 @@ def ordinal_rows(problem: Problem) -> Rows:
 
 
 class OrdinalSampler(RegressionSampler):
-    def __init__(self, posterior: Posterior, cuts: int) -> None:
+    def __init__(self, posterior: LogConcavePosterior, cuts: int) -> None:
         super().__init__(posterior)
         self.cuts = cuts
 
@@ -163,7 +163,7 @@ class Ordinal(Family):
             )
         with steady():
             rows = ordinal_rows(problem)
-        posterior = Posterior(replace(problem, names=problem.names + cuts), rows)
+        posterior = LogConcavePosterior(replace(problem, names=problem.names + cuts), rows)
         notes = (CUT_PRIOR,) * (problem.prior is not None) + posterior.notes
         return Offer(notes, lambda: OrdinalSampler(posterior, len(cuts)))
 
@@ -171,17 +171,17 @@ class Ordinal(Family):
         edges = _edges(own)[:, None]
         apart = -np.expm1(-np.diff(edges))
         above, below = edges[..., 1:] - eta[..., None], eta[..., None] - edges[..., :-1]
-        chances: Floats = special.expit(above) * special.expit(below) * apart
-        return chances
+        probabilities: Floats = special.expit(above) * special.expit(below) * apart
+        return probabilities
 
     def slope(self, eta: Floats, own: Floats) -> Floats:
         return -np.diff(LOGIT.derivatives(_edges(own)[:, None] - eta[..., None])[1])
 
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: Known) -> Floats:
+    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
         latent = eta + rng.logistic(size=eta.shape)
         return sum((latent > cut[:, None] for cut in own.T), np.zeros(eta.shape))
 
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: Known) -> Floats:
+    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
         edges, place = _edges(own), y.astype(np.intp)
         apart = np.log(-np.expm1(-np.diff(edges)))[:, place]
         above, below = edges[:, place + 1] - eta, eta - edges[:, place]

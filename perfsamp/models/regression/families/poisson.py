@@ -8,7 +8,7 @@ from scipy import special
 
 from perfsamp.core.arrays import Floats, Reals
 from perfsamp.models.regression.design.response import COUNT
-from perfsamp.models.regression.families.base import Known, LogLink
+from perfsamp.models.regression.families.base import LogLink, RowData
 from perfsamp.models.regression.families.log_concave import LogConcave
 from perfsamp.models.regression.posterior.loss import CountLoss, Side
 from perfsamp.models.regression.posterior.problem import Problem
@@ -80,10 +80,10 @@ class PoissonLevels(LevelLoss):
 class Poisson(LogLink, LogConcave):
     name, response, link, ratio = "poisson", COUNT, PoissonLevels(), "rate_ratio"
 
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: Known) -> Floats:
+    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
         return poisson_counts(rng, self.mean(eta, own))
 
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: Known) -> Floats:
+    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
         logs: Floats = y * eta - np.exp(eta) - special.gammaln(y + 1)
         return logs
 

@@ -3,8 +3,8 @@
 η²/2 − l generates the cumulants κ of X ~ N(η, 1) given X > 0. So l″ = 1 − κ₂, which falls (Sampford
 1953), l⁗ = −κ₄ and l⁽⁶⁾ = −κ₆. X's absolute central moments are at most a standard normal's (Hargé
 2004), so |κ₆| = |μ₆ − 15μ₄μ₂ − 10μ₃² + 30μ₂³| < 116. Hence l⁗ lies within 116·h²/8 of its chords on
-a grid of spacing h. Below −16, |κ₄| ≤ 6κ₂² < 1e-4, as a log-concave law has kurtosis at most 9.
-Above 16, l⁗ is about η³·φ(η), and under 1e-50.
+a grid of spacing h. Below −16, |κ₄| ≤ 6κ₂² < 1e-4, as a log-concave distribution has kurtosis at
+most 9. Above 16, l⁗ is about η³·φ(η), and under 1e-50.
 """
 
 import math
@@ -131,8 +131,8 @@ class Probit(Binary):
     name, link, latent_normal = "probit", ProbitLevels(), True
 
     def mean(self, eta: Floats, own: Floats) -> Floats:
-        chance: Floats = special.ndtr(eta)
-        return chance
+        probability: Floats = special.ndtr(eta)
+        return probability
 
     def slope(self, eta: Floats, own: Floats) -> Floats:
         slope: Floats = np.exp(-np.square(eta) / 2) / np.sqrt(2 * np.pi)

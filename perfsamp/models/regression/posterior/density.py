@@ -20,7 +20,7 @@ from perfsamp.models.regression.posterior.likelihood import ROUNDING, Likelihood
 from perfsamp.models.regression.posterior.loss import Loss
 from perfsamp.models.regression.posterior.mode import CLOSE, Point, descend, first_guess, lowest
 from perfsamp.models.regression.posterior.problem import Problem
-from perfsamp.models.regression.posterior.standard_form import Rows, standard_rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
 from perfsamp.models.regression.posterior.tall import lengths, slabs
 
 COLLINEAR = "The columns {} are collinear, so the data cannot tell their coefficients apart."
@@ -30,10 +30,12 @@ MOST_BLUR = 0.01  # in standard deviations
 EPSILON = 2.0**-53
 
 
-class Posterior:
+class LogConcavePosterior:
     """Raises InputError if there is no posterior."""
 
-    def __init__(self, problem: Problem, rows: Loss | Rows, start: Floats | None = None) -> None:
+    def __init__(
+        self, problem: Problem, rows: Loss | StandardRows, start: Floats | None = None
+    ) -> None:
         """Of the problem under a loss, or of rows that were made from it.
 
         `start` is a z near the mode. Whoever gives one has looked for collinearity and separation.
@@ -72,7 +74,7 @@ class Posterior:
             "extreme values in the data, and give chain.prior a mean and sd on the data's scale."
         )
 
-    def _find_mode(self, rows: Rows) -> Point:
+    def _find_mode(self, rows: StandardRows) -> Point:
         if not len(rows.x):
             raise InputError(f"{self.source}: every row has 0 trials, so there are no data.")
         if not (np.isfinite(rows.to_own).all() and np.isfinite(rows.prior_root).all()):
@@ -85,7 +87,7 @@ class Posterior:
             return mode or self._descend(rows, nearer)
         return self._descend(rows, self._check_separation(rows, start))
 
-    def _descend(self, rows: Rows, start: Floats) -> Point:
+    def _descend(self, rows: StandardRows, start: Floats) -> Point:
         point = None
         for point in descend(rows, start):
             if point.distance < CLOSE * (1 + 1e-9 * np.sqrt(rows.count.sum())):
@@ -94,7 +96,7 @@ class Posterior:
             raise self.beyond_floats()
         return point
 
-    def _check_columns(self, rows: Rows) -> bool:
+    def _check_columns(self, rows: StandardRows) -> bool:
         still = improper.collinear_directions(rows)
         if len(still):
             names = improper.columns_of(still, rows, self.names)
@@ -104,7 +106,7 @@ class Posterior:
                 raise self.beyond_floats()
         return bool(len(still))
 
-    def _check_separation(self, rows: Rows, start: Floats) -> Floats:
+    def _check_separation(self, rows: StandardRows, start: Floats) -> Floats:
         """Also a z to go on from. One extreme row can hold Newton's method far from the mode."""
         stage("Looking for separation")
         if (direction := improper.separating_direction(rows)) is None:
@@ -124,7 +126,7 @@ class Posterior:
             )
         self.notes += (f"{finding} In that direction the posterior rests on the prior.",)
 
-    def _move_to(self, rows: Rows, mode: Point) -> None:
+    def _move_to(self, rows: StandardRows, mode: Point) -> None:
         """z = mode + R⁻¹v. The rows' own matrix is overwritten."""
         self.centre, self.root = mode.z, mode.root
         inverse, x = np.asarray(np.linalg.inv(mode.root), float), rows.x
@@ -154,7 +156,7 @@ class Posterior:
             raise self.beyond_floats()
 
 
-def _blur(rows: Rows, mode: Point, inverse: Floats) -> tuple[float, float]:
+def _blur(rows: StandardRows, mode: Point, inverse: Floats) -> tuple[float, float]:
     """About how far rounding in x·inverse and x·z moves the posterior in v, and its log evidence.
 
     Nearly collinear columns cancel in both products, and large counts magnify what is left.

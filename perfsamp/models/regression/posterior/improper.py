@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.posterior.mode import descend, first_guess
-from perfsamp.models.regression.posterior.standard_form import Rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.posterior.tall import gram_root
 
 DIGITS = 1e-13  # Columns are collinear if they agree to this share of their entries' sizes.
@@ -21,7 +21,7 @@ PATIENCE = 10  # Newton steps before it is called
 MOST_NAMED = 12
 
 
-def collinear_directions(rows: Rows) -> Floats:
+def collinear_directions(rows: StandardRows) -> Floats:
     """As rows: the directions that move no η."""
     root = gram_root(rows.x, np.ones(len(rows.x)), rows.prior_root[:0])
     spread = np.maximum(np.linalg.norm(root, axis=0), np.sqrt(len(rows.x)))
@@ -30,7 +30,7 @@ def collinear_directions(rows: Rows) -> Floats:
     return still
 
 
-def overlap(rows: Rows, z: Floats) -> Floats | None:
+def overlap(rows: StandardRows, z: Floats) -> Floats | None:
     """A point near the likelihood's maximum, if some Newton steps from z show that it has one.
 
     A step that moves each η by t solves Σ (weight·(l′ + l″t) − count)·x = 0. Where t is short, no
@@ -45,7 +45,7 @@ def overlap(rows: Rows, z: Floats) -> Floats | None:
     return None
 
 
-def separating_direction(rows: Rows) -> Floats | None:
+def separating_direction(rows: StandardRows) -> Floats | None:
     """One that fits some rows ever better and none worse, on few columns."""
     if (direction := _shortest(rows, np.zeros(rows.x.shape[1], bool))) is None:
         return None
@@ -57,7 +57,7 @@ def separating_direction(rows: Rows) -> Floats | None:
     return direction if plainer is None else plainer
 
 
-def overlap_of_the_rest(rows: Rows, direction: Floats) -> Floats | None:
+def overlap_of_the_rest(rows: StandardRows, direction: Floats) -> Floats | None:
     """As `overlap`, for the rows that a direction seems not to move. If they overlap, all do.
 
     Beside one extreme value, the harm to all other rows is under the linear program's tolerance.
@@ -69,7 +69,7 @@ def overlap_of_the_rest(rows: Rows, direction: Floats) -> Floats | None:
     return overlap(rest, first_guess(rest))
 
 
-def _shortest(rows: Rows, unused: NDArray[np.bool_]) -> Floats | None:
+def _shortest(rows: StandardRows, unused: NDArray[np.bool_]) -> Floats | None:
     """By a linear program, which holds a few rows, and those that an earlier answer got wrong."""
     from scipy.optimize import linprog
 
@@ -103,7 +103,9 @@ def _shortest(rows: Rows, unused: NDArray[np.bool_]) -> Floats | None:
         held[worst] = True
 
 
-def columns_of(directions: Floats, rows: Rows, names: tuple[str, ...], aside: int = 0) -> str:
+def columns_of(
+    directions: Floats, rows: StandardRows, names: tuple[str, ...], aside: int = 0
+) -> str:
     """The names of the coefficients that change along any of these directions.
 
     The first `aside` are named only if no other is.

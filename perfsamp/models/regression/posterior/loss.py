@@ -82,7 +82,7 @@ class Loss(ABC):
 
 
 class BinaryLoss(Loss):
-    """A success has the chance exp(−l(η)), and a failure exp(−l(−η))."""
+    """A success has the probability exp(−l(η)), and a failure exp(−l(−η))."""
 
     separable, falling = "responses", 1.0
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perfsamp.core.arrays import Floats
-from perfsamp.models.regression.posterior.standard_form import Rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.posterior.tall import gram_root
 
 MOST_STEPS = 300
@@ -22,7 +22,7 @@ class Point(NamedTuple):
     short: bool  # whether every move is a small share of its loss's unit
 
 
-def first_guess(rows: Rows) -> Floats:
+def first_guess(rows: StandardRows) -> Floats:
     """Least squares, toward the η that each row would choose alone."""
     target, weight = rows.loss.aim(rows.weight, rows.count)
     inverse = np.linalg.inv(gram_root(rows.x, weight, rows.prior_root))
@@ -31,16 +31,16 @@ def first_guess(rows: Rows) -> Floats:
     return lowest(rows, guess, np.zeros_like(guess) if rows.guess is None else rows.guess)
 
 
-def lowest(rows: Rows, *points: Floats) -> Floats:
+def lowest(rows: StandardRows, *points: Floats) -> Floats:
     return min(points, key=lambda z: _height(rows, z))
 
 
-def _height(rows: Rows, z: Floats) -> float:
+def _height(rows: StandardRows, z: Floats) -> float:
     eta, misfit = rows.x @ z + rows.offset, rows.prior_root @ z - rows.prior_shift
     return float(rows.weight @ rows.loss.value(eta) - rows.count @ eta + misfit @ misfit / 2)
 
 
-def descend(rows: Rows, z: Floats) -> Iterator[Point]:
+def descend(rows: StandardRows, z: Floats) -> Iterator[Point]:
     """Ever lower points from z on, until rounding allows no more."""
     for _ in range(MOST_STEPS):
         eta, misfit = rows.x @ z + rows.offset, rows.prior_root @ z - rows.prior_shift
@@ -59,7 +59,7 @@ def descend(rows: Rows, z: Floats) -> Iterator[Point]:
         z = z + length * step
 
 
-def _step_length(rows: Rows, point: Point, misfit: Floats, drift: Floats) -> float:
+def _step_length(rows: StandardRows, point: Point, misfit: Floats, drift: Floats) -> float:
     """Halved until the step goes down, or doubled while it gains, as it does on a long slope."""
     if point.short:  # The quadratic holds, and rounding may hide the gain.
         return 1.0

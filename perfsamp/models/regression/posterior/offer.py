@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from perfsamp.methods.rejection.protocol import Rejection
 
 if TYPE_CHECKING:
-    from perfsamp.models.regression.posterior.density import Posterior
+    from perfsamp.models.regression.posterior.density import LogConcavePosterior
 
 
 class Offer(NamedTuple):
     notes: tuple[str, ...]  # what the user is told of its posterior
     rejection: Callable[[], Rejection]
-    posterior: "Posterior | None" = None  # if it is log-concave, with no scale
+    posterior: "LogConcavePosterior | None" = None  # if it is log-concave, with no scale

@@ -59,10 +59,16 @@ def read_prior(chain: Section, design: Design, units: Units) -> Choice:
         key: dict(zip(names, values.tolist(), strict=True)) if np.ptp(values) else float(values[0])
         for key, values in (("mean", mean), ("sd", sd))
     }
-    laws = [f"N({centre:g}, {width:g}^2)" for centre, width in zip(mean, sd, strict=True)]
-    each = f"every coefficient {laws[0]}"
-    if len(set(laws)) > 1:
-        each = listed((f"{short(n)} {law}" for n, law in zip(names, laws, strict=True)), 12)
+    distributions = [f"N({centre:g}, {width:g}^2)" for centre, width in zip(mean, sd, strict=True)]
+    each = f"every coefficient {distributions[0]}"
+    if len(set(distributions)) > 1:
+        each = listed(
+            (
+                f"{short(n)} {distribution}"
+                for n, distribution in zip(names, distributions, strict=True)
+            ),
+            12,
+        )
     return Choice(Prior(mean, sd, centred=False), setting, f"Prior: independent, {each}.")
 
 

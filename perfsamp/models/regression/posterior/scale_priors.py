@@ -1,7 +1,7 @@
-"""The config's `chain.scale_priors`: a law on s > 0 for each of a model's scales.
+"""The config's `chain.scale_priors`: a distribution on s > 0 for each of a model's scales.
 
-The proofs may use two facts of every law here. Its density never rises with s, and the log of that
-density is concave in log s.
+The proofs may use two facts of every distribution here. Its density never rises with s, and the log
+of that density is concave in log s.
 """
 
 import math
@@ -23,25 +23,25 @@ from perfsamp.models.regression.design.stored import Design
 
 KEY = "scale_priors"
 OTHERS = "others"  # in a mapping by name, all that are not named
-SHAPE = "shape"  # Its law is that of 1/√shape.
-LAWS = ("exponential", "half-normal", "half-t", "half-cauchy", "flat")
+SHAPE = "shape"  # Its distribution is that of 1/√shape.
+DISTRIBUTIONS = ("exponential", "half-normal", "half-t", "half-cauchy", "flat")
 _SCALE, _DF = Range(least=1e-100, most=1e100), Range(least=0.1, most=1e6)
 
 
 @dataclass(frozen=True)
 class ScalePrior:
-    law: str
-    scale: float  # A flat law has the default's, as the size of s to expect.
+    distribution: str
+    scale: float  # A flat distribution has the default's, as the size of s to expect.
     df: float = 1.0  # of a half-t; a half-Cauchy has 1
 
     @property
     def proper(self) -> bool:
-        return self.law != "flat"
+        return self.distribution != "flat"
 
     def log_density(self, s: Reals) -> Reals:
-        """A flat law's density is 1."""
+        """A flat distribution's density is 1."""
         x, df = np.asarray(s, float) / self.scale, self.df
-        match self.law:
+        match self.distribution:
             case "flat":
                 return np.zeros_like(x)
             case "exponential":
@@ -54,7 +54,7 @@ class ScalePrior:
     def log_slope(self, s: Reals) -> Reals:
         """The slope of `log_density` against log s."""
         x = np.asarray(s, float) / self.scale
-        match self.law:
+        match self.distribution:
             case "flat":
                 return np.zeros_like(x)
             case "exponential":
@@ -67,18 +67,22 @@ class ScalePrior:
     def setting(self) -> str | dict[str, Any]:
         """As a config gives it."""
         if not self.proper:
-            return self.law
-        return {"law": self.law, "scale": self.scale} | ({"df": self.df} if self._has_df else {})
+            return self.distribution
+        return {"law": self.distribution, "scale": self.scale} | (
+            {"df": self.df} if self._has_df else {}
+        )
 
     @property
     def _has_df(self) -> bool:
-        return self.law == "half-t"
+        return self.distribution == "half-t"
 
     def describe(self, name: str) -> str:
         what = f"sd[{name}]" if "|" in name else f"1/sqrt({name})" if name == SHAPE else name
-        size = f", with {'mean' if self.law == 'exponential' else 'scale'} {self.scale:.4g}"
-        law = self.law.replace("cauchy", "Cauchy") + size * self.proper
-        return printable(f"Prior of {what}: {law}{f' and {self.df:g} df' * self._has_df}.")
+        size = (
+            f", with {'mean' if self.distribution == 'exponential' else 'scale'} {self.scale:.4g}"
+        )
+        distribution = self.distribution.replace("cauchy", "Cauchy") + size * self.proper
+        return printable(f"Prior of {what}: {distribution}{f' and {self.df:g} df' * self._has_df}.")
 
 
 def read_scale_priors(
@@ -125,10 +129,10 @@ def _read(given: Section, key: str | None, size: float) -> ScalePrior:
         raise given.error(key, "must be flat, default, or as in {law: half-cauchy, scale: 5}.")
     entry = given.section(key)
     entry.required("law")
-    if (law := entry.choice("law", LAWS, "")) == "flat":
+    if (distribution := entry.choice("law", DISTRIBUTIONS, "")) == "flat":
         entry.allow("law")
-        return ScalePrior(law, size)
-    if law == "half-t":
+        return ScalePrior(distribution, size)
+    if distribution == "half-t":
         entry.allow("law", "scale", "df")
-        return ScalePrior(law, entry.number("scale", _SCALE), entry.number("df", _DF))
-    return ScalePrior(law, entry.allow("law", "scale").number("scale", _SCALE))
+        return ScalePrior(distribution, entry.number("scale", _SCALE), entry.number("df", _DF))
+    return ScalePrior(distribution, entry.allow("law", "scale").number("scale", _SCALE))

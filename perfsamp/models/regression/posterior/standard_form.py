@@ -17,7 +17,7 @@ from perfsamp.models.regression.posterior.tall import slabs
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class StandardRows:
     loss: Loss
     x: Floats
     offset: Floats
@@ -31,12 +31,12 @@ class Rows:
     constant: float  # of the likelihood and of the prior's density in β
     guess: Floats | None = None  # a z at which every loss is finite, if 0 is not one
 
-    def subset(self, rows: Ints) -> "Rows":
+    def subset(self, rows: Ints) -> "StandardRows":
         by_row = ("x", "offset", "weight", "count", "sign")
         return replace(self, loss=self.loss.of(rows), **{k: getattr(self, k)[rows] for k in by_row})
 
 
-def standard_rows(problem: Problem, loss: Loss, tally: Tally | None = None) -> Rows:
+def standard_rows(problem: Problem, loss: Loss, tally: Tally | None = None) -> StandardRows:
     """`tally` takes the place of the loss's own reading of the response."""
     sides, constant = tally or loss.tally(problem.y, problem.trials)
     centre, scale = _centre_and_scale(problem)
@@ -55,7 +55,7 @@ def standard_rows(problem: Problem, loss: Loss, tally: Tally | None = None) -> R
     root, shift, log_height = _prior(problem, to_own)
     sizes = 1 + np.abs(centre) / scale
     offset, constant = offset[source] * sign, constant + log_height
-    return Rows(loss, x, offset, weight, count, sign, to_own, sizes, root, shift, constant)
+    return StandardRows(loss, x, offset, weight, count, sign, to_own, sizes, root, shift, constant)
 
 
 def _sums(group: Ints, values: Floats) -> Floats:

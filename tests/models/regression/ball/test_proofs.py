@@ -8,7 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from distributions import assert_law, assert_mean, assert_share
+from distributions import assert_distribution, assert_mean, assert_share
 from perfsamp.core.blas import steady
 from perfsamp.errors import InputError
 from perfsamp.models.regression.ball import point
@@ -56,7 +56,9 @@ class Apart:
 
 
 def assert_kept(name, step):
-    """`step` moves states in the posterior's coordinates. They start from the quadrature's law."""
+    """`step` moves states in the posterior's coordinates. They start from the quadrature's
+    distribution.
+    """
     posterior, exact = steps_of(name).posterior, Quadrature(CASES[name])
     starts = np.random.default_rng(2).choice(exact.points, MANY, p=exact.mass)
     states = first = np.linalg.solve(posterior.to_own, (starts - posterior.mode).T).T
@@ -72,7 +74,7 @@ def test_the_level_step_keeps_the_posterior(name):
     assert_kept(name, lambda states: below_level(steps_of(name).posterior, states, rng)[0])
 
 
-def test_a_level_of_the_wrong_law_does_not():
+def test_a_level_of_the_wrong_distribution_does_not():
     rng, posterior = Apart(less_shape=1), steps_of("flat").posterior
     with pytest.raises(AssertionError):
         assert_kept("flat", lambda states: below_level(posterior, states, rng)[0])
@@ -188,7 +190,7 @@ def assert_closes_to_a_normal():
     ends, met = zip(*(close(means, rng) for _ in range(6000)), strict=True)
     noise = ends - means.points[1]
     for values in noise.T:
-        assert_law(values, special.ndtri)
+        assert_distribution(values, special.ndtri)
     assert_mean(np.square(noise).sum(axis=1), 2)
     assert_share(met, stats.chi(2).expect(lambda length: np.exp(-0.8 * length - 0.8**2 / 2)))
 

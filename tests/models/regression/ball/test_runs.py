@@ -1,4 +1,6 @@
-"""Probit regression by coupling: its law, its bytes, the choice of it, and its commands."""
+"""Probit regression by coupling: its distribution, its bytes, the choice of it, and its
+commands.
+"""
 
 import tracemalloc
 from pathlib import Path
@@ -48,7 +50,7 @@ def block_of(engine, index=0):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_law_when_many_rounds_fail(name):
+def test_the_distribution_when_many_rounds_fail(name):
     ledger = block_of(engine(*CASES[name], 700))
     ((rounds, coalesced),) = ledger.account
     assert coalesced == 701 and rounds > 1.5 * coalesced
@@ -62,7 +64,7 @@ def test_to_take_the_centre_for_the_real_state_fails(monkeypatch):
         Quadrature(CASES["flat"][0]).check(block_of(engine(*CASES["flat"], 300)).draws)
 
 
-def test_the_law_is_the_direct_methods():
+def test_the_distribution_is_the_direct_methods():
     case = simulated("probit", 100, 5, sd=0.25)
     ours, posterior = block_of(engine(case, 8, 400)).draws, posterior_of(case)
     batches = RegressionSampler(posterior).batches(np.random.default_rng(1), 20_000)
@@ -118,7 +120,7 @@ def test_auto_takes_the_cheaper_and_an_everyday_run_builds_no_ball():
     planned = plan(written(SMALL))
     assert planned.method == "direct" and "ball_steps" not in vars(planned.model)
     planned = plan(written(WIDE))
-    assert planned.method == "coupling" and planned.chance > 0.5
+    assert planned.method == "coupling" and planned.probability > 0.5
     assert "the direct method is forecast at" in " ".join(cli("tune", "fit.yaml").err.split())
 
 

@@ -127,7 +127,7 @@ def test_a_row_with_a_gap_leaves_every_column_and_takes_its_level_along():
 def test_the_event_is_the_one_named(cells, success, event):
     found = model("y ~ 1", "y\n" + cells.replace(" ", "\n"), success=success)
     assert found.problem.y.tolist() == [1, 0, 1]
-    assert f"Modelling the chance that {event} (2 of 3 rows)." in found.notes
+    assert f"Modelling the probability that {event} (2 of 3 rows)." in found.notes
 
 
 def test_trials_and_exposure_stay_out_of_the_dot():

@@ -64,7 +64,7 @@ def assert_exact(name):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_law_and_evidence(name):
+def test_distribution_and_evidence(name):
     assert_exact(name)
 
 
@@ -96,7 +96,7 @@ def test_a_predictor_of_1e9_give_or_take_1e3_loses_nothing(intercept):
     assert abs(log_evidence + np.log(1e3) - exact("probit, flat").log_evidence) <= TOLERANCE * error
 
 
-def test_counts_of_1e15_have_their_gamma_law():
+def test_counts_of_1e15_have_their_gamma_distribution():
     draws, _, _ = sample(problem("poisson", [], [1e15, 3e15]))
     z = (draws[:, 0] - np.log(2e15)) * np.sqrt(4e15)
     assert abs(z.mean()) < TOLERANCE / 200 and abs(z.var() - 1) < TOLERANCE * np.sqrt(2) / 200
@@ -168,7 +168,9 @@ def test_rounding_in_collinear_columns_is_not_taken_for_separation():
 
 
 def test_rounding_in_collinear_columns_does_not_move_the_posterior():
-    """No η moves along (0, 1, 1, −1), so the law there is the prior's, or else it is refused."""
+    """No η moves along (0, 1, 1, −1), so the distribution there is the prior's, or else it is
+    refused.
+    """
     rng, means = np.random.default_rng(1), []
     for sd in np.geomspace(1e2, 1e6, 17):
         a, b = rng.integers(9, size=(2, 12))

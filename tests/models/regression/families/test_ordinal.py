@@ -1,4 +1,6 @@
-"""The cumulative logit: its law against quadrature, its proof against the density, and its runs."""
+"""The cumulative logit: its distribution against quadrature, its proof against the density, and its
+runs.
+"""
 
 from dataclasses import replace
 from functools import cache
@@ -18,7 +20,7 @@ from perfsamp.models.regression.envelope.radial import tuned
 from perfsamp.models.regression.envelope.shortcut import Shortcut
 from perfsamp.models.regression.envelope.skew import SkewBound
 from perfsamp.models.regression.families import ordinal as module
-from perfsamp.models.regression.families.base import Known
+from perfsamp.models.regression.families.base import RowData
 from perfsamp.models.regression.families.ordinal import FAMILY, OrdinalLoss
 from perfsamp.models.regression.posterior.likelihood import Likelihood
 from quadrature import Quadrature, log_density, ordinal
@@ -63,7 +65,7 @@ def assert_exact(case, truth):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_law_and_evidence(name):
+def test_distribution_and_evidence(name):
     assert_exact(CASES[name], exact(name))
 
 
@@ -174,18 +176,18 @@ def test_the_cuts_count_toward_the_size_of_a_design():
         FAMILY.offer(ordinal([], np.arange(200_000) % 300))
 
 
-def test_chances_slopes_likelihood_and_simulation_agree():
+def test_probabilities_slopes_likelihood_and_simulation_agree():
     own, eta = np.array([[-1, 0.5, 0.6], [0, 1, 3]]), np.array([[-2, 0, 1, 40], [0.3, 1, 2, -40]])
-    y, chances = np.array([0.0, 1, 2, 3]), FAMILY.mean(eta, own)
+    y, probabilities = np.array([0.0, 1, 2, 3]), FAMILY.mean(eta, own)
     below = 1 / (1 + np.exp(eta[..., None] - own[:, None]))
-    assert np.allclose(chances.cumsum(axis=2), np.dstack([below, np.ones((2, 4))]))
+    assert np.allclose(probabilities.cumsum(axis=2), np.dstack([below, np.ones((2, 4))]))
     moved = (FAMILY.mean(eta + 1e-5, own) - FAMILY.mean(eta - 1e-5, own)) / 2e-5
     assert np.allclose(FAMILY.slope(eta, own), moved)
-    logs = FAMILY.log_likelihood(y, eta, own, Known())
-    assert np.allclose(logs, np.log(chances[:, range(4), range(4)]))
-    new = FAMILY.simulate(np.random.default_rng(1), eta[:, [1] * 20_000], own, Known())
+    logs = FAMILY.log_likelihood(y, eta, own, RowData())
+    assert np.allclose(logs, np.log(probabilities[:, range(4), range(4)]))
+    new = FAMILY.simulate(np.random.default_rng(1), eta[:, [1] * 20_000], own, RowData())
     for draw, category in np.ndindex(2, 4):
-        assert_share(new[draw] == category, chances[draw, 1, category])
+        assert_share(new[draw] == category, probabilities[draw, 1, category])
 
 
 def config(formula="y ~ dose", **keys):

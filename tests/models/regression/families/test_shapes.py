@@ -8,9 +8,9 @@ import yaml
 from scipy import special, stats
 
 import perfsamp
-from distributions import assert_law, assert_share
+from distributions import assert_distribution, assert_share
 from perfsamp.models.regression.families import family_named
-from perfsamp.models.regression.families.base import Known
+from perfsamp.models.regression.families.base import RowData
 from perfsamp.models.regression.scales.corners.shapes import stirling
 from shaped import COUNTS, TIMES, X
 from support import cli, record
@@ -90,19 +90,21 @@ def test_stirlings_remainder():
     assert stirling(x) == pytest.approx(due, abs=1e-13, rel=0)
 
 
-def test_an_observations_law():
+def test_an_observations_distribution():
     rng, eta, own = np.random.default_rng(1), np.full((2, 20_000), 1.5), np.array([[0.7], [1e25]])
     mean, y = np.exp(1.5), np.arange(20_000.0) % 40
     counts, gamma = family_named("negbinomial"), family_named("gamma")
-    laws = stats.nbinom(0.7, 0.7 / (0.7 + mean)), stats.poisson(mean)
+    distributions = stats.nbinom(0.7, 0.7 / (0.7 + mean)), stats.poisson(mean)
     drawn, logs = (
-        counts.simulate(rng, eta, own, Known()),
-        counts.log_likelihood(y, eta, own, Known()),
+        counts.simulate(rng, eta, own, RowData()),
+        counts.log_likelihood(y, eta, own, RowData()),
     )
-    for law, values, ours in zip(laws, drawn, logs, strict=True):
-        np.testing.assert_allclose(ours, law.logpmf(y), rtol=1e-11)
+    for distribution, values, ours in zip(distributions, drawn, logs, strict=True):
+        np.testing.assert_allclose(ours, distribution.logpmf(y), rtol=1e-11)
         for most in (0, 3, 8):
-            assert_share(values <= most, law.cdf(most))
-    law, eta, own = stats.gamma(0.7, scale=mean / 0.7), eta[:1], own[:1]
-    assert_law(gamma.simulate(rng, eta, own, Known())[0], law.ppf)
-    np.testing.assert_allclose(gamma.log_likelihood(y + 1, eta, own, Known())[0], law.logpdf(y + 1))
+            assert_share(values <= most, distribution.cdf(most))
+    distribution, eta, own = stats.gamma(0.7, scale=mean / 0.7), eta[:1], own[:1]
+    assert_distribution(gamma.simulate(rng, eta, own, RowData())[0], distribution.ppf)
+    np.testing.assert_allclose(
+        gamma.log_likelihood(y + 1, eta, own, RowData())[0], distribution.logpdf(y + 1)
+    )

@@ -1,4 +1,6 @@
-"""The laws of a scale, the facts about them that the proofs use, and how a config gives them."""
+"""The distributions of a scale, the facts about them that the proofs use, and how a config gives
+them.
+"""
 
 from types import SimpleNamespace
 
@@ -20,10 +22,10 @@ EVERY = [*(prior for prior, _ in PROPER), ScalePrior("flat", 2)]
 LOGS = np.linspace(-12, 12, 2401)
 
 
-@pytest.mark.parametrize(("prior", "law"), PROPER)
-def test_each_law_is_the_one_named_and_integrates_to_1(prior, law):
+@pytest.mark.parametrize(("prior", "distribution"), PROPER)
+def test_each_distribution_is_the_one_named_and_integrates_to_1(prior, distribution):
     s, logs = np.exp(LOGS), np.linspace(-40, 300, 10_000)
-    assert np.allclose(prior.log_density(s), law.logpdf(s) - law.logsf(0))
+    assert np.allclose(prior.log_density(s), distribution.logpdf(s) - distribution.logsf(0))
     assert integrate.trapezoid(np.exp(prior.log_density(np.exp(logs)) + logs), logs) == (
         pytest.approx(1, 1e-8)
     )
@@ -80,7 +82,7 @@ def test_what_the_user_is_told():
         ({"1|g": "flat", "Intercept|g": "flat"}, "twice"),
         ({"sigma": 5}, "sigma must be flat, default, or as in"),
         ({"sigma": None}, "sigma"),
-        ({"sigma": {"scale": 5}}, "sigma.law"),
+        ({"sigma": {"scale": 5}}, "sigma.distribution"),
         ({"sigma": {"law": "cauchy", "scale": 5}}, "half-cauchy"),
         ({"sigma": {"law": "half-normal"}}, "sigma.scale"),
         ({"sigma": {"law": "half-normal", "scale": 0}}, "sigma.scale"),

@@ -1,6 +1,7 @@
 """The coefficients, measured from a first fit, in a basis in which its precision is the identity.
 
-Any basis gives the same law. In this one little cancels, whatever the data's units and the prior.
+Any basis gives the same distribution. In this one little cancels, whatever the data's units and the
+prior.
 """
 
 import math

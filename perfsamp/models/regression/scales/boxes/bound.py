@@ -28,7 +28,7 @@ ROUNDING = 1e-12
 POWERS = (0.0, 0.5, 1.0)  # The values of a tried: these powers of the best for the greatest load.
 
 
-class Bound:
+class TangentBound:
     def __init__(self, data: Reduction) -> None:
         self.data, extent, self.features = data, [data.sigma_range], SHARED
         self.places: list[tuple[Term, slice, slice]] = []  # in a point, and in a tangent

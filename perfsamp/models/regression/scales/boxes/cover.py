@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.display.stages import stage
-from perfsamp.models.regression.scales.boxes.bound import Bound, sound
+from perfsamp.models.regression.scales.boxes.bound import TangentBound, sound
 from perfsamp.models.regression.scales.boxes.costs import Costs
 
 MOST_BOXES = 400_000
@@ -22,10 +22,10 @@ FACTORIZATIONS = 15  # So many more are worth one proposal fewer in a draw.
 ROUNDED = 2e-3  # the limit on the mean allowance for rounding, which is some ten times the error
 
 
-class Cover:
+class BoxCover:
     """Each box has a tangent, which is its parent's until the box is found to be heavy."""
 
-    def __init__(self, bound: Bound, costs: Costs) -> None:
+    def __init__(self, bound: TangentBound, costs: Costs) -> None:
         self.bound, self.costs, self.work = bound, costs, 0.0
         size = len(bound.low)
         self._low, self._high = slice(0, size), slice(size, 2 * size)

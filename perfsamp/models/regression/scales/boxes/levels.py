@@ -26,7 +26,7 @@ def by_level(codes: Ints, levels: int, z: Floats) -> Any:
     return sparse.csr_array((z.flatten(), places.ravel(), starts), shape=(rows, levels * size))
 
 
-class Levels:
+class LevelSums:
     def __init__(self, codes: Ints, count: int, z: Floats, stretch: Floats) -> None:
         """By Gram–Schmidt, twice over. `stretch` then takes z to standard units."""
         self.count, self.size = count, z.shape[1]
@@ -75,7 +75,7 @@ class Between(ABC):
         """Σ B_j·matrix·B_j′ over the levels of each class."""
 
 
-def between(levels: Levels, parts: Any) -> Between:
+def between(levels: LevelSums, parts: Any) -> Between:
     """`parts` is the sparse B, with a row for each effect of each level."""
     filled = np.diff(parts.indptr).reshape(levels.size, levels.count).sum(axis=0).astype(float)
     entries = min((filled**2).sum(), levels.roots.size * parts.shape[1] ** 2)
@@ -85,14 +85,14 @@ def between(levels: Levels, parts: Any) -> Between:
     return (_Table if quicker and entries <= LARGEST_TABLE else _Direct)(levels, parts)
 
 
-def _direct_work(levels: Levels, parts: Any) -> float:
+def _direct_work(levels: LevelSums, parts: Any) -> float:
     return float(math.prod(parts.shape) * (parts.shape[1] + 20 * levels.size))
 
 
 class _Table(Between):
     """The products are summed once, for each class."""
 
-    def __init__(self, levels: Levels, parts: Any) -> None:
+    def __init__(self, levels: LevelSums, parts: Any) -> None:
         self.shape, self.width = levels.roots.shape, parts.shape[1]
         count, classes, width = levels.count, len(levels.members), self.width
         effects = [parts[i * count : (i + 1) * count] for i in range(levels.size)]
@@ -118,7 +118,7 @@ class _Table(Between):
 
 
 class _Direct(Between):
-    def __init__(self, levels: Levels, parts: Any) -> None:
+    def __init__(self, levels: LevelSums, parts: Any) -> None:
         self.parts: Floats = parts.toarray().reshape(levels.size, levels.count, -1)
         self.classes, self.shape = levels.classes, levels.roots.shape
         self.work = _direct_work(levels, parts)

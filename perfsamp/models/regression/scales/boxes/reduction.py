@@ -22,7 +22,7 @@ from perfsamp.models.regression.scales.boxes.basis import (
     standardized,
     triangle,
 )
-from perfsamp.models.regression.scales.boxes.levels import Levels, between, by_level
+from perfsamp.models.regression.scales.boxes.levels import LevelSums, between, by_level
 from perfsamp.models.regression.scales.boxes.pair import Pair
 from perfsamp.models.regression.scales.boxes.terms import Single, Term
 
@@ -97,7 +97,7 @@ class Reduction:
         stretch = np.array([own for term in self.leading for own in term.stretch])
         first = self.leading[0].group if self.leading else None
         codes = first.codes if first else np.zeros(self.rows, np.int64)
-        self.levels = Levels(codes, len(first.levels) if first else 1, z, stretch)
+        self.levels = LevelSums(codes, len(first.levels) if first else 1, z, stretch)
         if not self.known:
             prior = problem.scale_priors["sigma"]
             self.sigma_prior = replace(prior, scale=prior.scale / self.unit)

@@ -187,7 +187,7 @@ def advice(problem: Problem) -> str:
     remedies = [
         *["write `||` for `|`, which drops a correlation"] * pairs,
         *["centre the columns of group slopes"] * pairs,
-        *["use the default `scale_priors`"] * any(p.law != "exponential" for p in priors),
+        *["use the default `scale_priors`"] * any(p.distribution != "exponential" for p in priors),
         *["make a factor with few levels a plain predictor"] * (len(problem.groups) > 1),
         "drop a group term" if problem.groups else "use fewer coefficients",
     ]

@@ -1,4 +1,5 @@
-"""Exact draws of a Gaussian model: the scales by rejection, and then all else from its normal law.
+"""Exact draws of a Gaussian model: the scales by rejection, and then all else from its normal
+distribution.
 
 A proposal is uniform in a box, over which the envelope is constant. Most that fail are above the
 box's tangent bound at the point itself, and need no factorization.
@@ -19,9 +20,9 @@ from perfsamp.methods.base import Bounds
 from perfsamp.methods.rejection.categorical import CategoricalTable
 from perfsamp.methods.rejection.protocol import Batch, EnvelopeViolation
 from perfsamp.models.regression.scales.boxes import refusals
-from perfsamp.models.regression.scales.boxes.bound import Bound
+from perfsamp.models.regression.scales.boxes.bound import TangentBound
 from perfsamp.models.regression.scales.boxes.costs import Costs
-from perfsamp.models.regression.scales.boxes.cover import ROUNDED, Cover, log_total
+from perfsamp.models.regression.scales.boxes.cover import ROUNDED, BoxCover, log_total
 from perfsamp.models.regression.scales.boxes.equations import Equations
 from perfsamp.models.regression.scales.boxes.reduction import Reduction
 from perfsamp.models.regression.scales.cells import CellSampler, Trial
@@ -30,7 +31,7 @@ NEAR = 1e3  # A scale within this ratio of its cut leans on it.
 SLIGHT = 1e-4  # the share of the posterior that may lean
 
 
-class Proposals(NamedTuple):
+class BoxProposals(NamedTuple):
     points: Floats
     heights: Floats  # the log envelope
     ceilings: Floats  # between that and the log density
@@ -38,13 +39,13 @@ class Proposals(NamedTuple):
 
 class BoxSampler(CellSampler):
     def __init__(self, data: Reduction) -> None:
-        self.data, self.bound, self.costs = data, Bound(data), Costs(data)
+        self.data, self.bound, self.costs = data, TangentBound(data), Costs(data)
         own = (name for term in data.terms for name in term.group.scale_columns)
         self.scale_names = ("sigma", *own)[self.bound.free]
         if self.costs.too_large:
             raise refusals.too_large(data.problem, len(data.lengths))
         with steady():
-            self.cover = cover = Cover(self.bound, self.costs)
+            self.cover = cover = BoxCover(self.bound, self.costs)
             self._refuse_unsound()
             self.lottery = CategoricalTable(
                 cover.heights + cover.log_volumes, max(16 * cover.count, 4096)
@@ -96,13 +97,13 @@ class BoxSampler(CellSampler):
         self.nanoseconds += factorizations * costs.factorization
         self.most_in_batch = 1 << 13
 
-    def _propose(self, rng: Generator, boxes: Ints, faces: bool = False) -> Proposals:
+    def _propose(self, rng: Generator, boxes: Ints, faces: bool = False) -> BoxProposals:
         low, high, tangent = self.cover.boxes(boxes)
         points = low + (high - low) * rng.random(low.shape)
         if faces:
             points = np.choose(rng.integers(3, size=low.shape), [low, high, points])
         np.minimum(points, high, out=points)
-        return Proposals(points, self.heights[boxes], self.bound.at(tangent, points))
+        return BoxProposals(points, self.heights[boxes], self.bound.at(tangent, points))
 
     def _factorized(self, points: Floats) -> Iterator[tuple[Floats, Equations]]:
         for start in range(0, points.shape[1], most := self.costs.most_at_once):

@@ -3,7 +3,7 @@
 Σ is the covariance of a level's effects, and v is σ². With E = G⁻¹/K, S = Σ + v·E is never
 singular. A term's `cost` is its tangent's part of log|V|, less twice its log prior, and its `load`
 is its part of x′Vx. Every cost is concave in v and Σ, and every load is linear. For the priors that
-is because each law is a mixture of half-normals, or flat.
+is because each distribution is a mixture of half-normals, or flat.
 
 Arrays have the boxes or the points on their last axis. All is in standard units.
 """

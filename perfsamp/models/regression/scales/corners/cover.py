@@ -24,7 +24,7 @@ FURTHEST = 1e60  # A range is not split beyond this, or under its inverse.
 
 
 class Site:
-    """A corner's envelope, as a law of z."""
+    """A corner's envelope, as a distribution of z."""
 
     def __init__(self, corner: Corner, heavy: bool) -> None:
         self.corner = corner = corner._replace(bound=settled(corner.bound))
@@ -41,7 +41,7 @@ class Site:
         z: Floats = self.corner.centre + points.T @ self.to_z.T
         return z
 
-    def log_law(self, z: Floats) -> Floats:
+    def log_density(self, z: Floats) -> Floats:
         points = (z - self.corner.centre) @ self.to_u.T
         radii = np.maximum(np.sqrt(np.einsum("ij,ij->i", points, points)), 1e-300)
         return -self.envelope.depth(radii) - self.log_volume
@@ -76,7 +76,7 @@ def _outer(terms: list[Floats]) -> Floats:
     return total
 
 
-class Cover:
+class CornerCover:
     def __init__(self, model: Scaled) -> None:
         self.model, self.sites, self.heaviest = model, dict[tuple[float, ...], Site](), -math.inf
         self.spans: dict[tuple[int, float, float], Span] = {}

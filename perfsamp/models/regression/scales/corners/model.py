@@ -20,7 +20,7 @@ from perfsamp.core.arrays import Floats
 from perfsamp.errors import InputError
 from perfsamp.models.regression.envelope.radial import FULL, LIGHT, Bound, tuned
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
-from perfsamp.models.regression.posterior.standard_form import Rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows
 
 
 class Scale(ABC):
@@ -104,7 +104,7 @@ class Scaled(ABC):
 
 
 @dataclass
-class _Outline:
+class _DensityOutline:
     """A density without its rows."""
 
     size: int
@@ -135,15 +135,17 @@ class _Normal(_Fixed):
 def settled(bound: Bound) -> Bound:
     """The same G, which no longer keeps the rows in memory."""
     was = bound.density
-    kept = _Fixed(_Outline(was.size, was.gradient, was.rounding, was.beyond_floats()), bound.shape)
+    kept = _Fixed(
+        _DensityOutline(was.size, was.gradient, was.rounding, was.beyond_floats()), bound.shape
+    )
     kept.knots = bound.knots
     return kept
 
 
-def prior_corner(rows: Rows, near: Corner) -> Corner:
+def prior_corner(rows: StandardRows, near: Corner) -> Corner:
     """The density in z of a proper prior: the usual corner at infinity."""
     to_z = np.asarray(np.linalg.inv(rows.prior_root), float)
     size = len(to_z)
     height = -np.linalg.slogdet(to_z)[1] - size / 2 * math.log(2 * math.pi)
-    normal = _Outline(size, np.zeros(size), 1e-9, near.bound.density.beyond_floats())
+    normal = _DensityOutline(size, np.zeros(size), 1e-9, near.bound.density.beyond_floats())
     return Corner(_Normal(normal, np.eye(size)), to_z @ rows.prior_shift, to_z, float(height))

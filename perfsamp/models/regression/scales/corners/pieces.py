@@ -1,4 +1,6 @@
-"""The pieces of all the cells, as arrays: the law of the scales in each, and its corners."""
+"""The pieces of all the cells, as arrays: the distribution of the scales in each, and its
+corners.
+"""
 
 import itertools
 
@@ -42,7 +44,7 @@ class Pieces:
         inside = np.clip(high - uniforms * (high - low), low, np.nextafter(high, 0))
         return np.where(high < np.inf, inside, pareto)
 
-    def log_law(self, pieces: Ints, s: Floats) -> Floats:
+    def log_density(self, pieces: Ints, s: Floats) -> Floats:
         """The density of `scales`."""
         low, high, power = self.lows[pieces], self.highs[pieces], self.powers[self.cells[pieces]]
         logs = -np.log(high - low)

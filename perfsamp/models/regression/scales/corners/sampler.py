@@ -6,7 +6,7 @@ inequality of means,
     f(z, s) ≤ exp(excess)·Π E^w ≤ exp(excess)·Π m^w · Σ w·E(z)/m.
 
 So a piece is drawn by its bound on prior·exp(excess)·Π m^w, then s in it, then a corner with the
-chance w, and z from that corner. The proposal is held against the whole mixture.
+probability w, and z from that corner. The proposal is held against the whole mixture.
 """
 
 import math
@@ -21,7 +21,7 @@ from perfsamp.errors import InputError
 from perfsamp.methods.rejection.categorical import CategoricalTable
 from perfsamp.methods.rejection.protocol import Batch, EnvelopeViolation
 from perfsamp.models.regression.scales.cells import CellSampler, Trial
-from perfsamp.models.regression.scales.corners.cover import Cover
+from perfsamp.models.regression.scales.corners.cover import CornerCover
 from perfsamp.models.regression.scales.corners.model import Scale, Scaled
 from perfsamp.models.regression.scales.corners.pieces import Pieces
 
@@ -43,7 +43,7 @@ class CornerSampler(CellSampler):
         self.scale_names = tuple(scale.name for scale in model.scales)
         self.notes = cut_notes(model.scales)
         with steady():
-            self.cover = cover = Cover(model)
+            self.cover = cover = CornerCover(model)
             self.sites = list(cover.sites.values())
             self.pieces = pieces = Pieces(cover.cells, self.sites)
             tickets = max(1 << 17, 32 * len(pieces.log_masses))
@@ -118,10 +118,10 @@ class CornerSampler(CellSampler):
     ) -> Floats:
         logs, (rows, columns) = np.full(weights.shape, -np.inf), np.nonzero(weights)
         for owner, places in _grouped(owners[rows, columns]):
-            logs[rows[places], columns[places]] = self.sites[owner].log_law(z[rows[places]])
+            logs[rows[places], columns[places]] = self.sites[owner].log_density(z[rows[places]])
         top = logs.max(axis=1)
         total: Floats = top + np.log(np.einsum("ij,ij->i", weights, np.exp(logs - top[:, None])))
-        total += self.lottery.log_masses[chosen] + self.pieces.log_law(chosen, s)
+        total += self.lottery.log_masses[chosen] + self.pieces.log_density(chosen, s)
         for scale, values in zip(self.model.scales, s.T, strict=True):
             total -= scale.prior.log_density(values)
         return total

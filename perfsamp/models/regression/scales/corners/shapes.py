@@ -17,11 +17,11 @@ from perfsamp.errors import InputError
 from perfsamp.models.regression.envelope.radial import Bound, RadialBound, effort_for, tuned
 from perfsamp.models.regression.envelope.shortcut import WIDEST
 from perfsamp.models.regression.envelope.skew import SkewBound
-from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.likelihood import TILE
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.scale_priors import SHAPE
-from perfsamp.models.regression.posterior.standard_form import Rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.scales.corners.model import Corner, Scale, Scaled, prior_corner
 
 # Of s, where the coefficients' prior is flat and cannot be a corner. With groups it is nearer, as
@@ -53,7 +53,7 @@ class Shape(Scale):
         self.positive = int(np.count_nonzero(problem.y))
         # Near φ = 0 the likelihood is as φ^positive, and a free coefficient ranges over 1/φ.
         spread = len(problem.groups) + (0 if problem.prior else len(problem.names))
-        light = self.prior.law in ("exponential", "half-normal")
+        light = self.prior.distribution in ("exponential", "half-normal")
         if self.positive <= spread and not (light or problem.proper):
             raise InputError(
                 f"{problem.source}: only {self.positive} responses are above 0, too few to show "
@@ -73,20 +73,20 @@ class Shape(Scale):
 class Shaped(Scaled):
     """Raises InputError if there is no posterior."""
 
-    rows: Rows  # in whose coordinates z is
+    rows: StandardRows  # in whose coordinates z is
 
-    def __init__(self, problem: Problem, shape: Shape, like: Rows) -> None:
+    def __init__(self, problem: Problem, shape: Shape, like: StandardRows) -> None:
         """`like` are Poisson rows that are collinear or separated just if these are."""
         self.problem, self.scales = problem, (shape,)
         self.source, self.proper = problem.source, problem.proper
         self.log_volume = float(np.log(np.abs(like.to_own.diagonal())).sum())  # of z, in β
-        first = Posterior(problem, like)
+        first = LogConcavePosterior(problem, like)
         self.notes, self.guess = first.notes, first.centre
         with steady(), np.errstate(all="ignore"):
             self._settle(shape)
 
     @abstractmethod
-    def rows_at(self, shape: float) -> Rows:
+    def rows_at(self, shape: float) -> StandardRows:
         """Their constant has `rows.constant` in it."""
 
     @abstractmethod
@@ -106,13 +106,15 @@ class Shaped(Scaled):
             if (best := float(s[logs.argmax()])) == shape.start:
                 return
             shape.start = best
-            self.guess = Posterior(self.problem, self.rows_at(best**-2), self.guess).centre
+            self.guess = LogConcavePosterior(
+                self.problem, self.rows_at(best**-2), self.guess
+            ).centre
 
     def corner(self, s: tuple[float, ...], near: Corner | None) -> Corner:
         if near and s[0] == math.inf:
             return prior_corner(self.rows, near)
         start = near.centre if near else self.guess
-        posterior = Posterior(self.problem, self.rows_at(s[0] ** -2), start)
+        posterior = LogConcavePosterior(self.problem, self.rows_at(s[0] ** -2), start)
         to_z = np.asarray(np.linalg.inv(posterior.root), float)
         log_height = posterior.log_scale - float(np.log(np.abs(to_z.diagonal())).sum())
         return Corner(RadialBound(posterior, np.eye(len(to_z))), posterior.centre, to_z, log_height)

@@ -2,7 +2,7 @@
 
 On a piece the scale is proposed uniformly. The piece's height is above the prior, which never
 rises, times the most by which f may pass the weighted geometric mean of the corners. An infinite
-span is one piece, with a Pareto law: the log of the prior lies under its tangent in log s.
+span is one piece, with a Pareto distribution: the log of the prior lies under its tangent in log s.
 """
 
 import math
@@ -25,7 +25,7 @@ class Span:
     corners: tuple[float, ...]
     edges: Floats  # of the pieces
     slack: Floats  # roughly, what splitting could take off each piece's log height
-    exponent = math.inf  # of the Pareto law
+    exponent = math.inf  # of the Pareto distribution
 
     def __init__(self, scale: Scale, low: float, high: float, pieces: int) -> None:
         self.scale, self.low, self.high = scale, low, high

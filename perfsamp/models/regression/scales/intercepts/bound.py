@@ -9,7 +9,7 @@ import numpy as np
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.models.regression.envelope.radial import Bound
 from perfsamp.models.regression.scales.intercepts.marginal import MOST_PAIRS, PARTS, SLACK, Marginal
-from perfsamp.models.regression.scales.intercepts.nodes import Share, Span
+from perfsamp.models.regression.scales.intercepts.nodes import NodeRange, Share
 
 
 class MarginalBound(Bound):
@@ -32,14 +32,16 @@ class MarginalBound(Bound):
     def reshaped(self, shape: Floats) -> Self:
         return type(self)(self.marginal, shape)
 
-    def span(self, radius: float, error: float) -> Span:
+    def span(self, radius: float, error: float) -> NodeRange:
         """Nodes that serve every |u| ≤ radius."""
         marginal, (rows, prior, whole) = self.marginal, radius * self.speeds
         eta = marginal.eta + np.array([[0.0], [-1.0], [1.0]]) * (prior - rows)[self.owners]
         still, low, high = marginal.integrals.grids(eta, marginal.s, error, whole)
-        return Span(low[:, 2] - low[:, 1] - prior, high[:, 3] + high[:, 1] + prior, still[:, 1])
+        return NodeRange(
+            low[:, 2] - low[:, 1] - prior, high[:, 3] + high[:, 1] + prior, still[:, 1]
+        )
 
-    def _shares(self, radius: float, span: Span, levels: Ints) -> Iterator[tuple[Ints, Share]]:
+    def _shares(self, radius: float, span: NodeRange, levels: Ints) -> Iterator[tuple[Ints, Share]]:
         for some, nodes in self.marginal.nodes(span, levels):
             yield some, nodes.share(self.x, self.m[some], radius)
 

@@ -24,7 +24,9 @@ FEW = 400  # Rows are tried so many at first. Those that they hold in place, all
 def refuse_improper(problem: Problem, rest: Floats, to_own: Floats) -> None:
     """`rest` is positive in the rows that bound their predictor from above."""
     priors = {term: problem.scale_priors[term.scales[0]] for term in problem.groups}
-    heavy = [term for term in priors if priors[term].law not in ("exponential", "half-normal")]
+    heavy = [
+        term for term in priors if priors[term].distribution not in ("exponential", "half-normal")
+    ]
     flat = len(problem.names) * (problem.prior is None)
     for terms in (some for size in (1, 2) for some in combinations(heavy, size)):
         most = flat - sum(priors[term].df if priors[term].proper else -1 for term in terms)
@@ -32,8 +34,10 @@ def refuse_improper(problem: Problem, rest: Floats, to_own: Floats) -> None:
             continue
         x = standard_columns(problem, to_own)[:, :flat]
         if not _rank_passes(most, x, terms, np.sign(problem.y) - np.sign(rest), rest + problem.y):
-            laws = (f"a {priors[term].law} prior of {term.scale_columns[0]}" for term in terms)
-            what = " and ".join([*laws, *["a flat chain.prior"] * bool(flat)])
+            distributions = (
+                f"a {priors[term].distribution} prior of {term.scale_columns[0]}" for term in terms
+            )
+            what = " and ".join([*distributions, *["a flat chain.prior"] * bool(flat)])
             raise InputError(
                 f"{problem.source}: there is no posterior under {printable(what)}. The groups are "
                 "too few, or their responses too well separated, to keep an sd finite. Leave "

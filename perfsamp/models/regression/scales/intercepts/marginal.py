@@ -7,9 +7,9 @@ import numpy as np
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
-from perfsamp.models.regression.posterior.standard_form import Rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.scales.intercepts.integrals import Integrals, Points
-from perfsamp.models.regression.scales.intercepts.nodes import Nodes, Signed, Span
+from perfsamp.models.regression.scales.intercepts.nodes import NodeRange, Nodes, Signed
 
 SLACK = 1e-3  # in the log density, for each of the allowances in M(R)
 PARTS = 5.0  # The nodes misjudge a level's rise by at most so many times the rule's error.
@@ -25,7 +25,7 @@ class Marginal:
     """
 
     def __init__(
-        self, integrals: Integrals, prior: Rows, s: float, start: Floats, source: str
+        self, integrals: Integrals, prior: StandardRows, s: float, start: Floats, source: str
     ) -> None:
         self.integrals, self.levels, self.prior = integrals, integrals.levels, prior
         self.s, self.source, self.size = s, source, len(start)
@@ -54,7 +54,7 @@ class Marginal:
         logs = self.integrals.logs(Points(z, np.full(len(z), self.s)))
         return np.asarray(logs - np.square(misfits).sum(axis=1) / 2)
 
-    def nodes(self, span: Span, levels: Ints) -> Iterator[tuple[Ints, Nodes]]:
+    def nodes(self, span: NodeRange, levels: Ints) -> Iterator[tuple[Ints, Nodes]]:
         for some, b in span.slabs(self.signed, levels):
             yield some, Nodes(self.signed, self.eta, self.s**-2.0, some, b)
 
@@ -84,7 +84,7 @@ class Marginal:
         )
         if not np.isfinite(grids).all():
             raise self.beyond_floats()
-        self.span = Span(*grids[0].T[[2, 3, 1]])
+        self.span = NodeRange(*grids[0].T[[2, 3, 1]])
         if (pairs := self.span.pairs(self.signed).max()) > MOST_PAIRS:
             raise InputError(
                 f"{self.source}: the integral over one group's intercept would take {pairs:.1g} "

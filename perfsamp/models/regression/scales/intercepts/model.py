@@ -10,7 +10,7 @@ from perfsamp.models.regression.design.expression import short
 from perfsamp.models.regression.envelope.radial import LIGHT, Bound, Effort, tuned
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
 from perfsamp.models.regression.posterior.problem import Problem
-from perfsamp.models.regression.posterior.standard_form import Rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.scales.corners.model import Corner, Scaled
 from perfsamp.models.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.models.regression.scales.intercepts.integrals import FINE, Integrals, Points
@@ -24,7 +24,9 @@ ROUGH = Effort(shapes=1, gain=0.1, share=0.2, knots=2)
 class Intercepts(Scaled):
     """`rows` are the problem's without its groups, and `start` is a z near their mode."""
 
-    def __init__(self, problem: Problem, integrals: Integrals, rows: Rows, start: Floats) -> None:
+    def __init__(
+        self, problem: Problem, integrals: Integrals, rows: StandardRows, start: Floats
+    ) -> None:
         (term,) = problem.groups
         self.problem, self.rows, self.start = problem, rows, start
         self.source, self.proper = problem.source, problem.proper

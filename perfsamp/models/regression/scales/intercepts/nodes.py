@@ -36,7 +36,7 @@ class Signed(NamedTuple):
         return cls(link.loss, source, sign, weight[source, side], count, starts)
 
 
-class Span(NamedTuple):
+class NodeRange(NamedTuple):
     """For each level, the ends of its nodes, and the longest step between them."""
 
     low: Floats
@@ -112,12 +112,12 @@ class Nodes:
         self.pairs = pairs = Likelihood(signed.loss, np.empty((t.size, 0)), t.ravel(), weights)
         losses = weight * pairs.value.reshape(t.shape) - count * t
         depths = _summing(self.owners, np.ones_like(sign), len(b)) @ losses + theta * b * b / 2
-        self.chances = np.exp(depths.min(axis=1, keepdims=True) - depths)
-        self.chances /= self.chances.sum(axis=1, keepdims=True)
-        self.log_chances = np.log(self.chances.max(axis=1, keepdims=True)) - depths
-        self.log_chances += depths.min(axis=1, keepdims=True)
+        self.probabilities = np.exp(depths.min(axis=1, keepdims=True) - depths)
+        self.probabilities /= self.probabilities.sum(axis=1, keepdims=True)
+        self.log_probabilities = np.log(self.probabilities.max(axis=1, keepdims=True)) - depths
+        self.log_probabilities += depths.min(axis=1, keepdims=True)
         self.slopes = sign * (weight * pairs.slope.reshape(t.shape) - count)
-        self.by_row = self.chances[self.owners]
+        self.by_row = self.probabilities[self.owners]
 
     def _mean(self, by_pair: Floats) -> Floats:
         mean: Floats = np.einsum("ik,ik->i", by_pair.reshape(self.by_row.shape), self.by_row)
@@ -134,9 +134,9 @@ class Nodes:
         v = x[self.source] - m[self.owners]
         a = (_summing(self.owners, v, len(m)) @ self.slopes).reshape(*m.shape, -1)
         a -= self.theta * m[:, :, None] * self.b[:, None]
-        pulls = np.einsum("jpk,jk->jp", a, self.chances)
+        pulls = np.einsum("jpk,jk->jp", a, self.probabilities)
         a -= pulls[:, :, None]
-        return Share(self.owners, v, keeps, np.sqrt(self.theta) * m, pulls, a, self.chances)
+        return Share(self.owners, v, keeps, np.sqrt(self.theta) * m, pulls, a, self.probabilities)
 
     def share(self, x: Floats, m: Floats, radius: float) -> Share:
         """Of M(radius). `x` and `m` are in the coordinates u."""
@@ -149,7 +149,7 @@ class Nodes:
         lengths = np.sqrt(np.einsum("jpk,jpk->jk", share.centred, share.centred)) + 1e-100
         highest = radius * lengths + radius**2 * (summing @ np.maximum(-deltas, 0.0))
         sizes = np.abs(deltas, out=deltas)
-        factors = np.exp(self.log_chances + log_psi(highest)) * (
+        factors = np.exp(self.log_probabilities + log_psi(highest)) * (
             lengths + radius * (summing @ sizes)
         )
         keeps = means - radius * np.einsum("ik,ik->i", factors[self.owners], sizes)

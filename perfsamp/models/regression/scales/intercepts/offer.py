@@ -5,7 +5,7 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.expression import listed, short
 from perfsamp.models.regression.design.stored import GroupTerm
-from perfsamp.models.regression.posterior.density import Posterior
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.offer import Offer
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import standard_rows
@@ -22,7 +22,7 @@ MOST_IN_SECOND = 100  # levels
 def intercepts_offer(problem: Problem, link: LevelLoss, family: str) -> Offer:
     _refuse_terms(problem, family, 2)
     # Whatever the sds, the same directions are collinear or separated as without the groups.
-    pooled = Posterior(problem, link.loss)
+    pooled = LogConcavePosterior(problem, link.loss)
     with steady():
         rows = standard_rows(problem, link.loss)
         refuse_improper(problem, rest := link.rest(problem), rows.to_own)

@@ -16,7 +16,7 @@ from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.design.expression import short
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.posterior.problem import Problem
-from perfsamp.models.regression.posterior.standard_form import Rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.scales.corners.model import Corner
 from perfsamp.models.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.models.regression.scales.intercepts.integrals import Integrals, Points
@@ -67,7 +67,9 @@ class FaintBound(MarginalBound):
 class TwoFactors(Intercepts):
     """The first scale is of the term that is integrated out, and the second is r."""
 
-    def __init__(self, problem: Problem, link: LevelLoss, rows: Rows, start: Floats) -> None:
+    def __init__(
+        self, problem: Problem, link: LevelLoss, rows: StandardRows, start: Floats
+    ) -> None:
         many, few = sorted(problem.groups, key=lambda term: -len(term.levels))
         self.count, self.swapped = len(few.levels), many is not problem.groups[0]
         wide = replace(problem, x=np.hstack([problem.x, np.eye(self.count)[few.codes]]))

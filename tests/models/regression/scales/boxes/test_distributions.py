@@ -1,4 +1,4 @@
-"""The Gaussian sampler's law, against quadrature in the scales and the whole matrix V."""
+"""The Gaussian sampler's distribution, against quadrature in the scales and the whole matrix V."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from distributions import TOLERANCE, assert_independent, assert_law, assert_mean
+from distributions import TOLERANCE, assert_distribution, assert_independent, assert_mean
 from mixed_models import Dense, sampled, simulated
 from perfsamp.models.regression.posterior.problem import Prior
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
@@ -55,11 +55,11 @@ def assert_by_importance(problem, sampler, draws, evidence, error):
     scales = draws[:, 2 : 2 + len(sampler.scale_names)]
     rho = np.array([name.startswith("cor") for name in sampler.scale_names])
     free = np.where(rho, np.arctanh(scales * rho), np.log(np.abs(scales)))
-    law = stats.multivariate_t(free.mean(axis=0), np.cov(free.T), df=4, seed=1)
-    tried = law.rvs(8000)
+    distribution = stats.multivariate_t(free.mean(axis=0), np.cov(free.T), df=4, seed=1)
+    tried = distribution.rvs(8000)
     near = tried[np.abs(tried - free.mean(axis=0)).max(axis=1) < 10]
     points = np.where(rho, np.tanh(near), np.exp(near))
-    logs = Dense(problem).log_density(points) - law.logpdf(near) - evidence
+    logs = Dense(problem).log_density(points) - distribution.logpdf(near) - evidence
     weights = np.exp(logs) * np.where(rho, 1 - points**2, points).prod(axis=1) * len(near) / 8000
     assert abs(weights.mean() - 1) < TOLERANCE * math.hypot(error, stats.sem(weights))
     for drawn, own in zip(free.T, near.T, strict=True):
@@ -72,8 +72,8 @@ def assert_effects(problem, sampler, draws):
     for column in white.T:
         assert_mean(column, 0)
         assert_mean(column**2, 1)
-    assert_law((white**2).sum(axis=1), stats.chi2(white.shape[1]).ppf)
-    assert_law(white.sum(axis=1), stats.norm(0, math.sqrt(white.shape[1])).ppf)
+    assert_distribution((white**2).sum(axis=1), stats.chi2(white.shape[1]).ppf)
+    assert_distribution(white.sum(axis=1), stats.norm(0, math.sqrt(white.shape[1])).ppf)
     correlations = np.corrcoef(white.T)[np.triu_indices(white.shape[1], 1)]
     assert np.abs(correlations).max() < (TOLERANCE + 0.5) / math.sqrt(len(white))
 
@@ -136,12 +136,12 @@ def test_a_correlation_near_one():
 
 
 def test_plain_regression_under_flat_priors_has_its_closed_form():
-    problem = simulated(5, "", rows=9, prior="flat", law="flat")
+    problem = simulated(5, "", rows=9, prior="flat", distribution="flat")
     fit, (rss,), *_ = np.linalg.lstsq(problem.x, problem.y)
     _, draws, _ = sampled(problem, 20_000)
-    assert_law(rss / draws[:, 2] ** 2, stats.chi2(6).ppf)
+    assert_distribution(rss / draws[:, 2] ** 2, stats.chi2(6).ppf)
     width = math.sqrt(rss / 6 * np.linalg.inv(problem.x.T @ problem.x)[1, 1])
-    assert_law(draws[:, 1], stats.t(6, fit[1], width).ppf)
+    assert_distribution(draws[:, 1], stats.t(6, fit[1], width).ppf)
 
 
 def test_known_errors_and_no_groups_leave_no_scale():

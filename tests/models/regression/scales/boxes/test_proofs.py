@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from mixed_models import Dense, sampled, simulated
 from perfsamp.core.blas import steady
 from perfsamp.methods.rejection.protocol import EnvelopeViolation
-from perfsamp.models.regression.posterior.scale_priors import LAWS
-from perfsamp.models.regression.scales.boxes.bound import Bound
+from perfsamp.models.regression.posterior.scale_priors import DISTRIBUTIONS
+from perfsamp.models.regression.scales.boxes.bound import TangentBound
 from perfsamp.models.regression.scales.boxes.reduction import Reduction
 
 TERMS = ["", "1|g", "x|g", "1|g 1|h", "1|h 1|g:h", "1|g x|g w|g", "1x|g", "1w|h", "1x|g 1w|h"]
@@ -23,7 +23,7 @@ problems = st.builds(
     st.sampled_from(TERMS),
     rows=st.sampled_from([12, 30]),
     known=st.booleans(),
-    law=st.sampled_from(LAWS),
+    distribution=st.sampled_from(DISTRIBUTIONS),
     prior=st.sampled_from(["centred", "given", "flat"]),
     sd=st.sampled_from([0.0, 0.3, 5.0]),
 )
@@ -63,7 +63,7 @@ def points_of(low, high, rng, inner):
 @settings(max_examples=60)
 @given(problems)
 def test_the_density_is_that_of_the_whole_matrix(problem):
-    bound, rng = Bound(Reduction(problem)), np.random.default_rng(0)
+    bound, rng = TangentBound(Reduction(problem)), np.random.default_rng(0)
     points = np.hstack(random_boxes(bound, rng, 10))
     data = bound.data
     # The log of the scales' volume, over that of their coordinates.
@@ -76,7 +76,7 @@ def test_the_density_is_that_of_the_whole_matrix(problem):
 @settings(max_examples=120)
 @given(problems, st.sampled_from([1.3, 1.3, 6.5]))
 def test_each_bound_is_above_the_density(problem, digits):
-    bound, rng = Bound(Reduction(problem)), np.random.default_rng(0)
+    bound, rng = TangentBound(Reduction(problem)), np.random.default_rng(0)
     count = 20 if len(bound.low) > 5 else 60
     low, high = random_boxes(bound, rng, count, digits)
     points = points_of(low, high, rng, 40)
@@ -99,14 +99,14 @@ def test_a_tangent_near_0_allows_for_the_rounding_of_its_slope():
     problem = simulated(0, "1|h 1|g:h", prior="flat")
     dummies = problem.groups[0].codes[:, None] == np.arange(1, 4)
     x = np.column_stack([problem.x[:, 0], dummies])
-    bound = Bound(Reduction(replace(problem, x=x, names=tuple("1abc"))))
+    bound = TangentBound(Reduction(replace(problem, x=x, names=tuple("1abc"))))
     references = np.random.default_rng(0).uniform(0.2, 1, (3, 500)) * [[1], [0], [1]]
     points = references + np.array([[0], [1], [0]])
     assert (bound.exact(points)[0] <= bound.at(bound.tangent(references)[0], points)).all()
 
 
 def test_known_errors_far_below_the_residuals_are_sampled():
-    problem = simulated(0, "1|g 1|h", rows=40, known=True, law="half-cauchy")
+    problem = simulated(0, "1|g 1|h", rows=40, known=True, distribution="half-cauchy")
     sampler, _, _ = sampled(replace(problem, se=problem.se / 100), 10)
     assert sampler.proposals < 5
 
@@ -131,7 +131,7 @@ def test_a_pair_is_bounded_where_its_hull_leaves_the_cone():
 @given(problems)
 def test_a_tangent_touches(problem):
     """So none of its slopes can be wrong, to either side."""
-    bound, rng = Bound(Reduction(problem)), np.random.default_rng(0)
+    bound, rng = TangentBound(Reduction(problem)), np.random.default_rng(0)
     point = random_boxes(bound, rng, 10, digits=0.5).mean(axis=0)
     point[bound.high[:, 0] == 1] *= 0.9
     point[0] = point[0].clip(bound.low[0])
@@ -158,12 +158,12 @@ def test_the_error_covers_what_the_terms_borrow(problem):
 @pytest.mark.parametrize("lowered", ["heights", "ceilings"])
 def test_a_low_bound_is_caught(monkeypatch, lowered):
     sampler, *_ = sampled(simulated(1, "1|g"), 1)
-    rng, at = np.random.default_rng(0), Bound.at
+    rng, at = np.random.default_rng(0), TangentBound.at
     assert all(finding.observed <= 1 for finding in sampler.check(rng, 2000))
     if lowered == "heights":
         sampler.heights -= 0.2
     else:
-        monkeypatch.setattr(Bound, "at", lambda *arguments: at(*arguments) - 0.02)
+        monkeypatch.setattr(TangentBound, "at", lambda *arguments: at(*arguments) - 0.02)
     assert all(finding.observed > 1 for finding in sampler.check(rng, 2000))
     with pytest.raises(EnvelopeViolation):
         sampler.batch(rng, 2000)

@@ -9,8 +9,8 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import perfsamp
-from distributions import assert_law, assert_mean
-from perfsamp.models.regression.families.base import Known
+from distributions import assert_distribution, assert_mean
+from perfsamp.models.regression.families.base import RowData
 from perfsamp.models.regression.families.gaussian import FAMILY
 from perfsamp.models.regression.scales.boxes import costs, cover, refusals
 from support import cli, plan, record, tables
@@ -88,7 +88,7 @@ def test_an_error_far_below_the_effects():
     run = sample("y ~ x + (1 | g)", {"y": y}, draws=2000)
     columns = np.column_stack([DATA["x"], DATA["g"][:, None] == range(10)])
     rss = 1e-14 * np.linalg.lstsq(columns, DATA["w"])[1][0]
-    assert_law(rss / run["sigma"] ** 2, stats.chi2(60 - 11 - 1).ppf)
+    assert_distribution(rss / run["sigma"] ** 2, stats.chi2(60 - 11 - 1).ppf)
 
 
 def test_a_prior_that_is_far_from_the_data_is_met_by_sigma():
@@ -188,9 +188,9 @@ def test_only_a_pair_that_rounding_spares_gets_more_than_the_usual_boxes(slope, 
 def test_new_responses_and_their_likelihood(se):
     eta, rng = np.tile([1.0, -2.0], (5000, 1)), np.random.default_rng(1)
     own = np.full((5000, int(se is None)), 2.0)
-    law = stats.norm(eta[0], 2.0 if se is None else se)
-    new = FAMILY.simulate(rng, eta, own, Known(se=se))
-    assert_law(law.cdf(new).ravel(), lambda level: level)
+    distribution = stats.norm(eta[0], 2.0 if se is None else se)
+    new = FAMILY.simulate(rng, eta, own, RowData(se=se))
+    assert_distribution(distribution.cdf(new).ravel(), lambda level: level)
     assert_mean(new[:, 1], FAMILY.mean(eta, own)[0, 1])
-    logs = FAMILY.log_likelihood(new[0], eta, own, Known(se=se))
-    assert logs[7] == pytest.approx(law.logpdf(new[0]))
+    logs = FAMILY.log_likelihood(new[0], eta, own, RowData(se=se))
+    assert logs[7] == pytest.approx(distribution.logpdf(new[0]))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from distributions import TOLERANCE, assert_independent, assert_law, assert_mean
+from distributions import TOLERANCE, assert_distribution, assert_independent, assert_mean
 from perfsamp.methods.rejection.protocol import EnvelopeViolation
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.families.logit import LogitLevels
@@ -35,7 +35,7 @@ def agrees(sampler, exact, count=30_000):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_law_and_the_evidence(name):
+def test_the_distribution_and_the_evidence(name):
     draws = agrees(sampler_of(name), ScaledQuadrature(CASES[name]))
     assert_independent(draws[:, -1])
     assert (sampler_of(name).log_mass is None) == name.startswith("flat")
@@ -66,19 +66,21 @@ def test_an_envelope_that_is_too_low_stops_the_draws():
 
 @pytest.mark.parametrize("mean", [2.0, 1e7])
 def test_counts_that_are_really_poisson(mean):
-    """Under a prior that holds the shape near 1e30, the rate has a Poisson model's gamma law."""
+    """Under a prior that holds the shape near 1e30, the rate has a Poisson model's gamma
+    distribution.
+    """
     y = np.random.default_rng(1).poisson(mean, 50)
     draws, *_ = sample(sampler_for(shaped("negbinomial", [], y, None, scale=1e-15)), 10_000)
-    assert_law(np.exp(draws[:, 0]), stats.gamma(y.sum(), scale=1 / 50).ppf)
-    assert_law(draws[:, 1] ** -0.5, stats.expon(scale=1e-15).ppf)
+    assert_distribution(np.exp(draws[:, 0]), stats.gamma(y.sum(), scale=1 / 50).ppf)
+    assert_distribution(draws[:, 1] ** -0.5, stats.expon(scale=1e-15).ppf)
     assert sampler_for(shaped("negbinomial", [], y, None)).proposals < 1.5
 
 
 def test_a_gamma_response_with_seven_fixed_digits():
     """Its log is then normal, so that φ·RSS is chi-squared under flat priors."""
     y = np.exp(5 + 1e-7 * np.random.default_rng(1).standard_normal(12))
-    draws, *_ = sample(sampler_for(shaped("gamma", [], y, None, law="flat")), 10_000)
-    assert_law(draws[:, 1] * 12 * np.var(np.log(y)), stats.chi2(10).ppf)
+    draws, *_ = sample(sampler_for(shaped("gamma", [], y, None, distribution="flat")), 10_000)
+    assert_distribution(draws[:, 1] * 12 * np.var(np.log(y)), stats.chi2(10).ppf)
 
 
 LEVELS = np.array([[0, 0, 0], [1, 5, 0], [9, 2, 4], [1, 5, 0]])
@@ -109,7 +111,7 @@ def grouped(y, sd, shape_scale):
 def test_groups_with_a_flat_prior_and_a_huge_shape():
     sampler = sampler_for(grouped(LEVELS.ravel() + 20, None, 1e-8))
     assert [note.split()[3] for note in sampler.notes] == ["shape", "sd[Intercept|g]"]
-    assert_law(sample(sampler, 2000)[0][:, 1] ** -0.5, stats.expon(scale=1e-8).ppf)
+    assert_distribution(sample(sampler, 2000)[0][:, 1] ** -0.5, stats.expon(scale=1e-8).ppf)
 
 
 def test_large_counts_do_not_split_the_shapes_tail_for_ever():
@@ -147,9 +149,11 @@ def test_a_shape_with_a_group_intercept():
         exact.check(draws * [1, 1, 1.05, 1, 1, 1, 1])
     beta, shape, sd, effects = np.split(draws, [1, 2, 3], axis=1)
     logs = log_levels(beta + sd * NODES, shape[:, 0] ** -0.5) + stats.norm.logpdf(NODES)
-    for chances, standard in zip(special.softmax(logs, axis=2), (effects / sd).T, strict=True):
-        assert_mean(standard - chances @ NODES, 0)
-        assert_mean(standard**2 - chances @ NODES**2, 0)
+    for probabilities, standard in zip(
+        special.softmax(logs, axis=2), (effects / sd).T, strict=True
+    ):
+        assert_mean(standard - probabilities @ NODES, 0)
+        assert_mean(standard**2 - probabilities @ NODES**2, 0)
     assert not any(finding.refuted for finding in sampler.check(np.random.default_rng(1), 2000))
     assert -0.3 < climb(sampler) < 0
 

@@ -10,11 +10,11 @@ from scipy import optimize
 from distributions import TOLERANCE, assert_independent
 from intercepts import (
     DEFAULT,
-    Law,
+    Distribution,
     constant,
     grouped,
     level_logs,
-    one_factor_law,
+    one_factor_distribution,
     sampler_of,
     sd_rule,
     simulated,
@@ -25,8 +25,10 @@ from quadrature import problem
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
-def with_prior(case, law, scale):
-    return grouped(case, *(term.codes for term in case.groups), prior=ScalePrior(law, scale))
+def with_prior(case, distribution, scale):
+    return grouped(
+        case, *(term.codes for term in case.groups), prior=ScalePrior(distribution, scale)
+    )
 
 
 def drawn(sampler, count):
@@ -70,21 +72,21 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_law_the_evidence_and_the_envelope(name):
-    sampler, law = sampler_of(CASES[name][0]), one_factor_law(*CASES[name])
+def test_the_distribution_the_evidence_and_the_envelope(name):
+    sampler, distribution = sampler_of(CASES[name][0]), one_factor_distribution(*CASES[name])
     draws, log_evidence, error = drawn(sampler, 20_000)
-    law.check(draws)
-    assert abs(log_evidence - law.log_evidence) <= TOLERANCE * error
+    distribution.check(draws)
+    assert abs(log_evidence - distribution.log_evidence) <= TOLERANCE * error
     assert_independent(draws[:, -1])
     assert sampler.proposals < 4
     assert -0.5 < highest_ratio(sampler, 2) <= 0
 
 
-def test_a_wrong_law_fails(monkeypatch):
+def test_a_wrong_distribution_fails(monkeypatch):
     case, *ranges = CASES["groups of zeros"]
     draws, *_ = drawn(sampler_of(with_prior(case, "exponential", 1.2)), 20_000)
     with pytest.raises(AssertionError):
-        one_factor_law(case, *ranges).check(draws)
+        one_factor_distribution(case, *ranges).check(draws)
 
 
 def test_the_search_finds_a_small_breach():
@@ -93,7 +95,7 @@ def test_the_search_finds_a_small_breach():
     assert highest_ratio(sampler, 2) > 0
 
 
-def two_factor_law(case):
+def two_factor_distribution(case):
     """Of the intercept, both sds, and the difference between the second factor's two effects.
 
     The likelihood sees the sum c of the intercept and the effects' mean, and that difference d.
@@ -111,7 +113,7 @@ def two_factor_law(case):
     logs = np.log(likelihood * (apart / apart.sum(axis=0))[:, None] * dc) + constant(case)
     logs += weights[:, None] + weights - (c[:, None, None, None] / spread) ** 2 / 2
     logs -= np.log(spread * np.sqrt(2 * np.pi))
-    return Law(
+    return Distribution(
         logs, np.broadcast_arrays(c[:, None, None, None], d[:, None, None], sds[:, None], sds)
     )
 
@@ -126,9 +128,9 @@ def test_two_factors(family):
     sampler = sampler_of(grouped(case, few, many) if swapped else case)
     draws, log_evidence, error = drawn(sampler, 20_000)
     sds, a = (draws[:, [2, 1]], draws[:, 3:5]) if swapped else (draws[:, 1:3], draws[:, 7:])
-    law = two_factor_law(case)
-    law.check(np.column_stack([draws[:, 0] + a.mean(axis=1), a[:, 1] - a[:, 0], sds]))
-    assert abs(log_evidence - law.log_evidence) <= TOLERANCE * error
+    distribution = two_factor_distribution(case)
+    distribution.check(np.column_stack([draws[:, 0] + a.mean(axis=1), a[:, 1] - a[:, 0], sds]))
+    assert abs(log_evidence - distribution.log_evidence) <= TOLERANCE * error
     faint = sds[:, 1] <= sampler.model.second.least
     assert faint.sum() > 30 and 0.7 < np.std(a[faint] / sds[faint, 1:]) < 1.3
     assert highest_ratio(sampler, 2) <= 0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from distributions import assert_independent, assert_law
+from distributions import assert_distribution, assert_independent
 from intercepts import FAMILIES, grouped, integrals_of, level_logs, log_likelihood, simulated
 from perfsamp.models.regression.scales.intercepts.integrals import MARGIN, Points
 from perfsamp.models.regression.scales.intercepts.kernels import _step
@@ -140,17 +140,17 @@ def test_far_out_the_likelihood_stays_a_concave_number(family):
 
 
 @pytest.mark.parametrize("case", LEVELS)
-def test_the_law_of_an_intercept(case):
+def test_the_distribution_of_an_intercept(case):
     rng, count = np.random.default_rng(1), 10_000
     for s in (1e-3, 1.0, 30.0):
         drawn = integrals_of(case).effects(rng, Points(np.zeros((count, 1)), np.full(count, s)))
         b, logs = fine_grid(case, s)
         below = np.cumsum(mass := special.softmax(logs)) - mass / 2
         quantile = lambda level: np.interp(level, below, b)  # noqa: B023, E731
-        assert_law(drawn[:, 0], quantile)
+        assert_distribution(drawn[:, 0], quantile)
     assert_independent(drawn[:, 0])
     with pytest.raises(AssertionError):
-        assert_law(drawn[:, 0] + 0.12 * drawn.std(), quantile)
+        assert_distribution(drawn[:, 0] + 0.12 * drawn.std(), quantile)
 
 
 def scale_of(case):

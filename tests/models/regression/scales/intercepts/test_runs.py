@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from distributions import TOLERANCE
-from intercepts import one_factor_law, simulated
+from intercepts import one_factor_distribution, simulated
 from support import cli, record, tables
 
 
@@ -26,11 +26,11 @@ def test_a_run_with_an_exposure():
     config = written(frame, "y ~ (1 | g)", "poisson", data={"exposure": "time"}, prior={"sd": 2})
     made = cli("run", config, "--draws", 9000, "--workers", 1, "--out", "whole")
     assert "The prior of sd[Intercept|g] is cut at 30." in made.err
-    draws, law = pd.read_csv("whole/draws.csv"), one_factor_law(case, 6, 10)
+    draws, distribution = pd.read_csv("whole/draws.csv"), one_factor_distribution(case, 6, 10)
     assert list(draws)[:3] == ["beta[Intercept]", "sd[Intercept|g]", "b[Intercept|g=0]"]
-    law.check(draws.to_numpy())
+    distribution.check(draws.to_numpy())
     evidence = record("whole")["evidence"]
-    assert abs(evidence["log"] - law.log_evidence) <= TOLERANCE * evidence["se"]
+    assert abs(evidence["log"] - distribution.log_evidence) <= TOLERANCE * evidence["se"]
     cli("run", config, "--draws", 7, "--workers", 2, "--out", "parts")
     cli("resume", "parts", "--draws", 9000, "--workers", 2)
     assert tables("parts") == tables("whole")
