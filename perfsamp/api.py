@@ -58,19 +58,36 @@ Source = AnyChain | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def _run(
-    columns: tuple[str, ...], draws: Floats, counts: Ints, record: Record, notebook: ResultBackend
+    columns: tuple[str, ...], draws: Floats, counts: Ints, record: Record, backend: ResultBackend
 ) -> Run:
     named = dict(zip(COUNT_NAMES, counts.T, strict=True))
-    return Run(columns, draws, named, for_users(record), notebook)
+    return Run(columns, draws, named, for_users(record), backend)
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
-    """The draws that a run directory holds so far. No code in the directory is run."""
+    """Read the draws that a run directory holds so far. No code in the directory is run.
+
+    Parameters
+    ----------
+    path : path
+        The run directory. Its run may be finished, stopped or still going.
+
+    Returns
+    -------
+    Run
+
+    Examples
+    --------
+    >>> config = {"chain": {"model": "gibbs", "data": {"ybar": 1, "s2": 4, "m": 11}}}
+    >>> _ = perfsamp.sample(config, draws=100, seed=1, out="normal")
+    >>> perfsamp.open_run("normal").draws.shape
+    (100, 2)
+    """
     run = StoredRun(user_path(path))
     if lines := incompleteness(run.record, run.folder):
         _notify(" ".join(lines))
-    notebook = ResultBackend(os.fspath(path), run.folder.resolve(), run.record["inputs"])
-    return _run(run.columns, run.table(DRAWS), run.table(COUNTS), run.record, notebook)
+    backend = ResultBackend(os.fspath(path), run.folder.resolve(), run.record["inputs"])
+    return _run(run.columns, run.table(DRAWS), run.table(COUNTS), run.record, backend)
 
 
 def _configured(
@@ -99,7 +116,33 @@ def check(
     constants: Mapping[str, float] | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Check:
-    """Try to refute each claim, as `perfsamp check` does. The arguments are as for `sample`."""
+    """Try to refute each claim that a model's exactness rests on, as `perfsamp check` does.
+
+    Parameters
+    ----------
+    source : Chain, MonotoneChain, mapping or path
+        The model, as for `sample`.
+    steps : int, optional
+        How many steps or proposals each test takes. By default that follows their cost.
+    seed : int, optional
+        The seed of the tests.
+    method : str, optional
+        The method whose claims are tested.
+    params, constants, settings : mapping, optional
+        As for `sample`.
+
+    Returns
+    -------
+    Check
+        It is true only if every claim was tested and stood.
+
+    Examples
+    --------
+    >>> data = {"x": [1, 2, 3, 4], "y": [0, 1, 0, 1]}
+    >>> chain = {"model": "regression", "family": "logit", "formula": "y ~ x", "data": data}
+    >>> perfsamp.check({"chain": chain}, steps=1000, seed=1).refuted
+    ()
+    """
     named = {"seed": seed, "sampler.method": method}
     config = _configured("check()", source, params, constants, settings, named)
     steps = Section({"steps": steps}, "check()").declared({"steps": STEPS}).get("steps")
@@ -122,12 +165,53 @@ def sample(
     force: bool = False,
     check: bool = True,
 ) -> Run:
-    """Exact draws for a chain object, a config file, or a config as a mapping.
+    """Make exact, independent draws from a model, as `perfsamp run` does.
 
-    `params` go to the chain. `constants` holds any of epsilon, lambda, b, A, v_min and v_out, and
-    `settings` any dotted config keys, as --set does. The rest are the options of `perfsamp run`,
-    but no directory is written unless `out` is given, and `check=False` is --no-check. A RunError
-    has the draws so far in `run`.
+    Parameters
+    ----------
+    source : Chain, MonotoneChain, mapping or path
+        A model of your own, a config as a mapping, or a config file.
+    draws : int, optional
+        How many draws to make. The default is the config's, or 1,000.
+    seed : int, optional
+        The same seed gives the same draws. The default is the config's, or a new one.
+    method : {"auto", "direct", "mixture", "excursion", "coupling"}, optional
+        The sampler. "auto", the default, takes the one that is forecast to be quickest.
+    factory : {"huber", "flegal-herbei"}, optional
+        The Bernoulli factory of the mixture and excursion samplers.
+    params : mapping, optional
+        Values for your own model: a chain's functions get them as the attributes of `p`.
+    constants : mapping, optional
+        Your claims for a `Chain`: any of epsilon, lambda, b, A, v_min and v_out.
+    settings : mapping, optional
+        Any other keys of the config, dotted as for ``--set``.
+    workers : int, optional
+        How many workers to use on this machine. No draw depends on it.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then make the draws.
+    out : path, optional
+        A run directory to write. Without it, nothing is written.
+    force : bool, default False
+        Run even a model whose draws are forecast to take too long.
+    check : bool, default True
+        Test the claims of your own chain for about a second before the run.
+
+    Returns
+    -------
+    Run
+
+    Raises
+    ------
+    InputError
+        If the model, its data or an argument cannot be used.
+    RunError
+        If sampling broke off. Its `run` has the draws so far.
+
+    Examples
+    --------
+    >>> config = {"chain": {"model": "gibbs", "data": {"ybar": 1, "s2": 4, "m": 11}}}
+    >>> perfsamp.sample(config, draws=100, seed=1)["theta"].shape
+    (100,)
     """
     named = {"draws": draws, "seed": seed, "sampler.method": method, "factory.name": factory}
     config = _configured("sample()", source, params, constants, settings, named)
@@ -153,19 +237,19 @@ def _sampled(
 
     control, memory = Control(), MemorySink(plan)
     chain = plan.model.section() if isinstance(plan.model, Regression) else None
-    notebook = ResultBackend(None if out is None else os.fspath(out), chain=chain)
+    backend = ResultBackend(None if out is None else os.fspath(out), chain=chain)
 
     def result() -> Run:
         if out is None:
-            return _run(plan.model.columns, *memory.tables(), memory.record, notebook)
-        return replace(open_run(out), _backend=notebook)
+            return _run(plan.model.columns, *memory.tables(), memory.record, backend)
+        return replace(open_run(out), _backend=backend)
 
     try:
         if check:
             check_before_run(plan, _notify)
     except RunError as error:
         record = memory.record | failed(Failure(str(error), "claim"))
-        error.run = _run(plan.model.columns, *memory.tables(), record, notebook)
+        error.run = _run(plan.model.columns, *memory.tables(), record, backend)
         raise
     with (
         contextlib.closing(hire(plan, count, scheduler, _notify)) as hired,
@@ -206,10 +290,71 @@ def fit(
     force: bool = False,
     check: bool = True,
 ) -> Run:
-    """Exact draws for a regression of `data`: a frame, a mapping of columns or a file's path.
+    """Make exact, independent draws from a regression's posterior, as `perfsamp fit` does.
 
-    With no `family` it is logit for a response with two values, and otherwise gaussian. Keywords
-    up to `missing` are keys of a config's `chain` and `chain.data`. The rest are as for `sample`.
+    Parameters
+    ----------
+    formula : str
+        The model in R's notation, such as ``"score ~ week * arm + (week | patient)"``.
+    data : DataFrame, mapping or path
+        A frame, a mapping of columns, a data file, or a mapping with `file` and how to read it.
+    family : str, optional
+        The response's distribution and link, such as "gaussian", "logit" or "poisson". The
+        default is logit for a response with two values, and otherwise gaussian.
+    prior : "flat" or mapping, optional
+        The prior of all coefficients, such as ``{"mean": 0, "sd": 10}``. The default is a weakly
+        informative normal, scaled to the data.
+    scale_priors : mapping, optional
+        The priors of sigma, a shape or the group sds, such as ``{"sigma": "flat"}``.
+    success : str or number, optional
+        Which of a binary response's two values is modelled.
+    trials : str, optional
+        The column of trials, of which the response counts the successes.
+    exposure : str, optional
+        The column of exposures, such as person-years, over which the response is counted.
+    se : str, optional
+        The column of the response's known standard errors, which replace sigma.
+    levels : mapping, optional
+        The order of a factor's levels, by column. The first is the baseline.
+    missing : list or mapping, optional
+        The codes of a missing value, for all columns or by column.
+    draws : int, default 1000
+        How many draws to make.
+    seed : int, optional
+        The same seed gives the same draws. The default is a new one.
+    method : {"auto", "direct", "coupling"}, optional
+        The sampler. "auto", the default, takes the one that is forecast to be quickest.
+    factory : str, optional
+        As for `sample`. No regression uses a Bernoulli factory.
+    settings : mapping, optional
+        Any other keys of the config, dotted as for ``--set``.
+    workers : int, optional
+        How many workers to use on this machine. No draw depends on it.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then make the draws.
+    out : path, optional
+        A run directory to write. Without it, nothing is written.
+    force : bool, default False
+        Run even a model whose draws are forecast to take too long.
+    check : bool, default True
+        As for `sample`. A regression rests on no claim of yours, so nothing is tested.
+
+    Returns
+    -------
+    Run
+        Its methods give the summary, predictions and effects.
+
+    Raises
+    ------
+    InputError
+        If the formula or the data cannot be used, or no exact method reaches the model.
+
+    Examples
+    --------
+    >>> data = {"dose": [0, 0, 1, 1, 2, 2, 3, 3], "fits": [9, 6, 5, 7, 2, 4, 1, 2]}
+    >>> run = perfsamp.fit("fits ~ dose", data, family="poisson", seed=1)
+    >>> run.columns
+    ('beta[Intercept]', 'beta[dose]')
     """
     if not isinstance(formula, str):
         raise InputError("fit(): the formula comes first, as text, and then the data.")
@@ -227,17 +372,35 @@ def fit(
 
 
 def compare(*runs: Run | str | os.PathLike[str], refit: bool = True) -> "DataFrame":
-    """Regressions of the same rows by leave-one-out, the best first, as `perfsamp compare` gives.
+    """Rank models of the same rows by leave-one-out, as `perfsamp compare` does.
 
-    Each is a `Run` or a run's directory. `refit=False` skips the refits of rows that need one.
+    Parameters
+    ----------
+    *runs : Run or path
+        The fitted models, or their run directories.
+    refit : bool, default True
+        Refit the model without each row for which importance sampling is unreliable.
+
+    Returns
+    -------
+    DataFrame
+        A row for each run, the best first. The index has its place among the arguments.
+
+    Examples
+    --------
+    >>> data = {"dose": [0, 0, 1, 1, 2, 2, 3, 3], "fits": [9, 6, 5, 7, 2, 4, 1, 2]}
+    >>> run = perfsamp.fit("fits ~ dose", data, family="poisson", seed=1)
+    >>> null = perfsamp.fit("fits ~ 1", data, family="poisson", seed=1)
+    >>> perfsamp.compare(null, run).index.tolist()
+    [1, 0]
     """
     from perfsamp.results.answers.analysis import Analysis
     from perfsamp.results.answers.comparison import comparison
 
     def opened(place: int, run: Any) -> Analysis:
         if isinstance(run, Run):
-            notebook: ResultBackend = run._backend
-            return notebook.analysis(run, notebook.name or f"run {place}")
+            backend: ResultBackend = run._backend
+            return backend.analysis(run, backend.name or f"run {place}")
         return Analysis.of_folder(os.fspath(run), user_path(run), _notify)
 
     if not runs or not all(isinstance(run, Run | str | os.PathLike) for run in runs):
@@ -254,9 +417,29 @@ def bernoulli_factory(
     factory: str = "huber",
     rng: np.random.Generator | None = None,
 ) -> bool:
-    """True with probability a·p, where `coin()` is true with a probability p that is not known.
+    """Return True with probability a·p, using only flips of a coin whose p is not known.
 
-    You promise that a·p ≤ bound < 1. `factory` is huber, flegal-herbei, or for a = 2 nacu-peres.
+    Parameters
+    ----------
+    coin : callable
+        ``coin()`` is true with probability p, independently at each call.
+    a : float
+        The multiplier.
+    bound : float
+        You promise that a·p ≤ bound < 1.
+    factory : {"huber", "flegal-herbei", "nacu-peres"}, default "huber"
+        The algorithm. That of Nacu and Peres serves only a = 2.
+    rng : numpy.random.Generator, optional
+        The source of the factory's own randomness.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> perfsamp.bernoulli_factory(lambda: False, 3, bound=0.5)
+    False
     """
     given = Section({"a": a, "bound": bound, "factory": factory}, "bernoulli_factory()")
     a, bound = given.number("a", NOT_NEGATIVE), given.number("bound", FRACTION)

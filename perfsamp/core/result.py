@@ -15,7 +15,28 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Draws in memory. `run["mu"]` is a column, and `run["phi"]` has all the columns phi[...]."""
+    """A run's draws, as `fit`, `sample` and `open_run` return them.
+
+    ``run["mu"]`` is one column, and ``run["phi"]`` has all the columns phi[...].
+
+    Attributes
+    ----------
+    columns : tuple of str
+        The names of the columns.
+    draws : ndarray
+        A row for each draw.
+    counts : dict of ndarray
+        What each draw cost: the columns of counts.csv, by name.
+    info : dict
+        The content of run.json.
+
+    Examples
+    --------
+    >>> data = {"dose": [0, 0, 1, 1, 2, 2, 3, 3], "fits": [9, 6, 5, 7, 2, 4, 1, 2]}
+    >>> run = perfsamp.fit("fits ~ dose", data, family="poisson", seed=1)
+    >>> run["beta[dose]"].shape, run["beta"].shape
+    ((1000,), (1000, 2))
+    """
 
     columns: tuple[str, ...]
     draws: Floats = field(repr=False)  # a row for each draw
@@ -32,13 +53,44 @@ class Run:
         return self.draws[:, known[name].places]
 
     def to_pandas(self) -> "DataFrame":
-        """The draws, with a row for each."""
+        """Copy the draws to a DataFrame.
+
+        Returns
+        -------
+        DataFrame
+            A row for each draw.
+
+        Examples
+        --------
+        >>> data = {"dose": [0, 0, 1, 1, 2, 2, 3, 3], "fits": [9, 6, 5, 7, 2, 4, 1, 2]}
+        >>> run = perfsamp.fit("fits ~ dose", data, family="poisson", seed=1)
+        >>> run.to_pandas().shape
+        (1000, 2)
+        """
         from pandas import DataFrame
 
         return DataFrame(self.draws, columns=list(self.columns), copy=True)
 
     def summary(self, level: float = USUAL_LEVEL) -> "DataFrame":
-        """A row for each column of the draws, with a central interval of this level."""
+        """Summarize each column of the draws.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The probability of each central interval.
+
+        Returns
+        -------
+        DataFrame
+            A row for each column, with its mean, sd, quantiles and Monte Carlo error.
+
+        Examples
+        --------
+        >>> data = {"dose": [0, 0, 1, 1, 2, 2, 3, 3], "fits": [9, 6, 5, 7, 2, 4, 1, 2]}
+        >>> run = perfsamp.fit("fits ~ dose", data, family="poisson", seed=1)
+        >>> print(run.summary(level=0.95).loc["beta[dose]", "upper"] < 0)
+        True
+        """
         return self._backend.summary(self, level)
 
     def predict(
@@ -49,10 +101,30 @@ class Run:
         groups: bool = True,
         seed: int | None = None,
     ) -> "DataFrame":
-        """A regression's expected response and a new observation, as `perfsamp predict` gives.
+        """Predict a regression's response, as `perfsamp predict` does.
 
-        `new` is a frame, a mapping of columns or a file's path. With none, it is the fitted rows.
-        `groups=False` leaves the group effects out. The default seed is the run's.
+        Parameters
+        ----------
+        new : DataFrame, mapping or path, optional
+            The rows to predict. The default is the fitted rows.
+        level : float, default 0.9
+            The probability of each central interval.
+        groups : bool, default True
+            Whether to include the group effects. A new group gets new effects.
+        seed : int, optional
+            The seed of new observations and of new groups' effects. The default is the run's.
+
+        Returns
+        -------
+        DataFrame
+            For each row, the expected response with its interval, and that of a new observation.
+
+        Examples
+        --------
+        >>> data = {"dose": [0, 0, 1, 1, 2, 2, 3, 3], "fits": [9, 6, 5, 7, 2, 4, 1, 2]}
+        >>> run = perfsamp.fit("fits ~ dose", data, family="poisson", seed=1)
+        >>> len(run.predict({"dose": [1.5, 4]}))
+        2
         """
         return self._backend.predict(self, new, level, groups, seed)
 
@@ -64,15 +136,56 @@ class Run:
         groups: bool = True,
         seed: int | None = None,
     ) -> Any:
-        """The draws behind `predict`, as an array of draws by rows.
+        """Return the draws behind `predict`.
 
-        They are of the expected response, or with `observed=True` of a new observation. An ordinal
-        model gives its categories' probabilities along a third axis, or their names.
+        Parameters
+        ----------
+        new : DataFrame, mapping or path, optional
+            The rows to predict. The default is the fitted rows.
+        observed : bool, default False
+            Draw a new observation, in place of the expected response.
+        groups : bool, default True
+            Whether to include the group effects. A new group gets new effects.
+        seed : int, optional
+            The seed of new observations and of new groups' effects. The default is the run's.
+
+        Returns
+        -------
+        ndarray
+            Draws by rows. A categorical response has its categories' probabilities along a third
+            axis, and its observations are the categories' names.
+
+        Examples
+        --------
+        >>> data = {"dose": [0, 0, 1, 1, 2, 2, 3, 3], "fits": [9, 6, 5, 7, 2, 4, 1, 2]}
+        >>> run = perfsamp.fit("fits ~ dose", data, family="poisson", seed=1)
+        >>> run.predict_draws({"dose": [1.5, 4]}, observed=True).shape
+        (1000, 2)
         """
         return self._backend.predict_draws(self, new, observed, groups, seed)
 
     def effects(self, *columns: str | Sequence[str], level: float = USUAL_LEVEL) -> "DataFrame":
-        """The average effects of these columns of the data, or of all, on the expected response."""
+        """Average each predictor's effect on the expected response, as `perfsamp effects` does.
+
+        Parameters
+        ----------
+        *columns : str
+            Columns of the data. The default is every predictor.
+        level : float, default 0.9
+            The probability of each central interval.
+
+        Returns
+        -------
+        DataFrame
+            A row for each slope or contrast.
+
+        Examples
+        --------
+        >>> data = {"dose": [0, 0, 1, 1, 2, 2, 3, 3], "fits": [9, 6, 5, 7, 2, 4, 1, 2]}
+        >>> run = perfsamp.fit("fits ~ dose", data, family="poisson", seed=1)
+        >>> len(run.effects("dose"))
+        1
+        """
         names = [n for own in columns for n in (own if isinstance(own, list | tuple) else [own])]
         return self._backend.effects(self, names, level)
 
@@ -82,7 +195,24 @@ class Run:
 
 @dataclass(frozen=True)
 class Check:
-    """What `check` found. It is true if every claim was tested and stood."""
+    """What `check` found. It is true if every claim was tested and stood.
+
+    Attributes
+    ----------
+    refuted : tuple of str
+        The claims that fell, such as "lambda".
+    untested : tuple of str
+        The claims that could still be a tenth off.
+    seed : int
+        The seed of the tests.
+    rows : list of dict
+        The figures for each claim, as in ``perfsamp check --json``.
+
+    Examples
+    --------
+    >>> bool(perfsamp.Check(refuted=("lambda",), untested=(), seed=1, rows=[]))
+    False
+    """
 
     refuted: tuple[str, ...]  # the claims that fell, such as "lambda"
     untested: tuple[str, ...]  # those that could still be a tenth off

@@ -10,26 +10,50 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Chain:
-    """A Markov chain as plain functions.
+    """A Markov chain with a drift and a minorization condition, as plain functions.
 
     A state `x` is a number, a tuple of floats or a one-dimensional array. `p` holds the config's
     `params` as attributes, and `rng` is a NumPy Generator: the only randomness allowed.
 
-    start:        `start(p)`, any state. It has no effect on the distribution of the draws.
-    step:         `step(x, p, rng)`, the next state.
-    in_small_set: `in_small_set(x, p)`, whether x is in C.
-    regeneration: `regeneration(x, y, p)`, the probability ε·q(y)/k(y | x) that the step from x in
-                  C to y was a regeneration. Its mean must be the same from every x in C, unless
-                  the method is mixture.
-    drift:        `drift(x, p)`, the drift function V.
+    Parameters
+    ----------
+    start : callable
+        ``start(p)`` gives any state. It has no effect on the distribution of the draws.
+    step : callable
+        ``step(x, p, rng)`` gives the next state.
+    in_small_set : callable
+        ``in_small_set(x, p)`` says whether x is in the small set C.
+    regeneration : callable
+        ``regeneration(x, y, p)`` gives the probability ε·q(y)/k(y | x) that the step from x in C
+        to y was a regeneration. Its mean must be the same from every x in C, unless the method is
+        mixture.
+    drift : callable
+        ``drift(x, p)`` is the drift function V.
+    draw_q : callable, optional
+        ``draw_q(p, rng)`` gives a draw from Q. Without it, the chain runs until it regenerates.
+    output : callable, optional
+        ``output(x, p, rng)`` gives the row to write for x. Without it, the state is the row.
+    columns : sequence of str or callable, optional
+        The names of the row's entries, or a function of `p` that gives them.
+    constants : callable, optional
+        ``constants(p)`` gives a mapping with any of epsilon, lambda, b, A, v_min and v_out.
+    probes : callable, optional
+        ``probes(p)`` gives states that `check` should test besides those that it finds.
 
-    Optional:
+    Examples
+    --------
+    A queue that grows with probability 0.3, and regenerates whenever it leaves 0:
 
-    draw_q:       `draw_q(p, rng)`, a draw from Q. Without it, the chain runs until it regenerates.
-    output:       `output(x, p, rng)`, the row to write for x. Without it, the state is the row.
-    columns:      the names of the row's entries, or a function of `p` that gives them.
-    constants:    `constants(p)`, a mapping with any of epsilon, lambda, b, A, v_min and v_out.
-    probes:       `probes(p)`, states that `perfsamp check` should test besides those it finds.
+    >>> queue = perfsamp.Chain(
+    ...     start=lambda p: 0,
+    ...     step=lambda x, p, rng: x + 1 if rng.random() < 0.3 else max(x - 1, 0),
+    ...     in_small_set=lambda x, p: x == 0,
+    ...     regeneration=lambda x, y, p: 1.0,
+    ...     drift=lambda x, p: 1.5**x,
+    ... )
+    >>> claims = {"epsilon": 1, "lambda": 0.917, "b": 0.234, "A": 1.15, "v_min": 1, "v_out": 1.5}
+    >>> perfsamp.sample(queue, constants=claims, draws=10, seed=1, workers=1)["x"].shape
+    (10,)
     """
 
     start: Callable[[Any], Any]
@@ -50,17 +74,33 @@ class MonotoneChain:
 
     States are as for `Chain`, and x ≤ y means that it holds in each coordinate.
 
-    bottom, top:  `bottom(p)` and `top(p)`, states with every other state between them.
-    update:       `update(x, u, p)`, the next state, for a read-only array `u` of independent
-                  uniforms. It may change an array in place and return it. It must keep the order:
-                  x ≤ y implies update(x, u, p) ≤ update(y, u, p).
+    Parameters
+    ----------
+    bottom, top : callable
+        ``bottom(p)`` and ``top(p)`` give states that have every other state between them.
+    update : callable
+        ``update(x, u, p)`` gives the next state, for a read-only array `u` of independent
+        uniforms. It may change an array in place and return it. It must keep the order: x ≤ y
+        implies update(x, u, p) ≤ update(y, u, p).
+    uniforms : int or callable, default 1
+        The length of `u`, or a function of `p` that gives it.
+    bounds : callable, optional
+        For an update that does not keep the order, ``bounds(lower, upper, u, p)`` gives the next
+        (lower, upper), which hold update(x, u, p) for every x between these two.
+    output, columns, probes : optional
+        As for `Chain`.
 
-    Optional:
+    Examples
+    --------
+    A random walk on 0 to 5:
 
-    uniforms:     the length of `u`, or a function of `p` that gives it.
-    bounds:       `bounds(lower, upper, u, p)`, for an update that does not keep the order: the
-                  next (lower, upper), which hold update(x, u, p) for every x between these two.
-    output, columns, probes:  as for `Chain`.
+    >>> walk = perfsamp.MonotoneChain(
+    ...     bottom=lambda p: 0,
+    ...     top=lambda p: 5,
+    ...     update=lambda x, u, p: min(x + 1, 5) if u[0] < 0.4 else max(x - 1, 0),
+    ... )
+    >>> perfsamp.sample(walk, draws=10, seed=1, workers=1)["x"].shape
+    (10,)
     """
 
     bottom: Callable[[Any], Any]
