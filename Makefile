@@ -8,7 +8,7 @@ run: $(VENV)/.installed
 	$(BIN)/perfsamp run configs/styrene.yaml
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -2,14 +2,15 @@ import compileall
 import gc
 import importlib
 import pkgutil
+import signal
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from hypothesis.internal.conjecture import providers
 from threadpoolctl import threadpool_limits
 
 import perfsamp
+from perfsamp.runs.execution.workers import usable_cores
 
 # Where Python is told to write no bytecode, each process that a test starts would compile it all.
 compileall.compile_dir(perfsamp.__path__[0], quiet=2)
@@ -24,12 +25,21 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-# Hypothesis also draws on the constants in the source, so any edit would change its examples.
-providers._get_local_constants = lambda: providers._local_constants
+
+# A script's background job starts with SIGINT ignored, and its children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_xdist_auto_num_workers():
+    """Each worker compiles for itself and may take 1 GB, so more than eight gain little."""
+    return min(usable_cores(), 8)
 
 
 def pytest_collection_modifyitems():
-    """With every module loaded, no test depends on what those before it imported."""
+    """With every module loaded, no test depends on what those before it imported.
+
+    That holds for Hypothesis too, which draws on the constants in the modules that are loaded.
+    """
     for module in pkgutil.walk_packages(perfsamp.__path__, "perfsamp."):
         if module.name != "perfsamp.__main__":
             importlib.import_module(module.name)
