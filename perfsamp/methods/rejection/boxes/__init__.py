@@ -1,0 +1,1 @@
+"""A proven envelope for any log density of a few parameters that is given as an expression."""
