@@ -13,7 +13,7 @@ import numpy as np
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.core.result import Check, Run
 from perfsamp.display.stages import showing_stages
-from perfsamp.errors import InputError, RunError
+from perfsamp.errors import InputError, RunError, front_door
 from perfsamp.inputs.config import (
     CLAIMS,
     FACTORIES,
@@ -144,9 +144,10 @@ def check(
     ()
     """
     named = {"seed": seed, "sampler.method": method}
-    config = _configured("check()", source, params, constants, settings, named)
     steps = Section({"steps": steps}, "check()").declared({"steps": STEPS}).get("steps")
-    return as_check(check_in_full(plan_to_check(config, _notify), steps, _notify), config.seed)
+    with front_door(python=True, config=not is_user_model(source)):
+        config = _configured("check()", source, params, constants, settings, named)
+        return as_check(check_in_full(plan_to_check(config, _notify), steps, _notify), config.seed)
 
 
 def sample(
@@ -214,8 +215,9 @@ def sample(
     (100,)
     """
     named = {"draws": draws, "seed": seed, "sampler.method": method, "factory.name": factory}
-    config = _configured("sample()", source, params, constants, settings, named)
-    return _sampled(config, workers, scheduler, out, force, check)
+    with front_door(python=True, config=not is_user_model(source)):
+        config = _configured("sample()", source, params, constants, settings, named)
+        return _sampled(config, workers, scheduler, out, force, check)
 
 
 def _sampled(
@@ -266,6 +268,7 @@ def _sampled(
     return result()
 
 
+@front_door(python=True, config=False)
 def fit(
     formula: str,
     data: Any,
@@ -371,6 +374,7 @@ def fit(
     return replace(run, _backend=replace(run._backend, index=index_of(data)))
 
 
+@front_door(python=True, config=False)
 def compare(*runs: Run | str | os.PathLike[str], refit: bool = True) -> "DataFrame":
     """Rank models of the same rows by leave-one-out, as `perfsamp compare` does.
 

@@ -1,6 +1,5 @@
 """`fit`: a regression with no config."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import click
 from perfsamp.cli.options import PATH, changes_in, reading_options, working
 from perfsamp.cli.run import run_options, start_run
 from perfsamp.display.terminal import notice
-from perfsamp.errors import InputError
+from perfsamp.errors import worded
 from perfsamp.inputs import yaml_file
 from perfsamp.inputs.config import make_config
 from perfsamp.models.regression.families import NAMES
@@ -47,13 +46,8 @@ def fit(data: Path, formula: str, **options: Any) -> int:
         raise click.UsageError("the data file comes first, and then the formula.")
     keys = {key: options[key] for key in WORDS}
     for key in IN_YAML:
-        keys[key] = options[key] and yaml_file.parse(options[key], f"--{key.replace('_', '-')}")
+        keys[key] = options[key] and yaml_file.parse(options[key], worded(key))
     source, given = str(data), changes_in(options)
-    try:
-        with working():
-            changes = formula_changes(source, formula, {"file": source}, keys, given, notice)
-        return start_run(make_config({}, source, Path(), changes), options)
-    except InputError as error:  # Its remedy is worded for a config.
-        if not (named := re.search(f"`({'|'.join(keys)}): ", str(error))):
-            raise
-        raise InputError(f"{error} With fit, that is --{named[1].replace('_', '-')}.") from None
+    with working():
+        changes = formula_changes(source, formula, {"file": source}, keys, given, notice)
+    return start_run(make_config({}, source, Path(), changes), options)

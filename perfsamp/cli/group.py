@@ -3,7 +3,10 @@
 import click
 
 from perfsamp.cli import answers, bf_bench, bounds, check, fit, init, results, run, tune
+from perfsamp.errors import front_door
 from perfsamp.version import __version__
+
+WITH_CONFIG = ("run", "resume", "bounds", "tune", "check")
 
 
 @click.group(
@@ -25,7 +28,8 @@ from perfsamp.version import __version__
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")
-def perfsamp() -> None:
+@click.pass_context
+def perfsamp(context: click.Context) -> None:
     """Exact, independent draws: from the posterior of a regression or a mixed model, or from the
     stationary distribution of a Markov chain.
 
@@ -38,3 +42,6 @@ def perfsamp() -> None:
       perfsamp init styrene-auto
       perfsamp run styrene-auto.yaml
     """
+    context.with_resource(
+        front_door(python=False, config=context.invoked_subcommand in WITH_CONFIG)
+    )

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from perfsamp.core.arrays import Floats, Ints
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.arrow import (
     Cells,
     Mask,
@@ -68,7 +68,9 @@ class Grid:
     def bad_cell(self, row: int, place: int, problem: str) -> InputError:
         cell = tidy(self.cell(row, place))
         if FORMULA_ERROR.fullmatch(cell):
-            problem = "is a formula's error. Mend it, or list it under `missing`."
+            problem = (
+                f"is a formula's error. Mend it, or list it under {worded('chain.data.missing')}."
+            )
         return self.error(row, f"{quoted(cell)} under {self.title(place)} {problem}")
 
     def notice(self, text: str) -> None:

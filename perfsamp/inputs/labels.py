@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from perfsamp.core.arrays import Ints
+from perfsamp.errors import worded
 from perfsamp.inputs.arrow import Cells, distinct
 from perfsamp.inputs.cells import FORMULA_ERROR, NO_LABEL, quoted, readings, spelled, tidy
 from perfsamp.inputs.grid import Grid
@@ -50,7 +51,8 @@ def read_labels(grid: Grid, place: int, missing: Words, *, merge: bool) -> Label
             if label and missing is None and grid.is_text(place):
                 grid.notice(
                     f"{quoted(label)} under {name} is taken as missing, from {grid.where(row)}. "
-                    "If it is a label, set the words for missing, as in `missing: []`"
+                    "If it is a label, set the words for missing, as in "
+                    f"{worded('chain.data.missing', [])}"
                 )
             continue
         if len(label) > longest or FORMULA_ERROR.fullmatch(label):
@@ -58,7 +60,8 @@ def read_labels(grid: Grid, place: int, missing: Words, *, merge: bool) -> Label
         if missing and label in NO_LABEL:
             grid.notice(
                 f"{quoted(label)} under {name} is taken as a label, from {grid.where(row)}, since "
-                "`missing` replaces the usual words. If it is missing too, list it there"
+                f"{worded('chain.data.missing')} replaces the usual words. If it is missing too, "
+                "list it there"
             )
         recoded[code] = level = known.setdefault(_plainly(label) if merge else label, len(levels))
         if level == len(levels):

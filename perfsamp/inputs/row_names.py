@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow.compute as pc
 
+from perfsamp.errors import worded
 from perfsamp.inputs.arrow import Cells, matches, to_numpy
 from perfsamp.inputs.cells import quoted, readings
 from perfsamp.inputs.grid import Grid
@@ -42,7 +43,7 @@ def split_row_numbers(grid: Grid, mark: str | None) -> None:
             if mark is None:
                 grid.notice(
                     f"{quoted(grid.cell(0, 0))} on {grid.where(0)} is taken as one number. If it "
-                    "is a row's number and its value, add `decimal: point`"
+                    f"is a row's number and its value, add {worded('chain.data.decimal', 'point')}"
                 )
             continue
         values = pc.replace_substring_regex(cells, rf"^\s*[0-9]+{gap}", "")
@@ -56,7 +57,8 @@ def _refuse_rising(grid: Grid, names: Cells, gap: str, mark: str | None) -> None
     whole = gap == "," and matches(grid.columns[0], "[0-9]+,[0-9]+").all()
     if mark is None and not whole and (np.diff(to_numpy(names, np.float64)) > 0).all():
         problem = (
-            f"{quoted(grid.cell(0, 0))} could be one number, or a row's number and its value. "
-            f"If one, add `decimal: point` or `decimal: comma`. {FROM_R}"
+            f"{quoted(grid.cell(0, 0))} could be one number, or a row's number and its value. If "
+            f"one, add {worded('chain.data.decimal', 'point')} or "
+            f"{worded('chain.data.decimal', 'comma')}. {FROM_R}"
         )
         raise grid.error(0, problem)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from perfsamp.core.suggestion import suggestion
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.numbers import Range, interpret
 from perfsamp.inputs.text import user_path
 
@@ -21,7 +21,8 @@ class Section:
     def __init__(self, values: Any, source: str, path: str = "") -> None:
         self.source, self.path = source, path
         if not isinstance(values, Mapping | None):
-            where = f"{path} must hold" if path else "a config holds"
+            name = worded(path) if "." in path else path
+            where = f"{name} must hold" if path else "a config holds"
             raise InputError(f"{source}: {where} keys and values, as in `key: value`.")
         self.values = {str(key): value for key, value in (values or {}).items()}
 
@@ -29,17 +30,19 @@ class Section:
         return self.values.get(key) is not None
 
     def name(self, key: str) -> str:
+        """Return the full key, as a config has it."""
         return f"{self.path}.{key}" if self.path else key
 
-    def error(self, key: str, problem: str) -> InputError:
-        return InputError(f"{self.source}: {self.name(key)} {problem}")
+    def error(self, key: str, problem: str, remedy: str = "") -> InputError:
+        subject = worded(self.name(key)) if self.path else key
+        return InputError(f"{self.source}: {subject} {problem}", remedy, key=self.name(key))
 
     def allow(self, *keys: str) -> "Section":
         for key in self.values:
             if key not in keys:
-                raise InputError(
-                    f"{self.source}: unknown key '{self.name(key[:100])}'. {suggestion(key, keys)}"
-                )
+                name = worded(self.name(key[:100])) if self.path else key[:100]
+                problem = f"{self.source}: unknown key '{name}'."
+                raise InputError(problem, suggestion(key, keys), key=self.name(key))
         return self
 
     def section(self, key: str) -> "Section":

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from perfsamp.core.arrays import Floats
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.arrow import Cells, among, distinct, matches, may_hold, select, to_numpy
 from perfsamp.inputs.cells import NO_NUMBER, SPELLINGS, quoted, readings, tidy
 from perfsamp.inputs.grid import Grid
@@ -19,7 +19,10 @@ FEW = 8  # levels of a factor that may look like numbers
 TRUTH = {"false": 0.0, "true": 1.0}
 _TWO_READINGS = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _AMOUNT = re.compile(r"[-+(]?[$€£¥]?\s*[-+]?[0-9][0-9.,]*\s*[%$€£¥]?\)?")
-_SAY_WHICH = "`decimal: point` or `decimal: comma`"
+
+
+def _say_which() -> str:
+    return " or ".join(worded("chain.data.decimal", mark) for mark in ("point", "comma"))
 
 
 class Values:
@@ -141,11 +144,11 @@ class Values:
             if self.mark in cell and other is not None:
                 why = f"{self.grid.title(other)} has another decimal mark"
             problem = f"{self._cell(row)} could be {both}, and {why}."
-            raise self.grid.error(row, f"{problem} Add {_SAY_WHICH} beside `file`.")
+            raise self.grid.error(row, f"{problem} Add {_say_which()}.")
         if not self.grid.mark_known:
             self.grid.notice(
                 f"{self._reading(row)}, but its mark could set thousands apart. "
-                f"To settle it, add {_SAY_WHICH}"
+                f"To settle it, add {_say_which()}"
             )
 
     def _no_number(self, advice: str) -> InputError:

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from perfsamp.core.suggestion import suggestion
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.cells import loosely, quoted, spelled
 from perfsamp.inputs.grid import Gatherer, Grid, refuse_too_large
 from perfsamp.inputs.header import Row, find_header, wanted_places
@@ -89,7 +89,10 @@ class _Book:
                 "that has a cell of its own"
             )
         if others := [t for t in headers if t != title and headers[t].holds(wanted or ())]:
-            grid.notice(f"sheet {quoted(others[0])} is not read. To choose one, add `sheet`")
+            grid.notice(
+                f"sheet {quoted(others[0])} is not read. To choose one, add "
+                f"{worded('chain.data.sheet', 'NAME')}"
+            )
         return grid
 
     def _gather(self, lines: Iterator[Line], name: str, header: Row) -> Grid:

@@ -10,7 +10,7 @@ STEPS = Range(least=1000, most=10**10, whole=True)  # for each test
 FALSE_ALARMS = 1e-4  # shared by a check's rows, of which there are at most ten
 LEVEL = FALSE_ALARMS / 10
 SHORT_FALSE_ALARMS = 1e-9  # shared by the rows of the check before a run
-FAULT = "This is a fault in perfsamp: please report it, with the config and the data."
+FAULT = "This is a fault in perfsamp: please report it, with the model and the data."
 COARSE = 0.1  # A test that could miss an error of this share has not tested its claim.
 
 

@@ -11,7 +11,7 @@ from perfsamp.core.columns import leading, parameters
 from perfsamp.core.intervals import USUAL_LEVEL
 from perfsamp.core.result import Run
 from perfsamp.display.stages import showing_stages
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, front_door
 from perfsamp.inputs.config import LEVEL, SEED, make_config
 from perfsamp.inputs.section import Section
 from perfsamp.models.regression.model import Regression
@@ -96,7 +96,7 @@ class ResultBackend:
 
     def predict(self, run: Run, new: Any, level: float, groups: bool, seed: int | None) -> Any:
         level, seed = _level("predict()", level), _seed("predict()", seed)
-        with showing_stages(notify):
+        with showing_stages(notify), front_door(python=True, config=False):
             analysis = self.analysis(run)
             rows = analysis.rows(_data("predict()", new), groups, "predict()")
             table = analysis.predict(rows, level, seed)
@@ -109,13 +109,13 @@ class ResultBackend:
         self, run: Run, new: Any, observed: bool, groups: bool, seed: int | None
     ) -> Any:
         seed = _seed("predict_draws()", seed)
-        with showing_stages(notify):
+        with showing_stages(notify), front_door(python=True, config=False):
             analysis = self.analysis(run)
             rows = analysis.rows(_data("predict_draws()", new), groups, "predict_draws()")
             return analysis.predict_draws(rows, observed, seed)
 
     def effects(self, run: Run, columns: Sequence[str], level: float) -> Any:
-        with showing_stages(notify):
+        with showing_stages(notify), front_door(python=True, config=False):
             return self.analysis(run).effects(columns, _level("effects()", level))
 
 

@@ -87,7 +87,7 @@ def test_fit_has_an_option_for_each_key():
     run = cli("fit", "d.csv", "y ~ f", *options, "--out", "run", "--json", *QUICK).json
     assert run["data"]["rows_used"] == 4 and run["summary"][1]["name"] == "beta[f=a]"
     assert run["scale_priors"]["shape"]["scale"] == 3
-    assert "that is --success." in cli("fit", "d.csv", "f ~ 1", status=2).err
+    assert "as in --success b." in cli("fit", "d.csv", "f ~ 1", status=2).err
     assert "mean of y at each row's own t" in cli("predict", "run").prose  # and not the rate
 
 

@@ -155,7 +155,7 @@ def test_a_code_for_missing_has_either_decimal_mark():
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
-        ({"missing": {"z": [1]}}, "no column is named 'z'.* under `missing`"),
+        ({"missing": {"z": [1]}}, "no column is named 'z'.* under chain.data.missing"),
         ({"missing": {"x": 1, "X": 2}}, "missing.X names a column a second time"),
         ({"missing": {"x:-99": None}}, "missing.x:-99 is missing"),
         ({"missing": {"x": {"a": 1}}}, "missing.x must be a word or a list"),

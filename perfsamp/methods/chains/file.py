@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from perfsamp.core.suggestion import suggestion
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.text import decode, printable, read_bytes
 from perfsamp.methods.chains.chain import AnyChain, mover
 from perfsamp.methods.chains.opens import Listener, code_of, listen
@@ -80,7 +80,8 @@ class ChainFile:
             elif isinstance(error, FileNotFoundError):
                 advice = (
                     f"\nA relative path is from the current folder, {printable(str(Path.cwd()))}. "
-                    "Data given in chain.params are found from the config, and travel with a run."
+                    f"Data given in {worded('chain.params')} are found from the config, and "
+                    "travel with a run."
                 )
             raise InputError(describe(error, self.path) + advice) from None
         chains = [name for name, value in vars(module).items() if isinstance(value, AnyChain)]

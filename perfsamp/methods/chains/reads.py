@@ -18,7 +18,7 @@ from perfsamp.inputs.text import printable
 
 REMEDY = (
     "Draws from other data would have another distribution. Restore the file, or start a new run. "
-    "Data given in chain.params travel with a run."
+    "Data given in the chain's params travel with a run."
 )
 
 

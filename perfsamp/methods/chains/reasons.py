@@ -9,6 +9,7 @@ from perfsamp.compiling.reach import copy_all
 from perfsamp.compiling.readers import Fractional
 from perfsamp.compiling.refusals import why_refused
 from perfsamp.compiling.stops import Stopped
+from perfsamp.errors import worded
 from perfsamp.methods.chains.file import describe, file_of, where
 from perfsamp.methods.chains.opens import code_of
 
@@ -37,7 +38,7 @@ def _no_plain_function(chain: Any) -> tuple[str, str] | None:
         if name not in _NEVER_COMPILED and code and not isinstance(own, FunctionType):
             return where(function), (
                 f"`{name}` is a partial, a method or an object. Write a def or a lambda, "
-                "and give its values in chain.params"
+                f"and give its values in {worded('chain.params')}"
             )
     return None
 

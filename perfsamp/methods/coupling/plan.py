@@ -8,7 +8,7 @@ from typing import Any
 
 from perfsamp.display.layout import Notify
 from perfsamp.display.stages import stage
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.numbers import Range
 from perfsamp.inputs.text import plural
 from perfsamp.methods.base import Bounds, Plan, Record
@@ -91,8 +91,14 @@ class CouplingPlan(Plan):
 
     def _remedy(self) -> str:
         if "round" in self.declared:
-            return "Raise sampler.round, or leave it out. --force runs it as it is."
-        return f"{self.outlook.causes} To try for longer, set sampler.pilot to more steps."
+            return (
+                f"Raise {worded('sampler.round')}, or leave it out. {worded('force', True)} runs "
+                "it as it is."
+            )
+        return (
+            f"{self.outlook.causes} To try for longer, give more steps with "
+            f"{worded('sampler.pilot', 'STEPS')}."
+        )
 
     def refuse_hopeless(self) -> None:
         if self.probability < LEAST_PROBABILITY:

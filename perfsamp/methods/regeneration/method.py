@@ -3,6 +3,7 @@
 from typing import Any
 
 from perfsamp.display.layout import Block, count
+from perfsamp.errors import worded
 from perfsamp.inputs.config import Config
 from perfsamp.inputs.text import plural
 from perfsamp.methods.base import Method, Plan, Record, Unavailable
@@ -23,7 +24,7 @@ class Regeneration(Method):
         except NoCertificate as reason:
             if model.claimed:
                 raise Unavailable(str(reason)) from None
-            remedy = "Use --method direct, or change the prior or the drift."
+            remedy = f"Use {worded('method', 'direct')}, or change the prior or the drift."
             raise Unavailable(f"no certificate can be proven ({reason})", remedy) from None
 
     def heading(self, record: Record) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from perfsamp.display.layout import Notify
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.methods.base import Bounds, Plan
 from perfsamp.methods.blocks.engine import Engine
 from perfsamp.methods.finding import Finding
@@ -126,13 +126,15 @@ class RegenerationPlan(Plan):
         if cost > REFUSE_FROM:
             remedies = ["leave constants out of the config, so that they are tuned"]
             if self.config.factory.name != "huber":
-                remedies.append("use --factory huber")
+                remedies.append(f"use {worded('factory', 'huber')}")
             remedies.append(
-                "find a larger epsilon" if self.model.claimed else "use --method direct"
+                "find a larger epsilon"
+                if self.model.claimed
+                else f"use {worded('method', 'direct')}"
             )
             raise InputError(
                 f"{self.config.source}: a draw is forecast at {cost:.2g} {unit}, over the limit of "
                 f"{REFUSE_FROM:.0e}: epsilon is {epsilon:.3g}, and a factory is needed from "
                 f"n = {self.proposal.offset / self.proposal.rate:.3g}. "
-                f"Either {', or '.join(remedies)}. --force runs it as it is."
+                f"Either {', or '.join(remedies)}. {worded('force', True)} runs it as it is."
             )

@@ -14,6 +14,7 @@ The watch uses no random numbers and changes no draw.
 import math
 
 from perfsamp.core.arrays import Floats
+from perfsamp.errors import worded
 from perfsamp.methods.chains.driving import Contradiction
 from perfsamp.methods.regeneration.certificate import Certificate
 from perfsamp.methods.regeneration.split_chain import READINGS
@@ -90,8 +91,9 @@ def explain(contradiction: Contradiction, cells: Floats) -> str:
     if claim == UNEVEN:
         return (
             "the chain regenerates more often from some states of the small set than from others, "
-            "so the excursion method's draws are not exact. Use --method mixture, or scale "
-            "`regeneration` so that its mean is epsilon from every state of the small set."
+            f"so the excursion method's draws are not exact. Use {worded('method', 'mixture')}, "
+            "or scale `regeneration` so that its mean is epsilon from every state of the small "
+            "set."
         )
     evidence = {
         EPSILON: "steps from the small set regenerate less often than that",

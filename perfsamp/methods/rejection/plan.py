@@ -12,7 +12,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Ints
 from perfsamp.display.layout import Notify, rough
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.methods.base import Bounds, Plan, Record
 from perfsamp.methods.blocks.chunk import Chunk, Failure
 from perfsamp.methods.blocks.engine import Engine, Layout, Ledger
@@ -42,7 +42,7 @@ class RejectionEngine(Engine):
             except EnvelopeViolation as breach:
                 return Failure(
                     f"the log density passed its envelope by {breach.args[0]:.3g}. This is a fault "
-                    "in perfsamp: please report it, with the config and the data.",
+                    "in perfsamp: please report it, with the model and the data.",
                     "claim",
                 )
             # The last draw's place, counted from this batch's first proposal.
@@ -95,7 +95,8 @@ class RejectionPlan(Plan):
                 each = f"{rough(proposals)} proposals, or roughly {duration(self.cost / 1e9)}"
             raise InputError(
                 f"{self.config.source}: a draw is forecast at {each}, over the limit of "
-                f"{REFUSE_FROM / 1e9:.0f} s. {self.sampler.advice()} --force runs it as it is."
+                f"{REFUSE_FROM / 1e9:.0f} s. {self.sampler.advice()} {worded('force', True)} runs "
+                "it as it is."
             )
 
     def enter(self, record: Record, chunk: Chunk) -> None:

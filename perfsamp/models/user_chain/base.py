@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.config import Config
 from perfsamp.inputs.numbers import interpret
 from perfsamp.inputs.section import Section
@@ -50,7 +50,8 @@ class UserChain(Model):
             listed = printable(", ".join(paths[:3])) + ", ..." * (len(paths) > 3)
             self.notes += (
                 f"The chain reads {listed}. A run keeps no copy, so a resume or a worker must "
-                "find the same data there. Data given in chain.params travel with the run.",
+                f"find the same data there. Data given in {worded('chain.params')} travel with "
+                "the run.",
             )
 
     def given_params(self, config: Config) -> Section:
@@ -82,7 +83,7 @@ class UserChain(Model):
         if not isinstance(source := self.source, ChainFile):
             raise InputError(
                 "A run directory keeps its chain's file. Save the chain in one and give "
-                "model: FILE.py:NAME, or leave `out` away."
+                f"model: FILE.py:NAME, or leave out {worded('out')}."
             )
         params, files = stored_params(self.values)
         section: dict[str, Any] = {"model": f"chain.py:{source.name}", "params": params}

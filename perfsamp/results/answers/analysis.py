@@ -82,7 +82,7 @@ class Analysis:
                 self.notify(f"These are the rows used: the {left:,} left out have no place here.")
         else:
             stage("Reading the data")
-            rows = new_rows(design, Section(data, source), Path(), groups)
+            rows = new_rows(design, Section(data, source, "chain.data"), Path(), groups)
         for note in rows.notes:
             self.notify(note)
         return rows

@@ -15,7 +15,7 @@ from perfsamp.core.arrays import Floats, Ints
 from perfsamp.core.blas import steady
 from perfsamp.display.layout import Notify
 from perfsamp.display.stages import holding_stage
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.text import plural
 from perfsamp.methods.rejection.tables import duration
 from perfsamp.models.regression.posterior.problem import Problem
@@ -85,7 +85,7 @@ def leave_one_out(fitted: Fitted, problem: Problem, refit: bool, notify: Notify)
     if not refit:
         notify(f"{said}. With no refits, the elpd may be too high.")
         return LeftOut(logs, 0, len(hard))
-    notify(f"{said}. Each gets a refit. --no-refit, or refit=False, skips them.")
+    notify(f"{said}. Each gets a refit. {worded('refit', False)} skips them.")
     sets, seconds, reasons = _alike(fitted, hard), list[float](), []
     refitted = doubtful = 0
     for done, rows in enumerate(sets):

@@ -137,7 +137,7 @@ class Refit:
         except EnvelopeViolation as breach:
             raise RunError(
                 f"in a refit, the log density passed its envelope by {breach.args[0]:.3g}. This is "
-                "a fault in perfsamp: please report it, with the config and the data."
+                "a fault in perfsamp: please report it, with the model and the data."
             ) from None
         design = replace(self.fitted.design, groups=problem.groups)
         return Fitted(design, self.fitted.family, draws[:DRAWS], int(self.rng.integers(2**62)))

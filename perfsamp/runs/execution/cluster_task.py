@@ -11,6 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
+from perfsamp.errors import worded
 from perfsamp.runs.execution.threads import in_thread
 
 Among = tuple[str, ...] | None  # the workers that may be used; None is any
@@ -67,7 +68,8 @@ class ClusterTask:
                 self._notify(
                     f"{self._lost} workers were lost during one task. It is submitted again, on "
                     "its own stream. If this goes on, the task itself may be killing them, by a "
-                    "crash or by its memory: see their logs, or try it without --scheduler."
+                    "crash or by its memory: see their logs, or try it without "
+                    f"{worded('scheduler')}."
                 )
         return None
 

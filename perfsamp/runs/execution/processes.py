@@ -13,7 +13,7 @@ from concurrent.futures import wait
 from multiprocessing.connection import Connection, Pipe
 
 from perfsamp.core.arrays import Ints
-from perfsamp.errors import PerfsampError, RunError
+from perfsamp.errors import PerfsampError, RunError, worded
 from perfsamp.methods.blocks.chunk import Chunk
 from perfsamp.methods.blocks.meter import LIMIT, new_meter
 from perfsamp.runs.execution.job import unpack_job
@@ -36,7 +36,9 @@ class Processes:
                 meter[:LIMIT] = answer
                 line.send(meter[LIMIT] < 0)
         except (EOFError, OSError):
-            raise RunError("a worker process died. With --workers 1 there are none.") from None
+            raise RunError(
+                f"a worker process died. With {worded('workers', 1)} there are none."
+            ) from None
         self._idle.append(line)
         return answer
 

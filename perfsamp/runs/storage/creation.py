@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.methods.base import Plan
 from perfsamp.runs.storage import staging
 from perfsamp.runs.storage.inputs import input_files
@@ -53,7 +53,7 @@ def create_run(plan: Plan, out: Path | None) -> Writer:
     except OSError as error:
         raise InputError(
             f"cannot make the run directory {out or 'under runs'}: {error.strerror}. "
-            "Give another with --out."
+            f"Give another with {worded('out')}."
         ) from None
     with writer.setting_up():
         try:

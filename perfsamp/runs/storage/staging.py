@@ -11,7 +11,7 @@ import os
 import zlib
 from pathlib import Path
 
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.runs.storage.files import CONFIG, DRAWS, RECORD
 
 STAGE = ".perfsamp-starting"
@@ -21,10 +21,12 @@ def refuse_taken(out: Path) -> None:
     try:
         taken = out.exists() and (not out.is_dir() or any(p.name != STAGE for p in out.iterdir()))
     except OSError as error:
-        raise InputError(f"--out {out} cannot be used: {error.strerror}. Choose another.") from None
+        raise InputError(
+            f"{worded('out', str(out))} cannot be used: {error.strerror}. Choose another."
+        ) from None
     if taken:
         raise InputError(
-            f"--out {out} already holds files, and no run overwrites another. "
+            f"{worded('out', str(out))} already holds files, and no run overwrites another. "
             "Choose a new folder. To finish a run that was stopped, use `perfsamp resume`."
         )
 

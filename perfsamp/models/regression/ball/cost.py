@@ -22,7 +22,7 @@ RADII = 10  # at which a forecast tries a step
 CAUSES = (
     "A probit regression's ball is slow to shrink if there are few rows for each coefficient, "
     "rare levels or a rare response, or near separation. Use fewer terms, merge rare levels, or "
-    "give chain.prior a smaller sd."
+    "give the prior a smaller sd."
 )
 
 

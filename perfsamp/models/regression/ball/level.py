@@ -15,6 +15,7 @@ import numpy as np
 from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats
+from perfsamp.errors import worded
 from perfsamp.methods.base import Unavailable
 from perfsamp.models.regression.envelope.radial import SAFETY, RadialBound
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
@@ -71,7 +72,8 @@ def tuned_reach(posterior: LogConcavePosterior, root: Floats) -> Reach:
         if not np.isfinite(reach(level)):
             raise Unavailable(
                 "no ball can be proven within the precision of floating point",
-                "Look for extreme values in the data, and give chain.prior a smaller sd.",
+                f"Look for extreme values in the data, and give {worded('chain.prior')} a smaller "
+                "sd.",
             )
         values, vectors = np.linalg.eigh(bound.curvature(reach.inner(level)))
         if not values[0] > 1e-10 * values[-1]:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from perfsamp.errors import worded
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.table import DataTable, open_table
 from perfsamp.inputs.text import printable
@@ -70,7 +71,10 @@ def _design(
     if expanded.dot is not None:
         notes.append(f"The . in the formula stands for {listed(expanded.dot, 30) or 'no column'}.")
     if idle := [name for name in reader.orders if name not in reader.factors]:
-        notes.append(f"The model has no factor {listed(idle)}, so its `levels` are not used.")
+        notes.append(
+            f"The model has no factor {listed(idle)}, so its order in "
+            f"{worded('chain.data.levels')} is not used."
+        )
     notes += [*right.notes(), *group_notes(groups)]
     places, total = table.places()
     about = {

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from perfsamp.errors import worded
 from perfsamp.models.regression.design.expression import (
     BadFormula,
     Expression,
@@ -30,7 +31,7 @@ FACTORS = ("C", "factor", "as.factor", "relevel")
 _INSTEAD = {
     ("cbind", "trials"): "Write cbind(successes, failures) left of the ~.",
     ("bs", "ns", "s"): "Write a polynomial, as in poly(x, 3).",
-    ("ordered", "as.ordered", "c"): "Write C(column), and give its order in chain.data.levels.",
+    ("ordered", "as.ordered", "c"): "Write C(column), and give its order in {levels}.",
     ("ln", "np.log"): "Write log(x).",
     ("ifelse", "cut", "as.numeric", "as.integer"): "A comparison such as I(x > 3) gives 0 and 1.",
 }
@@ -59,6 +60,7 @@ def arguments(call: Node) -> dict[str, Node]:
     if call.function not in _ARGUMENTS:
         usual = f"It takes {', '.join(_ARGUMENTS)}. Put a column's name in `backticks`."
         remedy = next((said for names, said in _INSTEAD.items() if call.function in names), usual)
+        remedy = remedy.format(levels=worded("chain.data.levels"))
         raise BadFormula(f"has {short(call.function)}(), which is not supported. {remedy}")
     keys = ("x", *_ARGUMENTS[call.function])
     given = {node.key: node for node in call.args if node.key in keys}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from perfsamp.display.stages import stage
+from perfsamp.errors import worded
 from perfsamp.inputs.section import Section
 from perfsamp.models.regression.design.response import RESPONSE_KEYS, ResponseType
 from perfsamp.models.regression.design.stored import Design, load_design
@@ -48,9 +49,11 @@ def _stored(chain: Section, data: Section, folder: Path, reading: ResponseType |
     design = data.values["design"]
     if not isinstance(design, Design):
         design = load_design(data.file("design", folder))
-    remedy = "To change it, name the data with chain.data.file in place of chain.data.design."
+    remedy = (
+        f"To change it, give {worded('chain.data.file')} in place of {worded('chain.data.design')}."
+    )
     if design.about["formula"] != chain.text("formula"):
-        raise chain.error("formula", f"is not the one that the design was made for. {remedy}")
+        raise chain.error("formula", "is not the one that the design was made for.", remedy)
     if reading and design.reading != reading.name:
-        raise chain.error("family", f"does not suit the design's response. {remedy}")
+        raise chain.error("family", "does not suit the design's response.", remedy)
     return design

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from perfsamp.errors import worded
 from perfsamp.models.regression.design.contrasts import Coded
 from perfsamp.models.regression.design.expression import BadFormula, listed, short
 from perfsamp.models.regression.design.levels import Factor, match
@@ -49,8 +50,8 @@ def factor_notes(
     elif factor.labels == used.levels and (categories := reader.table.categories(name)):
         own = [code for code in match(categories.levels, used.spellings) if code >= 0]
         if own != sorted(own):
-            order = listed((used.levels[code] for code in own), 12)
+            order = [used.levels[code] for code in own[:12]] + ["..."] * (len(own) > 12)
             yield (
                 f"The levels of {name} are sorted, and its categories are in another order. For "
-                f"theirs, add `levels: {{{name}: [{order}]}}` to chain.data."
+                f"theirs, add {worded('chain.data.levels', {name: order})}."
             )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
+from perfsamp.errors import worded
 from perfsamp.models.regression.design.calls import (
     FACTORS,
     Variable,
@@ -88,7 +89,7 @@ def _response(node: Node, find: Find) -> list[Variable]:
         raise BadFormula(
             "needs one column left of the ~, or a function such as log(y) or I(y > 3). For "
             "successes out of a total write cbind(successes, failures), and for known errors add "
-            "`se: COLUMN` to chain.data."
+            f"{worded('chain.data.se', 'COLUMN')}."
         )
     return [_variable(node, find)]
 

@@ -82,7 +82,7 @@ class LeftSide:
             self.trials, sizes = _total(self.response.expression, other.expression), y + sizes
             self._counted = f"{name} successes and {other.name} failures"
         else:
-            remedy = f"is above its '{other.name}'. Correct one: `trials` counts failures too"
+            remedy = f"is above its '{other.name}'. Correct one: trials include failures too"
             refuse_rows(frame, name, y, y > sizes, remedy)
             self._counted = f"{name} successes in {other.name} trials"
         if not sizes.any():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.cells import quoted, readings, tidy
 from perfsamp.inputs.labels import Labels
 from perfsamp.inputs.numbers import ANY
@@ -105,8 +105,8 @@ def sorted_numbers(table: DataTable, name: str, values: Floats) -> Factor:
             merged = merged or (spellings[first], spellings[code])
     if merged:
         table.notice(
-            f"{quoted(merged[0])} and {quoted(merged[1])} under {quoted(name)} are "
-            "one number, and so one level. To keep them apart, list both in chain.data.levels"
+            f"{quoted(merged[0])} and {quoted(merged[1])} under {quoted(name)} are one number, "
+            f"and so one level. To keep them apart, list both in {worded('chain.data.levels')}"
         )
     keys = sorted(found, key=lambda key: (key[0], key[1].lstrip("-0"), key[1]))
     apart = len({value for value, _ in keys}) < len(keys)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from perfsamp.core.arrays import Floats
+from perfsamp.errors import worded
 from perfsamp.inputs.cells import quoted, tidy
 from perfsamp.inputs.labels import Labels
 from perfsamp.inputs.section import Section
@@ -94,8 +95,8 @@ class Reader:
             raise self.table.error(
                 row,
                 f"{quoted(cells.levels[cells.codes[row]])} under {quoted(name)} is not in "
-                f"{self.data.name('levels')} ({quoted(listed(order))[1:-1]}). Add it there, "
-                "correct it, or list it under `missing`.",
+                f"{worded('chain.data.levels')} ({quoted(listed(order))[1:-1]}). Add it there, "
+                f"correct it, or list it under {worded('chain.data.missing')}.",
             )
         return Factor(codes, tuple(order), tuple(order))
 

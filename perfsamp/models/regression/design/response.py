@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from perfsamp.core.arrays import Floats
+from perfsamp.errors import worded
 from perfsamp.inputs.section import Section
 from perfsamp.models.regression.design.calls import Variable
 from perfsamp.models.regression.design.complete_rows import Frame
@@ -19,7 +20,7 @@ MAX_COUNT = 1e12
 _ONLY_FOR = {
     "success": "logit and probit. Remove it, or change the family.",
     "trials": "logit and probit. Remove it, or change the family.",
-    "exposure": "poisson, negbinomial and gamma. For successes out of a total, use `trials`.",
+    "exposure": "poisson, negbinomial and gamma. For successes out of a total, give the trials.",
     "se": "gaussian. Remove it, or change the family.",
 }
 RESPONSE_KEYS = tuple(_ONLY_FOR)
@@ -62,7 +63,10 @@ def refuse_misplaced(data: Section, reading: ResponseType, *, paired: bool) -> N
     if paired and "trials" not in reading.keys:
         raise BadFormula("has cbind(), which is for logit and probit. Change the family.")
     if "success" in data and "trials" in data:
-        raise data.error("success", "cannot go with `trials`, where the response is a count.")
+        raise data.error(
+            "success",
+            f"cannot go with {worded('chain.data.trials')}, where the response is a count.",
+        )
 
 
 def refuse_rows(
@@ -74,11 +78,10 @@ def refuse_rows(
 
 
 def counts(frame: Frame, name: str, values: Floats) -> Floats:
+    totals = f"{worded('chain.data.trials')} or {worded('chain.data.exposure')}"
     rules = {
         "is a negative count. Correct it, or write NA if missing": values < 0,
-        "is not a whole number. Give counts, and their `trials` or `exposure` in chain.data": (
-            values != np.floor(values)
-        ),
+        f"is not a whole number. Give counts, and their {totals}": values != np.floor(values),
         f"is over {MAX_COUNT:g}, the limit. Correct it": values > MAX_COUNT,
     }
     for problem, bad in rules.items():
@@ -97,7 +100,8 @@ def _numbers(observed: Observed) -> Floats:
     if isinstance(observed.values, Factor):
         raise BadFormula(
             f"has the factor {short(observed.name)} as its response, where numbers are needed. "
-            "Name the bare column, or use `family: logit` or `family: ordinal`."
+            f"Name the bare column, or use {worded('chain.family', 'logit')} or "
+            f"{worded('chain.family', 'ordinal')}."
         )
     return observed.values
 
@@ -143,7 +147,7 @@ def _real(observed: Observed) -> Response:
 
 def _positive(observed: Observed) -> Response:
     y, problem = _numbers(observed), "is not above 0, as a gamma response must be"
-    remedy = "Correct it, remove the row, or use `family: gaussian`"
+    remedy = f"Correct it, remove the row, or use {worded('chain.family', 'gaussian')}"
     refuse_rows(observed.frame, observed.name, y, y <= 0, f"{problem}. {remedy}")
     return Response(_varying(observed), _mean(observed, f"the mean of {observed.name}"))
 
@@ -159,21 +163,21 @@ def _ordered(observed: Observed) -> Response:
             raise frame.error(
                 row,
                 f"'{short(factor.levels[factor.codes[row]])}' under '{short(name)}' is no whole "
-                f"number, so the categories ({listed(factor.levels)}) have no order. List them in "
-                f"chain.data, as in `levels: {{{short(name)}: [LOWEST, ..., HIGHEST]}}`, or give "
-                "an ordered Categorical.",
+                f"number, so the categories ({listed(factor.levels)}) have no order. List them, "
+                f"as in {worded('chain.data.levels', {name: ['LOWEST', '...', 'HIGHEST']})}, or "
+                "give an ordered Categorical.",
             )
     if empty := [f"'{factor.levels[code]}'" for code in np.flatnonzero(factor.sizes() == 0)]:
         raise BadFormula(
             f"has the response '{short(name)}', and no row used is in its category "
-            f"{listed(empty)}. List only those that occur in chain.data.levels."
+            f"{listed(empty)}. List only those that occur in {worded('chain.data.levels')}."
         )
     if len(factor.levels) == 1:
         raise _constant(name, factor.levels[0])
     if len(factor.levels) > MAX_COEFFICIENTS:
         raise BadFormula(
             f"has the response '{short(name)}', with {len(factor.levels):,} categories. The limit "
-            f"is {MAX_COEFFICIENTS}. Merge some, or use `family: gaussian`."
+            f"is {MAX_COEFFICIENTS}. Merge some, or use {worded('chain.family', 'gaussian')}."
         )
     event = f"the probability of a higher {name}, in the order {listed(factor.levels, 12)}"
     return Response(factor.codes.astype(float), event, factor.levels)

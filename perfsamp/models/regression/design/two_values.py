@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 from perfsamp.core.arrays import Floats
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.cells import quoted
 from perfsamp.inputs.numbers import ANY
 from perfsamp.inputs.section import Section
@@ -45,7 +45,7 @@ def _success(data: Section, name: str, levels: tuple[str, ...], keys: list[str])
             raise data.error(
                 "success",
                 f"is missing, and '{name}' holds {listed(levels)}: not 0/1, false/true or no/yes. "
-                f"Name the event to model, as in `success: {short(levels[-1])}`.",
+                f"Name the event to model, as in {worded('chain.data.success', levels[-1])}.",
             )
         return usual
     given = " ".join(data.text("success").split())
@@ -70,5 +70,6 @@ def _not_binary(frame: Frame, name: str, factor: Factor, keys: list[str]) -> Inp
         row,
         f"the response '{name}' is '{short(factor.levels[factor.codes[row]])}', one of "
         f"{len(set(keys)):,} values ({listed(factor.levels, 5)}), but must have two. Correct or "
-        "recode it. For counts, add `trials: COLUMN` to chain.data, or use `family: poisson`.",
+        f"recode it. For counts, add {worded('chain.data.trials', 'COLUMN')}, or use "
+        f"{worded('chain.family', 'poisson')}.",
     )

@@ -5,6 +5,7 @@ from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
+from perfsamp.errors import worded
 from perfsamp.methods.finding import Finding, at_most
 from perfsamp.models.regression.envelope.proposal import Envelope
 from perfsamp.models.regression.envelope.radial import RadialBound
@@ -100,5 +101,5 @@ def advice(envelope: Envelope[RadialBound]) -> str:
         f"The cost grows steeply with the coefficients, here {posterior.size:,} for {rows:,.0f} "
         "observations, and with rare levels or near separation"
         f"{f', seen most in {named}' if named else ''}. Use fewer terms, merge rare levels, or "
-        f"give chain.prior a smaller sd.{posterior.loss.further}"
+        f"give {worded('chain.prior')} a smaller sd.{posterior.loss.further}"
     )

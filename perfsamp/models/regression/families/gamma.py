@@ -111,7 +111,7 @@ class GammaModel(Shaped):
         if deviance < len(ones) * (EXACT * self.size) ** 2:
             raise InputError(
                 f"{problem.source}: the formula fits every response exactly, or has a coefficient "
-                "for every row, so nothing bounds the shape. Take a term out of chain.formula."
+                "for every row, so nothing bounds the shape. Take a term out of the formula."
             )
         self.rows, self.shape = replace(like, count=0 * like.count), GammaShape(problem, deviance)
         self.nanoseconds = 50 + len(like.x) * (3 + 0.1 * len(problem.names))

@@ -151,7 +151,7 @@ class Ordinal(Family):
         if problem.groups:
             raise InputError(
                 f"{problem.source}: family ordinal takes no group term, such as (1 | g). Take it "
-                "out of chain.formula, or write C(g) if it has few levels."
+                "out of the formula, or write C(g) if it has few levels."
             )
         cuts = _cut_names(problem.categories)
         size, most = len(problem.names + cuts), min(MAX_COEFFICIENTS, MOST_CELLS // len(problem.y))

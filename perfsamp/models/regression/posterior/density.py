@@ -14,7 +14,7 @@ import numpy as np
 from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.models.regression.posterior import improper
 from perfsamp.models.regression.posterior.likelihood import ROUNDING, Likelihood
 from perfsamp.models.regression.posterior.loss import Loss
@@ -71,7 +71,8 @@ class LogConcavePosterior:
     def beyond_floats(self) -> InputError:
         return InputError(
             f"{self.source}: this posterior is beyond the precision of floating point. Look for "
-            "extreme values in the data, and give chain.prior a mean and sd on the data's scale."
+            f"extreme values in the data, and give {worded('chain.prior')} a mean and sd on the "
+            "data's scale."
         )
 
     def _find_mode(self, rows: StandardRows) -> Point:
@@ -120,9 +121,9 @@ class LogConcavePosterior:
     def _report(self, finding: str) -> None:
         if not self.proper_prior:
             raise InputError(
-                f"{self.source}: chain.prior is flat, and there is no posterior. {finding} Take a "
-                "term out of chain.formula, or use a proper prior: leave chain.prior out for the "
-                "default."
+                f"{self.source}: {worded('chain.prior')} is flat, and there is no posterior. "
+                f"{finding} Take a term out of the formula, or use a proper prior: leave "
+                f"{worded('chain.prior')} out for the default."
             )
         self.notes += (f"{finding} In that direction the posterior rests on the prior.",)
 

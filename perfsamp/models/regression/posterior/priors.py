@@ -8,6 +8,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats
 from perfsamp.core.suggestion import suggestion
+from perfsamp.errors import worded
 from perfsamp.inputs.numbers import Range
 from perfsamp.inputs.section import Section
 from perfsamp.models.regression.design.expression import listed, short, spread
@@ -80,7 +81,7 @@ def _default(chain: Section, design: Design, units: Units) -> Choice:
             "prior",
             f"is the default, which divides by each column's sd, but {listed(constant)} is the "
             "same in every row used. Take it out of the formula, or give a prior, as in "
-            "`prior: {sd: 2.5}`.",
+            f"{worded('chain.prior', {'sd': 2.5})}.",
         )
     scale, mean = SCALE * units.size, np.zeros(len(spreads))
     parts = [f"each slope is N(0, ({scale:g}/s)^2), with s the sd of its column"]

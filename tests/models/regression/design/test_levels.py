@@ -49,7 +49,7 @@ def test_levels_give_the_baseline_and_make_a_factor_of_numbers():
     assert "No row used has none under arm" in notes(found)
     by_dose = {"levels": {"dose": [10, 5, 0]}}
     assert design("y ~ dose", data, **by_dose).names[1:] == ("dose=5", "dose=0")
-    assert "`levels` are not used" in notes(design("y ~ arm", data, **by_dose))
+    assert "chain.data.levels is not used" in notes(design("y ~ arm", data, **by_dose))
 
 
 @pytest.mark.parametrize(

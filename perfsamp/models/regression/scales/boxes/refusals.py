@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.expression import listed, short
 from perfsamp.models.regression.posterior.problem import Problem
@@ -17,7 +17,10 @@ MOST_SCALES = 8
 MOST_OTHERS = 2000  # effects, beside those of the factor that has the most
 HOPELESS = math.log(1e6)  # proposals a draw
 COLLINEAR = 1e-12
-_PROPER = "a proper prior, as in `scale_priors: {others: default}`"
+
+
+def _proper() -> str:
+    return f"a proper prior, as in {worded('chain.scale_priors', {'others': 'default'})}"
 
 
 def _error(problem: Problem, text: str) -> InputError:
@@ -49,7 +52,7 @@ def refuse_plainly(problem: Problem) -> None:
             raise _error(
                 problem,
                 f"{factor} has a level for each row, so its sd cannot be told from sigma. Remove "
-                "its term, or name a column of known errors with `se`.",
+                f"its term, or name a column of known errors with {worded('chain.data.se')}.",
             )
     if (scales := _scales(problem)) > MOST_SCALES:
         text = f"this model has {scales} scales, and the limit is {MOST_SCALES}."
@@ -99,7 +102,7 @@ def _improper(problem: Problem, names: list[str], lacking: str) -> InputError:
     return _error(
         problem,
         f"the posterior is improper: a flat prior on {scales} needs more {lacking} than there "
-        f"are{beside}. Use {_PROPER}.",
+        f"are{beside}. Use {_proper()}.",
     )
 
 
@@ -115,7 +118,7 @@ def refuse_collinear(problem: Problem, root: Floats, order: Ints) -> None:
         raise _error(
             problem,
             f"{cause} the data cannot tell apart the coefficients of {names}, whose columns are "
-            "collinear. Drop one of them, or use `prior: default`.",
+            f"collinear. Drop one of them, or use {worded('chain.prior', 'default')}.",
         )
 
 
@@ -124,7 +127,8 @@ def perfect_fit(problem: Problem) -> InputError:
     return _error(
         problem,
         f"{what} fit the response perfectly, so sigma has no posterior. Remove any predictor that "
-        "was made from the response, and any rows that are copies, or give known errors with `se`.",
+        "was made from the response, and any rows that are copies, or give known errors with "
+        f"{worded('chain.data.se')}.",
     )
 
 
@@ -143,7 +147,10 @@ def no_scale(problem: Problem) -> InputError:
 
 
 def far_prior(problem: Problem) -> InputError:
-    text = "the prior's mean is too far from the response. Give `prior` in the data's units."
+    text = (
+        f"the prior's mean is too far from the response. Give {worded('chain.prior')} in the "
+        "data's units."
+    )
     return _error(problem, text)
 
 
@@ -177,7 +184,7 @@ def saturated(problem: Problem) -> InputError:
         problem,
         "the coefficients and the group effects can fit every row, as with two rows a level, so "
         "sigma cannot be told from a correlated pair. Keep the intercept alone, as in `(1 | g)`, "
-        "or write `||` for `|`, or give known errors with `se`.",
+        f"or write `||` for `|`, or give known errors with {worded('chain.data.se')}.",
     )
 
 
@@ -187,7 +194,8 @@ def advice(problem: Problem) -> str:
     remedies = [
         *["write `||` for `|`, which drops a correlation"] * pairs,
         *["centre the columns of group slopes"] * pairs,
-        *["use the default `scale_priors`"] * any(p.distribution != "exponential" for p in priors),
+        *[f"leave out {worded('chain.scale_priors')}"]
+        * any(p.distribution != "exponential" for p in priors),
         *["make a factor with few levels a plain predictor"] * (len(problem.groups) > 1),
         "drop a group term" if problem.groups else "use fewer coefficients",
     ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats
 from perfsamp.display.stages import stage
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.models.regression.envelope.proposal import Envelope
 from perfsamp.models.regression.scales.corners.model import Corner, Scaled, settled
 from perfsamp.models.regression.scales.corners.spans import Span
@@ -115,8 +115,8 @@ class CornerCover:
         if not (1 / FURTHEST < middle < FURTHEST and middle > span.low * (1 + 1e-7)):
             raise InputError(
                 f"{self.model.source}: the posterior of {span.scale.name} has no bound that "
-                "floating point can hold. Give it a lighter tail in chain.scale_priors, and look "
-                "for extreme values in the data."
+                "floating point can hold. Give it a lighter tail in "
+                f"{worded('chain.scale_priors')}, and look for extreme values in the data."
             )
         self.cells.remove(cell)
         for half in ((span.low, middle), (middle, span.high)):

@@ -17,7 +17,7 @@ from numpy.random import Generator
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.methods.rejection.categorical import CategoricalTable
 from perfsamp.methods.rejection.protocol import Batch, EnvelopeViolation
 from perfsamp.models.regression.scales.cells import CellSampler, Trial
@@ -75,8 +75,9 @@ class CornerSampler(CellSampler):
             if log_rate > -30 and shares @ (values > scale.cut / 2) > LEANING:
                 raise InputError(
                     f"{self.model.source}: the posterior of {scale.name} leans on the far end of "
-                    f"its range. {cut_notes((scale,))[0]} The data do not hold it back from there. "
-                    "Give it a lighter tail in chain.scale_priors, or use the default priors."
+                    f"its range. {cut_notes((scale,))[0]} The data do not hold it back from "
+                    f"there. Give it a lighter tail in {worded('chain.scale_priors')}, or use the "
+                    "default priors."
                 )
 
     def _laplace(self) -> Floats:

@@ -13,7 +13,7 @@ from scipy.special import gammaln
 
 from perfsamp.core.arrays import Floats, Reals
 from perfsamp.core.blas import steady
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.models.regression.envelope.radial import Bound, RadialBound, effort_for, tuned
 from perfsamp.models.regression.envelope.shortcut import WIDEST
 from perfsamp.models.regression.envelope.skew import SkewBound
@@ -57,8 +57,8 @@ class Shape(Scale):
         if self.positive <= spread and not (light or problem.proper):
             raise InputError(
                 f"{problem.source}: only {self.positive} responses are above 0, too few to show "
-                "that there is a posterior under these priors. Leave chain.prior and "
-                "chain.scale_priors out, for the defaults."
+                f"that there is a posterior under these priors. Leave {worded('chain.prior')} and "
+                f"{worded('chain.scale_priors')} out, for the defaults."
             )
 
     def shown(self, s: Floats) -> Floats:
@@ -148,5 +148,5 @@ class Shaped(Scaled):
         return (
             f"The cost grows steeply with the coefficients, here {len(corner.centre):,} for "
             f"{len(self.problem.y):,} observations, and with rare levels or a small shape. Use "
-            "fewer terms, merge rare levels, or give chain.prior a smaller sd."
+            f"fewer terms, merge rare levels, or give {worded('chain.prior')} a smaller sd."
         )

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from perfsamp.core.arrays import Floats, Ints
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.posterior.problem import Problem
@@ -37,11 +37,11 @@ def refuse_improper(problem: Problem, rest: Floats, to_own: Floats) -> None:
             distributions = (
                 f"a {priors[term].distribution} prior of {term.scale_columns[0]}" for term in terms
             )
-            what = " and ".join([*distributions, *["a flat chain.prior"] * bool(flat)])
+            what = " and ".join([*distributions, *["a flat prior"] * bool(flat)])
             raise InputError(
                 f"{problem.source}: there is no posterior under {printable(what)}. The groups are "
                 "too few, or their responses too well separated, to keep an sd finite. Leave "
-                "chain.scale_priors out, for the default."
+                f"{worded('chain.scale_priors')} out, for the default."
             )
 
 

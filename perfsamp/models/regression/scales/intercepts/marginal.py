@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
 from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.scales.intercepts.integrals import Integrals, Points
@@ -46,7 +46,8 @@ class Marginal:
     def beyond_floats(self) -> InputError:
         return InputError(
             f"{self.source}: this posterior is beyond the precision of floating point. Look for "
-            "extreme values in the data, and give chain.prior a mean and sd on the data's scale."
+            f"extreme values in the data, and give {worded('chain.prior')} a mean and sd on the "
+            "data's scale."
         )
 
     def log_density(self, z: Floats) -> Floats:
@@ -90,7 +91,7 @@ class Marginal:
                 f"{self.source}: the integral over one group's intercept would take {pairs:.1g} "
                 f"values of the likelihood, and {MOST_PAIRS:.0g} is the most. Write a factor that "
                 "has few and large groups with C( ). Where a large group's responses are all "
-                "alike, use family logit and the default chain.scale_priors."
+                f"alike, use family logit and leave out {worded('chain.scale_priors')}."
             )
         self.shifts = np.empty((len(levels), self.size))
         self.pull = (root @ z - self.prior.prior_shift) @ root  # the prior's

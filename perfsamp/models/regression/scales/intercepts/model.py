@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats
+from perfsamp.errors import worded
 from perfsamp.models.regression.design.expression import short
 from perfsamp.models.regression.envelope.radial import LIGHT, Bound, Effort, tuned
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
@@ -84,7 +85,8 @@ class Intercepts(Scaled):
             f"The cost grows steeply with the coefficients, here {len(problem.names):,} for "
             f"{len(problem.y):,} rows in {self.integrals.count:,} levels of "
             f"{short(problem.groups[0].factor)}, and with rare levels of a factor or near "
-            "separation. Use fewer terms, merge rare levels, or give chain.prior a smaller sd."
+            f"separation. Use fewer terms, merge rare levels, or give {worded('chain.prior')} a "
+            "smaller sd."
         )
 
 

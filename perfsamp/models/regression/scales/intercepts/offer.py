@@ -46,14 +46,14 @@ def _refuse_terms(problem: Problem, family: str, most: int) -> None:
             raise _error(
                 problem,
                 f"family {family} takes no random slope, such as that of {short(slopes[0])} by "
-                f"{factor}. Only gaussian does. Write (1 | {factor}) in chain.formula.",
+                f"{factor}. Only gaussian does. Write (1 | {factor}) in the formula.",
             )
     terms = sorted(problem.groups, key=lambda term: -len(term.levels))
     if len(terms) > most:
         raise _error(
             problem,
             f"family {family} takes {('one grouping factor', 'two grouping factors')[most - 1]} "
-            f"at most, and chain.formula has {listed(short(term.factor) for term in terms)}. Take "
+            f"at most, and the formula has {listed(short(term.factor) for term in terms)}. Take "
             f"out {short(terms[-1].factor)}, or write it with C( ) if it has few levels.",
         )
     if len(terms) == 2 and len(terms[1].levels) > MOST_IN_SECOND:
@@ -61,7 +61,7 @@ def _refuse_terms(problem: Problem, family: str, most: int) -> None:
         raise _error(
             problem,
             f"family {family} takes a second grouping factor only if it has at most "
-            f"{MOST_IN_SECOND} levels, but {many} and {few}. Take one out of chain.formula.",
+            f"{MOST_IN_SECOND} levels, but {many} and {few}. Take one out of the formula.",
         )
 
 

@@ -115,7 +115,7 @@ REFUSED = {
     ),
     "0.1 in every row": ("y ~ x", {"y": np.full(60, 0.1)}, {}),
     "same in every row": ("y ~ x + offset(k)", {"y": ROWS + 1, "k": ROWS}, {}),
-    "row has a level for each row.*`se`": ("y ~ (1 | row)", None, {}),
+    "row has a level for each row.*chain.data.se": ("y ~ (1 | row)", None, {}),
     "3 correlated effects.*Write `\\|\\|`": ("y ~ (x + w | g)", None, {}),
     "as with two rows a level": ("y ~ (x | pair)", None, {}),
     "10 scales, and the limit is": ("y ~ (x | g) + (x | h) + (x | two)", None, {}),

@@ -53,7 +53,7 @@ FLAT = {"scale_priors": {"others": "flat"}}
         ("y ~ (1 | a) + (1 | b)", {}, "at most 100 levels, but a has 120 and b has 110"),
         ("sure ~ x + (1 | g)", {"prior": "flat"}, "separated by x"),
         ("split ~ x + (1 | g)", FLAT, "no posterior under a flat prior of sd[Intercept|g]"),
-        ("y ~ x + (1 | k)", FLAT | {"prior": "flat"}, "sd[Intercept|k] and a flat chain.prior"),
+        ("y ~ x + (1 | k)", FLAT | {"prior": "flat"}, "sd[Intercept|k] and a flat prior"),
         ("y ~ (1 | a) + (1 | k)", FLAT | {"prior": "flat"}, "flat prior of sd[Intercept|k]"),
         (
             "split ~ (1 | g)",
