@@ -43,7 +43,7 @@ from perfsamp.results.findings import as_check
 from perfsamp.results.run_tables import incompleteness
 from perfsamp.runs.execution.checking import check_before_run, check_in_full
 from perfsamp.runs.execution.run import Control, execute, stopping_on
-from perfsamp.runs.execution.workers import hire
+from perfsamp.runs.execution.workers import start_workers
 from perfsamp.runs.planning.choice import make_plan, plan_to_check
 from perfsamp.runs.storage.creation import create_run
 from perfsamp.runs.storage.files import COUNTS, DRAWS
@@ -254,12 +254,12 @@ def _sampled(
         error.run = _run(plan.model.columns, *memory.tables(), record, backend)
         raise
     with (
-        contextlib.closing(hire(plan, count, scheduler, _notify)) as hired,
+        contextlib.closing(start_workers(plan, count, scheduler, _notify)) as started,
         stopping_on(control, signal.SIGINT),
         contextlib.nullcontext(memory) if out is None else create_run(plan, user_path(out)) as sink,
     ):
         try:
-            execute(plan, hired, sink, control)
+            execute(plan, started, sink, control)
         except RunError as error:
             error.run = result()
             raise

@@ -68,7 +68,7 @@ def start_run(config: Config, options: dict[str, Any]) -> int:
     """With the values of `run_options`. It gives the exit status."""
     plan, out = planned(config), options["out"]
     from perfsamp.runs.execution.checking import check_before_run
-    from perfsamp.runs.execution.workers import hire
+    from perfsamp.runs.execution.workers import start_workers
     from perfsamp.runs.storage.creation import create_run
     from perfsamp.runs.storage.staging import refuse_taken
 
@@ -79,7 +79,7 @@ def start_run(config: Config, options: dict[str, Any]) -> int:
     if not options["no_check"]:
         with working():
             check_before_run(plan, notice)
-    workers = hire(plan, options["workers"], options["scheduler"], notice)
+    workers = start_workers(plan, options["workers"], options["scheduler"], notice)
     with contextlib.closing(workers), create_run(plan, out) as writer:
         return _sample(plan, workers, writer, options)
 
@@ -95,13 +95,13 @@ def resume(folder: Path, draws: int | None, **options: Any) -> int:
     Example:
       perfsamp resume runs/styrene-20260101-120000 --draws 200
     """
-    from perfsamp.runs.execution.workers import hire
+    from perfsamp.runs.execution.workers import start_workers
     from perfsamp.runs.storage.opening import Reopening
 
     with contextlib.ExitStack() as held:
         with working():
             old = held.enter_context(Reopening(folder, draws))
-        workers = hire(old.plan, options["workers"], options["scheduler"], notice)
+        workers = start_workers(old.plan, options["workers"], options["scheduler"], notice)
         held.callback(workers.close)
         return _sample(old.plan, workers, old.take_over(notice), options)
 

@@ -43,14 +43,14 @@ class Operand(NamedTuple):
         return self.code.context.cast(self.code.builder, self.value, self.kind, kind)
 
     def apply(self, name: str, *others: Any) -> "Operand":
-        """One of LLVM's functions of floats."""
+        """Apply one of LLVM's functions of floats."""
         builder, value = self.code.builder, self.cast(types.float64)
         kind = FunctionType(value.type, [value.type] * (1 + len(others)))
         function = builder.module.declare_intrinsic(f"llvm.{name}", [value.type], kind)
         return Operand(self.code, builder.call(function, [value, *others]), types.float64)
 
     def fails(self, relation: str, bound: Any) -> Any:
-        """Whether the relation is false, as it is for NaN."""
+        """Return whether the relation is false, as it is for NaN."""
         builder = self.code.builder
         if self.whole and isinstance(bound, int):
             value = self.cast(types.int64)
@@ -71,7 +71,7 @@ def _checked(code: Any, name: str, left: Any, right: Any, signed: bool = True) -
 
 
 def _whole_power(code: Any, base: Operand, exponent: Operand) -> Any:
-    """By squaring, from the exponent's highest bit, so that no product passes the result."""
+    """Take a power by squaring, from the exponent's top bit, so no product passes the result."""
     builder, factor, bits = code.builder, base.cast(types.int64), exponent.cast(types.int64)
     with cgutils.if_unlikely(builder, exponent.fails(">=", 0)):
         base.apply("fabs").require("==", 1.0, stops.NEGATIVE_POWER)
@@ -111,7 +111,7 @@ def before_binary(code: Any, op: Any, left: Operand, right: Operand, kind: Any) 
 
 
 def guard_finite(code: Any, result: Operand, arguments: Sequence[Operand], reason: str) -> None:
-    """Python's rule: NaN may come only from NaN, and infinity only from what is not finite."""
+    """Hold Python's rule: NaN comes only from NaN, and infinity only from what is not finite."""
     if result.whole:
         return
     builder = code.builder
@@ -134,14 +134,14 @@ def _guard_range(number: Operand, kind: Any, reason: str) -> None:
 
 
 def guard_fit(code: Any, number: Operand, entry: Any) -> None:
-    """For a number that is put in an array of integers."""
+    """Guard a number that is put in an array of integers."""
     _guard_range(number, entry, stops.TOO_WIDE)
     if code.fractions_stop and not number.whole:
         number.require("==", number.apply("floor"), stops.TRUNCATED)
 
 
 def _guard_tie(code: Any, number: Operand, digits: Operand) -> None:
-    """Python rounds the exact product with a power of ten, and Numba the rounded one."""
+    """Guard a tie in `round`. Python rounds the exact product with 10ⁿ, and Numba the rounded."""
     builder, value = code.builder, number.cast(types.float64)
     scale = Operand(code, value.type(10), types.float64).apply("pow", digits.cast(types.float64))
     scaled = Operand(code, builder.fmul(value, scale.value), types.float64)

@@ -42,7 +42,7 @@ def _type_of(example: Any) -> Any:
 
 @contextlib.contextmanager
 def compiling() -> Iterator[None]:
-    """One thread at a time, in silence, and with no say for NUMBA_BOUNDSCHECK."""
+    """Compile on one thread at a time, in silence, and whatever NUMBA_BOUNDSCHECK says."""
     with _lock, warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaWarning)
         numba.config.reload_config()
@@ -86,7 +86,8 @@ def _by_kind(of_numbers: Any, of_arrays: Any) -> Any:
 def prepare(
     function: Callable[..., Any], suffix: str, options: dict[str, Any]
 ) -> tuple[FunctionType, list[tuple[Any, Any]]]:
-    """A copy to compile, and those helpers that their author compiled, each with its signatures.
+    """Return a copy to compile, and those helpers that their author compiled, each with its
+    signatures.
 
     They are compiled again under `options`, since their own have no guards.
     """
@@ -99,7 +100,7 @@ def prepare(
         return _by_kind(again[-1][0], original) if is_vectorized(original) else again[-1][0]
 
     def reuse(made: FunctionType, original: Any) -> FunctionType:
-        """A helper is compiled once in a process, unless it holds the place of a user's line."""
+        """Compile a helper once in a process, unless it holds the place of a user's line."""
         ours = original is not function and all(map(is_ours, copy_all(original)))
         if ours and (reached := fingerprint(original)):
             key = reached, repr(options)
@@ -119,7 +120,7 @@ def compile_function(
     options: dict[str, Any],
     on_compile: Callable[[], None] = lambda: None,
 ) -> Any:
-    """`function`, for arguments of the examples' types, running without the GIL.
+    """Compile `function` for arguments of the examples' types, to run without the GIL.
 
     An example that is itself compiled is passed by pointer, so any function of its type will do.
     `on_compile` is called if the cache does not have the code.

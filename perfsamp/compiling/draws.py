@@ -35,7 +35,7 @@ def _default(kind: Any) -> bool:
 
 @helper
 def _below(rng: Any, count: int) -> int:
-    """Uniform on 0 to count − 1, with no array made for it."""
+    """Draw uniformly from 0 to count − 1, with no array made for it."""
     if count <= 0:
         raise ValueError
     bits, top = rng.bit_generator, np.uint64(count - 1)
@@ -99,7 +99,7 @@ def _weighted(rng: Any, probabilities: Any, count: int) -> int:
 
 @helper
 def _distinct(rng: Any, count: int, size: int) -> Any:
-    """Floyd's sample in a random order, or for much of a large set, the end of a shuffle."""
+    """Draw Floyd's sample in a random order, or for much of a large set, a shuffle's end."""
     if not 0 <= size <= count:
         raise ValueError
     if count > 10_000 and size > count // 50:

@@ -76,7 +76,7 @@ class GuardedLower(Lower):  # type: ignore[misc]
             number.require("<", Operand(self, array.nitems, types.intp), stops.FLAT)
 
     def _from_array(self, name: str, seen: frozenset[str] = frozenset()) -> bool:
-        """Whether a number is computed from an array's entry, and so is one of NumPy's."""
+        """Return whether a number is computed from an array's entry, and so is one of NumPy's."""
         for node in () if name in seen else self.func_ir._definitions[name]:
             op = getattr(node, "op", "")
             if op.endswith("getitem") and isinstance(self.typeof(node.value.name), types.Array):

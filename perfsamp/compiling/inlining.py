@@ -17,7 +17,7 @@ class _Helper(JITCodeLibrary):  # type: ignore[misc]
         pass
 
     def _finalize_final_module(self) -> None:
-        """Callers get the code. The engine gets only the variables that Numba goes on to set."""
+        """Give callers the code, and the engine only the variables that Numba goes on to set."""
         self._finalized = True
         code = self._get_module_for_linking()
         variables = [str(one) for one in code.global_variables if "NumbaEnv" in one.name]

@@ -17,7 +17,7 @@ def _is_whole(kind: Any) -> bool:
 
 
 def _passing(which: int, kinds: tuple[Any, Any], check: Any = None, result: Any = None) -> Typed:
-    """One of two operands, once `check` has seen both."""
+    """Return one of two operands, once `check` has seen both."""
     result = result or kinds[which]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -55,7 +55,7 @@ def _copy_if_it_fits(target: Any, operand: Any) -> Any:
 
 
 def _apart(context: Any, target: Any, operand: Any) -> Typed:
-    """The right side of `+=` or its like. NumPy reads it whole before it writes."""
+    """Return the right side of `+=` or its like. NumPy reads it whole before it writes."""
     if isinstance(target, types.Array) and not target.mutable:
         raise TypingError("the target is read-only")
     if isinstance(target, types.Array) and _is_whole(target) and not _is_whole(operand):
@@ -81,7 +81,7 @@ def _indices_fit(array: Any, indices: Any) -> None:
 
 
 def _checked_index(context: Any, array: Any, index: Any) -> Typed:
-    """Numba checks single indices, and not always an array of them."""
+    """Check an array of indices. Numba checks single ones, and not always an array of them."""
     check = None
     if isinstance(array, types.Array) and isinstance(index, types.Array) and index.ndim:
         check = _mask_fits if index.dtype == types.boolean else _indices_fit
@@ -89,7 +89,7 @@ def _checked_index(context: Any, array: Any, index: Any) -> Typed:
 
 
 def _as_view(context: Any, array: Any, source: Any) -> Typed:
-    """What may be a view of a read-only array is read-only."""
+    """Make read-only whatever may be a view of a read-only array."""
     kind = array.copy(readonly=isinstance(source, types.Array) and not source.mutable)
     return _passing(0, (array, source), result=kind)
 

@@ -64,12 +64,14 @@ def _replacing(function: Callable[..., Any], replace: Callable[[FunctionType, An
 
 
 def guard_helpers(function: Callable[..., Any]) -> Any:
-    """`function`, with those helpers as fast as their author meant, and guarded."""
+    """Return `function` with those helpers as fast as their author meant, and guarded."""
     return _replacing(function, _Guarded) if ENABLED else function
 
 
 def as_python(function: Callable[..., Any]) -> Any:
-    """`function`, with those helpers in Python, unless fixed types are part of their meaning."""
+    """Return `function` with those helpers in Python, unless their types are part of their
+    meaning.
+    """
 
     def replace(plain: FunctionType, original: Any) -> Any:
         fixed = any(declared(original)) or is_vectorized(original)

@@ -36,7 +36,7 @@ def is_vectorized(value: Any) -> bool:
 
 
 def _source(value: Any) -> Any:
-    """The Python function behind one that its author compiled."""
+    """Return the Python function behind one that its author compiled."""
     if _is_cfunc(value):
         return value._pyfunc
     if is_vectorized(value):
@@ -45,7 +45,7 @@ def _source(value: Any) -> Any:
 
 
 def is_plain(value: Any) -> bool:
-    """Whether `value` is a function that Numba has yet to be told about."""
+    """Return whether `value` is a function that Numba has yet to be told about."""
     return (
         isinstance(value, FunctionType)
         and not hasattr(value, "fingerprint")
@@ -58,7 +58,7 @@ def is_ours(function: Any) -> bool:
 
 
 def declared(value: Any) -> tuple[list[Any], dict[str, Any]]:
-    """The signatures and the types of locals that a function's author fixed, if any."""
+    """Return the signatures and the types of locals that a function's author fixed, if any."""
     if _is_cfunc(value):
         return [value._sig], dict(value._compiler.locals)
     if is_vectorized(value):
@@ -69,7 +69,7 @@ def declared(value: Any) -> tuple[list[Any], dict[str, Any]]:
 
 
 def codes(code: CodeType) -> Iterator[CodeType]:
-    """The code, and that of the functions and comprehensions inside it."""
+    """Return the code, and that of the functions and comprehensions inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -77,7 +77,7 @@ def codes(code: CodeType) -> Iterator[CodeType]:
 
 
 def has_open_power(function: Callable[..., Any]) -> bool:
-    """Whether a user's code that it reaches takes a power whose exponent is no constant."""
+    """Return whether a user's code that it reaches takes a power whose exponent is no constant."""
     return any(
         last.argval == "pow" or (last.argrepr in ("**", "**=") and before.opname != "LOAD_CONST")
         for copy in copy_all(function)
@@ -92,7 +92,7 @@ def _named(space: dict[str, Any], code: CodeType) -> dict[str, Any]:
 
 
 def _attributes(module: ModuleType, code: CodeType) -> dict[str, Any]:
-    """What the code may read of a module. A library's functions go with its version."""
+    """Return what the code may read of a module. A library's functions go with its version."""
     used = _named(vars(module), code)
     if not _in_library(module.__name__):
         return used
@@ -105,7 +105,7 @@ class _Opaque(Exception):
 
 
 def _published(value: Any) -> Any:
-    """The name under which a library, or this package, offers this very object."""
+    """Return the name under which a library, or this package, offers this very object."""
     homes = [getattr(value, "__module__", None) or ""]
     for home in ["numpy", "scipy.special"] if isinstance(value, np.ufunc) else homes:
         ours = isinstance(value, type) and home.startswith("perfsamp.")
@@ -116,7 +116,7 @@ def _published(value: Any) -> Any:
 
 
 def fingerprint(function: Callable[..., Any]) -> str | None:
-    """None if the function reaches something that might change unseen."""
+    """Return a digest of all that the function reaches, or None if some might change unseen."""
     seen: dict[Any, int] = {}
 
     def describe(value: Any, reader: CodeType) -> Any:
@@ -161,7 +161,7 @@ def copy_all(
     recompile: Callable[[FunctionType, Any], Any] = lambda made, original: made,
     reuse: Callable[[FunctionType, Any], Any] = lambda made, original: made,
 ) -> list[FunctionType]:
-    """Copies of the function (first) and of all it reaches, which call one another.
+    """Copy the function (first) and all that it reaches, so that the copies call one another.
 
     Compiling copies leaves the originals untouched. The suffix keeps the symbols of code from the
     cache apart from those of other code with the same names. In place of a function that its

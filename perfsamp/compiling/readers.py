@@ -70,7 +70,7 @@ def tuple_reader(example: tuple[Any, ...], at: int) -> Reader:
 
 
 def array_reader(example: Any, at: int) -> Reader:
-    """A copy, in case the chain works in place."""
+    """Build the reader of an array. It gives a copy, in case the chain works in place."""
     size, kind = np.size(example), np.asarray(example).dtype.type
     whole = kind is not np.float64
 
@@ -94,8 +94,10 @@ def array_reader(example: Any, at: int) -> Reader:
 
 
 def typed_as(example: Any) -> Callable[[Any], Any]:
-    """The identity. Compiled, it refuses a state whose types allow a fraction where the number or
-    tuple `example` has an integer, so that such a chain can be given floats from the start."""
+    """Return the identity. Compiled, it refuses a state whose types allow a fraction where the
+    number or tuple `example` has an integer, so that such a chain can be given floats from the
+    start.
+    """
     entries = example if isinstance(example, tuple) else (example,)
     whole = [i for i, entry in enumerate(entries) if isinstance(entry, int)]
 

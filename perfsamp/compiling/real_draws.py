@@ -15,7 +15,7 @@ from perfsamp.compiling.draws import absent, helper, method
 
 @helper
 def beta_variate(rng: Any, a: float, b: float) -> Any:
-    """A ratio of gamma variates, or for small shapes Jöhnk's method."""
+    """Return a ratio of gamma variates, or for small shapes Jöhnk's method."""
     if a > 1 or b > 1:
         first = rng.standard_gamma(a)
         return first / (first + rng.standard_gamma(b))
@@ -33,7 +33,7 @@ def beta_variate(rng: Any, a: float, b: float) -> Any:
 
 @helper
 def _wald_variate(rng: Any, mean: float, scale: float) -> Any:
-    """One of the two roots of Michael, Schucany and Haas."""
+    """Draw one of the two roots of Michael, Schucany and Haas."""
     normal = rng.standard_normal()
     lower = mean * (1 - 2 / (1 + math.sqrt(1 + np.divide(4 * scale, mean * normal * normal))))
     return lower if rng.random() <= mean / (mean + lower) else mean * mean / lower

@@ -89,7 +89,7 @@ def dotted(function: Any, variable: Any) -> str:
 
 
 def _culprit(function: Any, line: int, text: str) -> str | None:
-    """The call on that line which Numba's message speaks of."""
+    """Return the call on that line which Numba's message speaks of."""
     calls = [
         dotted(function, node.func)
         for block in (function.blocks.values() if function else ())
@@ -102,7 +102,7 @@ def _culprit(function: Any, line: int, text: str) -> str | None:
 
 
 def mark(error: Exception, code: CodeType, function: Any) -> Exception:
-    """Numba's error for a function, with the reason marked."""
+    """Mark the reason on Numba's error for a function."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     if marked := _MARKED.search(text):
         return TypingError(marked[0])
@@ -122,7 +122,7 @@ def mark(error: Exception, code: CodeType, function: Any) -> Exception:
 
 
 def why_refused(error: Exception) -> tuple[str, str] | None:
-    """The user's file and line, and the reason, if the fault lies in a user's function."""
+    """Return the user's file and line, and the reason, if the fault lies in a user's function."""
     marked = _MARKED.search(str(error))
     if not marked:
         return None

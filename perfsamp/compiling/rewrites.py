@@ -33,7 +33,7 @@ _COUNTS |= dict.fromkeys(["zeros", "ones", "empty", "full", "isqrt"], 1)
 
 
 def known(function: Any, variable: Any) -> Any:
-    """The value of a constant, a global or a module's attribute, and otherwise None."""
+    """Return the value of a constant, a global or a module's attribute, and otherwise None."""
     return _value(function, guard(get_definition, function, variable))
 
 
@@ -68,7 +68,9 @@ def _among(action: Any, actions: tuple[Any, ...]) -> bool:
 
 
 def _needed_whole(function: Any) -> set[str]:
-    """The variables that are, or go to make up, an index, a count or an operand of % or of &."""
+    """Return the variables that are, or go to make up, an index, a count or an operand of % or of
+    &.
+    """
     needed: set[str] = set()
     sources: dict[str, set[str]] = {}
     for statement in (one for block in function.blocks.values() for one in block.body):

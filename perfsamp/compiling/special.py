@@ -25,7 +25,7 @@ def _capsule_function(name: str, result: Any, *more: Any) -> Any:
 
 @functools.cache
 def link() -> dict[Any, str]:
-    """The symbol of each function, made known to this process."""
+    """Return the symbol of each function, made known to this process."""
     from scipy import special
     from scipy.special import cython_special
 
@@ -42,7 +42,7 @@ def link() -> dict[Any, str]:
 
 
 def _real(target: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """A number, or the one entry of an array with no axes, as a float."""
+    """Return a number, or the one entry of an array with no axes, as a float."""
     if isinstance(kind, types.Array):
         data, kind = target.make_array(kind)(target, builder, value).data, kind.dtype
         value = target.unpack_value(builder, kind, data)
@@ -51,7 +51,7 @@ def _real(target: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 @functools.cache
 def compiled(function: Any) -> Any:
-    """A stand-in for one of `link`'s functions, of numbers or of vectors."""
+    """Return a stand-in for one of `link`'s functions, of numbers or of vectors."""
 
     def call_scipy(context: Any, values: Any) -> Any:
         def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:

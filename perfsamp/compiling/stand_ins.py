@@ -23,7 +23,7 @@ def _times(left: int, right: int) -> int:
 
 
 def _any_ways(n: int, k: int) -> int:
-    """1 if k things can be taken from n, and 0 if not."""
+    """Return 1 if k things can be taken from n, and 0 if not."""
     if min(n, k) < 0:
         raise ValueError
     return int(k <= n)
@@ -49,7 +49,7 @@ def factorial(n: int) -> int:
 
 
 def real_perm(n: int, k: int) -> float:
-    """For a count that is used as a float, and so may pass 2^63."""
+    """Count permutations for use as a float, which may pass 2^63."""
     result = 1.0 * _any_ways(n, k)
     for i in range(k * (k <= n)):
         result *= n - i
@@ -136,7 +136,7 @@ def total(values: Any) -> int:
 
 
 def _choose_total(values: Any) -> Any:
-    """Python's own integers have no limit. Those in an array wrap round there too."""
+    """Choose a sum. Python's own integers have no limit, and an array's wrap round there too."""
     whole = getattr(values, "dtype", None) == types.int64 and not isinstance(values, types.Array)
     return total if whole else lambda values: sum(values)
 
@@ -165,7 +165,7 @@ _SCIPY = {
 
 
 def stand_in(function: Any, arguments: int, whole: bool) -> Any:
-    """What compiled code calls for `function`, or None if it needs no other."""
+    """Return what compiled code calls for `function`, or None if it needs no other."""
     name = getattr(function, "__name__", "")
     if function is sum and arguments == 1:
         return total

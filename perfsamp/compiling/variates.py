@@ -43,7 +43,7 @@ RANGES = {
 
 
 def guard_arguments(code: Any, method: str, arguments: Sequence[Operand | None]) -> None:
-    """An argument that was left out is None."""
+    """Guard a variate's arguments. One that was left out is None."""
     reason, builder = stops.ARGUMENT.format(method), code.builder
     for number, bounds in zip(arguments, RANGES.get(method, ()), strict=False):
         for relation, bound in bounds if number else ():

@@ -12,7 +12,7 @@ from perfsamp.compiling.real_draws import beta_variate
 
 @helper
 def _matrix(rows: Any, size: int) -> Any:
-    """From an array, or from nested lists or tuples."""
+    """Make a matrix from an array, or from nested lists or tuples."""
     matrix = np.empty((size, size))
     if len(rows) != size:
         raise ValueError
@@ -26,8 +26,9 @@ def _matrix(rows: Any, size: int) -> Any:
 
 @helper
 def _by_svd(cov: Any) -> Any:
-    """A root of the covariance. NumPy only warns of one that has none, and draws another
-    distribution.
+    """Return a root of the covariance.
+
+    NumPy only warns of one that has none, and draws another distribution.
     """
     root, scales, _ = np.linalg.svd(cov)
     for i in range(len(cov)):

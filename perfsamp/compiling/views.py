@@ -12,7 +12,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 
 def pack(params: Mapping[str, Any]) -> Any:
-    """The parameters as one record, in an array of its own."""
+    """Return the parameters as one record, in an array of its own."""
     arrays = {name: np.asarray(value) for name, value in params.items()} or {"_": np.zeros(())}
     fields = [(name, array.dtype, array.shape) for name, array in arrays.items()]
     record = np.zeros(1, np.dtype(fields, align=True))
@@ -48,7 +48,7 @@ def _record_type(dtype: Any) -> Any:
 
 
 def record_reader(dtype: Any, plain: Any) -> Callable[[int], Any]:
-    """From a record's address to `p`. Uncompiled, it gives `plain`."""
+    """Build the function from a record's address to `p`. Uncompiled, it gives `plain`."""
 
     def record_at(context: Any, address: Any) -> Any:
         def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -66,7 +66,8 @@ def record_reader(dtype: Any, plain: Any) -> Callable[[int], Any]:
 
 
 def borrowed(value: Any) -> Any:
-    """An array or a Generator that the caller keeps alive, with its reference count left out.
+    """Return an array or a Generator that the caller keeps alive, with its reference count left
+    out.
 
     Counting is atomic, and would take a third of a short step's time.
     """
@@ -87,7 +88,7 @@ known_to_numba(borrowed, lambda value: _uncounted(value), "borrowed")
 
 
 def cast_to(kind_for: Callable[[Any], Any]) -> Any:
-    """In compiled code, a value as the type that `kind_for` makes of its own."""
+    """Cast a value, in compiled code, to the type that `kind_for` makes of its own."""
 
     def cast(context: Any, value: Any) -> Any:
         def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -100,7 +101,10 @@ def cast_to(kind_for: Callable[[Any], Any]) -> Any:
 
 
 def as_floats(values: Any) -> Any:
-    """A tuple of mixed numbers as one that a compiled loop can index. Others stay as they are."""
+    """Return a tuple of mixed numbers as one that a compiled loop can index.
+
+    Others stay as they are.
+    """
     return values
 
 

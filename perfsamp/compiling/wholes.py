@@ -59,7 +59,7 @@ class Marked(np.ndarray[Any, Any]):
     """An array of a state that began in whole numbers."""
 
     def __array_wrap__(self, array: Any, context: Any = None, scalar: bool = False) -> Any:
-        """A sum or a product is a plain number, as it is for a plain array."""
+        """Make a sum or a product a plain number, as it is for a plain array."""
         return array[()] if scalar else super().__array_wrap__(array, context, scalar)
 
 

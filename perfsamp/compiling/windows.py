@@ -13,7 +13,7 @@ from perfsamp.compiling.wholes import Integers
 
 
 def window(dtype: Any, size: int, *, writable: bool = True) -> Callable[[Any, int], Any]:
-    """From (cells, at) to `size` values, from cells[at] on. None is wider than a cell."""
+    """Build the function from (cells, at) to `size` values. None is wider than a cell."""
     dtype = np.dtype(dtype)
     kind = types.Array(from_dtype(dtype), 1, "C", readonly=not writable)
 

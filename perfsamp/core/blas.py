@@ -19,7 +19,7 @@ _users = 0
 
 @contextmanager
 def steady() -> Iterator[None]:
-    """One BLAS thread, and no warnings from NumPy of overflow, which callers allow for.
+    """Use one BLAS thread, and silence NumPy's warnings of overflow, which callers allow for.
 
     A library that keeps its limit for each thread gets it back as this user leaves. One that keeps
     it for the process does so when the last user leaves.
@@ -46,7 +46,7 @@ def steady() -> Iterator[None]:
 
 
 def _libraries() -> list[Any]:
-    """The search is made again whenever a module has been imported."""
+    """Find the BLAS libraries, again whenever a module has been imported."""
     import scipy.linalg  # noqa: F401  # It has a BLAS of its own, which must not load unseen.
     from threadpoolctl import get_cached_controller
 
@@ -64,7 +64,7 @@ def _restore(found: Found) -> None:
 
 
 def _limit(library: Any, threads: int) -> None:
-    """threadpoolctl heeds only the thread that controls OpenBLAS, so take that over, and let go."""
+    """Limit a library's threads. threadpoolctl heeds only the thread that controls OpenBLAS."""
     release = getattr(library, "clear_controlling_thread", lambda force: None)
     release(force=True)
     library.set_num_threads(threads)

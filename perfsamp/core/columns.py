@@ -25,13 +25,15 @@ def variables(columns: Sequence[str]) -> dict[str, ColumnGroup]:
 
 
 def parameters(columns: Sequence[str], record: Mapping[str, Any]) -> Sequence[str]:
-    """Without a run's group effects, which come last and may be thousands."""
+    """Return the columns without the group effects, which come last and may be thousands."""
     effects = sum(len(term["effects"]) * term["levels"] for term in record.get("groups", ()))
     return columns[: len(columns) - effects]
 
 
 def leading(columns: Sequence[str], most: int) -> list[int]:
-    """The places of at most so many columns: the scalars, and the first entries of the vectors."""
+    """Return the places of at most so many columns: the scalars, and the first entries of the
+    vectors.
+    """
     ranked = sorted(
         (bool(variable.labels), rank, place)
         for variable in variables(columns).values()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def cache_folder() -> Path | None:
-    """The first of the usual places that is ours and can be written."""
+    """Return the first of the usual places that is ours and can be written."""
     places = [os.environ.get("PERFSAMP_CACHE")]
     if base := os.environ.get("XDG_CACHE_HOME"):
         places.append(f"{base}/perfsamp")
@@ -26,7 +26,7 @@ def cache_folder() -> Path | None:
 
 @contextlib.contextmanager
 def draft_of(path: Path, *, shared: bool = True) -> Iterator[Path]:
-    """A file to write, which then replaces `path`. Others may write a `shared` path too."""
+    """Yield a file to write, which then replaces `path`. Others may write a `shared` path too."""
     draft = path.with_name(f".{path.name}.{os.getpid() if shared else 'new'}")
     try:
         yield draft

@@ -4,7 +4,7 @@ USUAL_LEVEL = 0.9
 
 
 def ends(level: float) -> tuple[float, float]:
-    """The quantiles that bound it. Rounding makes those of 0.9 just 0.05 and 0.95."""
+    """Return the quantiles that bound a level's interval. Those of 0.9 are just 0.05 and 0.95."""
     return round((1 - level) / 2, 15), round((1 + level) / 2, 15)
 
 

@@ -33,7 +33,10 @@ def new_axes(x_name: str, y_name: str, size: tuple[float, float] = (6.4, 4.2)) -
 
 
 def plot_unit(values: Any) -> tuple[float, str]:
-    """A unit to plot in, and its name. Near either end of the floats, matplotlib draws nothing."""
+    """Return a unit to plot in, and its name.
+
+    Near either end of the floats, matplotlib draws nothing.
+    """
     size = np.quantile(np.abs(values), 0.99, method="higher")
     if size == 0 or 1e-100 < size < 1e100:
         return 1.0, ""
@@ -59,7 +62,7 @@ def save(axes: Any, path: Path) -> None:
 
 
 def data_address(axes: Any) -> str:
-    """The figure as the `src` of an image."""
+    """Return the figure as the `src` of an image."""
     image = io.BytesIO()
     _write(axes, image, "svg")
     return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -57,7 +57,7 @@ def warning(blocks: Iterable[Block]) -> str:
 
 
 def panels(title: str, text: str, plots: Iterable[tuple[str, Any]], *, wide: bool = False) -> str:
-    """Plots with their captions, in as many columns as the window has room for."""
+    """Lay out plots with their captions, in as many columns as the window has room for."""
     figures = "\n".join(
         f"<figure><figcaption>{escape(caption)}</figcaption>"
         f'<img alt="{escape(f"{title}: {caption}")}" src="{data_address(axes)}"></figure>'

@@ -12,7 +12,7 @@ LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 def shortened(label: str) -> str:
-    """Names such as dose:site=north differ at either end."""
+    """Shorten a label in its middle, since names such as dose:site=north differ at either end."""
     return label if len(label) <= 31 else f"{label[:14]}...{label[-14:]}"
 
 

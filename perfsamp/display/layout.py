@@ -27,7 +27,7 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def fixed(value: float | None, digits: int) -> str:
-    """With trailing zeros, so that the digits show the precision."""
+    """Format a number with trailing zeros, so that the digits show the precision."""
     if value is None:
         return "-"
     text = f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
@@ -41,5 +41,5 @@ def count(value: float | None) -> str:
 
 
 def rough(value: float) -> str:
-    """Two digits, for a forecast."""
+    """Format a forecast, to two digits."""
     return f"{float(f'{value:.2g}'):,.0f}" if 10 <= value < 1e7 else f"{value:.2g}"

@@ -12,14 +12,14 @@ _current = _held = ""
 
 
 def stage(text: str) -> None:
-    """As in "Finding the mode", with any count after a colon. An empty text ends the set-up."""
+    """Name the step in hand, with any count after a colon. An empty text ends the set-up."""
     global _current
     _current = text
 
 
 @contextlib.contextmanager
 def holding_stage(text: str) -> Iterator[None]:
-    """One name for a step, in place of the names of its parts."""
+    """Show one name for a step, in place of the names of its parts."""
     global _held
     _held = text
     try:

@@ -35,7 +35,7 @@ def _wrapped(text: str) -> str:
 
 
 def _parts(widths: list[int]) -> Iterator[list[int]]:
-    """Sets of columns that each fit the width, with the first column in all of them."""
+    """Split the columns into sets that each fit the width, with the first column in all."""
     part = [0]
     for column in range(1, len(widths)):
         if len(part) > 1 and sum(widths[c] + 2 for c in part) + widths[column] > WIDTH:
@@ -74,7 +74,7 @@ def _render(table: Table) -> str:
 
 
 def show(blocks: Iterable[Block]) -> None:
-    """Each block, and a blank line after it."""
+    """Print each block, and a blank line after it."""
     for block in blocks:
         if isinstance(block, Table):
             text = _render(block)
@@ -88,6 +88,6 @@ def show_json(document: Any) -> None:
 
 
 def notice(message: str) -> None:
-    """A closed or full standard error must not end a run."""
+    """Print to standard error. A closed or full one must not end a run."""
     with contextlib.suppress(OSError):
         print(_safe(message, sys.stderr), file=sys.stderr, flush=True)

@@ -44,29 +44,29 @@ class Plan(ABC):
     @property
     @abstractmethod
     def cost(self) -> float:
-        """What `auto` compares: a draw in rough nanoseconds, reckoned with no clock."""
+        """Return what `auto` compares: a draw in rough nanoseconds, reckoned with no clock."""
 
     @abstractmethod
     def engine(self, notify: Notify, *, compiling: bool = True) -> Engine: ...
 
     def most_in_block(self) -> float:
-        """Some milliseconds' worth of draws."""
+        """Return some milliseconds' worth of draws."""
         return math.inf
 
     def figures(self) -> dict[str, Any]:
-        """The constants in use, by key."""
+        """Return the constants in use, by key."""
         return {}
 
     def choices(self) -> dict[str, dict[str, Any]]:
-        """The sections of a config that pin this plan."""
+        """Return the sections of a config that pin this plan."""
         return {}
 
     def forecast(self, draws: int | None = None) -> dict[str, float] | None:
-        """The `median` and `q95` of the steps for so many draws, or for the config's."""
+        """Return the `median` and `q95` of the steps for so many draws, or for the config's."""
         return None
 
     def verdict(self) -> str:
-        """Its cost in words, for when `auto` takes another."""
+        """Put the plan's cost in words, for when `auto` takes another."""
         return f"the {self.method} method is forecast to be slower"
 
     def refuse_hopeless(self) -> None:
@@ -90,7 +90,7 @@ class Plan(ABC):
         return []
 
     def short_check(self, notify: Notify) -> list[Finding]:
-        """About a second of `check`: a fixed amount of work, on `check_stream`."""
+        """Run about a second of `check`: a fixed amount of work, on `check_stream`."""
         return []
 
     def refuse_refuted(self, notify: Notify) -> None:
@@ -105,7 +105,7 @@ class Plan(ABC):
 
     @cached_property
     def block(self) -> int:
-        """How many draws share a random stream."""
+        """Return how many draws share a random stream."""
         most = min(4096, 2**18 / len(self.model.columns), self.most_in_block())
         return int(self.config.sampler.number("block", BLOCK, 2 ** int(math.log2(max(1, most)))))
 
@@ -118,7 +118,7 @@ class Plan(ABC):
         return {key: float(v) if math.isfinite(v) else None for key, v in values.items()}
 
     def outline(self) -> Record:
-        """What a run shows first, and records."""
+        """Return what a run shows first, and records."""
         return {
             "model": self.model.name,
             "method": self.method,
@@ -131,7 +131,7 @@ class Plan(ABC):
         }
 
     def document(self) -> dict[str, Any]:
-        """The config with every choice written in. Planning it again gives this plan."""
+        """Return the config with every choice written in. Planning it again gives this plan."""
         choices = self.choices()
         sampler = {"method": self.method, **choices.pop("sampler", {}), "block": self.block}
         rest = {"factory": dict(vars(self.config.factory)), "draws": self.config.draws}
@@ -152,7 +152,7 @@ class Unsafe(InputError):
 
 
 class Method(ABC):
-    offer: type  # It applies to the models of this class,
+    protocol: type  # It applies to the models of this class,
     serves: str  # which a message calls this.
     about = ""  # follows its name when `auto` takes it
     unit = "steps"  # the total that progress shows, which the meter's ORDERS counts
@@ -161,22 +161,24 @@ class Method(ABC):
 
     @abstractmethod
     def plan(self, config: Config, model: Any, ceiling: float) -> Plan:
-        """Raises Unavailable if there is none. It may do so too if its cost must pass `ceiling`."""
+        """Make the plan, or raise Unavailable: if there is none, or its cost must pass
+        `ceiling`.
+        """
 
     def heading(self, record: Record) -> str:
         return f"Model {record['model']}, method {record['method']}"
 
     @abstractmethod
     def describe(self, record: Record) -> list[Block]:
-        """The plan."""
+        """Describe the plan in tables and text."""
 
     def account(self, record: Record) -> list[Block]:
         return []
 
     @abstractmethod
     def spent(self, record: Record) -> str:
-        """What the draws took, to follow "from"."""
+        """Return what the draws took, to follow "from"."""
 
     def plots(self, record: Record) -> tuple[str, list[tuple[str, Any]]]:
-        """For the report: a few words on its cost, and plots with their captions."""
+        """Return, for the report, a few words on the run's cost and plots with their captions."""
         return "", []

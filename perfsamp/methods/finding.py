@@ -32,7 +32,7 @@ class Finding:
 
     @property
     def doubt(self) -> float:
-        """How far off the claim could be, for all that was seen."""
+        """Return how far off the claim could be, for all that was seen."""
         if self.observed is None or math.isnan(doubt := (self.detectable or 0) - self.leeway):
             return math.inf
         return doubt
@@ -46,7 +46,7 @@ class Finding:
 
     @property
     def margin(self) -> float | None:
-        """How far the observed value is on the safe side, as a share of the limit."""
+        """Return how far the observed value is on the safe side, as a share of the limit."""
         if self.observed is None or not self.limit:
             return None
         return (self.observed / self.limit - 1) * (1 if self.at_least else -1)
@@ -59,12 +59,12 @@ class Finding:
 
 
 def at_most(key: str, claim: str, seen: float, limit: int, state: list[float] | None) -> Finding:
-    """Of a bound that perfsamp has proven, which one counterexample refutes."""
+    """Report on a bound that perfsamp has proven, which one counterexample refutes."""
     return Finding(key, claim, seen, limit, float(seen <= limit), state, advice=FAULT, detectable=0)
 
 
 def worst(findings: list[Finding]) -> Finding:
-    """Of several tests of one claim."""
+    """Return the worst of several tests of one claim."""
 
     def rank(finding: Finding) -> tuple[float, ...]:
         return min(finding.p_value, LEVEL), -max(finding.doubt, COARSE), finding.margin or 0

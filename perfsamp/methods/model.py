@@ -1,4 +1,4 @@
-"""What every model has. What it offers to a method is in that method's `offer.py`."""
+"""What every model has. What a method needs besides is in that method's `protocol.py`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -15,14 +15,14 @@ class Model(ABC):
 
     @abstractmethod
     def section(self) -> dict[str, Any]:
-        """The config's `chain`, with nothing left to read or to choose. Workers get this."""
+        """Return the config's `chain`, with nothing left to read or to choose. Workers get this."""
 
     def stored(self) -> tuple[dict[str, Any], dict[str, bytes]]:
-        """The section as a run directory keeps it, and the files that it names."""
+        """Return the section as a run directory keeps it, and the files that it names."""
         return self.section(), {}
 
     def linked(self, config: Config, moved: Callable[[str], str]) -> dict[str, Any]:
-        """The section for a config in another folder, which still names the user's files."""
+        """Return the section for a config in another folder, which still names the user's files."""
         section, data = self.section(), config.chain.section("data")
         for key in ("file", "summary"):
             if key in data:
@@ -31,9 +31,11 @@ class Model(ABC):
         return section
 
     def described(self) -> dict[str, Any]:
-        """More entries for run.json. With `effects`, the summary gives signs and ratios."""
+        """Return more entries for run.json. With `effects`, the summary gives signs and ratios."""
         return {}
 
     def tail_indices(self) -> dict[str, float]:
-        """For variables with a power-law tail, the order from which moments are infinite."""
+        """Return, for each variable with a power-law tail, the order of its first infinite
+        moment.
+        """
         return {}

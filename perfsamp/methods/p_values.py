@@ -57,7 +57,7 @@ class Bet:
 
     @np.errstate(all="ignore")
     def resolution(self, level: float) -> float:
-        """How far below the mean a bound would have had to lie, to fall at that level."""
+        """Return how far below the mean a bound would have had to lie, to fall at that level."""
         if not self.mean > 0 or self.bound <= 0:
             return 0.0
         spread = max(0.0, self._squares / self.count - np.square(self._sum / self.count))
@@ -75,7 +75,7 @@ class Gap(NamedTuple):
 
 
 def same_distribution(first: Floats, second: Floats, level: float) -> Gap:
-    """Fisher's exact test at each of some cuts of the pooled values.
+    """Compare two samples by Fisher's exact test at some quantiles of the pooled values.
 
     If there is one distribution, then given the pool, the first's count below a cut is
     hypergeometric.
@@ -98,7 +98,9 @@ def same_distribution(first: Floats, second: Floats, level: float) -> Gap:
 
 @np.errstate(all="ignore")
 def _as_many(count: Ints, marked: Ints, taken: int, total: int) -> Floats:
-    """A bound on the probability of `count` or more marked ones, whose terms fall ever faster."""
+    """Return a bound on the probability of `count` or more marked ones, whose terms fall ever
+    faster.
+    """
 
     def log_ways(of: Ints | int, chosen: Ints | int) -> Floats:
         return np.asarray(gammaln(of + 1) - gammaln(chosen + 1) - gammaln(of - chosen + 1))
@@ -112,13 +114,13 @@ def _as_many(count: Ints, marked: Ints, taken: int, total: int) -> Floats:
 
 
 def tail_at_most(counts: Ints, trials: int, envelope: Floats) -> Floats:
-    """For each count, the probability of as many if its probability were the envelope."""
+    """Return each count's p-value, if the event's probability were the envelope."""
     return np.asarray(bdtrc(counts - 1, trials, np.minimum(envelope * (1 + SLACK), 1)))
 
 
 @np.errstate(all="ignore")
 def tail_resolution(trials: int, envelope: Floats, level: float) -> Floats:
-    """By what share a probability would have had to pass the envelope, to be refuted."""
+    """Return the share by which a probability would have to pass the envelope to be refuted."""
     needed, expected = -math.log(level), trials * envelope
     spread = np.sqrt((1 - envelope) / expected)
     return np.asarray((math.sqrt(2 * needed) + POWER) * spread + needed / expected / 3)

@@ -15,7 +15,7 @@ VOUCHERS = {
 
 
 def constant(key: str, value: float | None) -> str:
-    """β can be within 1e-9 of 1."""
+    """Format a constant, with enough digits for a β within 1e-9 of 1."""
     return number(value, 12 if key.startswith("beta") and value and value < 1.001 else 8)
 
 
@@ -42,7 +42,7 @@ def forecast_sentence(outline: Mapping[str, Any]) -> str:
 
 
 def tuning_table(outlines: Mapping[str, Mapping[str, Any]]) -> Table:
-    """Plans side by side."""
+    """Set plans side by side."""
     plans = outlines.values()
     rows = [["method", *(plan["method"] for plan in plans)]]
     for key in next(iter(plans)).get("params", ()):

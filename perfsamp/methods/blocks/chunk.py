@@ -31,6 +31,6 @@ class Chunk:
 
     @property
     def memory(self) -> int:
-        """In bytes, with an allowance for the objects."""
+        """Return the size in bytes, with an allowance for the objects."""
         arrays = self.draws, self.counts, self.account
         return sum(array.nbytes for array in arrays) + sum(map(len, self.texts)) + 4096

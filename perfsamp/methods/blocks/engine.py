@@ -53,10 +53,13 @@ class Engine(ABC):
 
     @abstractmethod
     def fill(self, block: int, meter: Ints, ledger: Ledger, stop: int) -> Failure | None:
-        """The ledger's rows from meter[DONE] up to `stop`, on that block's stream. May halt."""
+        """Fill the ledger's rows from meter[DONE] up to `stop`, on that block's stream.
+
+        It may halt.
+        """
 
     def run(self, start: int, stop: int, meter: Ints) -> Chunk:
-        """Draws `start` up to `stop`. A start inside a block redoes the block's earlier draws."""
+        """Make draws `start` up to `stop`. A start inside a block redoes its earlier draws."""
         size, failure = self.layout.block, None
         first = start - start % size
         ledger = new_ledger(self.layout, stop - first, start - first)

@@ -31,7 +31,7 @@ def format_rows(rows: NDArray[Any]) -> bytes:
 
 
 def parse_rows(text: bytes, width: int, dtype: type) -> NDArray[Any] | None:
-    """Whole lines as an array; None unless each is `width` numbers."""
+    """Parse whole lines to an array. Return None unless each is `width` numbers."""
     if not text:
         return np.empty((0, width), dtype)
     separators = text.translate(None, b"0123456789+-.e")

@@ -8,5 +8,5 @@ def stream(seed: int, index: int) -> Generator:
 
 
 def check_stream(seed: int) -> Generator:
-    """For checks. No block has a key of four words."""
+    """Return the stream of the checks. No block shares it, since none has a key of four words."""
     return Generator(SFC64(SeedSequence(seed, spawn_key=(2**32 - 1,) * 4)))

@@ -117,5 +117,5 @@ AnyChain = Chain | MonotoneChain
 
 
 def mover(chain: AnyChain) -> Callable[..., Any]:
-    """The function that moves it."""
+    """Return the function that moves the chain."""
     return chain.step if isinstance(chain, Chain) else chain.update

@@ -34,7 +34,7 @@ class Driven(Protocol):
 
 
 def order(chain: Any, what: int) -> int:
-    """`chain` has an `act`, its arguments, and a meter."""
+    """Carry out one order. `chain` has an `act`, its arguments, and a meter."""
     meter = chain.meter
     meter[LAST_ORDER] = what
     if meter[ORDERS] >= meter[LIMIT]:

@@ -43,7 +43,9 @@ class ChainEngine(Engine):
         return None
 
     def _locate(self, error: BaseException, cells: Floats, block: int, orders: int) -> str:
-        """Compiled code leaves no traceback. So replay the block, with its last order in Python."""
+        """Find a fault's line by replaying its last order in Python: compiled code has no
+        traceback.
+        """
         machine, size = self.machine, self.layout.block
         if self.compiled:
             again, rng, meter = machine.new_cells(), stream(self.layout.seed, block), new_meter()

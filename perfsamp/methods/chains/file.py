@@ -56,7 +56,7 @@ class ChainFile:
         return printable(f"{Path(self.path).name}:{self.name}")
 
     def encoded(self) -> bytes:
-        """In the encoding that the source declares, if any."""
+        """Encode the source, in the encoding that it declares if any."""
         data = self.text.encode()
         with contextlib.suppress(SyntaxError, UnicodeError):
             return self.text.encode(tokenize.detect_encoding(io.BytesIO(data).readline)[0])
@@ -96,7 +96,7 @@ class ChainFile:
 
 
 def where(function: Callable[..., Any]) -> str:
-    """The line that defines a function."""
+    """Return the line that defines a function."""
     if (code := code_of(function)) is None:
         return repr(function)
     return f"{code.co_filename}, line {code.co_firstlineno}, in {code.co_name}"
@@ -108,7 +108,7 @@ def file_of(chain: AnyChain) -> str:
 
 
 def describe(error: BaseException, path: str) -> str:
-    """An exception, at the last line of the user's file that it passed through."""
+    """Describe an exception, at the last line of the user's file that it passed through."""
     said = f"{type(error).__name__}: {error}"
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == path]
     if not frames:

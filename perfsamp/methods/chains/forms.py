@@ -26,7 +26,7 @@ def _is_whole(value: Any) -> bool:
 
 
 def narrowest(first: Any, later: Any) -> Any:
-    """Integers wherever both states have them."""
+    """Return a form with integers wherever both states have them."""
     if isinstance(later, tuple) and np.shape(first) == np.shape(later):
         return tuple(map(narrowest, first, later))
     whole = _is_whole(first) and _is_whole(later)
@@ -39,7 +39,7 @@ def narrowest(first: Any, later: Any) -> Any:
 
 
 def widened(example: Any, entries: list[int] | None = None) -> Any:
-    """With floats for its integers: for all, or for those entries of a tuple."""
+    """Replace a state's integers by floats: all of them, or those entries of a tuple."""
     if isinstance(example, tuple):
         return tuple(
             widened(entry) if entries is None or i in entries else entry
@@ -55,7 +55,7 @@ def has_integers(state: Any) -> bool:
 
 
 def floats_will_do(state: Any, example: Any, visit: Callable[[Any], Any]) -> bool:
-    """Whether a tuple or an array with integers shows no need of them, in a few steps.
+    """Return whether a tuple or an array with integers shows no need of them, in a few steps.
 
     `visit` calls each of the chain's functions on a state, and gives the next.
     """
@@ -93,6 +93,6 @@ class Choices:
             yield Form(narrow)  # Its floats may be whole all the same. If not, the run stops.
 
     def after(self, error: Exception) -> Form | None:
-        """The next form, once the last has failed to compile with that error."""
+        """Return the next form, once the last has failed to compile with that error."""
         self._error = error
         return next(self._forms, None)

@@ -55,11 +55,14 @@ class Machine(ABC):
 
     @abstractmethod
     def state_in(self, cells: Floats) -> Any:
-        """The state that the last order was about."""
+        """Return the state that the last order was about."""
 
     @abstractmethod
     def rehearsal(self) -> Iterable[int]:
-        """Orders for new cells, without end. The first four reach all of a user's functions."""
+        """Yield orders for new cells, without end.
+
+        The first four reach all of a user's functions.
+        """
 
     @property
     def compiled(self) -> bool:
@@ -81,7 +84,7 @@ class Machine(ABC):
         return compiler.compile_function(self._source, examples, options, self._announce)
 
     def _compile_guarded(self) -> str | None:
-        """Gives the reason, if the chain must run uncompiled."""
+        """Compile the chain. Return the reason if it must run uncompiled."""
         while True:
             state = self.state_in(self.new_cells())
             whole = np.ndim(state) > 0 and has_integers(state)
@@ -107,7 +110,7 @@ class Machine(ABC):
         return replay.first_gap(act, plain, cells, orders)
 
     def _refuse_wrapped_power(self) -> None:
-        """Python would be no remedy for this gap: NumPy's integers wrap round in silence."""
+        """Refuse a power that overflows. Python is no remedy: NumPy's integers wrap in silence."""
         stops: list[Stopped] = []
 
         def act(*order: Any) -> Any:
@@ -136,13 +139,13 @@ class Machine(ABC):
         return np.array2string(np.array(self.state_in(cells)), separator=", ", threshold=20)
 
     def kernel(self, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
-        """A function that drives the chain, compiled for such arguments if the chain is."""
+        """Return a function that drives the chain, compiled for such arguments if the chain is."""
         if not self.compiled:
             return function
         return compiler.compile_function(function, arguments, compiler.KERNEL, self._announce)
 
     def explain(self, error: BaseException, cells: Floats) -> str:
-        """What went wrong in the chain's own code, and where."""
+        """Return what went wrong in the chain's own code, and where."""
         state = self._shown(cells)
         if isinstance(error, BadReturn):
             name = error.args[0]
@@ -150,7 +153,7 @@ class Machine(ABC):
         return f"{why_stopped(error, self._source, file_of(self.chain))}\nThe state was {state}."
 
     def fault(self, name: str, cells: Floats) -> str:
-        """What the function of that name returned, to raise a BadReturn."""
+        """Return what the function of that name returned, to raise a BadReturn."""
         return "NaN, infinity, an integer past 2^53, or another length or kind of value,"
 
     def blame(self, name: str, returned: str) -> str:

@@ -32,7 +32,7 @@ def _count(chain: MonotoneChain, p: Any) -> int:
 
 
 def _widest(states: list[Any]) -> Any:
-    """Whole numbers only where every state has them."""
+    """Return a form with whole numbers only where every state has them."""
     if isinstance(states[0], tuple):
         return tuple(_widest(list(entries)) for entries in zip(*states, strict=True))
     dtype = np.result_type(*{np.asarray(state).dtype for state in states})
@@ -64,7 +64,7 @@ class _Trial:
         return self.states[-1]
 
     def _fresh(self, state: Any) -> Any:
-        """A copy in the form that a run would hand over, as far as that is known."""
+        """Return a copy in the form that a run would hand over, as far as that is known."""
         form = _widest(self.states)
         if isinstance(form, np.ndarray):
             return np.array(state, form.dtype)

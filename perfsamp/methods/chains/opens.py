@@ -17,7 +17,9 @@ _CODE = (".py", ".pyc", ".nbi", ".nbc")
 
 
 def code_of(function: Any) -> CodeType | None:
-    """The code that a call runs, through a partial, a compiled function or a callable object."""
+    """Return the code that a call runs, through a partial, a compiled function or a callable
+    object.
+    """
     while inner := getattr(function, "py_func", None) or getattr(function, "func", None):
         function = inner
     if callable(function) and not hasattr(function, "__code__"):
@@ -43,7 +45,9 @@ def _installed_folders() -> tuple[str, ...]:
 
 
 def is_installed(path: str) -> bool:
-    """Whether it belongs to Python, a package or the system, and so is none of the user's data."""
+    """Return whether it belongs to Python, a package or the system, and so is none of the user's
+    data.
+    """
     return os.path.realpath(path).startswith(_installed_folders())
 
 
@@ -63,7 +67,7 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
 
 
 def _listener_of(frame: FrameType | None) -> Listener | None:
-    """None too for what a listener opens, or a package as it is imported."""
+    """Find a frame's listener. There is none inside a listener, or in a package's import."""
     while frame is not None and (code := frame.f_code) is not _hear.__code__:
         if listener := _listeners.get(id(code)):
             return listener

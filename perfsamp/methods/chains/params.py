@@ -19,7 +19,7 @@ INLINE = 2000  # numbers in a run's config.yaml. Arrays past that are kept in fi
 
 
 def as_attributes(params: Mapping[str, Any]) -> Any:
-    """`p`, as uncompiled functions get it."""
+    """Build `p`, as uncompiled functions get it."""
     return namedtuple("params", params)(**params)
 
 
@@ -29,7 +29,7 @@ def check_name(section: Section, key: str) -> None:
 
 
 def read_params(section: Section, folder: Path) -> tuple[dict[str, Any], list[str]]:
-    """The values, and notes on the files that they came from."""
+    """Return the values, and notes on the files that they came from."""
     values: dict[str, Any] = {}
     notes: list[str] = []
     for key in section.values:
@@ -101,7 +101,7 @@ def _read_array(path: Path) -> Any:
 
 
 def stored_params(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """As a config that reads back to the same values, and the files that it names."""
+    """Return a config's section that reads back to the same values, and the files that it names."""
     section: dict[str, Any] = {}
     files: dict[str, bytes] = {}
     room = INLINE

@@ -35,7 +35,7 @@ def _place() -> tuple[str, str]:
 
 class Reads:
     def __init__(self, recorded: Recorded | None) -> None:
-        """With nothing `recorded`, this is the start of a run."""
+        """Start from the `recorded` files. With none, this is the start of a run."""
         self.recorded = recorded
         self.seen: dict[str, str] = {}
         self._written: set[str] = set()
@@ -57,13 +57,13 @@ class Reads:
             self.seen[path] = digest
 
     def add(self, paths: Iterable[str]) -> None:
-        """Files that the chain may read unheard, or later."""
+        """Record files that the chain may read unobserved, or later."""
         if self.recorded is None:
             for path in paths:
                 self.opened(path)
 
     def confirm(self) -> None:
-        """The recorded files that the chain has not opened here, under that path or another."""
+        """Check the recorded files that the chain has not opened here, under any path."""
         found = {(Path(path).name, digest) for path, digest in self.seen.items()}
         for path, digest in self._digests_recorded().items():
             if (Path(path).name, digest) not in found:
@@ -73,7 +73,7 @@ class Reads:
 
     @contextlib.contextmanager
     def refusing(self) -> Iterator[None]:
-        """A refusal stands, whatever the chain's own code made of it."""
+        """Raise a refusal again, whatever the chain's own code made of it."""
         try:
             yield
         finally:
@@ -84,14 +84,14 @@ class Reads:
         return self.recorded.digests if self.recorded else {}
 
     def _may_be_new(self, path: str, digest: str, recorded: Recorded) -> bool:
-        """A recorded file that has moved, or one untouched since these workers were sent for."""
+        """Allow a recorded file that has moved, or one unchanged since these workers started."""
         name = Path(path).name
         if any(Path(p).name == name and d == digest for p, d in recorded.digests.items()):
             return True
         return recorded.place == _place() and Path(path).stat().st_ctime_ns < recorded.time
 
     def _digest(self, path: str) -> str | None:
-        """None for what is no file to read, or is the chain's own output."""
+        """Return a file's digest, or None if it is unreadable or is the chain's own output."""
         with contextlib.suppress(OSError, ValueError):
             if (file := Path(path)).is_file() and os.path.realpath(path) not in self._written:
                 now = file.stat()

@@ -17,7 +17,7 @@ _NEVER_COMPILED = ("start", "bottom", "top", "uniforms", "columns", "constants",
 
 
 def why_stopped(error: BaseException, act: Callable[..., Any], path: str) -> str:
-    """A guard's own words are for where Python, given the same order, raised nothing."""
+    """Explain a stop. A guard's own words serve where Python, given that order, raised nothing."""
     if isinstance(error, Fractional):
         return (
             f"{path}: the state has a fraction where it began with a whole number, and the chain "

@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 
 
 def nudged(values: Any, rng: Generator) -> Any:
-    """With the last bits changed in each fraction. Whole numbers are not rounded, and stay."""
+    """Change the last bits of each fraction. Whole numbers have no rounding, and stay."""
     array = np.asarray(values)
     if array.dtype != float:
         return values
@@ -39,7 +39,7 @@ def nudged(values: Any, rng: Generator) -> Any:
 
 
 def _same_path(one: Outcome, other: Outcome) -> bool:
-    """Whether they gave one answer, and used as many random numbers."""
+    """Return whether they gave one answer, and used as many random numbers."""
     ends = [(o.answer, o.stream["has_uint32"], *o.stream["state"]["state"]) for o in (one, other)]
     return ends[0] == ends[1]
 
@@ -81,7 +81,7 @@ class Replay:
     def first_gap(
         self, compiled: Act, plain: Act, cells: Floats, orders: Iterable[int]
     ) -> tuple[int, Floats] | None:
-        """The first order on which the two differ, and the cells before it."""
+        """Return the first order on which the two differ, and the cells before it."""
         before = Outcome(0, cells, self.rng.bit_generator.state)
         with np.errstate(all="ignore"):
             for what in orders:

@@ -18,14 +18,16 @@ class BadReturn(Exception):
 
 
 def reader(example: Any, at: int) -> Callable[[Floats], Any]:
-    """From the cells to the state that starts at `at`, in the form of `example`."""
+    """Build the function that reads the state at `at` from the cells, in the form of `example`."""
     if isinstance(example, tuple):
         return tuple_reader(example, at)
     return array_reader(example, at) if np.ndim(example) > 0 else number_reader(example, at)
 
 
 def writer(example: Any) -> Callable[[Floats, int, int, Any], bool]:
-    """Puts a value of the form of `example` in `size` cells, or says that it is not fit to."""
+    """Build the function that writes a value like `example` to the cells, or says that it
+    cannot.
+    """
     # A float holds every integer below this, and rounds those above.
     entries = example if isinstance(example, tuple) else (example,)
     counts = [isinstance(e, Whole | Entries) or np.asarray(e).dtype.kind in "iu" for e in entries]
@@ -63,7 +65,10 @@ def writer(example: Any) -> Callable[[Floats, int, int, Any], bool]:
 
 
 def state_writer(form: Form) -> Callable[[Floats, int, int, Any], bool]:
-    """It takes a fraction anywhere. The reader knows whether the chain can be given one."""
+    """Build a state's writer.
+
+    It takes a fraction anywhere, and leaves refusing it to the reader.
+    """
     write, typed = writer(widened(form.example)), typed_as(form.example)
     if not form.strict:
         return write

@@ -8,7 +8,7 @@ from perfsamp.methods.chains.chain import Chain
 
 
 def entries_read(chain: Chain, p: Any) -> int:
-    """Of the arrays in `p`, by one step from the start, with its V and its probability."""
+    """Count the entries of `p`'s arrays that one step reads, with its V and its regeneration."""
     sizes: list[int] = []
 
     def plain(value: Any) -> Any:

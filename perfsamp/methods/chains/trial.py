@@ -34,7 +34,7 @@ def numbers(function: Callable[..., Any], value: Any, wanted: str, dimensions: i
 
 
 def _trial(chain: Chain, p: Any) -> Results:
-    """Each function's result on one seed. The row's is the last."""
+    """Return each function's result on one seed. The row's is the last."""
     rng, results = np.random.default_rng(0), []
 
     def result(function: Callable[..., Any], *arguments: Any, wanted: str = ROW) -> Any:
@@ -66,7 +66,7 @@ def refuse_unrepeatable(first: Results, second: Results, source: str = "`rng`") 
 
 
 def try_out(chain: Chain, p: Any) -> int:
-    """The width of a row."""
+    """Call each function, and return the width of a row."""
     first = _trial(chain, p)
     for _repeat in range(3):
         refuse_unrepeatable(first, _trial(chain, p))

@@ -14,7 +14,7 @@ from perfsamp.methods.tables import VOUCHERS, forecast_sentence
 
 
 class Coupling(Method):
-    offer, serves = Coalescing, "a MonotoneChain, and for probit regression"
+    protocol, serves = Coalescing, "a MonotoneChain, and for probit regression"
     settings = RANGES
     shown_counts = {"proposals": "rounds", "steps": "steps"}  # noqa: RUF012
 

@@ -43,7 +43,7 @@ LEFT_BOUND, BELOW_BOTTOM, ABOVE_TOP = range(3)  # the argument of a Contradictio
 
 
 def stride(forms: Forms) -> int:
-    """1, unless a step moves so little of a large state that comparing would cost far more."""
+    """Return the steps between comparisons: 1, unless comparing costs far more than a step."""
     return max(1, int(np.size(forms.state)) // (32 * max(forms.uniforms, 4)))
 
 
@@ -157,7 +157,7 @@ class MonotoneMachine(Machine):
         return READINGS + slot * self.size
 
     def values(self, cells: Floats, slot: int) -> Any:
-        """A slot's entries, to read or to set."""
+        """Return a slot's entries, to read or to set."""
         return self.slots.entries(cells, self.at(slot))
 
     def new_cells(self) -> Floats:

@@ -69,7 +69,7 @@ class BoundClaims:
             raise RunError(machine.blame("probes", f"no list of states ({error})")) from None
 
     def _triples(self, pool: Floats) -> tuple[Floats, Floats, Floats]:
-        """Lower, real and upper states: neighbours in the pool, and some far apart."""
+        """Pick lower, real and upper states: neighbours in the pool, and some far apart."""
         pool = pool[np.argsort(pool.sum(axis=1, dtype=float), kind="stable")]
         places, last = np.arange(len(pool)), len(pool) - 1
         after, later = np.minimum(places + 1, last), np.minimum(places + 2, last)
@@ -103,6 +103,6 @@ class BoundClaims:
         return seen
 
     def _finding(self, key: str, claim: str, seen: Sightings) -> Finding:
-        """What is observed is the number of counterexamples, and the search ends at the first."""
+        """Report the number of counterexamples. The search ends at the first."""
         found, advice = (1.0, seen.failure.message) if seen.failure else (0.0, "")
         return Finding(key, claim, found, 0.0, 1 - found, advice=advice, detectable=0.0)

@@ -34,7 +34,7 @@ class Pilot(NamedTuple):
     error: float
 
     def best(self) -> int:
-        """The place of the length with the fewest transitions a draw."""
+        """Return the place of the length with the fewest transitions a draw."""
         return int(np.argmax(self.probability / self.steps))
 
 
@@ -44,7 +44,7 @@ def _marks(limit: int) -> Ints:
 
 
 def run_pilot(coupler: Driven, step_cost: float, limit: int, *, fixed: bool) -> Pilot:
-    """Rounds of up to `limit` steps. Unless that length is `fixed`, one failure is the end."""
+    """Try rounds of up to `limit` steps. Unless that length is `fixed`, stop at one failure."""
     survey, marks, work, successes = Survey(coupler, 0), _marks(limit), 0.0, 0.0
     trials: list[Floats] = []
     longest = 0
@@ -70,7 +70,7 @@ def run_pilot(coupler: Driven, step_cost: float, limit: int, *, fixed: bool) -> 
 
 
 def _doubt(probability: Floats, steps: Floats) -> tuple[float, float]:
-    """By Rubin's (1981) bootstrap of the trials, which are the rows.
+    """Estimate the pilot's uncertainty by Rubin's (1981) bootstrap of its trials, the rows.
 
     The best length is partly the luckiest, so each resample picks its own. A few trials that all
     coalesce do not show that every round will, so half a failure is allowed for, give or take one.

@@ -51,7 +51,7 @@ class CouplingPlan(Plan):
 
     @cached_property
     def limit(self) -> int:
-        """The longest round that the pilot tries."""
+        """Return the longest round that the pilot tries."""
         usual = self.outlook.pilot_limit // (1 if self.coupler.compiled else UNCOMPILED)
         affordable = int(min(usual, self.ceiling / self.outlook.step_cost))
         return self.declared.get("round") or self.declared.get("pilot") or max(1, affordable)
@@ -75,7 +75,7 @@ class CouplingPlan(Plan):
 
     @property
     def probability(self) -> float:
-        """The pilot's estimate of ε."""
+        """Return the pilot's estimate of ε."""
         return float(self.pilot.probability[self._place])
 
     @property
@@ -121,7 +121,7 @@ class CouplingPlan(Plan):
         return coupler
 
     def forecast(self, draws: int | None = None) -> dict[str, float] | None:
-        """The rounds are negative binomial: one must coalesce for each draw, and for each block.
+        """Forecast the rounds, a negative binomial count: one must coalesce per draw and per block.
 
         A long run evens that out, but not the pilot's error. That is skewed, so two sds are taken.
         """

@@ -21,15 +21,15 @@ class Outlook(NamedTuple):
 class Coalescing(Model):
     @abstractmethod
     def outlook(self) -> Outlook:
-        """Raises Unavailable if no round can be expected to coalesce."""
+        """Forecast the rounds roughly. Raise Unavailable if none can be expected to coalesce."""
 
     def foresee(self, outlook: Outlook) -> Outlook:
-        """A better outlook, by work that is worth doing only if the method may be taken."""
+        """Improve the outlook, by work that is worth doing only if the method may be taken."""
         return outlook
 
     @abstractmethod
     def coupler(self, notify: Notify, *, compiling: bool = True) -> Driven:
-        """What carries out the orders of `rounds`."""
+        """Return what carries out the orders of `rounds`."""
 
     def test_bound(self, coupler: Driven, seed: int, steps: int, abandoned: Event) -> list[Finding]:
         """Try to refute, in about so many steps, that the bound holds every state.

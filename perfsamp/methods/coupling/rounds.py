@@ -58,7 +58,7 @@ def round_coalesces(chain: Coupled, length: int) -> bool:
 
 
 def next_draw(chain: Coupled, length: int) -> int:
-    """From a point of coalescence to the next. Gives where the draw's row starts in the cells."""
+    """Run from one coalescence to the next. Return where the draw's row starts in the cells."""
     while True:
         order(chain, KEEP)
         chain.meter[T] += 1

@@ -49,7 +49,7 @@ def run_factory(
     rng: Generator,
     notify: Callable[[str], None] = lambda _: None,
 ) -> tuple[int, Ints]:
-    """The number of 1s and each call's flips, for `shape` = (a, p, ω, δ)."""
+    """Return the number of 1s and each call's flips, for `shape` = (a, p, ω, δ)."""
     from perfsamp.compiling.compiler import COMPILING, ENABLED, KERNEL, compile_function
 
     flips = np.zeros(reps, np.int64)

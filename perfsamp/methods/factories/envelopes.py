@@ -18,7 +18,7 @@ Envelope = Callable[[float, float, Any], tuple[float, float]]
 
 
 def first_round(envelope: Envelope, shape: Any) -> float:
-    """The least power of two at which the upper envelope is at most 1."""
+    """Return the least power of two at which the upper envelope is at most 1."""
     n = 2.0
     while True:
         lower, excess = envelope(1.0, n, shape)
@@ -28,7 +28,7 @@ def first_round(envelope: Envelope, shape: Any) -> float:
 
 
 def look_back(envelope: Envelope, shape: Any, n: int, heads: int) -> tuple[float, float]:
-    """L_n − L*_n and U*_n − L*_n: means over the heads among the first n/2 flips, given all n.
+    """Return L_n − L*_n and U*_n − L*_n: means over the first n/2 flips' heads, given all n.
 
     That count is hypergeometric, and symmetric about heads/2. Its weights are built outwards by
     their ratios until they are below the rounding of the sums: O(√n) time, and no memory.

@@ -14,7 +14,7 @@ from perfsamp.methods.factories.envelopes import first_round, squeeze
 
 
 def curvature(a: Any, delta: float) -> Any:
-    """The paper's C."""
+    """Return the paper's C."""
     return a * a * math.sqrt(2 / math.e) / delta
 
 
@@ -28,7 +28,7 @@ def envelope(x: float, n: float, shape: tuple[float, float, float]) -> tuple[flo
 
 
 def minimum(a: float, omega: float, delta: float) -> int:
-    """The fewest flips that a call takes."""
+    """Return the fewest flips that a call takes."""
     return int(first_round(envelope, (a, omega, delta)))
 
 

@@ -28,6 +28,6 @@ def huber(coin: Coin, source: Any, a: float, bound: float, rng: Generator) -> bo
 
 
 def mean_flips(a: Any, bound: Any) -> Any:
-    """About the mean number of flips that `huber` takes at p = 0, for arrays of a and bounds."""
+    """Approximate the mean flips that `huber` takes at p = 0, for arrays of a and bounds."""
     small = np.where(bound < SMALL, a / (1 - 2 * np.minimum(bound, SMALL)), np.inf)
     return np.minimum(small, np.minimum(flips_2016(a, 1 - bound), flips_2019(a, 1 - bound)))

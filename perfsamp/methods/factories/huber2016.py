@@ -35,6 +35,6 @@ def huber2016(coin: Coin, source: Any, a: float, slack: float, rng: Generator) -
 
 
 def flips_2016(a: Any, slack: Any) -> Any:
-    """About the mean number of flips at p = 0: the first stage, and a share of the later ones."""
+    """Approximate the mean flips at p = 0: the first stage, and a share of the later ones."""
     limit = 4.6 / slack
     return 1 + (np.ceil(limit) - 1) * (a - 1) + 0.12 * limit * (a * (1 + slack / 2) - 1)

@@ -29,6 +29,6 @@ def huber2019(coin: Coin, source: Any, a: float, slack: float, rng: Generator) -
 
 
 def flips_2019(a: Any, slack: Any) -> Any:
-    """About the mean number of flips at p = 0: the first stage, and a share of the later ones."""
+    """Approximate the mean flips at p = 0: the first stage, and a share of the later ones."""
     limit = 3.55 / slack
     return (np.floor(limit) + 0.17 * limit) * a

@@ -47,7 +47,7 @@ from perfsamp.methods.regeneration.watch import (
 
 
 def examples(chain: Chain, p: Any) -> tuple[Choices, Any]:
-    """The forms of a state, and an output row."""
+    """Return the forms of a state, and an example of an output row."""
     rng = np.random.default_rng(0)
     first = chain.start(p)
     state = chain.step(deepcopy(first), p, rng)

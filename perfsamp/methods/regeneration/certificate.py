@@ -41,7 +41,7 @@ class Certificate:
         return {key: getattr(self, field) for key, field in FIELDS.items()}
 
     def with_positive_floor(self) -> "Certificate":
-        """If v_min is 0, the certificate of V plus a constant, which bounds the tail of τ."""
+        """Add a constant to V if v_min is 0, so that the certificate bounds the tail of τ."""
         if self.v_min > 0:
             return self
         shift = min(self.v_out, self.next_drift) / 4
@@ -53,18 +53,20 @@ class Certificate:
 
     @np.errstate(all="ignore")
     def log_j(self) -> Reals:
-        """log J, for V divided by v_min."""
+        """Return log J, for V divided by v_min."""
         return np.log(np.divide(self.next_drift, self.v_min) - self.epsilon) + self._pull()
 
     @np.errstate(all="ignore")
     def rate_limit(self) -> Reals:
-        """log β*."""
+        """Return log β*."""
         log_j, pull, escape = self.log_j(), self._pull(), self._escape()
         return np.where((log_j < 0) | (self.epsilon == 1), pull, pull * escape / (log_j + escape))
 
     @np.errstate(all="ignore")
     def log_tour_scale(self, rate: Reals) -> Reals:
-        """log M, such that P(τ ≥ n) ≤ M·β⁻ⁿ for 0 < rate < log β* (the paper's section 2.3)."""
+        """Return log M, such that P(τ ≥ n) ≤ M·β⁻ⁿ for 0 < rate < log β* (the paper's section
+        2.3).
+        """
         escape, power = self._escape(), rate / self._pull()
         mean_drift = np.divide(self.drift_offset, self.v_min * self.epsilon * (1 - self.drift_rate))
         return (
@@ -76,13 +78,13 @@ class Certificate:
 
     @np.errstate(all="ignore")
     def tour_envelope(self) -> tuple[Reals, Reals]:
-        """Lines (height, slope), stacked on the first axis: log P(τ ≥ n) ≤ height − slope·n."""
+        """Stack the lines (height, slope) for which log P(τ ≥ n) ≤ height − slope·n."""
         slopes = np.multiply.outer(1 - 0.5 ** np.arange(1, 13), self.rate_limit())
         return self.log_tour_scale(slopes), slopes
 
     @np.errstate(all="ignore")
     def excursion_envelope(self) -> tuple[Reals, Reals]:
-        """The line log P_x(σ > n) ≤ log(A/v_out) + (n − 1)·log λ, for x in C and n ≥ 1."""
+        """Return the line log P_x(σ > n) ≤ log(A/v_out) + (n − 1)·log λ, for x in C and n ≥ 1."""
         height, slope = np.broadcast_arrays(
             np.log(np.divide(self.next_drift, self.v_out)) + self._pull(), self._pull()
         )

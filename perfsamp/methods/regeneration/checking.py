@@ -29,7 +29,7 @@ def full_check(tuned: Candidate, prober: Prober, steps: int | None) -> list[Find
 
 @np.errstate(all="ignore")
 def short_check(tuned: Candidate, prober: Prober, notify: Notify) -> list[Finding]:
-    """The tails follow from the one-step claims, and are left out.
+    """Test the one-step claims only, since the bounds on the tails follow from them.
 
     A fault in the chain refutes no claim, and far out it may be at a state that no run will see. So
     a second try keeps nearer. A run stops at a fault itself.
@@ -46,7 +46,7 @@ def short_check(tuned: Candidate, prober: Prober, notify: Notify) -> list[Findin
 
 
 def _look_and_confirm(tuned: Candidate, prober: Prober, far: bool) -> list[Finding]:
-    """What is suspect but not refuted gets a longer look, on fresh steps."""
+    """Test each claim, and test a suspect one again for longer, on fresh steps."""
     effort = short_effort(prober)
     for times in (1, LONGER):
         longer = effort._replace(least=times * effort.least, most=times * effort.most)

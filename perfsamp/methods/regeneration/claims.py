@@ -47,7 +47,7 @@ class OneStepClaims:
         ]
 
     def most_outgoing(self) -> Floats | None:
-        """The state of C with the largest PV."""
+        """Return the state of C with the largest PV."""
         next_drifts = self.screens[True][:, 0]
         return self.inside.values[next_drifts.argmax()] if len(next_drifts) else None
 
@@ -66,7 +66,7 @@ class OneStepClaims:
         return self._note(self.prober.states(STEP, origin, count, 0))
 
     def _screen(self, inside: bool) -> Floats:
-        """For each state, the mean of V a step later and the mean probability of regenerating."""
+        """Estimate, for each state, the next V's mean and the probability of regenerating."""
         count = min(self.effort.screening(self.certificate.epsilon if inside else 1), 10**6)
         steps = (self._step(x, count) for x in self._note(self._side(inside)).values)
         return np.array([(s.drift.mean(), s.probability.mean()) for s in steps]).reshape(-1, 2)

@@ -23,7 +23,7 @@ class CheckEffort(NamedTuple):
     settled: float = 0.04  # or no error of this share could still hide from it.
 
     def batches(self) -> Iterator[tuple[int, bool]]:
-        """The size of each, and whether the test may end after it."""
+        """Yield the size of each batch, and whether the test may end after it."""
         done = 0
         while done < self.most:
             size = min(max(done // 2, self.least), BATCH, self.most - done)
@@ -31,12 +31,12 @@ class CheckEffort(NamedTuple):
             yield size, done >= self.least
 
     def screening(self, rate: float) -> int:
-        """The steps from each state, to rank the states by something that happens at this rate."""
+        """Return how many steps from each state will rank the states by an event of this rate."""
         return int(max(20, self.least // 20, min(self.most // 20, 500 / rate)))
 
 
 def _nanoseconds(prober: Prober) -> float:
-    """For a step, roughly: from its state's size, its random numbers, and the data it reads."""
+    """Estimate a step's time from its state's size, its random numbers and the data it reads."""
     machine, before = prober.machine, prober.words_drawn()
     prober.states(WALK, prober.states(BEGIN, 0, 1).values[0], 20)
     work = machine.size + (prober.words_drawn() - before) / 20

@@ -19,7 +19,7 @@ from perfsamp.methods.regeneration.split_chain import (
 
 
 def steps_outside(chain: SplitChain, most: int) -> int:
-    """min(σ − 1, most), for an excursion from the origin."""
+    """Return min(σ − 1, most), for an excursion from the origin."""
     begin_excursion(chain)
     for outside in range(most):
         if step_lands_in_small_set(chain):
@@ -31,7 +31,7 @@ excursion_coin = coin_of(steps_outside)
 
 
 def try_excursion(chain: SplitChain, proposal: Proposal, n: int, factory: Ask) -> bool:
-    """Whether n is accepted. If so, the kept state is the draw."""
+    """Return whether n is accepted. If so, the kept state is the draw."""
     begin_tour(chain)
     finish_tour(chain)
     if n == 0:

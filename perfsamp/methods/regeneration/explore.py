@@ -30,7 +30,7 @@ def _named(prober: Prober) -> list[States]:
 
 
 def _telling(states: States, spread: int) -> States:
-    """Those with the least and most V, some between, and the extremes of each entry."""
+    """Pick the states with the least and most V, some between, and each entry's extremes."""
     if len(states.rows) == 0:
         return states
     states = States(states.rows[np.unique(states.values, axis=0, return_index=True)[1]])
@@ -42,7 +42,7 @@ def _telling(states: States, spread: int) -> States:
 
 
 def explore(prober: Prober, steps: int, far: bool) -> tuple[States, States]:
-    """States inside C, and states outside."""
+    """Find states inside C, and states outside."""
     steps = max(CLIMBS * 20, min(steps, 2**22 // prober.machine.size))
     found = [prober.states(BEGIN, 0, 1)]
     found.append(prober.states(WALK, found[0].values[0], steps))

@@ -25,7 +25,7 @@ _NODES = (np.arange(8) + 0.5) / 8
 def steps_a_draw(
     method: str, weights: Weights, epsilon: Reals, factory: Factory, draws: int, level: float = 0.5
 ) -> Reals:
-    """The `level` quantile of a run's steps, divided by its draws."""
+    """Return the `level` quantile of a run's steps, divided by its draws."""
     rate = weights.rate
     first = np.maximum(weights.tail_start, np.floor(weights.offset / rate) + 1)  # with a > 1
     if method == "mixture":

@@ -36,7 +36,7 @@ def range_of(edges: Ints, n: int) -> int:
 
 
 def sampling_loop(method: str, factory_name: str) -> Callable[..., None]:
-    """The loop for one method and factory, so that a run compiles only the code that it uses."""
+    """Build the loop for one method and factory, so that a run compiles only what it uses."""
     attempt, factory = METHODS[method], FACTORIES[factory_name]
 
     def fill(

@@ -14,7 +14,7 @@ from perfsamp.methods.tables import describe_plan
 
 
 class Regeneration(Method):
-    offer, serves = Regenerating, "chains with drift and minorization constants"
+    protocol, serves = Regenerating, "chains with drift and minorization constants"
     settings = RANGES
     shown_counts = {"t": "T*", "proposals": "proposals", "taus": "taus"}  # noqa: RUF012
 

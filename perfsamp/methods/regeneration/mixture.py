@@ -11,7 +11,7 @@ from perfsamp.methods.regeneration.split_chain import SplitChain, begin_tour, st
 
 
 def tour_length(chain: SplitChain, most: int) -> int:
-    """min(τ, most), from at most `most` − 1 steps."""
+    """Return min(τ, most), from at most `most` − 1 steps."""
     begin_tour(chain)
     for length in range(1, most):
         if step_regenerates(chain):
@@ -23,5 +23,5 @@ tour_coin = coin_of(tour_length)
 
 
 def try_mixture(chain: SplitChain, proposal: Proposal, n: int, factory: Ask) -> bool:
-    """Whether n is accepted. If so, the kept state is the draw."""
+    """Return whether n is accepted. If so, the kept state is the draw."""
     return accept(tour_coin, chain, proposal, n, factory)

@@ -31,7 +31,7 @@ MOST = 200_000  # regenerations from each state, which are all kept
 
 
 def _effects(machine: SplitMachine, state: Floats, seed: int) -> list[object]:
-    """All that the chain's functions make of a state."""
+    """Apply each of the chain's functions to a state, and return all their results."""
     cells, rng, size = machine.new_cells(), np.random.default_rng(seed), machine.size
     cells[READINGS : READINGS + size] = state
     answers = [machine.act(what, cells, machine.address, rng) for what in (LOOK, OUTPUT, SPLIT)]
@@ -59,7 +59,7 @@ def _is_read(machine: SplitMachine, states: Floats, entry: int) -> bool:
 
 
 def _regenerated(prober: Prober, effort: CheckEffort, what: int, origin: Floats | int) -> Floats:
-    """V and the first entries. How many are taken tells nothing of their values."""
+    """Return V and the first entries of regenerated states. Their count is independent of them."""
     parts: list[Floats] = []
     for size, may_end in effort.batches():
         states = prober.states(what, origin, size, ENTRIES)
@@ -71,7 +71,7 @@ def _regenerated(prober: Prober, effort: CheckEffort, what: int, origin: Floats 
 
 
 def one_distribution(inside: States, prober: Prober, effort: CheckEffort) -> Finding:
-    """Each source of draws from Q against the others together, in V and in each entry."""
+    """Test each source of draws from Q against the others together, in V and in each entry."""
     if len(inside.rows) == 0:
         return Finding(KEY, CLAIM)
     marks = np.column_stack([inside.drift, inside.values[:, :2]])

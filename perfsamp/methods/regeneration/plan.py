@@ -40,7 +40,9 @@ class RegenerationPlan(Plan):
 
     @property
     def cost(self) -> float:
-        """The chain is what such a model is there to show, so it is taken unless it is dear."""
+        """Understate the cost of a model that exists to show its chain, unless that is very
+        slow.
+        """
         return 0.0 if self.tuned.steps() < DEAR_FROM else math.inf
 
     def verdict(self) -> str:
@@ -48,7 +50,7 @@ class RegenerationPlan(Plan):
         return f"the best certificate{given} forecasts {float(self.tuned.steps()):.2g} steps a draw"
 
     def most_in_block(self) -> float:
-        """A user's chain may run uncompiled, so its blocks are smaller, to share out."""
+        """Keep a user's chain to smaller blocks, since it may run uncompiled."""
         return float((2**13 if self.model.claimed else 2**17) / self.tuned.steps())
 
     def params(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ RANGES = {"beta": Range(above=1), "M": POSITIVE, "kappa": KAPPA, "decay": FRACTI
 
 
 def cheapest(config: Config, model: Regenerating) -> Candidate:
-    """The best candidate of the samplers allowed, or the nearest miss."""
+    """Return the best candidate of the samplers allowed, or the nearest miss."""
     settings, least = config.sampler.declared(RANGES), config.factory.least_kappa
     if settings.get("kappa", least) < least * (1 - ROUNDING):
         raise config.sampler.error(
@@ -66,7 +66,7 @@ def _why_endless(best: Candidate) -> str:
 
 
 def _refuse_inconsistent(plan: RegenerationPlan) -> None:
-    """Claims that no chain can meet."""
+    """Refuse claims that no chain can meet."""
     claims = plan.tuned.certificate
     for name, value, least, of in (
         ("A", claims.next_drift, claims.v_min, "v_min"),

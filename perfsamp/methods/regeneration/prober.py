@@ -67,7 +67,7 @@ def probe(chain: SplitChain, what: int, most: int, rows: Floats) -> None:
 
 
 def driving(job: Callable[[SplitChain, int, int, Floats], None]) -> Callable[..., None]:
-    """A kernel for each job, so that the check before a run compiles only its own."""
+    """Build a kernel for one job, so that the check before a run compiles only its own."""
 
     def drive(
         act: Act,
@@ -87,8 +87,9 @@ def driving(job: Callable[[SplitChain, int, int, Floats], None]) -> Callable[...
 
 
 class States(NamedTuple):
-    """States with what was seen of each. `probability` and `fresh` are of the step that led to
-    it.
+    """States with what was seen of each.
+
+    `probability` and `fresh` are of the step that led to it.
     """
 
     rows: Floats
@@ -125,11 +126,11 @@ class Prober:
         self._kernels: dict[Any, Any] = {}
 
     def words_drawn(self) -> int:
-        """From the generator's own counter."""
+        """Read the count of random words used from the generator's own counter."""
         return int(self.rng.bit_generator.state["state"]["state"][3])
 
     def states(self, what: int, origin: Any, count: int, entries: int | None = None) -> States:
-        """With only the first so many `entries` of each state, if given."""
+        """Draw states, and keep only the first `entries` of each if that is given."""
         size = self.machine.size
         rows = np.zeros((count, FIELDS + min(size, size if entries is None else entries)))
         self._run(probe, what, origin, 0, rows, 2**62)
@@ -138,7 +139,7 @@ class Prober:
         return States(rows)
 
     def lengths(self, what: int, origin: Any, count: int, most: int, budget: int) -> Floats:
-        """Those that the budget of steps does not reach are 0, which can only spare a claim."""
+        """Draw lengths. Those beyond the budget of steps are 0, which can only spare a claim."""
         rows = np.zeros((count, FIELDS))
         self._run(measure, what, origin, most, rows, budget)
         return rows[:, 0]

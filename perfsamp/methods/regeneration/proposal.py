@@ -46,7 +46,7 @@ def log_multiplier(proposal: Proposal, n: int) -> float:
 
 
 def log_envelope(proposal: Proposal, n: int) -> float:
-    """The best proven bound on log p(n)."""
+    """Return the best proven bound on log p(n)."""
     least = 0.0
     for j in range(len(proposal.slopes)):
         least = min(least, proposal.heights[j] - proposal.slopes[j] * n)
@@ -54,7 +54,10 @@ def log_envelope(proposal: Proposal, n: int) -> float:
 
 
 def coin_of(length: Callable[[SplitChain, int], int]) -> Coin:
-    """A flip is heads when a new path's `length`, cut off at n, is n. Its last state is kept."""
+    """Build the coin: heads if a new path's `length`, capped at n, is n.
+
+    It keeps the last state.
+    """
 
     def coin(source: tuple[SplitChain, int], flips: int) -> int:
         chain, n = source
@@ -82,7 +85,7 @@ FACTORIES: dict[str, Ask] = {"huber": by_huber, "flegal-herbei": by_flegal_herbe
 
 
 def accept(coin: Coin, chain: SplitChain, proposal: Proposal, n: int, factory: Ask) -> bool:
-    """True with probability a(n)·p(n), and then only after a head."""
+    """Return True with probability a(n)·p(n), and then only after a head."""
     a = math.exp(log_multiplier(proposal, n))
     if a <= 1:
         return (a == 1 or chain.rng.random() < a) and coin((chain, n), 1) == 1

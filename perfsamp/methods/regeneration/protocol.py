@@ -50,14 +50,14 @@ class Regenerating(Model):
 
     @abstractmethod
     def families(self, method: str) -> list[DriftFamily]:
-        """The forms to search, simplest first. Raises NoCertificate if there is none."""
+        """Return the forms to search, simplest first. Raises NoCertificate if there is none."""
 
     @abstractmethod
     def params(self, shape: Shape, thinning: float) -> dict[str, Any]:
-        """The chain's `p`. Regenerations are thinned so that their rate is the ε in use."""
+        """Return the chain's `p`. Regenerations are thinned so that their rate is the ε in use."""
 
     def shown(self) -> dict[str, float]:
-        """Parameters of the chain to show among the constants."""
+        """Return the chain's parameters to show among the constants."""
         return {}
 
     def given(self, *keys: str) -> dict[str, float]:

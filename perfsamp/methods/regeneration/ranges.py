@@ -17,13 +17,13 @@ LARGEST_LOG_A = 300.0  # past this, a² is no float
 
 
 def probability_from(proposal: Proposal, n: float) -> float:
-    """The probability of proposing n or more."""
+    """Return the probability of proposing n or more."""
     tail = proposal.tail_weight * math.exp(-proposal.rate * max(n - proposal.tail_start, 0))
     return (max(proposal.flat - n, 0) + tail) / (proposal.flat + proposal.tail_weight)
 
 
 def factory_start(proposal: Proposal) -> int | None:
-    """The first n with a > 1, if any is proposed."""
+    """Return the first n with a > 1, if any is proposed."""
     if proposal.tail_weight == 0:
         return None
     return max(proposal.tail_start, math.floor(proposal.offset / proposal.rate) + 1)
@@ -40,7 +40,7 @@ def _starts(proposal: Proposal, last: int, most_singles: int) -> list[int]:
 
 
 def _far_end(proposal: Proposal) -> int:
-    """An n that few proposals pass."""
+    """Return an n that few proposals pass."""
     if proposal.tail_weight == 0:
         return 0
     far = proposal.tail_start + math.ceil(5.9 / proposal.rate)
@@ -48,13 +48,13 @@ def _far_end(proposal: Proposal) -> int:
 
 
 def range_edges(proposal: Proposal) -> Ints:
-    """The first n of each range of a run's account. The last range has no end."""
+    """Return the first n of each range of a run's account. The last range has no end."""
     last = _far_end(proposal)
     return np.array([*_starts(proposal, last, 30), *([last + 1] if last else [])], np.int64)
 
 
 def describe_ranges(proposal: Proposal, edges: list[int | None]) -> list[dict[str, Any]]:
-    """A row for each range. `p`, `a`, `minimum` and `envelope` are those of its first n."""
+    """Return a row for each range. `p`, `a`, `minimum` and `envelope` are those of its first n."""
 
     def multiplier(n: int | None) -> float | None:
         log_a = math.inf if n is None else log_multiplier(proposal, n)
@@ -82,7 +82,7 @@ def describe_ranges(proposal: Proposal, edges: list[int | None]) -> list[dict[st
 
 
 def bounds_rows(proposal: Proposal, n_max: int | None) -> list[dict[str, Any]]:
-    """The rows of `perfsamp bounds`: one for each n where that is readable."""
+    """Return the rows of `perfsamp bounds`: one for each n where that is readable."""
     last = _far_end(proposal) if n_max is None else n_max
     starts = _starts(proposal, last, 30 if n_max is None else 1000)
     return describe_ranges(proposal, [*starts, last + 1])

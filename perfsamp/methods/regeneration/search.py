@@ -16,7 +16,7 @@ ROUNDS = 24
 
 
 def minimise(cost: Callable[[Floats], Floats], dimensions: int) -> tuple[Floats, float]:
-    """The best point found, and its cost. `cost` takes a column for each point."""
+    """Return the best point found, and its cost. `cost` takes a column for each point."""
     best, least = np.zeros(dimensions), float(cost(np.zeros((dimensions, 1)))[0])
     rng = np.random.default_rng(0)
     mean, covariance = best, 2.0 * np.eye(dimensions)

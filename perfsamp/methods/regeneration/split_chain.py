@@ -56,7 +56,7 @@ def step_lands_in_small_set(chain: SplitChain) -> bool:
 
 
 def step_regenerates(chain: SplitChain) -> bool:
-    """If it does, the state stays as it was, and the new one is saved for the next tour."""
+    """Take a step, and say whether it regenerated. If so, the new state waits for the next tour."""
     chain.meter[STEPS] += 1
     chain.meter[HAS_FRESH] = regenerated = order(chain, SPLIT) == YES
     return regenerated
@@ -96,7 +96,7 @@ def begin_excursion(chain: SplitChain) -> None:
 
 
 def keep_state(chain: SplitChain) -> None:
-    """The last state kept is the draw, if the proposal is accepted."""
+    """Keep the state. The last one kept is the draw, if the proposal is accepted."""
     copy(chain, CURRENT, KEPT)
 
 

@@ -34,7 +34,7 @@ def excursion_tail(tuned: Candidate, prober: Prober, steps: int, state: Floats |
 def _tail(
     key: str, claim: str, lengths: Floats, most: int, heights: Floats, slopes: Floats
 ) -> Finding:
-    """P(length ≥ n) against the least of the lines, at n that are fixed beforehand."""
+    """Test P(length ≥ n) against the least of the lines, at n that are fixed beforehand."""
     n = np.unique(np.geomspace(1, most, 80).astype(int))
     lines = heights[:, np.newaxis] - np.outer(slopes, n)
     envelope = np.exp(np.fmin.reduce(lines, initial=0))

@@ -46,7 +46,7 @@ class Condition(NamedTuple):
 
     @np.errstate(all="ignore")
     def excess(self) -> Reals:
-        """Above 0 when the condition fails."""
+        """Return a figure that is above 0 when the condition fails."""
         small, large = (self.value, self.limit) if self.upper else (self.limit, self.value)
         gap = np.nan_to_num(np.divide(small - large, abs(small) + abs(large)), nan=1)
         return np.where(small <= large * (1 + self.rounding), 0, np.maximum(gap, 1e-300))
@@ -88,7 +88,7 @@ def _float(value: Reals) -> float:
 def _candidate(
     given: Declared, model: Regenerating, family: DriftFamily, method: str, points: Floats
 ) -> Candidate:
-    """The candidate at a point, in floats; or at each column of `points`, in arrays."""
+    """Return the candidate at a point, in floats; or at each column of `points`, in arrays."""
     coordinates: Iterator[Reals] = iter(points)
 
     def tidy(value: Reals) -> Reals:
@@ -133,7 +133,8 @@ def _candidate(
 def tune(
     given: Declared, model: Regenerating, method: str, like: Candidate | None = None
 ) -> Candidate:
-    """The cheapest candidate found, or the nearest miss. Raises NoCertificate if there is none.
+    """Return the cheapest candidate found, or the nearest miss. Raises NoCertificate if there is
+    none.
 
     With `like`, only the form of that candidate's drift is searched.
     """

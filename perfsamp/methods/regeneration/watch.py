@@ -42,7 +42,7 @@ def _wins(cells: Floats, claim: int, payout: float) -> bool:
 
 
 def _payout(seen: float, bound: float) -> float:
-    """At most 1 on average, if `seen` is not negative and its mean is at most `bound`."""
+    """Return a payout whose mean is at most 1, if `seen` ≥ 0 has a mean of at most `bound`."""
     return 0.9 + 0.1 * seen / bound if bound > 0 else 1.0
 
 

@@ -46,7 +46,7 @@ class DirectPlan(Plan):
 
 
 class Direct(Method):
-    offer, serves = Chainless, "the built-in models"
+    protocol, serves = Chainless, "the built-in models"
     about = ", which is exact and runs no Markov chain"
     unit = "proposals"
 

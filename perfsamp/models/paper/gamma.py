@@ -16,7 +16,7 @@ from perfsamp.core.arrays import Reals
 
 
 def stride(shape: Reals) -> Reals:
-    """1/√(9d), for `draw_gamma`."""
+    """Return 1/√(9d), for `draw_gamma`."""
     return 1 / np.sqrt(9 * np.maximum(shape, 1) - 3)
 
 

@@ -17,7 +17,7 @@ def crossing(shape: Reals, low: Reals, high: Reals) -> Reals:
 
 
 def overlap(shape: Reals, low: Reals, high: Reals) -> Reals:
-    """The mass under the least density."""
+    """Return the mass under the least density."""
     point = crossing(shape, low, high)
     # The point is 0 if high/low is past the largest float. No mass is claimed then.
     return (point > 0) * (gammaincc(shape, high / point) + gammainc(shape, low / point))
@@ -26,7 +26,7 @@ def overlap(shape: Reals, low: Reals, high: Reals) -> Reals:
 def log_share(
     value: float, scale: float, shape: float, low: float, high: float, point: float
 ) -> float:
-    """log of the least density over that of IG(shape, scale), at `value`."""
+    """Return the log of the least density over that of IG(shape, scale), at `value`."""
     end = high if value < point else low
     # A large shape magnifies the rounding of a ratio near 1. log1p has none, but is slower.
     near = shape > 1e4 and end > scale / 2

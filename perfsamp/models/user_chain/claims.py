@@ -38,7 +38,7 @@ class ClaimedChain(UserChain, Regenerating):
     keys = (*UserChain.keys, "tune")
 
     def given_params(self, config: Config) -> Section:
-        """One that is null is left to the search."""
+        """Return the params that are given. One that is null is left to the search."""
         self.spans, params = read_spans(config.chain), super().given_params(config)
         params.values = {
             k: v for k, v in params.values.items() if k in params or k not in self.spans
@@ -54,7 +54,10 @@ class ClaimedChain(UserChain, Regenerating):
         return try_out(self.chain, self.p)
 
     def cheapest(self, config: Config, spans: Mapping[str, SearchRange]) -> Point:
-        """The best values found for those params. Any that they have already are tried too."""
+        """Return the best values found for those params.
+
+        Any that they have already are tried too.
+        """
         self._refuse_fixed_claims(config)
         stage(f"Searching {', '.join(spans)}")
         reasons: list[str] = []

@@ -29,7 +29,7 @@ class SearchRange(NamedTuple):
     whole: bool
 
     def at(self, share: float) -> float:
-        """A range of several decades is searched by ratios."""
+        """Return the value at this share of the range. Several decades are searched by ratios."""
         low, high = self.low - self.whole / 2, self.high + self.whole / 2
         if 0 < 30 * low < high:
             value = low * (high / low) ** share
@@ -45,7 +45,7 @@ class SearchRange(NamedTuple):
 
 
 def read_spans(chain: Section) -> dict[str, SearchRange]:
-    """Constants that hold for whole values may fail between them, so those stay whole."""
+    """Read the ranges. Whole ones stay whole, since constants may fail between whole values."""
     tune, params, spans = chain.section("tune"), chain.section("params"), {}
     if len(tune.values) > MOST_PARAMS:
         raise chain.error("tune", f"may name at most {MOST_PARAMS} params. Leave some out.")
@@ -69,7 +69,7 @@ def describe_choice(spans: Mapping[str, SearchRange], values: Mapping[str, Any])
 
 
 def search(spans: Mapping[str, SearchRange], cost: Callable[[Point], float]) -> list[Point]:
-    """The usable points that were tried, cheapest first. DIRECT takes no random numbers."""
+    """Return the usable points that were tried, cheapest first. DIRECT takes no random numbers."""
     from scipy.optimize import direct
 
     costs: dict[tuple[float, ...], float] = {}
@@ -89,7 +89,7 @@ def search(spans: Mapping[str, SearchRange], cost: Callable[[Point], float]) -> 
 
 
 def moves_the_chain(chain: Chain, values: Mapping[str, Any], others: list[Point]) -> str | None:
-    """A param whose value changes the steps or rows on one stream, if one is seen to."""
+    """Return a param whose value changes the steps or rows on one stream, if one is seen to."""
 
     def path(changes: Point) -> list[Any]:
         p, rng, seen = as_attributes({**values, **changes}), np.random.default_rng(0), []

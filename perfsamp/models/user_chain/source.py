@@ -73,7 +73,7 @@ def _recorded(chain: Section) -> Recorded | None:
 
 
 def _own_modules(values: Iterable[Any]) -> Iterator[str]:
-    """The files of the user's that a chain file imports from."""
+    """Return the files of the user's that a chain file imports from."""
     for value in list(values):
         if inspect.ismodule(value) or callable(value):
             path = getattr(inspect.getmodule(value), "__file__", None)
@@ -83,7 +83,7 @@ def _own_modules(values: Iterable[Any]) -> Iterator[str]:
 
 
 def named_files(source: Any, values: Iterable[Any]) -> Iterator[str]:
-    """Data files that its text or params name. A library written in C opens them unheard."""
+    """List the data files that a chain's text or params name. C libraries open them unobserved."""
     texts, folders = list(values), [Path()]
     if isinstance(source, ChainFile):
         with contextlib.suppress(RecursionError):

@@ -23,7 +23,7 @@ from perfsamp.methods.blocks.meter import LIMIT
 from perfsamp.runs.execution.cluster_task import Among, ClusterTask, Submitter
 from perfsamp.runs.execution.heartbeat import Heartbeat
 from perfsamp.runs.execution.job import pack_job
-from perfsamp.runs.execution.silence_logs import hush_dask
+from perfsamp.runs.execution.silence_logs import silence_dask
 from perfsamp.runs.execution.threads import in_thread
 from perfsamp.version import __version__, source_digest
 
@@ -33,7 +33,7 @@ REFUSED = "refused"
 
 
 def _remote() -> Callable[..., Any]:
-    """A function that calls one of `cluster_worker`, if the worker's perfsamp is the same."""
+    """Build a function that calls one of `cluster_worker`, if the worker's perfsamp is the same."""
     ours, refused = f"{__version__} ({source_digest()})", REFUSED
 
     def call(name: str, *arguments: Any) -> tuple[str, Any]:
@@ -69,10 +69,10 @@ class Cluster:
         job = pack_job(plan)
         self._client = self._connect()
         self._submitter = Submitter(self._client, self._call, self._name, job)
-        self._roll_call = Heartbeat(self._client, address, notify)
+        self._heartbeat = Heartbeat(self._client, address, notify)
         try:
             self._exchange()
-            while self._roll_call.undecided:
+            while self._heartbeat.undecided:
                 time.sleep(POLL_SECONDS)
                 self._exchange()
         except (RunError, OSError) as error:
@@ -85,7 +85,7 @@ class Cluster:
         in_thread(self._keep_in_touch)
 
     def prepare(self) -> None:
-        """Each worker compiles in its first task."""
+        """Do nothing: each worker compiles in its first task."""
 
     def run(self, start: int, stop: int, meter: Ints) -> Chunk:
         self._meters[start] = meter
@@ -108,12 +108,12 @@ class Cluster:
         return chunk
 
     def close(self) -> None:
-        """The scheduler then cancels this run's tasks, and each stops itself."""
+        """Disconnect. The scheduler then cancels this run's tasks, and each stops itself."""
         self._closed.set()
         wait([in_thread(self._disconnect)], 0.3)
 
     def _disconnect(self) -> None:
-        with self._hush:
+        with self._silenced:
             self._client.close()
 
     def _connect(self) -> Any:
@@ -122,10 +122,10 @@ class Cluster:
         except ImportError:
             raise missing_extra("--scheduler", "cluster") from None
         try:
-            with contextlib.ExitStack() as hush, warnings.catch_warnings(action="ignore"):
-                hush.enter_context(hush_dask())
+            with contextlib.ExitStack() as silenced, warnings.catch_warnings(action="ignore"):
+                silenced.enter_context(silence_dask())
                 client = Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False)
-                self._hush = hush.pop_all()
+                self._silenced = silenced.pop_all()
                 return client
         except Exception as error:
             raise InputError(
@@ -146,7 +146,7 @@ class Cluster:
     def _exchange(self) -> None:
         """Tell the workers which tasks to halt, and copy their meters."""
         halted = [start for start, meter in self._meters.copy().items() if meter[LIMIT] < 0]
-        answers = self._roll_call.ask(self._call, "exchange", self._name, halted)
+        answers = self._heartbeat.ask(self._call, "exchange", self._name, halted)
         under_way: set[int] = set()
         for worker, answer in answers.items():
             if isinstance(answer, Exception):  # A task there will fail too, and say why.
@@ -161,8 +161,8 @@ class Cluster:
         self._count_workers()
 
     def _count_workers(self) -> None:
-        threads = self._roll_call.threads
-        self._among = tuple(sorted(threads)) if self._roll_call.frozen else None
+        threads = self._heartbeat.threads
+        self._among = tuple(sorted(threads)) if self._heartbeat.frozen else None
         # Twice the threads, so that no worker waits for its next task.
         self.slots = max(1, self._most or 2 * sum(threads.values()))
         self._had_workers |= bool(threads)

@@ -54,7 +54,7 @@ class ClusterTask:
             self._attempts[in_thread(attempt.result)], self._among = attempt, among
 
     def result(self, seconds: float) -> Any:
-        """That of the first attempt to end, or None if none does in so long."""
+        """Return the result of the first attempt to end, or None if none does in so long."""
         from distributed import KilledWorker
 
         if not self._attempts:
@@ -74,6 +74,6 @@ class ClusterTask:
         return None
 
     def close(self) -> None:
-        """The scheduler then cancels the attempts that are left."""
+        """Drop the attempts that are left, which the scheduler then cancels."""
         for attempt in self._attempts.values():
             attempt.release()

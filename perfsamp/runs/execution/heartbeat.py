@@ -23,11 +23,11 @@ class Heartbeat:
 
     @property
     def undecided(self) -> bool:
-        """Whether some worker has neither answered nor been found frozen."""
+        """Return whether some worker has neither answered nor been found frozen."""
         return bool(self._late.keys() - self.frozen)
 
     def ask(self, *call: Any) -> Answers:
-        """What each worker that has answered by now gave, or raised."""
+        """Return what each worker that has answered by now gave, or raised."""
         threads, began = self._count_threads(), time.monotonic()
         late = self._late = {name: entry for name, entry in self._late.items() if name in threads}
         # One call serves all. Only if it hangs is each asked alone, to see who is silent.

@@ -38,7 +38,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def pack_job(plan: Plan) -> bytes:
-    """The resolved config, which holds the data's statistics and the text of a chain file."""
+    """Pack the resolved config, which holds the data's statistics and the text of a chain file."""
     packer = _Packer(job := io.BytesIO())
     try:
         packer.dump((plan.document(), plan.config.source))
@@ -58,7 +58,7 @@ def unpack_job(job: bytes, notify: Notify = lambda notice: None) -> Plan:
 
 
 def _compare(plan: Plan, runs: dict[str, float | None], notify: Notify) -> None:
-    """A worker proves its own envelope. Any gives exact draws, but the evidence rests on one."""
+    """Compare a worker's envelope with the run's. Any is exact, but the evidence rests on one."""
     if (own := plan.constants()) == runs:
         return
     here, there = own.get("log_mass") or 0.0, runs.get("log_mass") or 0.0

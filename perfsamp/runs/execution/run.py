@@ -27,12 +27,12 @@ class Sink(Protocol):
     def append(self, chunk: Chunk) -> None: ...
 
     def checkpoint(self) -> None:
-        """Called often, whether or not anything was appended."""
+        """Save if it is time. This is called often, whether or not anything was appended."""
 
     def finish(self) -> None: ...
 
     def recover(self, error: OSError) -> RunError:
-        """What to raise when one of the above has failed."""
+        """Return what to raise when one of the above has failed."""
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Control:
 
 @contextlib.contextmanager
 def stopping_on(control: Control, *numbers: signal.Signals) -> Iterator[None]:
-    """These signals then ask for a stop, so that none can land in the middle of a write."""
+    """Make these signals ask for a stop, so that none can land in the middle of a write."""
 
     def request_stop(*_: object) -> None:
         control.interrupted = True

@@ -12,8 +12,8 @@ _levels: list[dict[str, int]] = []  # as each run under way found them
 
 
 @contextmanager
-def hush_dask() -> Iterator[None]:
-    """Runs may overlap, and the last to end leaves the levels as the first found them."""
+def silence_dask() -> Iterator[None]:
+    """Silence Dask's loggers. Of overlapping runs, the last to end restores the levels."""
     with _lock:
         _levels.append({name: logging.getLogger(name).level for name in LOGGERS})
         _set(dict.fromkeys(LOGGERS, logging.CRITICAL))

@@ -9,7 +9,7 @@ Result = TypeVar("Result")
 
 
 def in_thread(function: Callable[..., Result], *arguments: Any) -> "Future[Result]":
-    """An executor waits for its threads at exit, and so would hold up a Ctrl-C. This does not."""
+    """Run a function in a daemon thread. An executor's threads would hold up a Ctrl-C at exit."""
     future: Future[Result] = Future()
 
     def work() -> None:

@@ -15,10 +15,10 @@ class Workers(Protocol):
     pace: float  # the seconds that a task should take
 
     def prepare(self) -> None:
-        """The slow part of starting, if any."""
+        """Do the slow part of starting, if any."""
 
     def run(self, start: int, stop: int, meter: Ints) -> Chunk:
-        """As `Engine.run`. It is called from `slots` threads."""
+        """Make draws as `Engine.run` does. It is called from `slots` threads."""
 
     def close(self) -> None: ...
 
@@ -60,7 +60,7 @@ class LocalWorkers:
         self._on_close()
 
 
-def hire(plan: Plan, count: int | None, scheduler: str | None, notify: Notify) -> Workers:
+def start_workers(plan: Plan, count: int | None, scheduler: str | None, notify: Notify) -> Workers:
     if scheduler is None:
         return LocalWorkers(plan, count, notify)
     from perfsamp.runs.execution.cluster import Cluster

@@ -11,12 +11,12 @@ from perfsamp.models.registry import load_model
 
 
 def candidates(config: Config) -> tuple[list[Plan], list[str]]:
-    """At least one plan, and why each other method that applies has none."""
+    """Return at least one plan, and why each other method that applies has none."""
     methods = {name: method_named(name) for name in PACKAGES}
     ranges = {key: allowed for m in methods.values() for key, allowed in m.settings.items()}
     config.sampler.allow("method", *ranges, "block").declared(ranges | {"block": BLOCK})
     wanted, model = config.sampler.choice("method", NAMES, "auto"), load_model(config)
-    usable = {name: m for name, m in methods.items() if isinstance(model, m.offer)}
+    usable = {name: m for name, m in methods.items() if isinstance(model, m.protocol)}
     if wanted not in (*usable, "auto"):
         raise InputError(
             f"{config.source}: the {wanted} method is for {methods[wanted].serves}. "
@@ -37,7 +37,7 @@ def candidates(config: Config) -> tuple[list[Plan], list[str]]:
 
 
 def make_plan(config: Config, *, explaining: bool = False) -> Plan:
-    """Unasked, why a method was passed over would read as a failure."""
+    """Return the cheapest plan. Unasked, why a method was passed over would read as a failure."""
     plans, reasons = candidates(config)
     best = min(plans, key=lambda plan: plan.cost) if plans[1:] else plans[0]  # A cost takes time.
     if config.method == "auto":
@@ -51,7 +51,7 @@ def make_plan(config: Config, *, explaining: bool = False) -> Plan:
 
 
 def plan_to_check(config: Config, notify: Notify) -> Plan:
-    """As `make_plan`, but a declared constant that `run` would refuse stays."""
+    """Plan as `make_plan` does, but keep a declared constant that `run` would refuse."""
     try:
         plan = make_plan(config)
     except Unsafe as refusal:

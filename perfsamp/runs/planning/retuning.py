@@ -22,7 +22,7 @@ NOTHING_NAMED = (
 
 
 def compare(config: Config, search_gamma: bool) -> dict[str, Plan]:
-    """The plans `declared` and `tuned`, and `auto` if it would take another method."""
+    """Return the plans `declared` and `tuned`, and `auto` if it would take another method."""
     declared, free = make_plan(config), config
     if config.declares_constants and not declared.choices():  # Show what auto turned down.
         declared = next((plan for plan in candidates(config)[0] if plan.choices()), declared)
@@ -58,14 +58,17 @@ def _searched(config: Config, model: ClaimedChain) -> Plan:
 
 
 def tuning_outline(plan: Plan) -> dict[str, Any]:
-    """With the params that `chain.tune` names, if any."""
+    """Return a plan's outline, with the params that `chain.tune` names, if any."""
     if isinstance(model := plan.model, ClaimedChain) and model.spans:
         return plan.outline() | {"params": {key: model.values[key] for key in model.spans}}
     return plan.outline()
 
 
 def tuned_document(plan: Plan, folder: Path) -> dict[str, Any]:
-    """The plan as a config to keep in `folder`. It still points to its chain or data file."""
+    """Return the plan as a config to keep in `folder`.
+
+    It still points to its chain or data file.
+    """
     config, document = plan.config, plan.document()
 
     def moved(path: str) -> str:

@@ -23,7 +23,7 @@ def _new_names(config_name: str) -> Iterator[Path]:
 
 
 def _claim(folder: Path) -> tuple[Writer, Path]:
-    """The writer of `folder`, and the hidden folder in which it begins."""
+    """Return the writer of `folder`, and the hidden folder in which it begins."""
     staging.refuse_taken(folder)
     stage = staging.make_stage(folder)
     try:

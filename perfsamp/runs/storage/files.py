@@ -20,7 +20,7 @@ DRAWS_LINE = re.compile(rb"^draws: .*$", re.MULTILINE)
 
 
 def replace_file(path: Path, data: bytes) -> None:
-    """For the run's one writer."""
+    """Replace a file in one move, as the run's one writer."""
     with draft_of(path, shared=False) as draft, draft.open("wb") as file:
         file.write(data)
         file.flush()
@@ -32,7 +32,7 @@ def input_digest(name: str, data: bytes) -> str:
 
 
 def record_digest(record: Mapping[str, Any]) -> str:
-    """Of all but the entries that nothing is built on."""
+    """Return the digest of a record, without the entries that nothing is built on."""
     kept = {key: record[key] for key in record.keys() - {"digest", "status", "version", "seconds"}}
     return hashlib.sha256(json.dumps(kept, sort_keys=True).encode()).hexdigest()
 

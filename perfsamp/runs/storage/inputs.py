@@ -12,7 +12,7 @@ HEADING = "# Every choice is resolved here. Running this config gives the same d
 
 
 def input_files(plan: Plan) -> dict[str, bytes]:
-    """By name, with the config last."""
+    """Return the files by name, with the config last."""
     document = plan.document()
     document["chain"], files = plan.model.stored()
     return files | {CONFIG: (HEADING + yaml_file.dump(document)).encode()}

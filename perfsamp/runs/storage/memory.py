@@ -22,7 +22,7 @@ class MemorySink:
         add_chunk(self.plan, self.record, chunk)
 
     def checkpoint(self) -> None:
-        """Memory needs no saving."""
+        """Do nothing: memory needs no saving."""
 
     finish = checkpoint
 

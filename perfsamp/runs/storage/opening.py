@@ -83,7 +83,10 @@ class Reopening:
 
 
 def _never_began(folder: Path) -> bool:
-    """Whether the run was killed before its first run.json. Only an older release leaves that."""
+    """Say whether the run was killed before its first run.json.
+
+    Only an older release leaves that.
+    """
     if (folder / RECORD).exists():
         return False
     with (folder / DRAWS).open("rb") as file:

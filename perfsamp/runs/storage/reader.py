@@ -56,7 +56,7 @@ class StoredRun:
         self.columns = tuple(next(csv.reader([header.partition("\n")[0].replace("\r", "")])))
 
     def batches(self, name: str) -> Iterator[NDArray[Any]]:
-        """A table's rows, some at a time. Damage is raised by the end at the latest."""
+        """Yield a table's rows, some at a time. Damage is raised by the end at the latest."""
         line = 2
         for text in self._lines(name):
             rows = self.parse(name, text, line)
@@ -64,7 +64,7 @@ class StoredRun:
             yield rows
 
     def table(self, name: str, most: int | None = None, places: Any = slice(None)) -> NDArray[Any]:
-        """A table's rows or the first so many, in all columns or those at `places`."""
+        """Return a table's rows or the first so many, in all columns or those at `places`."""
         count = self.record["draws"] if most is None else min(most, self.record["draws"])
         empty = self.parse(name, b"", 2)[:, places]
         rows, done = np.empty((count, empty.shape[1]), empty.dtype), 0
@@ -77,7 +77,7 @@ class StoredRun:
         return rows
 
     def parse(self, name: str, text: bytes, line: int) -> NDArray[Any]:
-        """Whole rows of a table, which start at `line`."""
+        """Parse whole rows of a table, which start at `line`."""
         form = (len(self.columns), float) if name == DRAWS else (len(COUNT_NAMES), np.int64)
         if (rows := parse_rows(text, *form)) is not None:
             return rows
@@ -98,7 +98,7 @@ class StoredRun:
             raise
 
     def inputs(self) -> dict[str, bytes]:
-        """The config and the files that it needs, as they were when the run began."""
+        """Return the config and the files that it needs, as they were when the run began."""
         found = {}
         for name, digest in self.record["inputs"].items():
             if not (self.folder / name).is_file():
@@ -117,7 +117,7 @@ class StoredRun:
                 header = False
 
     def _pieces(self, name: str) -> Iterator[bytes]:
-        """The final bytes: first the header, and at last whatever a torn last row lacks."""
+        """Yield the final bytes: first the header, and at last whatever a torn last row lacks."""
         entry, size, checksum = self.record["tables"][name], 0, 0
         try:
             with (self.folder / name).open("rb") as file:

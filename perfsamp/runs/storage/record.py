@@ -31,7 +31,7 @@ def failed(failure: Failure) -> Record:
 
 
 def for_users(record: Record) -> Record:
-    """Without the checksums."""
+    """Return the record without its checksums."""
     return {key: record[key] for key in record if key not in ("inputs", "tables", "digest")}
 
 

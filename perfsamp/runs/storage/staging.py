@@ -32,7 +32,7 @@ def refuse_taken(out: Path) -> None:
 
 
 def make_stage(folder: Path) -> Path:
-    """It is the same for every try at one folder, so a killed run's is used again."""
+    """Make the hidden folder. Each try at one run uses the same, so a killed run's is reused."""
     beside = f"{STAGE}-{zlib.crc32(os.fsencode(folder.name)):08x}"
     stage = folder / STAGE if folder.exists() else folder.parent / beside
     stage.mkdir(parents=True, exist_ok=True)
@@ -62,7 +62,7 @@ def publish(stage: Path, folder: Path) -> None:
 
 
 def finish_moving(folder: Path) -> None:
-    """It needs no lock: whoever moves a file, the outcome is the same."""
+    """Move the staged files. It needs no lock: whoever moves a file, the outcome is the same."""
     stage = folder / STAGE
     if (stage / RECORD).exists() and (folder / CONFIG).exists() and not (stage / CONFIG).exists():
         for path in sorted(stage.glob("*"), key=lambda path: path.name == RECORD):

@@ -72,7 +72,7 @@ class Writer:
 
     @contextlib.contextmanager
     def setting_up(self) -> Iterator[None]:
-        """If anything in it fails, the writer is closed."""
+        """Close the writer if anything in this context fails."""
         try:
             yield
         except BaseException as error:

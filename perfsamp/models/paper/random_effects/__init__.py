@@ -43,7 +43,9 @@ INLINE_BYTES, SUMMARY = 100_000, "summary.json"
 
 
 def _padded(values: Floats) -> Floats:
-    """An array's length is part of its compiled type, so one length serves every data set."""
+    """Pad to one length for every data set, since an array's length is part of its compiled
+    type.
+    """
     return np.pad(values, (0, MAX_GROUPS - len(values)))
 
 
@@ -118,7 +120,7 @@ class RandomEffects(Regenerating, DirectlySampled):
 
     @cached_property
     def _cutoff_drift(self) -> cutoff_drift.CutoffDrift:
-        """Its tables serve both methods."""
+        """Build the cutoff drift once, since its tables serve both methods."""
         return cutoff_drift.CutoffDrift(self.posterior)
 
     def params(self, shape: Shape, thinning: float) -> dict[str, Any]:

@@ -11,7 +11,7 @@ ENDS = slice(None, -1), slice(1, None)  # the two nodes of each cell
 
 
 def edge(limit: Reals) -> tuple[Floats, Floats]:
-    """w1/D1 and w2/D2 at nodes on the two outer sides. The axes are side, node and candidate.
+    """Return w1/D1 and w2/D2 on the two outer sides. The axes are side, node and candidate.
 
     Any cells give a proof. A search, which has an array of limits, takes fewer and looser ones.
     """
@@ -29,7 +29,7 @@ def epsilon(posterior: OneWayPosterior, limit1: Reals, limit2: Reals) -> Reals:
 
 
 def typical_limits(posterior: OneWayPosterior) -> tuple[float, float]:
-    """Twice the point where (w1, w2) is about its own mean a step later, in the data's units."""
+    """Return twice the point where (w1, w2) is about its own next mean, in the data's units."""
     others, size = len(posterior.sizes) - 1, float(posterior.sizes.mean())
     w1, w2 = posterior.scatter, 0.0
     for _ in range(20):

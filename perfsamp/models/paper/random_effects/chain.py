@@ -29,7 +29,7 @@ def start(p: Any) -> State:
 
 
 def within_class(a: float, e: float, p: Any, index: int, rng: Generator) -> tuple[float, float]:
-    """What the groups of one size add to (w1, w2) by their scatter about their own mean."""
+    """Return what the groups of one size add to (w1, w2) by their scatter about their own mean."""
     size, groups = p.class_size[index], p.class_groups[index]
     if groups < 2:
         return 0.0, 0.0
@@ -95,7 +95,7 @@ def drift(x: State, p: Any) -> Any:
 
 
 def effect(a: Reals, e: Reals, mu: Reals, offset: Reals, size: Reals, z: Reals) -> Reals:
-    """φ_i given (a, e, μ), from a standard normal. It takes arrays too."""
+    """Return φ_i given (a, e, μ), from a standard normal. It takes arrays too."""
     inverse = 1 / (e + size * a)
     return inverse * (e * mu + size * a * offset) + np.sqrt(a * (e * inverse)) * z
 

@@ -71,7 +71,7 @@ class CutoffDrift:
         return self.tails[index](limit), probabilities, missed, mean, missed_mean
 
     def _compute_next_drift(self, limit1: float, limit2: float) -> Floats:
-        """The bound on PV − K over each cell of states. C comes first."""
+        """Return the bound on PV − K over each cell of states. C comes first."""
         table1, probabilities1, missed1, a, missed_a = self._side(0, limit1)
         table2, probabilities2, missed2, e, missed_e = self._side(1, limit2)
         table = np.maximum.accumulate(np.maximum.accumulate(table1 + table2, axis=0), axis=1)

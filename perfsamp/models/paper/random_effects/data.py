@@ -22,7 +22,7 @@ HEAVIEST_TAIL = 0.03
 
 
 def read_posterior(chain: Section, folder: Path) -> tuple[OneWayPosterior, list[str], list[str]]:
-    """The posterior, the groups' labels, and notes for the user."""
+    """Return the posterior, the groups' labels, and notes for the user."""
     chain.allow("model", "data", "prior").required("data")
     data, about_data = _statistics(chain.section("data"), folder)
     notes = list(about_data)

@@ -33,7 +33,7 @@ def _add_product(total: Polynomial, factor: Reals, left: Polynomial, right: Poly
 def _moment(
     order: int, top: tuple[int, int], planes: Reals, counts: Reals, mean: Polynomial, flat: bool
 ) -> Polynomial:
-    """`top` is the largest eigenvalue; `counts` others are each at most planes·(a, e)."""
+    """Bound a moment. `top` is the largest eigenvalue; `counts` others are ≤ planes·(a, e)."""
     powers = np.power.outer(planes, np.arange(order + 1))  # axes: a or e, pool, candidate, power
 
     def eigenvalues(j: int, weights: Reals) -> Polynomial:
@@ -61,7 +61,7 @@ def _moment(
 def moment_bounds(
     posterior: OneWayPosterior, order: int, t: Reals, unit: float, by_ratio: bool
 ) -> tuple[Polynomial, Polynomial]:
-    """The two bounds, with w1, w2, a and e all measured in `unit`.
+    """Return the two bounds, with w1, w2, a and e all measured in `unit`.
 
     `t` belongs to a group of the mean size, and the others take the t of the same ratio a/e.
     `by_ratio` picks the bound on |c|² for w2 that holds e/a.

@@ -44,7 +44,9 @@ class OneWayPosterior:
     unit: float = 1.0  # what 1 stands for, in the user's units
 
     def in_safe_units(self) -> "OneWayPosterior":
-        """The same posterior, in a unit near its largest spread: a power of two, to be exact."""
+        """Return the same posterior, in a unit near its largest spread: a power of two, to be
+        exact.
+        """
         alpha1, alpha2, beta1, beta2 = self.prior
         roots = [math.sqrt(scale) for scale in (beta1, max(beta2, self.sse)) if scale > 0]
         spread = max([np.abs(self.offsets).max(), *roots])
@@ -62,7 +64,7 @@ class OneWayPosterior:
 
     @cached_property
     def offsets(self) -> Floats:
-        """The means less their centre, so that data far from 0 lose nothing."""
+        """Return the means less their centre, so that data far from 0 lose nothing."""
         return self.means - self.centre
 
     @cached_property
@@ -78,7 +80,7 @@ class OneWayPosterior:
 
     @cached_property
     def scatter(self) -> float:
-        """S = Σ(ȳ_i − their plain mean)²."""
+        """Return S = Σ(ȳ_i − their plain mean)²."""
         return float(np.sum((self.offsets - self.offsets.mean()) ** 2))
 
     @cached_property
@@ -88,28 +90,28 @@ class OneWayPosterior:
 
     @cached_property
     def shapes(self) -> tuple[float, float]:
-        """The shapes of the inverse gamma distributions of a and e, given (w1, w2)."""
+        """Return the shapes of the inverse gamma distributions of a and e, given (w1, w2)."""
         total = float(self.sizes.sum())
         return len(self.sizes) / 2 + self.prior.alpha1, total / 2 + self.prior.alpha2
 
     def scales(self, w1: Reals, w2: Reals) -> tuple[Reals, Reals]:
-        """Their scales."""
+        """Return the scales of those inverse gamma distributions."""
         return self.prior.beta1 + w1 / 2, self.prior.beta2 + (self.sse + w2) / 2
 
     @cached_property
     def joint_shape(self) -> float:
-        """k, the shape of the inverse gamma distribution of e given a/e."""
+        """Return k, the shape of the inverse gamma distribution of e given a/e."""
         return self.shapes[1] + self.prior.alpha1 - 1 / 2
 
     @cached_property
     def tail_indices(self) -> tuple[float, float]:
-        """The orders from which the moments of a and of e are infinite."""
+        """Return the orders from which the moments of a and of e are infinite."""
         first, second = (min(shape - 1 / 2, self.joint_shape) for shape in self.shapes)
         return first, second
 
     @cached_property
     def pools(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
-        """(sizes, how many) for the q − 1 smallest groups, and for the q − 1 largest.
+        """Return (sizes, how many) for the q − 1 smallest groups, and for the q − 1 largest.
 
         Many distinct sizes are rounded to a few, down and up in turn, which only loosens the
         bounds that use them: v = ae/(e + ma) falls in m, and mv rises.
@@ -123,7 +125,7 @@ class OneWayPosterior:
         return (smallest[0], smallest[1].astype(float)), (largest[0], largest[1].astype(float))
 
     def why_improper(self) -> str | None:
-        """The posterior of (a, e) has five ways out to infinity. Each needs a condition."""
+        """Say why the posterior is improper, if it is. Each of five tails needs a condition."""
         alpha1, alpha2, beta1, beta2 = self.prior
         within = float(self.sizes.sum()) - len(self.sizes)
         if self.shapes[0] <= 1 / 2:

@@ -31,7 +31,7 @@ class PowerDrift:
         self.by_ratio = ratio * posterior.scatter / (4 if posterior.balanced else 1) < posterior.sst
 
     def next_drift(self, shape: Shape) -> Reals:
-        """The bound on PV at the nodes of the edge."""
+        """Return the bound on PV at the nodes of the edge."""
         posterior, power, unit = self.posterior, self.power, self.unit
         edge1, edge2 = box.edge(shape["D1"])
         scale1, scale2 = posterior.scales(edge1 * shape["D1"], edge2 * shape["D2"])

@@ -17,7 +17,7 @@ TAIL_STEP = 0.01  # of the quadrature, in a tail's own scale
 
 @np.errstate(over="ignore")
 def shares_below(direct: OneWaySampler, log_limit: float) -> list[float]:
-    """Roughly P(a < limit) and P(e < limit), by the midpoint rule on the envelope's pieces."""
+    """Estimate P(a < limit) and P(e < limit), by the midpoint rule on the envelope's pieces."""
     edges, (left, *widths, right) = direct.edges, direct.widths
     falls = np.arange(TAIL_STEP / 2, 20, TAIL_STEP)
     x = np.r_[edges[0] - left * falls, (edges[:-1] + edges[1:]) / 2, edges[-1] + right * falls]
@@ -31,7 +31,7 @@ def shares_below(direct: OneWaySampler, log_limit: float) -> list[float]:
 def rounding_notes(
     posterior: OneWayPosterior, direct: Callable[[], OneWaySampler]
 ) -> Iterator[str]:
-    """For a posterior in its safe units."""
+    """Return the notes for a posterior that is in its safe units."""
     lows, unit = posterior.scales(0, 0), posterior.unit
     error = math.sqrt(lows[1] / posterior.shapes[1] / posterior.sizes.max())
     if 0 < error < max(1e-13 * np.abs(posterior.offsets).max(), 1e-150 * math.sqrt(lows[0])):

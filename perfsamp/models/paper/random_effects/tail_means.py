@@ -35,7 +35,7 @@ class TailMean:
         self._top, self._scaled = top[..., np.newaxis], scale[..., np.newaxis] * ends[level]
 
     def __call__(self, limit: float) -> Floats:
-        """The bound on each cell of (a, e), for D = `limit`."""
+        """Return the bound on each cell of (a, e), for D = `limit`."""
         half = np.maximum(limit - self._scaled, 0) / (2 * self._top)  # w > D when z²/2 > half
         root = np.sqrt(half)
         means = (self._top + self._scaled) * erfc(root)

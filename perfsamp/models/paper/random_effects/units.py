@@ -20,7 +20,7 @@ def inward(shape: Shape, unit: float) -> dict[str, Reals]:
 
 
 def outward(family: DriftFamily, declared: dict[str, float], unit: float) -> DriftFamily:
-    """The family in the user's units. It was made from `inward(declared, unit)`."""
+    """Return the family in the user's units. It was made from `inward(declared, unit)`."""
 
     def knob(key: str) -> Knob:
         return lambda z, shape: _converted(key, family.knobs[key](z, inward(shape, unit)), unit)

@@ -27,7 +27,7 @@ CAUSES = (
 
 
 def rough_outlook(posterior: LogConcavePosterior) -> Outlook:
-    """From the problem's size alone, since every probit run asks for them."""
+    """Forecast from the problem's size alone, since every probit run asks for this."""
     rows, size = len(posterior.likelihood), posterior.size
     observations = float(posterior.likelihood.weight.sum())
     if observations > MOST_OBSERVATIONS:
@@ -42,7 +42,7 @@ def rough_outlook(posterior: LogConcavePosterior) -> Outlook:
 
 
 def foreseen_outlook(outlook: Outlook, steps: "Steps") -> Outlook:
-    """A round that would take too long is given only the least pilot."""
+    """Improve the forecast. A round that would take too long is given only the least pilot."""
     length = round_forecast(steps)
     outlook = outlook._replace(least_round=max(outlook.least_round, length / 2))
     if (cost := length * outlook.step_cost) <= REFUSE_FROM:
@@ -55,7 +55,9 @@ def foreseen_outlook(outlook: Outlook, steps: "Steps") -> Outlook:
 
 @steady()
 def round_forecast(steps: "Steps") -> float:
-    """The steps from the first radius to a small one, by how fast balls at the mode shrink."""
+    """Return the steps from the first radius to a small one, by how fast balls at the mode
+    shrink.
+    """
     rng, size = np.random.default_rng(0), steps.posterior.size
     last = min(0.05 / math.sqrt(size), steps.first_radius / 2)
     logs, span = np.linspace(math.log(last), math.log(steps.first_radius), RADII, retstep=True)

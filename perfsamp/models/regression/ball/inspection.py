@@ -20,7 +20,7 @@ Sighting = tuple[float, Floats]  # a state's share of the radius, and the state
 
 
 def directions(steps: Steps, rng: Generator, count: int) -> Floats:
-    """As rows, of length 1. Some are at random, and the rest are where the chain is slowest."""
+    """Return unit rows: some at random, and the rest where the chain is slowest."""
     chain, some = steps.chain, count // 6
     slowest = np.linalg.eigh(chain.shape.T @ chain.shape)[1].T[:some]
     longest = chain.rows[np.argsort(-chain.lengths)[:some]]
@@ -31,7 +31,7 @@ def directions(steps: Steps, rng: Generator, count: int) -> Floats:
 def check(
     steps: Steps, rng: Generator, count: int, abandoned: Event | None = None
 ) -> list[Finding]:
-    """Each trial opens a round on states that are up to 1e9 out, and follows them.
+    """Open rounds on states that are up to 1e9 out, and follow them.
 
     Few of those end near the ball's edge. So each trial also follows states from the edge of a
     ball of some size that a round passes through.

@@ -58,7 +58,7 @@ class AlbertChib:
         return states - residuals[:-1] @ self.rows - states @ self.precision - self.pull, radius
 
     def _residuals(self, eta: Floats, rng: Generator) -> Floats:
-        """The sum of a(η) over each row's observations. Logs keep both tails accurate."""
+        """Return the sum of a(η) over each row's observations. Logs keep both tails accurate."""
         logs, merged = special.log_ndtr(eta), self.observations > len(self.repeats)
         if merged:
             logs = np.repeat(logs, self.repeats, axis=1)

@@ -27,7 +27,7 @@ SPREAD = (0.8, 1.0, 1.3, 2.0)  # the last knots, as shares of the usual radius
 def below_level(
     posterior: LogConcavePosterior, states: Floats, rng: Generator
 ) -> tuple[Floats, float]:
-    """Where each row of `states` goes, and the level."""
+    """Return where each row of `states` goes, and the level."""
     level, lift = rng.standard_gamma(posterior.size + 1), rng.standard_exponential()
     heights = posterior.rise(states) + lift
     scaled = states * (level / heights)[:, None]
@@ -37,7 +37,7 @@ def below_level(
 
 
 def usual_level(size: int) -> float:
-    """About nine levels in ten are lower. A round is made long enough for this one."""
+    """Return a level that about nine in ten are under. A round is made long enough for it."""
     return size + 1 + 1.5 * math.sqrt(size + 1)
 
 
@@ -53,7 +53,10 @@ class Reach:
         self.stretch = float(np.linalg.norm(root @ bound.shape, 2)) / SAFETY
 
     def inner(self, level: float) -> float:
-        """In the bound's own norm. Past each radius, U ≥ its rate × the distance − rounding."""
+        """Return the radius in the bound's norm.
+
+        Past each, U ≥ its rate × the distance − rounding.
+        """
         radii = np.maximum(self.radii, (level + self.rounding) / self.rates)
         return float(radii.min(initial=np.inf))
 
@@ -62,7 +65,7 @@ class Reach:
 
 
 def tuned_reach(posterior: LogConcavePosterior, root: Floats) -> Reach:
-    """Any shape and knots are exact. These make the radius small at the usual level.
+    """Choose a shape and knots that make the radius small at the usual level. Any are exact.
 
     The shape is that of the curvature which the last shape could prove, as long as that pays.
     """
@@ -88,7 +91,7 @@ def tuned_reach(posterior: LogConcavePosterior, root: Floats) -> Reach:
 
 
 def _with_knots(bound: RadialBound, root: Floats, level: float) -> tuple[RadialBound, Reach]:
-    """The best knot is the radius that it proves, so each is put near what the last proved."""
+    """Put each knot near the radius that the last one proved, which is its best place."""
     radius = math.sqrt(2 * level)
     for _ in range(KNOTS):
         bound.add_knot(radius)

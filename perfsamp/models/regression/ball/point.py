@@ -22,7 +22,7 @@ def common_point(centre: Floats, radius: float, rng: Generator) -> Floats | None
 
 
 def point_apart(mean: Floats, centre: Floats, radius: float, rng: Generator) -> Floats:
-    """By rejection from N(mean, I). On average a round makes one try."""
+    """Draw by rejection from N(mean, I). On average a round makes one try."""
     tries = 4
     while True:
         noise = rng.standard_normal((tries, len(mean)))
@@ -35,5 +35,5 @@ def point_apart(mean: Floats, centre: Floats, radius: float, rng: Generator) -> 
 
 
 def probability(radius: float, size: int) -> float:
-    """Roughly, of a common point."""
+    """Return roughly the probability of a common point."""
     return math.exp(-radius * (math.sqrt(size - 0.4) + radius / 2))

@@ -21,7 +21,7 @@ class Ball(NamedTuple):
     radius: float
 
     def depths(self) -> Floats:
-        """Each state's distance from the centre, as a share of the radius."""
+        """Return each state's distance from the centre, as a share of the radius."""
         gaps = self.points[1:] - self.points[0]
         depths: Floats = np.sqrt(np.einsum("ij,ij->i", gaps, gaps)) / self.radius
         return depths
@@ -44,7 +44,7 @@ class Steps:
         return Ball(points, max(self.reach(level), self.first_radius))
 
     def aim(self, ball: Ball, rng: Generator) -> Ball:
-        """A step but for its normal."""
+        """Take a step, but for its normal variate."""
         means, radius = self.chain.means(ball.points, ball.radius, rng)
         return Ball(means, max(radius, LEAST_RADIUS))
 
@@ -57,7 +57,7 @@ class Steps:
 
 
 def close(means: Ball, rng: Generator) -> tuple[Floats, bool]:
-    """After `aim`: where its one state goes, and whether every state would have gone there."""
+    """Return, after `aim`, where its one state goes and whether every state would go there."""
     (centre, mean), radius = means
     if (common := point.common_point(centre, radius, rng)) is not None:
         return common, True

@@ -82,7 +82,7 @@ def test_what_the_user_is_told():
         ({"1|g": "flat", "Intercept|g": "flat"}, "twice"),
         ({"sigma": 5}, "sigma must be flat, default, or as in"),
         ({"sigma": None}, "sigma"),
-        ({"sigma": {"scale": 5}}, "sigma.distribution"),
+        ({"sigma": {"scale": 5}}, "sigma.law"),
         ({"sigma": {"law": "cauchy", "scale": 5}}, "half-cauchy"),
         ({"sigma": {"law": "half-normal"}}, "sigma.scale"),
         ({"sigma": {"law": "half-normal", "scale": 0}}, "sigma.scale"),

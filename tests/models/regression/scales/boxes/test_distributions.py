@@ -16,16 +16,20 @@ from perfsamp.models.regression.scales.boxes import cover, levels, stacks
 # The terms, the other keys of the problem, and the nodes of the quadrature in each scale.
 CASES = {
     "plain": ("", {}, 100),
-    "plain, flat": ("", {"prior": "flat", "law": "flat"}, 100),
-    "intercepts": ("1|g", {"law": "half-cauchy", "prior": "given"}, 50),
-    "intercepts, flat": ("1|g", {"law": "flat", "prior": "flat"}, 50),
+    "plain, flat": ("", {"prior": "flat", "distribution": "flat"}, 100),
+    "intercepts": ("1|g", {"distribution": "half-cauchy", "prior": "given"}, 50),
+    "intercepts, flat": ("1|g", {"distribution": "flat", "prior": "flat"}, 50),
     "an sd near 0": ("1|g", {"sd": 0.0}, 50),
-    "known errors": ("1|g 1|h", {"known": True, "law": "half-t"}, 40),
-    "crossed": ("1|h 1|g", {"law": "half-normal"}, 22),
+    "known errors": ("1|g 1|h", {"known": True, "distribution": "half-t"}, 40),
+    "crossed": ("1|h 1|g", {"distribution": "half-normal"}, 22),
     "nested": ("1|g 1|g:h", {}, 22),
     "independent slopes": ("1|g x|g", {}, 22),
     "a pair": ("1x|g", {"rows": 16}, 15),
-    "a pair, known errors": ("1w|g", {"known": True, "law": "half-cauchy", "rows": 16}, 22),
+    "a pair, known errors": (
+        "1w|g",
+        {"known": True, "distribution": "half-cauchy", "rows": 16},
+        22,
+    ),
 }
 
 
