@@ -57,7 +57,6 @@ def _group(file: Any, name: str, attributes: Mapping[str, Any], draws: int | Non
 
 def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Notify) -> None:
     """A regression's response `y`, with its log likelihood and a simulated copy for each draw."""
-    from perfsamp.models.regression.design.response import POSITIVE, REAL
     from perfsamp.models.regression.model import Regression
     from perfsamp.results.answers.fitted import Fitted
 
@@ -72,7 +71,7 @@ def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Not
         )
     fitted, values = Fitted(model.design, model.family, draws), np.empty((1, len(draws), len(y)))
     # ArviZ draws integers as a histogram, and floats as a smooth density.
-    own = "f8" if model.family.response in (REAL, POSITIVE) else "i8"
+    own = "f8" if model.family.response.continuous else "i8"
     kinds = {"observed_data": own, "log_likelihood": "f8", "posterior_predictive": own}
     for name, kind in kinds.items():
         group = _group(file, name, attributes, None if name == "observed_data" else len(draws))
@@ -82,7 +81,7 @@ def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Not
             continue
         with steady(), np.errstate(all="ignore"):
             for slab in fitted.slabs():
-                part = slab.log_likelihood(y) if name == "log_likelihood" else slab.simulate(rng)
+                part = slab.log_likelihood() if name == "log_likelihood" else slab.simulate(rng)
                 values[0, :, slab.places] = part
         group.create_variable("y", ("chain", "draw", "row"), kind, values)
 

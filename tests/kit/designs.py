@@ -19,9 +19,9 @@ def source(data, name):
     return name
 
 
-def design(formula, data, reading=REAL, **keys):
+def design(formula, data, response_type=REAL, **keys):
     chain = {"formula": formula, "data": {"file": source(data, "d.csv"), **keys}}
-    return read_design(Section(chain, "c", "chain"), Path(), reading)
+    return read_design(Section(chain, "c", "chain"), Path(), response_type)
 
 
 def coded(fitted, data, groups=True, **keys):

@@ -11,10 +11,10 @@ from distributions import assert_mean
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.families import family_named
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
-from perfsamp.models.regression.posterior.standard_form import standard_rows
+from perfsamp.models.regression.samplers import choose_sampler
 from perfsamp.models.regression.scales.intercepts.integrals import Integrals
 from perfsamp.models.regression.scales.intercepts.levels import levels_of
-from quadrature import problem, responses
+from quadrature import problem, responses, with_priors
 
 FAMILIES = ("logit", "probit", "poisson")
 DEFAULT = ScalePrior("exponential", 1.0)
@@ -26,7 +26,9 @@ def grouped(case, *codes, prior=DEFAULT):
         GroupTerm(name, ("Intercept",), tuple(map(str, range(max(own) + 1))), np.array(own), ones)
         for name, own in zip("ghk", codes, strict=False)
     )
-    return replace(case, groups=terms, scale_priors={term.scales[0]: prior for term in terms})
+    return with_priors(
+        replace(case, groups=terms), scales={term.scales[0]: prior for term in terms}
+    )
 
 
 def simulated(family, levels, rows, sd, size=1, trials=1, mean=0.0, prior_sd=2.0, seed=1):
@@ -40,18 +42,20 @@ def simulated(family, levels, rows, sd, size=1, trials=1, mean=0.0, prior_sd=2.0
 
 def integrals_of(case):
     """With z in the data's own units."""
-    link, eye = family_named(case.family).link, np.eye(case.x.shape[1])
-    return Integrals(levels_of(case, case.groups[0].codes, link.rest(case), eye), link)
+    level_loss, eye = family_named(case.family).level_loss, np.eye(case.x.shape[1])
+    return Integrals(levels_of(case, case.groups[0].codes, level_loss.rest(case), eye), level_loss)
 
 
 def rows_of(case):
     """Likewise."""
-    rows = standard_rows(case, family_named(case.family).loss)
-    return replace(rows, prior_root=rows.prior_root @ np.linalg.inv(rows.to_own))
+    rows = family_named(case.family).rows(case)
+    return replace(
+        rows, prior=rows.prior._replace(root=rows.prior.root @ np.linalg.inv(rows.to_beta))
+    )
 
 
 def sampler_of(case):
-    return family_named(case.family).offer(case).rejection()
+    return choose_sampler(family_named(case.family), case).build()
 
 
 @np.errstate(over="ignore")
@@ -121,7 +125,7 @@ def one_factor_distribution(case, reach, most):
     size = case.x.shape[1]
     axis, step = np.linspace(-reach, reach, {1: 161, 2: 41}[size], retstep=True)
     beta = np.stack(np.meshgrid(*[axis] * size), -1).reshape(-1, size)
-    sds, weights = sd_rule(*case.scale_priors.values(), most, 36)
+    sds, weights = sd_rule(*case.priors.scales.values(), most, 36)
     # Nodes that are dense about 0 serve every sd, so the likelihood is worked out once.
     t, spacing = np.linspace(-1, 1, 1101 // size**2, retstep=True)
     stretch = np.arcsinh(9 * most / (finest := max(sds[0], 1e-3)))

@@ -5,14 +5,18 @@ The answers share no code with the sampler.
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, stats
 
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.families.gaussian import FAMILY
-from perfsamp.models.regression.posterior.problem import Prior, Problem
+from perfsamp.models.regression.posterior.priors import Priors
+from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
+from perfsamp.models.regression.samplers import choose_sampler
+from quadrature import flat_priors
 
 LEVELS = {"g": 7, "h": 4, "k": 5}  # and g:h is nested in each of its two
 
@@ -40,26 +44,23 @@ def simulated(
         groups.append(GroupTerm(factor, tuple(effects), levels, codes[factor], z))
     names = ["sigma"] * (not known) + [name for term in groups for name in term.scales]
     df = 3.0 if distribution == "half-t" else 1.0
+    normal = Priors(np.array([2, 0.2]), np.array([2, 0.4]), prior == "centred")
+    scales = {name: ScalePrior(distribution, rng.uniform(0.5, 2), df) for name in names}
     return Problem(
         source="test",
         names=("Intercept", "x"),
         x=np.column_stack([columns["1"], columns["x"]]),
         intercept=True,
         y=y,
-        trials=None,
-        offset=None,
-        prior=None
-        if prior == "flat"
-        else Prior(np.array([2, 0.2]), np.array([2, 0.4]), prior == "centred"),
+        priors=replace(flat_priors(2) if prior == "flat" else normal, scales=scales),
         se=se,
         groups=tuple(groups),
-        scale_priors={name: ScalePrior(distribution, rng.uniform(0.5, 2), df) for name in names},
     )
 
 
 def sampled(problem, draws, seed=1):
     """The sampler, its draws, and its log evidence with a standard error."""
-    sampler = FAMILY.offer(problem).rejection()
+    sampler = choose_sampler(FAMILY, problem).build()
     batches = list(sampler.batches(np.random.default_rng(seed), draws))
     found = np.vstack([batch.draws for batch in batches])
     rate = len(found) / sum(batch.proposals for batch in batches)
@@ -90,7 +91,7 @@ class Dense:
         self.z = np.hstack([problem.x[:, :0], *blocks])
         self.precision, self.mean = np.zeros((self.size,) * 2), np.zeros(self.size)
         self.log_height = 0.0
-        if prior := problem.prior:
+        if (prior := problem.priors).kind != "flat":
             stated = np.eye(self.size)
             if prior.centred:
                 stated[0] = problem.x.mean(axis=0)
@@ -104,13 +105,13 @@ class Dense:
         problem, columns = self.problem, iter(scales.T)
         log_prior, variances = np.zeros(len(scales)), np.ones((len(scales), len(self.y)))
         if problem.se is None:
-            log_prior += _log_prior(problem.scale_priors["sigma"], sigma := next(columns))
+            log_prior += _log_prior(problem.priors.scales["sigma"], sigma := next(columns))
         variances *= sigma[:, None] ** 2 if problem.se is None else problem.se**2
         covariance, start = np.zeros((len(scales), *[self.z.shape[1]] * 2)), 0
         for term in problem.groups:
             sds = np.array([next(columns) for _ in term.effects]).T
             for name, sd in zip(term.scales, sds.T, strict=True):
-                log_prior += _log_prior(problem.scale_priors[name], sd)
+                log_prior += _log_prior(problem.priors.scales[name], sd)
             own = sds[:, None] * sds[:, :, None]
             if len(term.effects) == 2:
                 own[:, [0, 1], [1, 0]] *= next(columns)[:, None]

@@ -11,19 +11,31 @@ from scipy import optimize, special, stats
 
 from distributions import assert_mean
 from perfsamp.models.regression.families import family_named
-from perfsamp.models.regression.posterior.density import LogConcavePosterior
-from perfsamp.models.regression.posterior.problem import Prior, Problem
+from perfsamp.models.regression.posterior.priors import Priors
+from perfsamp.models.regression.posterior.problem import Problem
 
-LOSSES = {name: family_named(name).loss for name in ("logit", "probit", "poisson")}
+LOSSES = {name: family_named(name).level_loss.loss for name in ("logit", "probit", "poisson")}
 
 
 @dataclass(frozen=True, eq=False)
 class Case(Problem):
     family: str = ""
 
+    @property
+    def prior(self):
+        return None if self.priors.kind == "flat" else self.priors
+
+
+def flat_priors(size):
+    return Priors(np.zeros(size), np.full(size, np.inf), kind="flat")
+
+
+def with_priors(case, **changes):
+    return replace(case, priors=replace(case.priors, **changes))
+
 
 def posterior_of(case):
-    return LogConcavePosterior(case, LOSSES[case.family])
+    return family_named(case.family).posterior(case)
 
 
 def written(case, **keys):
@@ -39,17 +51,23 @@ def written(case, **keys):
 def problem(family, columns, y, sd=None, *, mean=0.0, intercept=True, centred=False, **more):
     x = np.column_stack([np.ones(len(y))] * intercept + list(columns)).astype(float)
     ones, names = np.ones(x.shape[1]), tuple(chr(ord("a") + at) for at in range(x.shape[1]))
-    prior = None if sd is None else Prior(mean * ones, sd * ones, centred)
+    priors = (
+        flat_priors(len(ones))
+        if sd is None
+        else Priors(mean * ones, sd * ones, centred and intercept)
+    )
     trials, offset = (np.array(more[k], float) if k in more else None for k in ("trials", "offset"))
     y = np.array(y, float)
-    return Case("test", names, x, intercept, y, trials, offset, prior, family=family)
+    return Case(
+        "test", names, x, intercept, priors, y=y, trials=trials, offset=offset, family=family
+    )
 
 
 def ordinal(columns, y, sd=None, *, categories=None, means=None, **more):
     """y counts the categories from 0."""
     case = problem("ordinal", [np.empty((len(y), 0)), *columns], y, sd, intercept=False, **more)
     names = tuple(map(str, range(categories or max(y) + 1)))
-    return replace(case, categories=names, means=means)
+    return with_priors(replace(case, categories=names), column_means=means)
 
 
 def responses(family, eta, rng, trials=1):
@@ -99,7 +117,9 @@ def _ordinal_log_density(case, beta, cuts):
     small, large = special.log_expit(np.where(low > 0, [-high, -low], [low, high]))
     logs = (large + np.log(-np.expm1(small - large))) @ counts
     if (prior := case.prior) is not None:
-        at_means = beta @ (case.x.mean(axis=0) if case.means is None else case.means)
+        at_means = beta @ (
+            case.x.mean(axis=0) if prior.column_means is None else prior.column_means
+        )
         logs += stats.norm.logpdf(beta, prior.mean, prior.sd).sum(axis=1)
         logs += stats.norm.logpdf(cuts, at_means[:, None], 2.5).sum(axis=1)
         logs += np.log(math.factorial(cuts.shape[1]))

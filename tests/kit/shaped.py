@@ -1,7 +1,6 @@
 """Regressions with a shape, their densities by SciPy, and a search for a breach of an envelope."""
 
 import functools
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +8,8 @@ from scipy import special, stats
 
 from perfsamp.models.regression.families import family_named
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
-from quadrature import Quadrature, problem
+from perfsamp.models.regression.samplers import choose_sampler
+from quadrature import Quadrature, problem, with_priors
 
 DISTRIBUTIONS = {
     "exponential": stats.expon.logpdf,
@@ -21,7 +21,7 @@ DISTRIBUTIONS = {
 
 def shaped(family, columns, y, sd=2.5, distribution="exponential", scale=1.0, **more):
     case = problem(family, columns, y, sd, **more)
-    return replace(case, scale_priors={"shape": ScalePrior(distribution, scale)})
+    return with_priors(case, scales={"shape": ScalePrior(distribution, scale)})
 
 
 X = [-1.2, -0.7, -0.7, 0.0, 0.3, 0.9, 1.4, 2.0]
@@ -38,7 +38,7 @@ CASES = {
 
 
 def sampler_for(case):
-    return family_named(case.family).offer(case).rejection()
+    return choose_sampler(family_named(case.family), case).build()
 
 
 @functools.cache
@@ -82,14 +82,14 @@ class ScaledQuadrature(Quadrature):
 
     def __init__(self, case, density=log_density):
         self.problem, self.density, self.size = case, density, case.x.shape[1]
-        wide = np.empty((0, self.size + len(case.scale_priors)))
+        wide = np.empty((0, self.size + len(case.priors.scales)))
         with np.errstate(all="ignore"):
             super().__init__(SimpleNamespace(x=wide, categories=()))
 
     def _log_density(self, points):
         beta, scales = points[:, : self.size], np.exp(points[:, self.size :].T)
         logs = self.density(self.problem, beta, *scales)
-        for prior, s in zip(self.problem.scale_priors.values(), scales, strict=True):
+        for prior, s in zip(self.problem.priors.scales.values(), scales, strict=True):
             logs += DISTRIBUTIONS[prior.distribution](s, scale=prior.scale) + np.log(s)
         return np.nan_to_num(logs, nan=-1e300)
 

@@ -35,7 +35,7 @@ def formula_changes(
     if "family" in (config := make_config({}, source, Path(), given)).chain:
         return given
     design = read_design(config.chain, config.folder, None)
-    binary = design.reading == BINARY.name
+    binary = design.response_type == BINARY.name
     family = "logit" if binary else "gaussian"
     why = "successes and failures" if binary else "numbers with more than two values"
     others = ", ".join(name for name in NAMES if name != family)

@@ -1,10 +1,11 @@
-"""`model: regression`: a config to a `Problem`, and what that offers to each method.
+"""`model: regression`: a config to a `Problem`, and what each method needs of it.
 
 The heavy modules are imported where they are needed, so that other models start no slower.
 """
 
 from collections import Counter
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from threading import Event
 from typing import TYPE_CHECKING, Any
@@ -25,10 +26,10 @@ from perfsamp.models.regression.design.data_key import DATA_KEYS, DESIGN, data_s
 from perfsamp.models.regression.design.expression import short
 from perfsamp.models.regression.families import NAMES, family_named
 from perfsamp.models.regression.families.base import Family
-from perfsamp.models.regression.posterior.offer import Offer
-from perfsamp.models.regression.posterior.priors import prior_kind, read_prior
+from perfsamp.models.regression.posterior.prior_config import prior_kind, read_prior
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.scale_priors import read_scale_priors
+from perfsamp.models.regression.samplers import SamplerFactory, choose_sampler
 
 if TYPE_CHECKING:
     from perfsamp.models.regression.ball.steps import Steps
@@ -58,7 +59,7 @@ class Regression(Enveloped, Coalescing):
         scale_priors = read_scale_priors(chain, design, self.family.scales(design), units.size)
         self.columns = (
             *(f"beta[{name}]" for name in design.names),
-            *self.family.columns(design),
+            *self.family.auxiliary(design),
             *(name for term in design.groups for name in term.scale_columns),
             *(name for term in design.groups for name in term.effect_columns),
         )
@@ -69,38 +70,34 @@ class Regression(Enveloped, Coalescing):
             names=design.names,
             x=design.x,
             intercept=design.about["intercept"],
-            y=design.y,
-            trials=design.trials,
-            offset=design.offset,
-            prior=self.prior.prior,
-            se=design.se,
+            priors=replace(self.prior.priors, scales=scale_priors),
             groups=design.groups,
             categories=design.categories,
-            scale_priors=scale_priors,
+            **design.arrays(),
         )
 
     @cached_property
-    def offer(self) -> Offer:
-        return self.family.offer(self.problem)
+    def factory(self) -> SamplerFactory:
+        return choose_sampler(self.family, self.problem)
 
     @property
     def posterior(self) -> "LogConcavePosterior":
         """For coupling."""
-        if not self.family.latent_normal or self.design.groups or not self.offer.posterior:
+        if not self.family.latent_normal or self.design.groups or not self.factory.posterior:
             what = "a model with groups" if self.design.groups else f"{self.family.name} regression"
             raise Unavailable(
                 f"coupling does not apply to {what}, only to plain probit", "Use direct or auto."
             )
-        return self.offer.posterior
+        return self.factory.posterior
 
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         model = printable(f"{self.family.title} regression: {' '.join(self.formula.split())}")
-        priors = (prior.describe(name) for name, prior in self.problem.scale_priors.items())
-        return (model, *self.design.about["notes"], self.prior.note, *priors, *self.offer.notes)
+        priors = (prior.describe(name) for name, prior in self.problem.priors.scales.items())
+        return (model, *self.design.about["notes"], self.prior.note, *priors, *self.factory.notes)
 
     def rejection(self) -> Rejection:
-        return self.offer.rejection()
+        return self.factory.build()
 
     def outlook(self) -> Outlook:
         from perfsamp.models.regression.ball.cost import rough_outlook
@@ -142,7 +139,7 @@ class Regression(Enveloped, Coalescing):
         }
 
     def _scale_priors(self) -> dict[str, Any]:
-        settings = {name: prior.setting for name, prior in self.problem.scale_priors.items()}
+        settings = {name: prior.setting for name, prior in self.problem.priors.scales.items()}
         return {"scale_priors": settings} if settings else {}
 
     def stored(self) -> tuple[dict[str, Any], dict[str, bytes]]:

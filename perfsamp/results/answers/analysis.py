@@ -1,7 +1,7 @@
 """A regression's run, opened for answers. It needs the run alone, and never the data's file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +72,7 @@ class Analysis:
         design = self.model.design
         if data is None:
             rows = self.fitted().rows
-            rows = rows if groups else rows._replace(z=(), codes=())
+            rows = rows if groups else replace(rows, z=(), codes=())
             if left := rows.total - len(rows.x):
                 self.notify(
                     f"The fit left out {left:,} of the {rows.total:,} rows, and those are empty. "

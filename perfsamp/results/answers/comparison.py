@@ -10,7 +10,6 @@ import pandas as pd
 from perfsamp.core.arrays import Floats
 from perfsamp.display.layout import Notify
 from perfsamp.errors import InputError
-from perfsamp.models.regression.design.response import POSITIVE, REAL
 from perfsamp.models.regression.design.rows import why_different
 from perfsamp.results.answers.analysis import Analysis
 from perfsamp.results.answers.leave_one_out import leave_one_out
@@ -26,7 +25,7 @@ def _refuse_unlike(first: Analysis, other: Analysis) -> None:
             f"{first.name} and {other.name} cannot be compared: {why.rstrip('.')}. Fit each model "
             "to the same rows and the same response."
         )
-    if len({run.model.family.response in (REAL, POSITIVE) for run in (first, other)}) > 1:
+    if len({run.model.family.response.continuous for run in (first, other)}) > 1:
         first.notify(
             f"Of {first.name} and {other.name}, one gives the response a density and the other a "
             "probability. They compare only roughly, and only if that density changes little "

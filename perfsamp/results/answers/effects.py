@@ -57,7 +57,7 @@ def slope_draws(fitted: Fitted, column: str) -> Floats:
         rows, slopes = fitted.rows.at(part), slope_rows(fitted.design, column, part)
 
         def values(places: slice) -> Floats:
-            outer = fitted.family.slope(fitted.eta(rows.at(places)), fitted.own)
+            outer = fitted.family.mean_derivative(fitted.eta(rows.at(places)), fitted.auxiliary)
             product: Floats = (outer.T * fitted.eta(slopes.at(places)).T).T
             return product
 

@@ -13,9 +13,10 @@ import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from perfsamp.core.arrays import Floats, Ints
+from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.rows import Rows, fitted_rows
 from perfsamp.models.regression.design.stored import Design
-from perfsamp.models.regression.families.base import Family, RowData
+from perfsamp.models.regression.families.base import Family
 
 SLAB_VALUES = 2**17  # draws × rows, few enough for the processor's cache
 NEW_GROUPS, OBSERVATIONS, REFITS = range(3)  # the first word of a stream's key
@@ -30,18 +31,17 @@ class Slab(NamedTuple):
     family: Family
     places: slice  # among the rows
     eta: Floats  # with the offset
-    own: Floats
-    known: RowData
+    auxiliary: Floats
+    rows: RowData
 
     def mean(self) -> Floats:
-        return self.family.mean(self.eta, self.own)
+        return self.family.mean(self.eta, self.auxiliary)
 
     def simulate(self, rng: Generator) -> Floats:
-        return self.family.simulate(rng, self.eta, self.own, self.known)
+        return self.family.simulate(rng, self.eta, self.auxiliary, self.rows)
 
-    def log_likelihood(self, y: Floats) -> Floats:
-        """`y` has an entry for each of all the rows."""
-        return self.family.log_likelihood(y[self.places], self.eta, self.own, self.known)
+    def log_likelihood(self) -> Floats:
+        return self.family.log_likelihood(self.eta, self.auxiliary, self.rows)
 
 
 class _Term(NamedTuple):
@@ -68,14 +68,14 @@ class Fitted:
         return np.ascontiguousarray(self.draws[:, : len(self.design.names)])
 
     @cached_property
-    def own(self) -> Floats:
+    def auxiliary(self) -> Floats:
         start = len(self.design.names)
-        return self.draws[:, start : start + len(self.family.columns(self.design))].copy()
+        return self.draws[:, start : start + len(self.family.auxiliary(self.design))].copy()
 
     @cached_property
     def _terms(self) -> list[_Term]:
         terms, found = self.design.groups, []
-        scales = self.beta.shape[1] + self.own.shape[1]
+        scales = self.beta.shape[1] + self.auxiliary.shape[1]
         effects = scales + sum(len(term.scale_columns) for term in terms)
         for term in terms:
             size, levels = len(term.effects), len(term.levels)
@@ -129,7 +129,7 @@ class Fitted:
 
     def slab(self, rows: Rows, places: slice) -> Slab:
         some = rows.at(places)
-        return Slab(self.family, places, self.eta(some), self.own, RowData(some.trials, some.se))
+        return Slab(self.family, places, self.eta(some), self.auxiliary, some)
 
     def slabs(self, rows: Rows | None = None) -> Iterator[Slab]:
         """Of the fitted rows, unless others are given."""

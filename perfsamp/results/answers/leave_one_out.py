@@ -55,7 +55,7 @@ def weighted(fitted: Fitted) -> tuple[Floats, Ints]:
     limit = min(1 - 1 / math.log10(draws), 0.7) if draws >= FEWEST_DRAWS else -math.inf
 
     def work(places: slice) -> Floats:
-        logs = fitted.slab(fitted.rows, places).log_likelihood(fitted.design.y).T
+        logs = fitted.slab(fitted.rows, places).log_likelihood().T
         least = logs.min(axis=1)
         weights = np.exp(least[:, None] - logs)
         found = np.column_stack([least - np.log(weights.mean(axis=1)), np.zeros(len(logs))])
@@ -70,8 +70,7 @@ def weighted(fitted: Fitted) -> tuple[Floats, Ints]:
 def _alike(fitted: Fitted, rows: Ints) -> list[list[int]]:
     """Rows that are equal in everything need one refit between them."""
     some, found = fitted.rows.at(rows), dict[bytes, list[int]]()
-    parts = [fitted.design.y[rows], some.x, some.offset, some.trials, some.se, *some.z, *some.codes]
-    keys = np.column_stack([part for part in parts if part is not None])
+    keys = np.column_stack([*some.arrays().values(), some.x, *some.z, *some.codes])
     for row, key in zip(rows.tolist(), keys, strict=True):
         found.setdefault(key.tobytes(), []).append(row)
     return list(found.values())

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from perfsamp.core.arrays import Floats
+from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.rows import Rows
-from perfsamp.models.regression.families.base import RowData
 from perfsamp.results.answers.fitted import OBSERVATIONS, Fitted, Slab, answer_stream
 from perfsamp.results.answers.sweep import attained_ends, mean_and_ends, sweep
 
@@ -16,10 +16,9 @@ FIGURES = ("mean", "lower", "upper", "predicted_lower", "predicted_upper")
 def unknown(fitted: Fitted, rows: Rows) -> dict[str, Any]:
     """Which rows lack the trials, or the se, that a new observation needs."""
     return {
-        name: np.ones(len(rows.x), bool) if own is None else np.isnan(own)
-        for name in RowData._fields
-        for own in [getattr(rows, name)]
-        if getattr(fitted.design, name) is not None
+        name: np.ones(len(rows.x), bool) if given is None else np.isnan(given)
+        for name in sorted(fitted.design.arrays().keys() - {"y", "offset"})
+        for given in [getattr(rows, name)]
     }
 
 
@@ -27,11 +26,11 @@ def _observed(fitted: Fitted, rows: Rows, slab: Slab) -> Floats:
     """NaN where a row lacks what it needs."""
     lacking = unknown(fitted, rows.at(slab.places))
     stand_ins = {
-        name: np.where(gaps, 1.0, getattr(slab.known, name) if not gaps.all() else 1.0)
+        name: np.where(gaps, 1.0, getattr(slab.rows, name) if not gaps.all() else 1.0)
         for name, gaps in lacking.items()
     }
     rng = answer_stream(fitted.seed, OBSERVATIONS, slab.places.start)
-    values = slab._replace(known=RowData(**stand_ins)).simulate(rng)
+    values = slab._replace(rows=RowData(y=slab.rows.y, **stand_ins)).simulate(rng)
     for gaps in lacking.values():
         values[:, gaps] = np.nan
     return values

@@ -18,6 +18,7 @@ from perfsamp.errors import InputError, RunError
 from perfsamp.methods.rejection.protocol import EnvelopeViolation
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.posterior.problem import Problem
+from perfsamp.models.regression.samplers import choose_sampler
 from perfsamp.results.answers.fitted import REFITS, Fitted, answer_stream
 
 DRAWS = 1000
@@ -63,7 +64,7 @@ class _Rung(NamedTuple):
 
     y: float | None  # None if it lacks the row
     eta: Floats
-    own: Floats
+    auxiliary: Floats
 
 
 class Refit:
@@ -71,15 +72,15 @@ class Refit:
 
     def __init__(self, fitted: Fitted, problem: Problem, row: int) -> None:
         self.fitted, self.row, self.fits = fitted, row, 0
-        self.problem = replace(problem, means=problem.x.mean(axis=0))  # So the prior stays.
+        priors = replace(problem.priors, column_means=problem.x.mean(axis=0))  # So they stay.
+        self.problem = replace(problem, priors=priors)
         self.rng = answer_stream(fitted.seed, REFITS, row)
         self.rows = fitted.rows.at(slice(row, row + 1))
-        self.known = fitted.slab(self.rows, slice(None)).known
 
     def estimate(self) -> Estimate:
         whole = self._rung(float(self.problem.y[self.row]), self.fitted, self.rows)
         without = self._without()
-        typical = self.fitted.family.simulate(self.rng, without.eta, without.own, self.known)
+        typical = self.fitted.family.simulate(self.rng, without.eta, without.auxiliary, self.rows)
         self.whole_numbers = bool((typical % 1 == 0).all())
         self.typical = float(np.sort(typical, axis=None)[len(typical) // 2])
         return self._between(without, whole)
@@ -102,7 +103,8 @@ class Refit:
     def _log(self, y: float | None, at: _Rung) -> Floats:
         if y is None:
             return np.zeros(len(at.eta))
-        logs = self.fitted.family.log_likelihood(np.array([y], float), at.eta, at.own, self.known)
+        rows = replace(self.rows, y=np.array([y], float))
+        logs = self.fitted.family.log_likelihood(at.eta, at.auxiliary, rows)
         return np.nan_to_num(logs[:, 0], nan=-1e100, neginf=-1e100)
 
     def _with(self, y: float) -> _Rung:
@@ -113,22 +115,21 @@ class Refit:
     def _without(self) -> _Rung:
         shorter: dict[str, Any] = {
             name: np.asfortranarray(np.delete(values, self.row, axis=0))
-            for name in ("x", "y", "trials", "offset", "se")
-            if (values := getattr(self.problem, name)) is not None
+            for name, values in {"x": self.problem.x, **self.problem.arrays()}.items()
         }
         terms = [_term_without(term, self.row) for term in self.problem.groups]
         fitted = self._fit(replace(self.problem, **shorter, groups=tuple(t for t, _ in terms)))
         codes = tuple(np.array([code]) for _, code in terms)
-        return self._rung(None, fitted, self.rows._replace(codes=codes))
+        return self._rung(None, fitted, replace(self.rows, codes=codes))
 
     @staticmethod
     def _rung(y: float | None, fitted: Fitted, rows: Any) -> _Rung:
-        return _Rung(y, fitted.eta(rows), fitted.own)
+        return _Rung(y, fitted.eta(rows), fitted.auxiliary)
 
     def _fit(self, problem: Problem) -> Fitted:
         """Of its design, only the names and the groups are those of the problem."""
         self.fits += 1
-        sampler = self.fitted.family.offer(problem).rejection()
+        sampler = choose_sampler(self.fitted.family, problem).build()
         if sampler.nanoseconds > SLOWEST:
             raise InputError("a draw would take over a second.")
         sampler.prepare()

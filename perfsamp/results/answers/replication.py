@@ -90,7 +90,9 @@ def residuals(fitted: Fitted, rng: Generator) -> Residuals:
     places = _some(len(fitted.design.y), RESIDUALS, rng)
     rows, y = fitted.rows.at(places), fitted.design.y[places]
     first = replace(fitted, draws=fitted.draws[:1]).slab(rows, slice(None))
-    many = first._replace(eta=first.eta.repeat(RANKED, 0), own=first.own.repeat(RANKED, 0))
+    many = first._replace(
+        eta=first.eta.repeat(RANKED, 0), auxiliary=first.auxiliary.repeat(RANKED, 0)
+    )
     simulated = many.simulate(rng)
     below, ties = (simulated < y).sum(axis=0), (simulated == y).sum(axis=0)
     scores = ndtri((below + rng.random(len(y)) * (ties + 1)) / (RANKED + 1))

@@ -20,13 +20,13 @@ from perfsamp.models.regression.design.variables import StatefulTransform
 
 
 def build_design(
-    chain: Section, data: Section, folder: Path, reading: ResponseType | None
+    chain: Section, data: Section, folder: Path, response_type: ResponseType | None
 ) -> Design:
     try:
         formula = Formula(chain.text("formula"))
         totals = [data.text(key) for key in TOTALS if key in data]
         table = open_table(data, folder, [*formula.columns, *totals])
-        return _design(formula, table, {table.find(name) for name in totals}, data, reading)
+        return _design(formula, table, {table.find(name) for name in totals}, data, response_type)
     except BadFormula as bad:
         raise chain.error("formula", printable(str(bad))) from None
     except RecursionError:
@@ -38,11 +38,14 @@ def _design(
     table: DataTable,
     totals: set[str],
     data: Section,
-    reading: ResponseType | None,
+    response_type: ResponseType | None,
 ) -> Design:
     expanded = formula.expand(table.find, [name for name in table.names if name not in totals])
     reader = Reader(table, data)
-    left, right = LeftSide(expanded.response, reader, data, reading), RightSide(expanded, reader)
+    left, right = (
+        LeftSide(expanded.response, reader, data, response_type),
+        RightSide(expanded, reader),
+    )
     left.refuse_on_right(right.used)
     for variable in right.used:
         reader.read(variable.expression)
@@ -51,8 +54,8 @@ def _design(
     frame.refuse_empty()
     left.drop_rows_of_no_trials(frame)
     settler = StatefulTransform(frame, reader.factors)
-    reading, (y, event, categories) = left.read(settler)
-    right.settle(settler, has_cuts=reading.has_cuts)
+    response_type, (y, event, categories) = left.read(settler)
+    right.settle(settler, has_cuts=response_type.has_cuts)
     offsets = [settler.expression(own.expression, own.name) for own in expanded.offsets]
     offset, se = left.offset(frame, offsets), left.se(frame)
     groups, groupings = right.groups()
@@ -80,7 +83,7 @@ def _design(
     about = {
         "formula": formula.text,
         "response": printable(formula.response_name),
-        "reading": reading.name,
+        "reading": response_type.name,
         "intercept": right.intercept,
         "event": printable(event),
         "rows": total,

@@ -15,17 +15,17 @@ DESIGN = "design.npz"
 DATA_KEYS = (*RESPONSE_KEYS, "levels", "typed")  # beside those of any file
 
 
-def read_design(chain: Section, folder: Path, reading: ResponseType | None) -> Design:
-    """With no `reading`, the response decides, and `Design.reading` says how."""
+def read_design(chain: Section, folder: Path, response_type: ResponseType | None) -> Design:
+    """With no `response_type`, the response decides, and `Design.response_type` says how."""
     data = data_section(chain)
     if "design" in data:
-        return _stored(chain, data.allow("design"), folder, reading)
+        return _stored(chain, data.allow("design"), folder, response_type)
     stage("Reading the data")
     from perfsamp.inputs.table import FILE_KEYS
     from perfsamp.models.regression.design.building import build_design
 
     data.allow(*FILE_KEYS, *DATA_KEYS).required("file")
-    return build_design(chain, data, folder, reading)
+    return build_design(chain, data, folder, response_type)
 
 
 def _is_column(value: Any) -> bool:
@@ -45,7 +45,9 @@ def data_section(chain: Section) -> Section:
     return Section(given, chain.source, chain.name("data"))
 
 
-def _stored(chain: Section, data: Section, folder: Path, reading: ResponseType | None) -> Design:
+def _stored(
+    chain: Section, data: Section, folder: Path, response_type: ResponseType | None
+) -> Design:
     design = data.values["design"]
     if not isinstance(design, Design):
         design = load_design(data.file("design", folder))
@@ -54,6 +56,6 @@ def _stored(chain: Section, data: Section, folder: Path, reading: ResponseType |
     )
     if design.about["formula"] != chain.text("formula"):
         raise chain.error("formula", "is not the one that the design was made for.", remedy)
-    if reading and design.reading != reading.name:
+    if response_type and design.response_type != response_type.name:
         raise chain.error("family", "does not suit the design's response.", remedy)
     return design

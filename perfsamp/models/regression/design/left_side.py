@@ -34,24 +34,28 @@ TOTALS = ("trials", "exposure", "se")
 
 
 class LeftSide:
-    """With no `reading`, it is BINARY for counts of successes or two values, and otherwise REAL."""
+    """If no type is given, it is BINARY for counts of successes or two values, and else REAL."""
 
     def __init__(
-        self, response: list[Variable], reader: Reader, data: Section, reading: ResponseType | None
+        self,
+        response: list[Variable],
+        reader: Reader,
+        data: Section,
+        response_type: ResponseType | None,
     ) -> None:
         self.reader, self.data, self.failures = reader, data, response[1:]
-        if reading is None and (self.failures or "trials" in data or "success" in data):
-            reading = BINARY
-        self.reading = REAL if reading is None and "se" in data else reading
-        refuse_misplaced(data, self.reading or REAL, paired=bool(self.failures))
+        if response_type is None and (self.failures or "trials" in data or "success" in data):
+            response_type = BINARY
+        self.response_type = REAL if response_type is None and "se" in data else response_type
+        refuse_misplaced(data, self.response_type or REAL, paired=bool(self.failures))
         names = {key: reader.table.find(data.text(key)) for key in TOTALS if key in data}
         self.totals = {key: Variable(column(name), name) for key, name in names.items()}
         expression, name = response[0].expression, response[0].name
         for key in (key for key in names if [names[key]] == expression.columns()):
             raise data.error(key, "names the response. Name another column.")
-        if self.reading and self.reading.has_cuts:
+        if self.response_type and self.response_type.has_cuts:
             reader.order_of_categories(expression.columns()[0], ordered=True)
-        if (self.reading or BINARY).takes_labels and not (self.failures or "trials" in names):
+        if (self.response_type or BINARY).takes_labels and not (self.failures or "trials" in names):
             expression = reader.by_content(expression)
         self.response = Variable(expression, expression.text or name)
         self.trials: Expression | None = None
@@ -103,16 +107,18 @@ class LeftSide:
             different = len({level.casefold() for level in settler.used[own].levels})
         else:
             values = frame.values(settler.expression(expression, name), name)
-            different = 0 if self.reading else len(np.unique(values))
-        reading = self.reading or (BINARY if different == 2 else REAL)
-        if not self.reading and reading is REAL and isinstance(values, Factor):
+            different = 0 if self.response_type else len(np.unique(values))
+        response_type = self.response_type or (BINARY if different == 2 else REAL)
+        if not self.response_type and response_type is REAL and isinstance(values, Factor):
             raise BadFormula(
                 f"has the response '{short(name)}', which holds labels, but not two. If they have "
                 "an order, use the family ordinal."
             )
         totals = {key: variable.name for key, variable in self.totals.items()}
         totals |= {"trials": self._counted} if self.trials else {}
-        return reading, reading.read(Observed(frame, self.data, name, values, ordered, totals))
+        return response_type, response_type.read(
+            Observed(frame, self.data, name, values, ordered, totals)
+        )
 
     def se(self, frame: Frame) -> Expression | None:
         if not (variable := self.totals.get("se")):

@@ -82,6 +82,7 @@ def table_rows(design: Design, table: DataTable, groups: bool = True) -> Rows:
             )
     return Rows(
         x=_matrix(frame, design.names, coding.x),
+        y=np.broadcast_to(np.nan, len(frame)),
         offset=coding.offset and frame.values(coding.offset, "the offset"),
         trials=trials,
         se=se,

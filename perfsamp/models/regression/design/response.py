@@ -51,16 +51,17 @@ class ResponseType(NamedTuple):
     keys: tuple[str, ...]  # of chain.data
     takes_labels: bool = False
     has_cuts: bool = False  # which stand in for the intercept
+    continuous: bool = False  # whether it has a density, and not a probability
 
 
-def refuse_misplaced(data: Section, reading: ResponseType, *, paired: bool) -> None:
+def refuse_misplaced(data: Section, response_type: ResponseType, *, paired: bool) -> None:
     """`paired` is true of cbind()."""
     for key in (key for key in RESPONSE_KEYS if key in data):
-        if key not in reading.keys:
+        if key not in response_type.keys:
             raise data.error(key, f"is for {_ONLY_FOR[key]}")
         if paired:
             raise data.error(key, "cannot go with cbind(), which gives the counts. Remove it.")
-    if paired and "trials" not in reading.keys:
+    if paired and "trials" not in response_type.keys:
         raise BadFormula("has cbind(), which is for logit and probit. Change the family.")
     if "success" in data and "trials" in data:
         raise data.error(
@@ -185,6 +186,6 @@ def _ordered(observed: Observed) -> Response:
 
 BINARY = ResponseType("binary", _binary, ("success", "trials"), takes_labels=True)
 COUNT = ResponseType("count", _count, ("exposure",))
-REAL = ResponseType("real", _real, ("se",))
-POSITIVE = ResponseType("positive", _positive, ("exposure",))
+REAL = ResponseType("real", _real, ("se",), continuous=True)
+POSITIVE = ResponseType("positive", _positive, ("exposure",), continuous=True)
 ORDERED = ResponseType("ordered", _ordered, (), takes_labels=True, has_cuts=True)

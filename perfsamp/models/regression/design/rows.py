@@ -1,6 +1,7 @@
 """Rows as a fitted model sees them: those it was fitted to, and the same with a column changed."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,17 +18,16 @@ from perfsamp.models.regression.design.expression import (
     labels,
     slope,
 )
+from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.stored import Design
 
 Part = slice | Ints  # of the fitted rows
 ALL = slice(None)
 
 
-class Rows(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Rows(RowData):
     x: Floats
-    offset: Floats | None
-    trials: Floats | None
-    se: Floats | None
     z: tuple[Floats, ...]  # for each group term
     codes: tuple[Ints, ...]  # likewise; a new group's is past those of the term's levels
     places: Ints  # where each stood among the data's rows
@@ -35,9 +35,9 @@ class Rows(NamedTuple):
     notes: tuple[str, ...] = ()
 
     def at(self, part: Part) -> "Rows":
-        offset, trials, se = (None if own is None else own[part] for own in self[1:4])
-        z, codes = tuple(own[part] for own in self.z), tuple(own[part] for own in self.codes)
-        return Rows(self.x[part], offset, trials, se, z, codes, self.places[part], self.total)
+        z = tuple(columns[part] for columns in self.z)
+        codes = tuple(levels[part] for levels in self.codes)
+        return Rows(self.x[part], z, codes, self.places[part], self.total, **self.arrays(part))
 
 
 class Predictor(NamedTuple):
@@ -61,7 +61,7 @@ def fitted_rows(design: Design, part: Part = ALL) -> Rows:
     total = design.about.get("rows", len(design.y))
     places = np.arange(total) if design.places is None else design.places
     z, codes = tuple(t.z for t in design.groups), tuple(t.codes for t in design.groups)
-    return Rows(design.x, design.offset, design.trials, design.se, z, codes, places, total).at(part)
+    return Rows(design.x, z, codes, places, total, **design.arrays()).at(part)
 
 
 def predictors(design: Design) -> dict[str, Predictor]:
@@ -94,13 +94,13 @@ def replaced_rows(design: Design, name: str, value: Any, part: Part = ALL) -> Ro
             numbers = np.empty(len(coding.levels[name].names))
             numbers[whole[labels(name)]] = whole[column(name)]
             changes[column(name)] = numbers[codes]
-    raw = _cut(design, name, part) | {leaf: np.asarray(own) for leaf, own in changes.items()}
+    raw = _inputs(design, name, part) | {leaf: np.asarray(new) for leaf, new in changes.items()}
     return _remade(design, name, part, partial(fill, raw=raw, strict=False), np.array)
 
 
 def slope_rows(design: Design, name: str, part: Part = ALL) -> Rows:
     """The derivatives of x, each z and the offset by a column of numbers."""
-    write = partial(_fill_slope, raw=_cut(design, name, part), by=column(name))
+    write = partial(_fill_slope, raw=_inputs(design, name, part), by=column(name))
     return _remade(design, name, part, write, np.zeros_like)
 
 
@@ -108,11 +108,11 @@ def _reads(product: Product, name: str) -> bool:
     return any(name in expression.columns() for expression in product)
 
 
-def _cut(design: Design, name: str, part: Part) -> dict[Expression, Any]:
+def _inputs(design: Design, name: str, part: Part) -> dict[Expression, Any]:
     """What is read by the products that read this column."""
     coding, raw = coding_of(design), design.raw
-    products = (*coding.x, *(own for group in coding.groups for own in group.z))
-    used = (expression for own in products if _reads(own, name) for expression in own)
+    products = (*coding.x, *(product for group in coding.groups for product in group.z))
+    used = (factor for product in products if _reads(product, name) for factor in product)
     return {leaf: raw[leaf][part] for leaf in leaves([*used, coding.offset])}
 
 
@@ -131,10 +131,10 @@ def _remade(
         return values
 
     coding, rows = coding_of(design), fitted_rows(design, part)
-    z = tuple(remade(own, group.z) for own, group in zip(rows.z, coding.groups, strict=True))
+    z = tuple(remade(z, group.z) for z, group in zip(rows.z, coding.groups, strict=True))
     if rows.offset is not None and coding.offset:
-        rows = rows._replace(offset=remade(rows.offset[:, None], [(coding.offset,)])[:, 0])
-    return rows._replace(x=remade(rows.x, coding.x), z=z)
+        rows = replace(rows, offset=remade(rows.offset[:, None], [(coding.offset,)])[:, 0])
+    return replace(rows, x=remade(rows.x, coding.x), z=z)
 
 
 @np.errstate(all="ignore")
@@ -163,8 +163,10 @@ def why_different(first: Design, second: Design) -> str | None:
 
 def _responses(design: Design) -> Floats:
     """Categories that are whole numbers are the same response as those numbers."""
-    if design.categories and all(own.removeprefix("-").isdecimal() for own in design.categories):
-        return np.take([float(own) for own in design.categories], design.y.astype(int))
+    if design.categories and all(
+        label.removeprefix("-").isdecimal() for label in design.categories
+    ):
+        return np.take([float(label) for label in design.categories], design.y.astype(int))
     return design.y
 
 

@@ -16,12 +16,12 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.text import open_file
 from perfsamp.models.regression.design.coding import Coding, Product, restored
 from perfsamp.models.regression.design.expression import Expression, Raw
+from perfsamp.models.regression.design.row_data import ROW_FIELDS, RowData
 
 MAX_COEFFICIENTS = 500
 MAX_CELLS = 110_000_000  # rows × coefficients
 MAX_EFFECTS = 200_000  # levels × effects, over all group terms
 MAX_BYTES = 2**32  # The largest design fits, with the columns that it was made from.
-_VECTORS = ("y", "trials", "offset", "se")
 _TYPES = {"column": np.float64, "labels": np.int64}
 
 
@@ -50,15 +50,11 @@ class GroupTerm:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Design(RowData):
     names: tuple[str, ...]
     x: Floats  # in Fortran order, wherever it came from
-    y: Floats
-    trials: Floats | None
-    offset: Floats | None
     # For the record: the formula, intercept, event, rows, factors, notes and so on.
     about: dict[str, Any]
-    se: Floats | None = None
     groups: tuple[GroupTerm, ...] = ()
     categories: tuple[str, ...] = ()  # of an ordered response, whose y counts them from 0
     # The rest is lacking in the designs of the first releases.
@@ -67,20 +63,23 @@ class Design:
     columns: Raw = field(default_factory=dict)  # those of the data that x does not hold as they are
 
     @property
-    def reading(self) -> str:
-        """The kind of response."""
+    def response_type(self) -> str:
+        """The name of its type of response. The first release had only counts and binary."""
         return str(self.about.get("reading") or ("count" if self.about["counts"] else "binary"))
 
     @property
     def raw(self) -> Raw:
         """Every column of the data that the coding's x, groups and offset read."""
         products = enumerate(self.coding.x if self.coding else ())
-        return {**{own[0]: self.x[:, at] for at, own in products if is_bare(own)}, **self.columns}
+        return {
+            **{term[0]: self.x[:, at] for at, term in products if is_bare(term)},
+            **self.columns,
+        }
 
     def to_bytes(self) -> bytes:
         """A NumPy archive, with an array for each column and with no date in it."""
         arrays: dict[str, Any] = {f"x{place}": values for place, values in enumerate(self.x.T)}
-        arrays |= {key: getattr(self, key) for key in _VECTORS if getattr(self, key) is not None}
+        arrays |= self.arrays()
         arrays |= {f"data{place}": values for place, values in enumerate(self.columns.values())}
         if self.places is not None:
             arrays["skipped"] = np.diff(self.places, prepend=-1) - 1
@@ -130,8 +129,8 @@ def load_design(path: Path) -> Design:
 
 def _unpacked(archive: Any) -> Design:
     head = orjson.loads(archive["about.json"])
-    y, trials, offset, se = (archive[k].astype(float) if k in archive else None for k in _VECTORS)
-    assert y is not None
+    row_data = {name: archive[name].astype(float) for name in ROW_FIELDS if name in archive}
+    y = row_data["y"]
 
     def matrix(prefix: str, width: int) -> Floats:
         assert len(y) * width <= MAX_CELLS
@@ -156,11 +155,8 @@ def _unpacked(archive: Any) -> Design:
     return Design(
         names=tuple(head["names"]),
         x=matrix("x", len(head["names"])),
-        y=y,
-        trials=trials,
-        offset=offset,
+        **row_data,
         about=head["about"],
-        se=se,
         groups=tuple(groups),
         categories=tuple(head.get("categories", ())),
         coding=coding and restored(coding),

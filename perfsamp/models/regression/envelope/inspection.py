@@ -92,8 +92,8 @@ def _worst(log_ratios: Floats, moves: Floats) -> tuple[float, Floats]:
 def advice(envelope: Envelope[RadialBound]) -> str:
     """It names the coefficients whose envelope is the widest, next to their posterior."""
     bound, posterior = envelope.bound, envelope.bound.posterior
-    widths = np.linalg.norm(posterior.to_own @ bound.shape, axis=1)
-    widths /= np.linalg.norm(posterior.to_own, axis=1)
+    widths = np.linalg.norm(posterior.to_beta @ bound.shape, axis=1)
+    widths /= np.linalg.norm(posterior.to_beta, axis=1)
     widest = [place for place in np.argsort(-widths)[:5] if widths[place] > 1.3 * np.median(widths)]
     named = ", ".join(posterior.names[place] for place in widest)
     rows = posterior.observations

@@ -1,34 +1,44 @@
-"""A family has all that differs from one regression to another. Nothing else asks which it is.
+"""A family declares all that differs from one regression to another. Nothing else asks which it is.
+
+From what it declares, `samplers.py` picks the sampler. A `LogConcaveFamily` declares its losses, a
+`ShapeFamily` its losses at each shape, and a `NormalFamily` needs neither.
 
 In the methods that follow a fit, `eta` is the linear predictor, offset included, with a row for
-each draw and a column for each row of data. `own` has a row for each draw too, and the family's own
-`columns`.
+each draw and a column for each row of data. `auxiliary` has a row for each draw too, and a column
+for each auxiliary parameter.
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats
+from perfsamp.core.blas import steady
 from perfsamp.models.regression.design.response import ResponseType
+from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.stored import Design
-from perfsamp.models.regression.posterior.offer import Offer
-from perfsamp.models.regression.posterior.priors import Units
+from perfsamp.models.regression.families.links import Link
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
+from perfsamp.models.regression.posterior.loss import Losses
+from perfsamp.models.regression.posterior.prior_config import Units
 from perfsamp.models.regression.posterior.problem import Problem
+from perfsamp.models.regression.posterior.scale_priors import SHAPE
+from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
+from perfsamp.models.regression.scales.intercepts.levels import LevelLoss
 
-
-class RowData(NamedTuple):
-    """What an observation's distribution needs of its row, beside the linear predictor."""
-
-    trials: Floats | None = None
-    se: Floats | None = None
+if TYPE_CHECKING:
+    from perfsamp.models.regression.scales.corners.shapes import Shaped
 
 
 class Family(ABC):
     name: str
     response: ResponseType
+    link: Link
+    level_loss: LevelLoss | None = None  # the loss of a group's rows, if it takes group intercepts
+    most_factors = 2  # that may have intercepts
+    without_groups = "take it out of the formula"  # the remedy for a group term, if it takes none
     ratio: str | None = None  # what exp(β) is called, as a key of the JSON
     latent_normal = False  # whether the ball of the coupling method serves it
 
@@ -39,40 +49,60 @@ class Family(ABC):
     def units(self, design: Design, source: str) -> Units:
         return Units()
 
-    def scales(self, design: Design) -> tuple[str, ...]:
-        """Its own keys of `scale_priors`."""
+    def scales(self, design: Design | Problem) -> tuple[str, ...]:
+        """Name the auxiliary parameters that are keys of `scale_priors`."""
         return ()
 
-    def columns(self, design: Design) -> tuple[str, ...]:
-        """Its own columns of a draw, which follow the coefficients."""
+    def auxiliary(self, design: Design | Problem) -> tuple[str, ...]:
+        """Name the auxiliary parameters, which follow the coefficients in a draw."""
         return self.scales(design)
 
-    @abstractmethod
-    def offer(self, problem: Problem) -> Offer:
-        """Raises InputError if there is no posterior, or if no sampler serves the group terms."""
+    def mean(self, eta: Floats, auxiliary: Floats) -> Floats:
+        """Return the expected response of one trial, or each category's on a last axis."""
+        return self.link.inverse(eta)
+
+    def mean_derivative(self, eta: Floats, auxiliary: Floats) -> Floats:
+        """Return the derivative of the mean with respect to η."""
+        return self.link.derivative(eta)
 
     @abstractmethod
-    def mean(self, eta: Floats, own: Floats) -> Floats:
-        """The expected response of one trial. With categories, a last axis has their
-        probabilities.
-        """
+    def simulate(self, rng: Generator, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
+        """Draw a new response for each entry of eta, coded as a design's is."""
 
     @abstractmethod
-    def slope(self, eta: Floats, own: Floats) -> Floats:
-        """Of `mean`, against eta."""
-
-    @abstractmethod
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
-        """A new response for each entry of eta, coded as a design's is."""
-
-    @abstractmethod
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
-        """For each entry of eta, with every constant."""
+    def log_likelihood(self, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
+        """Return the log likelihood of `rows.y` for each entry of eta, with every constant."""
 
 
-class LogLink(Family):
-    def mean(self, eta: Floats, own: Floats) -> Floats:
-        return np.exp(eta)
+class NormalFamily(Family):
+    """The errors are normal, so that the coefficients and any group effects integrate out."""
 
-    def slope(self, eta: Floats, own: Floats) -> Floats:
-        return np.exp(eta)
+
+class LogConcaveFamily(Family):
+    """The likelihood is log-concave in the coefficients and the auxiliary parameters together."""
+
+    def in_support(self, problem: Problem, draws: Floats) -> Any:
+        """Say which draws to keep, where the losses alone do not keep to the support."""
+        return slice(None)
+
+    def losses(self, rows: RowData) -> Losses:
+        """Return the log likelihood as convex losses of η. Or else override `posterior`."""
+        raise NotImplementedError
+
+    def rows(self, problem: Problem) -> StandardRows:
+        return standard_rows(problem, self.losses(problem))
+
+    @steady()
+    def posterior(self, problem: Problem) -> LogConcavePosterior:
+        """Find the posterior without its groups. Raise InputError if there is none."""
+        return LogConcavePosterior(problem, self.rows(problem), keep=False)
+
+
+class ShapeFamily(Family):
+    """The likelihood is log-concave in the coefficients at each value of a shape."""
+
+    shape_model: Callable[[Problem], "Shaped"]
+    most_factors = 1
+
+    def scales(self, design: Design | Problem) -> tuple[str, ...]:
+        return (SHAPE,)

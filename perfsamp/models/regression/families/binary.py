@@ -1,4 +1,4 @@
-"""What the families of successes and failures share. A success has the probability exp(−l(η))."""
+"""What the families of successes and failures share."""
 
 import numpy as np
 from numpy.random import Generator
@@ -6,9 +6,9 @@ from scipy import special
 
 from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.design.response import BINARY
-from perfsamp.models.regression.families.base import RowData
-from perfsamp.models.regression.families.log_concave import LogConcave
-from perfsamp.models.regression.posterior.loss import Side
+from perfsamp.models.regression.design.row_data import RowData
+from perfsamp.models.regression.families.base import LogConcaveFamily
+from perfsamp.models.regression.posterior.loss import Loss, Losses, Side, mixed_loss
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.scales.intercepts.levels import LevelLoss, Levels, Tables
 
@@ -23,7 +23,7 @@ class BinaryLevels(LevelLoss):
 
     def sides(self, levels: Levels) -> tuple[Side, ...]:
         none = np.zeros(len(levels.y))
-        return Side(1.0, levels.y, none), Side(-1.0, levels.rest, none)
+        return Side(self.loss, 1.0, levels.y, none), Side(self.loss, -1.0, levels.rest, none)
 
     def failures(self, levels: Levels) -> Floats:
         return levels.sums(levels.rest)
@@ -34,18 +34,37 @@ class BinaryLevels(LevelLoss):
         return Tables(values, levels.starts, np.zeros(len(eta)))
 
 
-class Binary(LogConcave):
+class Binary(LogConcaveFamily):
+    """A success has the probability exp(−success(η)), and a failure exp(−failure(−η))."""
+
     response = BINARY
+    success: Loss
+    failure: Loss
 
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
-        if known.trials is None:
+    def losses(self, rows: RowData) -> Losses:
+        y, none = rows.y, np.zeros(len(rows.y))
+        trials = 1.0 if rows.trials is None else rows.trials
+        sides = Side(self.success, 1.0, y, none), Side(self.failure, -1.0, trials - y, none)
+        return Losses(sides, 0.0 if rows.trials is None else float(_log_ways(y, rows.trials).sum()))
+
+    def simulate(self, rng: Generator, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
+        if rows.trials is None:
             uniforms = rng.random(eta.shape[::-1]).T  # laid out as eta is, by rows of data
-            return (uniforms < self.mean(eta, own)).astype(float)
-        return np.asarray(rng.binomial(known.trials.astype(np.int64), self.mean(eta, own)), float)
+            return (uniforms < self.mean(eta, auxiliary)).astype(float)
+        return np.asarray(
+            rng.binomial(rows.trials.astype(np.int64), self.mean(eta, auxiliary)), float
+        )
 
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
-        if (trials := known.trials) is None:
-            return -self.loss.value(eta * (2 * y - 1))
-        ways = -np.log1p(trials) - special.betaln(y + 1, trials - y + 1)
-        logs: Floats = ways - y * self.loss.value(eta) - (trials - y) * self.loss.value(-eta)
-        return logs
+    def log_likelihood(self, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
+        y, trials = rows.y, rows.trials
+        if trials is None:
+            loss = mixed_loss([self.failure, self.success], y.astype(np.int64))
+            return -loss.value(eta * (2 * y - 1))
+        successes = np.where(y > 0, y * self.success.value(eta), 0.0)
+        failures = np.where(y < trials, (trials - y) * self.failure.value(-eta), 0.0)
+        return _log_ways(y, trials) - successes - failures
+
+
+def _log_ways(y: Floats, trials: Floats) -> Floats:
+    logs: Floats = -np.log1p(trials) - special.betaln(y + 1, trials - y + 1)
+    return logs

@@ -15,18 +15,17 @@ from perfsamp.core.arrays import Floats, Reals
 from perfsamp.core.blas import steady
 from perfsamp.errors import InputError
 from perfsamp.models.regression.design.response import POSITIVE
+from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.stored import Design
-from perfsamp.models.regression.families.base import LogLink, RowData
+from perfsamp.models.regression.families.base import ShapeFamily
+from perfsamp.models.regression.families.links import LOG_LINK
 from perfsamp.models.regression.families.poisson import PoissonLoss
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
-from perfsamp.models.regression.posterior.loss import CountLoss, Side, Tally
+from perfsamp.models.regression.posterior.loss import CountLoss, Losses, Side
 from perfsamp.models.regression.posterior.mode import descend, first_guess
-from perfsamp.models.regression.posterior.offer import Offer
-from perfsamp.models.regression.posterior.priors import Units
+from perfsamp.models.regression.posterior.prior_config import Units
 from perfsamp.models.regression.posterior.problem import Problem
-from perfsamp.models.regression.posterior.scale_priors import SHAPE
 from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
-from perfsamp.models.regression.scales.corners.sampler import CornerSampler, cut_notes
 from perfsamp.models.regression.scales.corners.shapes import Shape, Shaped, stirling
 
 SPARE = 0.99  # of the least deviance, for rounding
@@ -70,8 +69,7 @@ def least_deviance(like: StandardRows) -> float:
     """
     root = np.sqrt(like.weight)
     basis = np.linalg.qr(like.x * root[:, None])[0] / root[:, None]
-    none = np.empty((0, basis.shape[1]))
-    flat = replace(like, x=basis, prior_root=none, prior_shift=none[:, 0])
+    flat = replace(like, x=basis).under_flat_prior()
     eta = like.offset
     for point in islice(descend(flat, first_guess(flat)), 100):
         eta = point.eta + point.moves
@@ -103,9 +101,9 @@ class GammaShape(Shape):
 class GammaModel(Shaped):
     def __init__(self, problem: Problem) -> None:
         ones, offset = np.ones(len(problem.y)), _offset(problem) - np.log(problem.y)
-        tally = Tally((Side(-1.0, ones, ones),), 0.0)
+        losses = Losses((Side(PoissonLoss(), -1.0, ones, ones),))
         with steady(), np.errstate(all="ignore"):
-            like = standard_rows(replace(problem, offset=offset), PoissonLoss(), tally)
+            like = standard_rows(replace(problem, offset=offset), losses)
             deviance = least_deviance(like)
         self.size = 1 + float(np.abs(np.log(problem.y)).max() + np.abs(offset).max())  # of a log
         if deviance < len(ones) * (EXACT * self.size) ** 2:
@@ -138,35 +136,25 @@ class GammaModel(Shaped):
         return 1e-9 + ROUNDING * (self.size * (slopes + rows) + 100 * rows)
 
 
-def _offset(rows: Problem | Design) -> Floats:
+def _offset(rows: RowData) -> Floats:
     return np.zeros(len(rows.y)) if rows.offset is None else rows.offset
 
 
-class Gamma(LogLink):
-    name, response, ratio = "gamma", POSITIVE, "mean_ratio"
+class Gamma(ShapeFamily):
+    name, response, link, ratio = "gamma", POSITIVE, LOG_LINK, "mean_ratio"
+    shape_model, without_groups = GammaModel, "fit the log of the response with family gaussian"
 
     def units(self, design: Design, source: str) -> Units:
         total = special.logsumexp(np.log(design.y) - _offset(design))
         return Units(float(total) - math.log(len(design.y)))
 
-    def scales(self, design: Design) -> tuple[str, ...]:
-        return (SHAPE,)
+    def simulate(self, rng: Generator, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
+        return rng.gamma(auxiliary, np.exp(eta) / auxiliary)
 
-    def offer(self, problem: Problem) -> Offer:
-        if problem.groups:
-            raise InputError(
-                f"{problem.source}: family gamma takes no group term, such as (1 | g). Write C(g) "
-                "if it has few levels, or fit the log of the response with family gaussian."
-            )
-        model = GammaModel(problem)
-        return Offer(model.notes + cut_notes(model.scales), lambda: CornerSampler(model))
-
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
-        return rng.gamma(own, np.exp(eta) / own)
-
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
-        residuals = np.log(y) - eta
-        logs: Floats = saturated(own) - np.log(y) - own * (np.expm1(residuals) - residuals)
+    def log_likelihood(self, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
+        log_y, shape = np.log(rows.y), auxiliary
+        residuals = log_y - eta
+        logs: Floats = saturated(shape) - log_y - shape * (np.expm1(residuals) - residuals)
         return logs
 
 

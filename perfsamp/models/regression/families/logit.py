@@ -6,11 +6,12 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats, Reals
 from perfsamp.models.regression.families.binary import Binary, BinaryLevels
-from perfsamp.models.regression.posterior.loss import BinaryLoss
+from perfsamp.models.regression.families.links import LOGIT_LINK
+from perfsamp.models.regression.posterior.loss import Loss
 from perfsamp.models.regression.scales.intercepts.levels import Four, Levels, Strip, Tables
 
 
-class LogitLoss(BinaryLoss):
+class LogitLoss(Loss):
     nanoseconds = 3.5
     further = " With family probit, the coupling method reaches further."
 
@@ -116,16 +117,9 @@ class LogitLevels(BinaryLevels):
 
 
 class Logit(Binary):
-    name, link, ratio = "logit", LogitLevels(), "odds_ratio"
-
-    def mean(self, eta: Floats, own: Floats) -> Floats:
-        odds: Floats = np.exp(np.minimum(eta, 40.0))  # Past 40 the probability rounds to 1.
-        odds /= 1 + odds
-        return odds
-
-    def slope(self, eta: Floats, own: Floats) -> Floats:
-        slope: Floats = self.loss.derivatives(eta)[1]
-        return slope
+    name, link, ratio = "logit", LOGIT_LINK, "odds_ratio"
+    success = failure = LogitLevels.loss
+    level_loss = LogitLevels()
 
 
 FAMILY = Logit()

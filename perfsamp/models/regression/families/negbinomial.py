@@ -14,18 +14,15 @@ from numpy.random import Generator
 from perfsamp.core.arrays import Floats, Ints, Reals
 from perfsamp.core.blas import steady
 from perfsamp.models.regression.design.response import COUNT
-from perfsamp.models.regression.design.stored import Design
-from perfsamp.models.regression.families.base import LogLink, RowData
+from perfsamp.models.regression.design.row_data import RowData
+from perfsamp.models.regression.families.base import ShapeFamily
+from perfsamp.models.regression.families.links import LOG_LINK
 from perfsamp.models.regression.families.logit import LogitLevels, LogitLoss
-from perfsamp.models.regression.families.poisson import PoissonLoss, poisson_counts
+from perfsamp.models.regression.families.poisson import PoissonLevels, PoissonLoss, poisson_counts
 from perfsamp.models.regression.posterior.likelihood import ROUNDING, TILE
-from perfsamp.models.regression.posterior.loss import CountLoss, Side, Tally
-from perfsamp.models.regression.posterior.offer import Offer
+from perfsamp.models.regression.posterior.loss import CountLoss, Losses, Side
 from perfsamp.models.regression.posterior.problem import Problem
-from perfsamp.models.regression.posterior.scale_priors import SHAPE
 from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
-from perfsamp.models.regression.scales.corners.model import Scaled
-from perfsamp.models.regression.scales.corners.sampler import CornerSampler, cut_notes
 from perfsamp.models.regression.scales.corners.shapes import Shape, Shaped, stirling
 
 LOGIT = LogitLoss()
@@ -111,9 +108,9 @@ class CountShape(Shape):
 
 class CountModel(Shaped):
     def __init__(self, problem: Problem) -> None:
-        tally = Tally((Side(1.0, np.ones(len(problem.y)), problem.y),), 0.0)
+        losses = Losses((Side(PoissonLoss(), 1.0, np.ones(len(problem.y)), problem.y),))
         with steady():
-            self.rows = rows = standard_rows(problem, PoissonLoss(), tally)
+            self.rows = rows = standard_rows(problem, losses)
         self.shape, tempered = CountShape(problem), 1 + problem.y.mean()
         each = 5 + 0.1 * len(problem.names)
         self.nanoseconds = 100 + each * len(rows.x) + 20 * len(self.shape.counts)
@@ -146,32 +143,28 @@ class CountModel(Shaped):
         return self.shape.rounding(lows[0])
 
 
-class NegativeBinomial(LogLink):
-    name, response, ratio = "negbinomial", COUNT, "rate_ratio"
+class NegativeBinomialLevels(LogitLevels):
+    """Each row has one failure, which the shape multiplies, and that may be any number."""
+
+    rest, failures = PoissonLevels.rest, PoissonLevels.failures
+
+
+class NegativeBinomial(ShapeFamily):
+    name, response, link, ratio = "negbinomial", COUNT, LOG_LINK, "rate_ratio"
+    shape_model, level_loss = CountModel, NegativeBinomialLevels()
 
     @property
     def title(self) -> str:
         return "Negative binomial"
 
-    def scales(self, design: Design) -> tuple[str, ...]:
-        return (SHAPE,)
+    def simulate(self, rng: Generator, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
+        return poisson_counts(rng, rng.gamma(auxiliary, np.exp(eta) / auxiliary))
 
-    def offer(self, problem: Problem) -> Offer:
-        pooled = CountModel(problem)
-        model: Scaled = pooled
-        if problem.groups:
-            from perfsamp.models.regression.scales.intercepts.dispersed import DispersedIntercepts
-
-            model = DispersedIntercepts(pooled, LogitLevels(), self.name)
-        return Offer(pooled.notes + cut_notes(model.scales), lambda: CornerSampler(model))
-
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
-        return poisson_counts(rng, rng.gamma(own, np.exp(eta) / own))
-
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
-        odds = eta - np.log(own)
-        heights = np.where(y > 0, ways(np.maximum(y, 1.0), own), 0.0)
-        logs: Floats = heights - y * LOGIT.value(odds) - own * LOGIT.value(-odds)
+    def log_likelihood(self, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
+        y, shape = rows.y, auxiliary
+        odds = eta - np.log(shape)
+        heights = np.where(y > 0, ways(np.maximum(y, 1.0), shape), 0.0)
+        logs: Floats = heights - y * LOGIT.value(odds) - shape * LOGIT.value(-odds)
         return logs
 
 

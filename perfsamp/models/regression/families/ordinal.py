@@ -11,29 +11,29 @@ to 17 digits where the cuts are in order. Proposals whose cuts are not are rejec
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 from scipy import special
 
-from perfsamp.core.arrays import Floats, Ints, Reals
+from perfsamp.core.arrays import Floats, Reals
 from perfsamp.core.blas import steady
 from perfsamp.errors import InputError
-from perfsamp.methods.rejection.protocol import Batch
 from perfsamp.models.regression.design.response import ORDERED
+from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.stored import MAX_CELLS, MAX_COEFFICIENTS, Design
-from perfsamp.models.regression.envelope.sampler import RegressionSampler
-from perfsamp.models.regression.families.base import Family, RowData
-from perfsamp.models.regression.families.logit import LogitLoss
+from perfsamp.models.regression.families.base import LogConcaveFamily
+from perfsamp.models.regression.families.links import LOGIT_LINK
+from perfsamp.models.regression.families.logit import FAMILY as BINARY_LOGIT
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
-from perfsamp.models.regression.posterior.loss import BinaryLoss, Loss
-from perfsamp.models.regression.posterior.offer import Offer
-from perfsamp.models.regression.posterior.priors import SCALE
-from perfsamp.models.regression.posterior.problem import Prior, Problem
-from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
+from perfsamp.models.regression.posterior.loss import Loss, MixedLoss
+from perfsamp.models.regression.posterior.prior_config import SCALE
+from perfsamp.models.regression.posterior.priors import Priors
+from perfsamp.models.regression.posterior.problem import Problem
+from perfsamp.models.regression.posterior.standard_form import StandardRows
 
-LOGIT = LogitLoss()
+LOGIT = BINARY_LOGIT.success
 MOST_CELLS = MAX_CELLS // 2  # A row of data may be two of the likelihood.
 SURE, STEEP = 40.0, 200.0  # An empty category's row has η = SURE + STEEP × the rows × its gap.
 CUT_PRIOR = (
@@ -47,40 +47,26 @@ def _odds(gap: Floats) -> Floats:
     return np.where(gap > 0, 1 / np.expm1(gap), np.inf)
 
 
-class OrdinalLoss(BinaryLoss):
-    """The gap's loss in the rows that are marked, and the logit's in the rest."""
-
+class GapLoss(Loss):
     nanoseconds = LOGIT.nanoseconds
     further = " Each cut counts as a coefficient, so merging rare categories helps too."
 
-    def __init__(self, gaps: NDArray[np.bool_]) -> None:
-        self.gaps = gaps
-
-    def of(self, rows: slice | Ints) -> Loss:
-        return OrdinalLoss(gaps) if (gaps := self.gaps[rows]).any() else LOGIT
-
     def value(self, eta: Floats) -> Floats:
-        loss = LOGIT.value(eta)
-        loss[..., self.gaps] = np.log1p(_odds(eta[..., self.gaps]))
-        return loss
+        return np.log1p(_odds(eta))
 
     def derivatives(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
-        (slope, curvature, third), q = LOGIT.derivatives(eta), _odds(eta[self.gaps])
-        slope[self.gaps], curvature[self.gaps] = -q, q * (1 + q)
-        third[self.gaps] = -q * (1 + q) * (1 + 2 * q)
-        return slope, curvature, third
+        q = _odds(eta)
+        return -q, q * (1 + q), -q * (1 + q) * (1 + 2 * q)
 
     def flat_side(self, eta: Floats) -> Reals:
-        return LOGIT.flat_side(eta)  # A gap is positive, so its side is too.
+        return 1.0
 
     def fourth(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        least, most = LOGIT.fourth(low, high)
-        for bound, q in ((least, _odds(high[self.gaps])), (most, _odds(low[self.gaps]))):
-            bound[self.gaps] = q * (1 + q) * (1 + 6 * q * (1 + q))
+        least, most = (q * (1 + q) * (1 + 6 * q * (1 + q)) for q in (_odds(high), _odds(low)))
         return least, most
 
     def unit(self, eta: Floats) -> Reals:
-        return np.where(self.gaps, -np.expm1(-eta), 1.0)
+        return -np.expm1(-eta)
 
 
 def ordinal_rows(problem: Problem) -> StandardRows:
@@ -88,72 +74,63 @@ def ordinal_rows(problem: Problem) -> StandardRows:
     x, y, cuts = problem.x, problem.y.astype(np.intp), len(problem.categories) - 1
     size, counts = x.shape[1], np.bincount(y, minlength=cuts + 1)
     # Measured from the first row, so that a constant column is centred exactly.
-    means = x[0] + (x - x[0]).mean(axis=0) if problem.means is None else problem.means
+    if (means := problem.priors.column_means) is None:
+        means = x[0] + (x - x[0]).mean(axis=0)
     offset = np.zeros(len(y)) if problem.offset is None else problem.offset
     source = np.append(np.flatnonzero(y < cuts), np.flatnonzero(y > 0))
     below = np.arange(len(source)) >= len(y) - counts[-1]  # whether the cut is below its row
-    if prior := problem.prior:
-        mean, sd = np.append(prior.mean, np.zeros(cuts)), np.append(prior.sd, np.full(cuts, SCALE))
-        prior = Prior(mean, sd, centred=False)
+    flat = _has_flat_cuts(problem)
+    mean = np.append(problem.priors.mean, np.zeros(cuts))
+    sd = np.append(problem.priors.sd, np.full(cuts, np.inf if flat else SCALE))
     both = np.hstack([means - x[source], np.eye(cuts)[y[source] - below]])
-    binary = replace(problem, x=both, y=1.0 - below, offset=-offset[source], prior=prior)
-    rows = standard_rows(binary, LOGIT)
+    binary = replace(
+        problem, x=both, y=1.0 - below, offset=-offset[source], priors=Priors(mean, sd)
+    )
+    rows = BINARY_LOGIT.rows(binary)
 
     inner, empty = counts[1:-1], counts[1:-1] == 0
-    gaps = np.diff(rows.to_own[size:], axis=0) * np.where(empty, STEEP * len(y), 1.0)[:, None]
+    gaps = np.diff(rows.to_beta[size:], axis=0) * np.where(empty, STEEP * len(y), 1.0)[:, None]
     uncentred = np.eye(size + cuts)
     uncentred[size:, :size] = means
     shares = np.cumsum(counts + 0.5)[:-1] / (counts + 0.5).sum()
     guess = np.append(np.zeros(size), special.logit(shares) + offset.mean())
     return replace(
         rows,
-        loss=OrdinalLoss(np.append(np.zeros(len(rows.x), bool), ~empty)),
+        loss=MixedLoss([LOGIT, GapLoss()], np.append(np.zeros(len(rows.x), np.int64), ~empty)),
         x=np.vstack([rows.x, gaps]),
         offset=np.append(rows.offset, SURE * empty),
         weight=np.append(rows.weight, np.maximum(inner, 1)),
         count=np.append(rows.count, np.zeros(len(inner))),
         sign=np.append(rows.sign, np.ones(len(inner))),
-        to_own=uncentred @ rows.to_own,
-        sizes=1 + np.abs(np.append(means, np.zeros(cuts))) * rows.to_own.diagonal(),
+        to_beta=uncentred @ rows.to_beta,
+        sizes=1 + np.abs(np.append(means, np.zeros(cuts))) * rows.to_beta.diagonal(),
         # Of the cuts' orders, which the prior makes equally likely, one is kept.
-        constant=rows.constant + (float(special.gammaln(cuts + 1)) if prior else 0.0),
-        guess=guess / rows.to_own.diagonal(),
+        constant=rows.constant + (0.0 if flat else float(special.gammaln(cuts + 1))),
+        guess=guess / rows.to_beta.diagonal(),
     )
 
 
-class OrdinalSampler(RegressionSampler):
-    def __init__(self, posterior: LogConcavePosterior, cuts: int) -> None:
-        super().__init__(posterior)
-        self.cuts = cuts
-
-    def batch(self, rng: Generator, count: int) -> Batch:
-        draws, places, proposals = super().batch(rng, count)
-        ordered = (np.diff(draws[:, -self.cuts :]) > 0).all(axis=1)
-        return Batch(draws[ordered], places[ordered], proposals)
+def _has_flat_cuts(problem: Problem) -> bool:
+    return problem.priors.kind == "flat"
 
 
-def _cut_names(categories: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(f"cut[{low}|{high}]" for low, high in pairwise(categories))
-
-
-def _edges(own: Floats) -> Floats:
+def _edges(auxiliary: Floats) -> Floats:
     """Each draw's cuts, between −∞ and ∞."""
-    return np.pad(own, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+    return np.pad(auxiliary, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
 
 
-class Ordinal(Family):
-    name, response, ratio = "ordinal", ORDERED, "odds_ratio"
+class Ordinal(LogConcaveFamily):
+    name, response, link, ratio = "ordinal", ORDERED, LOGIT_LINK, "odds_ratio"
 
-    def columns(self, design: Design) -> tuple[str, ...]:
-        return _cut_names(design.categories)
+    def auxiliary(self, design: Design | Problem) -> tuple[str, ...]:
+        return tuple(f"cut[{low}|{high}]" for low, high in pairwise(design.categories))
 
-    def offer(self, problem: Problem) -> Offer:
-        if problem.groups:
-            raise InputError(
-                f"{problem.source}: family ordinal takes no group term, such as (1 | g). Take it "
-                "out of the formula, or write C(g) if it has few levels."
-            )
-        cuts = _cut_names(problem.categories)
+    def in_support(self, problem: Problem, draws: Floats) -> Any:
+        return (np.diff(draws[:, len(problem.names) :]) > 0).all(axis=1)
+
+    @steady()
+    def posterior(self, problem: Problem) -> LogConcavePosterior:
+        cuts = self.auxiliary(problem)
         size, most = len(problem.names + cuts), min(MAX_COEFFICIENTS, MOST_CELLS // len(problem.y))
         if size > most:
             raise InputError(
@@ -161,28 +138,28 @@ class Ordinal(Family):
                 f"{len(problem.y):,} rows, and this model has {size}. Merge some of its "
                 f"{len(problem.categories)} categories, or use fewer terms."
             )
-        with steady():
-            rows = ordinal_rows(problem)
-        posterior = LogConcavePosterior(replace(problem, names=problem.names + cuts), rows)
-        notes = (CUT_PRIOR,) * (problem.prior is not None) + posterior.notes
-        return Offer(notes, lambda: OrdinalSampler(posterior, len(cuts)))
+        whole = replace(problem, names=problem.names + cuts)
+        posterior = LogConcavePosterior(whole, ordinal_rows(problem), keep=False)
+        if not _has_flat_cuts(problem):
+            posterior.notes = (CUT_PRIOR, *posterior.notes)
+        return posterior
 
-    def mean(self, eta: Floats, own: Floats) -> Floats:
-        edges = _edges(own)[:, None]
+    def mean(self, eta: Floats, auxiliary: Floats) -> Floats:
+        edges = _edges(auxiliary)[:, None]
         apart = -np.expm1(-np.diff(edges))
         above, below = edges[..., 1:] - eta[..., None], eta[..., None] - edges[..., :-1]
         probabilities: Floats = special.expit(above) * special.expit(below) * apart
         return probabilities
 
-    def slope(self, eta: Floats, own: Floats) -> Floats:
-        return -np.diff(LOGIT.derivatives(_edges(own)[:, None] - eta[..., None])[1])
+    def mean_derivative(self, eta: Floats, auxiliary: Floats) -> Floats:
+        return -np.diff(self.link.derivative(_edges(auxiliary)[:, None] - eta[..., None]))
 
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
+    def simulate(self, rng: Generator, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
         latent = eta + rng.logistic(size=eta.shape)
-        return sum((latent > cut[:, None] for cut in own.T), np.zeros(eta.shape))
+        return sum((latent > cut[:, None] for cut in auxiliary.T), np.zeros(eta.shape))
 
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
-        edges, place = _edges(own), y.astype(np.intp)
+    def log_likelihood(self, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
+        edges, place = _edges(auxiliary), rows.y.astype(np.intp)
         apart = np.log(-np.expm1(-np.diff(edges)))[:, place]
         above, below = edges[:, place + 1] - eta, eta - edges[:, place]
         logs: Floats = apart - LOGIT.value(above) - LOGIT.value(below)

@@ -8,9 +8,10 @@ from scipy import special
 
 from perfsamp.core.arrays import Floats, Reals
 from perfsamp.models.regression.design.response import COUNT
-from perfsamp.models.regression.families.base import LogLink, RowData
-from perfsamp.models.regression.families.log_concave import LogConcave
-from perfsamp.models.regression.posterior.loss import CountLoss, Side
+from perfsamp.models.regression.design.row_data import RowData
+from perfsamp.models.regression.families.base import LogConcaveFamily
+from perfsamp.models.regression.families.links import LOG_LINK
+from perfsamp.models.regression.posterior.loss import CountLoss, Losses, Side
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.scales.intercepts.levels import LevelLoss, Levels, Strip, Tables
 
@@ -61,7 +62,7 @@ class PoissonLevels(LevelLoss):
         return np.ones(len(problem.y))
 
     def sides(self, levels: Levels) -> tuple[Side, ...]:
-        return (Side(1.0, levels.rest, levels.y),)
+        return (Side(self.loss, 1.0, levels.rest, levels.y),)
 
     def failures(self, levels: Levels) -> Floats:
         return np.full(len(levels), np.inf)
@@ -77,14 +78,19 @@ class PoissonLevels(LevelLoss):
         return Tables(values, np.arange(len(levels) + 1), aside)
 
 
-class Poisson(LogLink, LogConcave):
-    name, response, link, ratio = "poisson", COUNT, PoissonLevels(), "rate_ratio"
+class Poisson(LogConcaveFamily):
+    name, response, link, ratio = "poisson", COUNT, LOG_LINK, "rate_ratio"
+    level_loss = PoissonLevels()
 
-    def simulate(self, rng: Generator, eta: Floats, own: Floats, known: RowData) -> Floats:
-        return poisson_counts(rng, self.mean(eta, own))
+    def losses(self, rows: RowData) -> Losses:
+        side = Side(PoissonLevels.loss, 1.0, np.ones(len(rows.y)), rows.y)
+        return Losses((side,), -float(special.gammaln(rows.y + 1).sum()))
 
-    def log_likelihood(self, y: Floats, eta: Floats, own: Floats, known: RowData) -> Floats:
-        logs: Floats = y * eta - np.exp(eta) - special.gammaln(y + 1)
+    def simulate(self, rng: Generator, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
+        return poisson_counts(rng, self.mean(eta, auxiliary))
+
+    def log_likelihood(self, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
+        logs: Floats = rows.y * eta - np.exp(eta) - special.gammaln(rows.y + 1)
         return logs
 
 

@@ -15,7 +15,8 @@ from scipy import special
 
 from perfsamp.core.arrays import Floats, Reals
 from perfsamp.models.regression.families.binary import Binary, BinaryLevels
-from perfsamp.models.regression.posterior.loss import BinaryLoss
+from perfsamp.models.regression.families.links import PROBIT_LINK
+from perfsamp.models.regression.posterior.loss import Loss
 from perfsamp.models.regression.scales.intercepts.levels import Strip
 
 END, SPACING = 16, 1 / 256  # of the grid
@@ -23,7 +24,7 @@ BETWEEN = 116 * SPACING**2 / 8  # which also covers all beyond its ends
 ROOT = math.sqrt(2 * math.pi)
 
 
-class ProbitLoss(BinaryLoss):
+class ProbitLoss(Loss):
     nanoseconds = 9.0
     further = " The coupling method reaches further, and auto takes it where it can."
 
@@ -128,15 +129,9 @@ class ProbitLevels(BinaryLevels):
 
 
 class Probit(Binary):
-    name, link, latent_normal = "probit", ProbitLevels(), True
-
-    def mean(self, eta: Floats, own: Floats) -> Floats:
-        probability: Floats = special.ndtr(eta)
-        return probability
-
-    def slope(self, eta: Floats, own: Floats) -> Floats:
-        slope: Floats = np.exp(-np.square(eta) / 2) / np.sqrt(2 * np.pi)
-        return slope
+    name, link, latent_normal = "probit", PROBIT_LINK, True
+    success = failure = ProbitLevels.loss
+    level_loss = ProbitLevels()
 
 
 FAMILY = Probit()

@@ -17,10 +17,9 @@ from perfsamp.display.stages import stage
 from perfsamp.errors import InputError, worded
 from perfsamp.models.regression.posterior import improper
 from perfsamp.models.regression.posterior.likelihood import ROUNDING, Likelihood
-from perfsamp.models.regression.posterior.loss import Loss
 from perfsamp.models.regression.posterior.mode import CLOSE, Point, descend, first_guess, lowest
 from perfsamp.models.regression.posterior.problem import Problem
-from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
+from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.posterior.tall import lengths, slabs
 
 COLLINEAR = "The columns {} are collinear, so the data cannot tell their coefficients apart."
@@ -34,23 +33,20 @@ class LogConcavePosterior:
     """Raises InputError if there is no posterior."""
 
     def __init__(
-        self, problem: Problem, rows: Loss | StandardRows, start: Floats | None = None
+        self, problem: Problem, rows: StandardRows, start: Floats | None = None, keep: bool = True
     ) -> None:
-        """Of the problem under a loss, or of rows that were made from it.
+        """The rows were made from the problem. Unless told to `keep` it, this overwrites their x.
 
         `start` is a z near the mode. Whoever gives one has looked for collinearity and separation.
         """
         self.names, self.intercept, self.source = problem.names, problem.intercept, problem.source
-        self.proper_prior = problem.prior is not None
+        self.proper_prior = not problem.priors.flat.any()
         self.observations = len(problem.y) if problem.trials is None else problem.trials.sum()
         self.size, self.notes = len(problem.names), tuple[str, ...]()
         if start is None:
             stage("Finding the mode")
         with steady():
-            if isinstance(rows, Loss):
-                rows = standard_rows(problem, rows)
-            else:
-                rows = replace(rows, x=rows.x.copy())
+            rows = replace(rows, x=rows.x.copy()) if keep else rows
             self.loss = rows.loss
             try:
                 mode = self._find_mode(rows) if start is None else self._descend(rows, start)
@@ -65,8 +61,8 @@ class LogConcavePosterior:
         return rise
 
     def coefficients(self, points: Floats) -> Floats:
-        """Each row of `points` as β, in the data's own units."""
-        return self.mode + points @ self.to_own.T
+        """Each row of `points` as β, in the data's units."""
+        return self.mode + points @ self.to_beta.T
 
     def beyond_floats(self) -> InputError:
         return InputError(
@@ -78,7 +74,7 @@ class LogConcavePosterior:
     def _find_mode(self, rows: StandardRows) -> Point:
         if not len(rows.x):
             raise InputError(f"{self.source}: every row has 0 trials, so there are no data.")
-        if not (np.isfinite(rows.to_own).all() and np.isfinite(rows.prior_root).all()):
+        if not (np.isfinite(rows.to_beta).all() and np.isfinite(rows.prior.root).all()):
             raise self.beyond_floats()
         collinear = self._check_columns(rows)
         start = first_guess(rows)
@@ -103,7 +99,7 @@ class LogConcavePosterior:
             names = improper.columns_of(still, rows, self.names)
             self._report((EMPTY if names in self.names else COLLINEAR).format(names))
             # The prior must outweigh what rounding leaves of the columns in those directions.
-            if np.linalg.svd(rows.prior_root @ still.T, compute_uv=False)[-1] < 1e-13:
+            if np.linalg.svd(rows.prior.root @ still.T, compute_uv=False)[-1] < 1e-13:
                 raise self.beyond_floats()
         return bool(len(still))
 
@@ -128,7 +124,7 @@ class LogConcavePosterior:
         self.notes += (f"{finding} In that direction the posterior rests on the prior.",)
 
     def _move_to(self, rows: StandardRows, mode: Point) -> None:
-        """z = mode + R⁻¹v. The rows' own matrix is overwritten."""
+        """z = mode + R⁻¹v. The rows' matrix is overwritten."""
         self.centre, self.root = mode.z, mode.root
         inverse, x = np.asarray(np.linalg.inv(mode.root), float), rows.x
         blur, log_error = _blur(rows, mode, inverse)
@@ -137,15 +133,15 @@ class LogConcavePosterior:
         for slab in slabs(x):
             x[slab] = x[slab] @ inverse
         self.likelihood = likelihood = Likelihood(rows.loss, x, mode.eta, rows.weight)
-        self.prior_root: Floats = rows.prior_root @ inverse
+        self.prior_root: Floats = rows.prior.root @ inverse
         self.precision: Floats = self.prior_root.T @ self.prior_root
-        self.prior_misfit = misfit = rows.prior_root @ mode.z - rows.prior_shift
+        self.prior_misfit = misfit = rows.prior.residuals(mode.z)
         residual = rows.weight * likelihood.slope - rows.count
         self.gradient: Floats = residual @ x + misfit @ self.prior_root
-        self.mode: Floats = rows.to_own @ mode.z
-        self.to_own: Floats = rows.to_own @ inverse
+        self.mode: Floats = rows.to_beta @ mode.z
+        self.to_beta: Floats = rows.to_beta @ inverse
         height = rows.count @ mode.eta - rows.weight @ likelihood.value - misfit @ misfit / 2
-        volume = np.log(np.abs(rows.to_own.diagonal() * inverse.diagonal())).sum()
+        volume = np.log(np.abs(rows.to_beta.diagonal() * inverse.diagonal())).sum()
         # The evidence is exp(log_scale)·∫ exp(−rise(v)) dv.
         self.log_scale = float(rows.constant + height + volume)
         factorials = 2e-14 * float(rows.count.sum() + rows.weight.sum())

@@ -4,7 +4,6 @@ Under a flat prior either leaves no posterior. These tests only name the cause. 
 posterior proper is the tail of its envelope.
 """
 
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -23,7 +22,7 @@ MOST_NAMED = 12
 
 def collinear_directions(rows: StandardRows) -> Floats:
     """As rows: the directions that move no η."""
-    root = gram_root(rows.x, np.ones(len(rows.x)), rows.prior_root[:0])
+    root = gram_root(rows.x, np.ones(len(rows.x)), rows.prior.root[:0])
     spread = np.maximum(np.linalg.norm(root, axis=0), np.sqrt(len(rows.x)))
     _, values, directions = np.linalg.svd(root / (spread * rows.sizes))
     still: Floats = directions[values < DIGITS] / (spread * rows.sizes)
@@ -36,8 +35,7 @@ def overlap(rows: StandardRows, z: Floats) -> Floats | None:
     A step that moves each η by t solves Σ (weight·(l′ + l″t) − count)·x = 0. Where t is short, no
     l′ + l″t has left the sign of l′, so by Stiemke's lemma no direction separates the responses.
     """
-    flat = replace(rows, prior_root=rows.prior_root[:0], prior_shift=rows.prior_shift[:0])
-    for point in islice(descend(flat, z), PATIENCE):
+    for point in islice(descend(rows.under_flat_prior(), z), PATIENCE):
         if point.short:
             return point.z
         if point.distance < 1e-5:  # Soon the rows that still move would be lost in rounding.
@@ -73,8 +71,8 @@ def _shortest(rows: StandardRows, unused: NDArray[np.bool_]) -> Floats | None:
     """By a linear program, which holds a few rows, and those that an earlier answer got wrong."""
     from scipy.optimize import linprog
 
-    x, sign, pinned = rows.x, rows.loss.falling, rows.count > 0
-    gain = sign * (~pinned).astype(float) @ x
+    x, sign = rows.x, np.where(rows.count > 0, 0.0, rows.loss.falling)
+    pinned, gain = sign == 0, sign @ x
     if not gain.any():
         return None
     few = 4 * len(gain) + 20
@@ -83,7 +81,7 @@ def _shortest(rows: StandardRows, unused: NDArray[np.bool_]) -> Floats | None:
     options = {"primal_feasibility_tolerance": TOLERANCE / 10, "presolve": False}
     while True:
         free, still = (
-            np.vstack([gain / np.abs(gain).max(), sign * x[held & ~pinned]]),
+            np.vstack([gain / np.abs(gain).max(), sign[held & ~pinned, None] * x[held & ~pinned]]),
             x[held & pinned],
         )
         limits = np.hstack([-free, free]), np.append(-1.0, np.zeros(len(free) - 1))
@@ -92,8 +90,9 @@ def _shortest(rows: StandardRows, unused: NDArray[np.bool_]) -> Floats | None:
         if answer.status != 0:
             return None
         direction: Floats = np.subtract(*answer.x.reshape(2, -1))
-        gains = sign * (x @ direction)
-        harm = np.where(pinned, np.abs(gains), -gains)
+        moves = x @ direction
+        gains = sign * moves
+        harm = np.where(pinned, np.abs(moves), -gains)
         worst = np.argsort(-harm)[:few]
         noise = TOLERANCE * np.abs(direction).sum()
         if not len(worst := worst[harm[worst] > noise]):
@@ -111,9 +110,9 @@ def columns_of(
     The first `aside` are named only if no other is.
     """
     directions = np.atleast_2d(directions)
-    own = np.abs(directions @ rows.to_own.T) / rows.to_own.diagonal()
+    changes = np.abs(directions @ rows.to_beta.T) / rows.to_beta.diagonal()
     noise = 1e-6 * np.abs(directions).max(axis=1, keepdims=True)
-    places = np.flatnonzero((own > noise).any(axis=0))
+    places = np.flatnonzero((changes > noise).any(axis=0))
     found = [names[place] for place in places if place >= aside or len(places) == 1]
     more = len(found) - MOST_NAMED
     return ", ".join(found[:MOST_NAMED]) + f" and {more} more" * (more > 0)

@@ -55,14 +55,23 @@ class Likelihood:
         """For each row, a lower bound on weight·2D(t)/t² over |t| ≤ reach.
 
         2D(t)/t² is a weighted mean of l″ between η and η + t. So it is least at the far end of
-        the loss's flat side.
+        the loss's flat side. If l″ only has a single peak, let c be the lesser value at ±reach.
+        Then D(t) − c·t²/2 is convex about 0 and concave further out, so it is nowhere negative.
         """
         least = np.empty(len(self))
         for start in range(0, len(self), TILE):
             rows = slice(start, start + TILE)
-            loss, eta, slope = self.loss.of(rows), self.eta[rows], self.slope[rows]
-            step = np.maximum(reach[rows], SHORTEST * loss.unit(eta)) * loss.flat_side(eta)
-            excess = loss.change(eta, self.value[rows], step) - step * slope
-            excess -= ROUNDING * (self.magnitude[rows] + np.abs(step * slope))
-            least[rows] = 2 * np.maximum(excess, 0.0) / step**2
+            loss, eta = self.loss.of(rows), self.eta[rows]
+            far, side = np.maximum(reach[rows], SHORTEST * loss.unit(eta)), loss.flat_side(eta)
+            least[rows] = self._secant(loss, rows, far * np.where(side, side, 1.0))
+            if not np.all(side):
+                other = self._secant(loss, rows, far * np.where(side, side, -1.0))
+                least[rows] = np.minimum(least[rows], other)
         return self.weight * least
+
+    def _secant(self, loss: Loss, rows: slice, step: Floats) -> Floats:
+        """Return 2D(step)/step², less its rounding."""
+        linear = step * self.slope[rows]
+        excess = loss.change(self.eta[rows], self.value[rows], step) - linear
+        excess -= ROUNDING * (self.magnitude[rows] + np.abs(linear))
+        return np.asarray(2 * np.maximum(excess, 0.0) / step**2)

@@ -1,107 +1,131 @@
 """A convex loss l(η), with the facts about it that the proofs use.
 
 A row adds weight·l(η) − count·η to minus the log likelihood. A binary row has no count, and the
-sign of its response is folded into η.
+sign of its response is folded into η. Rows may differ in their loss.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from perfsamp.core.arrays import Floats, Ints, Reals
 
 
-@dataclass(frozen=True, eq=False)
-class Side:
-    """For each row of data, weight·l(sign·η) − count·sign·η. It is left out if its weight is 0."""
-
-    sign: float
-    weight: Floats
-    count: Floats
-
-
-class Tally(NamedTuple):
-    """A response, as its log likelihood: the constant, less the sum of the sides."""
-
-    sides: tuple[Side, ...]
-    constant: float
-
-
 class Loss(ABC):
+    """The defaults suit minus the log of a distribution function, such as a success has."""
+
     nanoseconds: float  # roughly, for one value of the loss
     further = ""  # what reaches further than an envelope does, for a refusal
-    separable: str  # what a direction may separate, for a refusal
-    falling: float  # the sign of the way in which l falls
-
-    @abstractmethod
-    def tally(self, y: Floats, trials: Floats | None) -> Tally: ...
-
-    @abstractmethod
-    def aim(self, weight: Floats, count: Floats) -> tuple[Floats, Floats]:
-        """Roughly, the η that each row would choose alone, and its curvature there."""
+    separable = "responses"  # what a direction may separate, for a refusal
+    falling: Reals = 1.0  # the sign of the direction in which l falls for ever, or 0 if it has none
 
     @abstractmethod
     def value(self, eta: Floats) -> Floats: ...
 
     @abstractmethod
     def derivatives(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
-        """l′, l″ and l‴."""
-
-    @abstractmethod
-    def flat_side(self, eta: Floats) -> Reals:
-        """A sign s such that l″(η + s·t) falls as t ≥ 0 grows, and is at most l″(η − s·t)."""
+        """Return l′, l″ and l‴."""
 
     @abstractmethod
     def fourth(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """Bounds on l⁗ over [low, high], from below and from above."""
+        """Bound l⁗ over [low, high], from below and from above."""
+
+    @abstractmethod
+    def flat_side(self, eta: Floats) -> Reals:
+        """Return a sign s such that l″(η + s·t) falls as t ≥ 0 grows, and is at most l″(η − s·t).
+
+        Where neither side is so, return 0. Then l″ must have a single peak.
+        """
+
+    def aim(self, weight: Floats, count: Floats) -> tuple[Floats, Floats]:
+        """Guess the η that each row would choose alone, and its curvature there."""
+        return np.ones(len(weight)), weight / 4
 
     def of(self, rows: slice | Ints) -> "Loss":
-        """The loss of those rows alone, where it differs from row to row."""
+        """Return the loss of those rows alone, where it differs from row to row."""
         return self
 
     def unit(self, eta: Floats) -> Reals:
-        """About the shortest step that changes l′ by a large share of itself."""
+        """Return about the shortest step that changes l′ by a large share of itself."""
         return 1.0
 
     def change(self, eta: Floats, loss: Floats, step: Floats) -> Floats:
-        """l(η + step) − l(η), given l(η). The last axis is the rows'."""
+        """Return l(η + step) − l(η), given l(η). The last axis is the rows'."""
         moved = self.value(eta + step)
         moved -= loss
         return moved
 
     def quick_change(self, eta: Floats, loss: Floats, step: Floats) -> Floats:
-        """As `change`, to within a further 1e-15. It may overwrite `step`."""
+        """Return `change` to within a further 1e-15. This may overwrite `step`."""
         return self.change(eta, loss, step)
 
     def magnitude(self, eta: Floats, loss: Floats, slope: Floats) -> Reals:
-        """The size of what cancels in `change` for a short step, which sets its rounding."""
+        """Return the size of what cancels in `change` for a short step, which sets its rounding."""
         return loss + np.abs(eta * slope)
 
 
-class BinaryLoss(Loss):
-    """A success has the probability exp(−l(η)), and a failure exp(−l(−η))."""
-
-    separable, falling = "responses", 1.0
-
-    def aim(self, weight: Floats, count: Floats) -> tuple[Floats, Floats]:
-        return np.ones(len(weight)), weight / 4
-
-    def tally(self, y: Floats, trials: Floats | None) -> Tally:
-        n, none = np.ones(len(y)) if trials is None else trials, np.zeros(len(y))
-        ways = 0.0 if trials is None else gammaln(n + 1) - gammaln(y + 1) - gammaln(n - y + 1)
-        return Tally((Side(1.0, y, none), Side(-1.0, n - y, none)), float(np.sum(ways)))
-
-
 class CountLoss(Loss):
-    """A Poisson count has the mean l(η) = e^η."""
+    """A loss that rises with η, as the mean e^η of a Poisson count does."""
 
     separable, falling = "counts of 0", -1.0
 
     def aim(self, weight: Floats, count: Floats) -> tuple[Floats, Floats]:
         return np.log((count + 0.5) / weight), count + 0.5
 
-    def tally(self, y: Floats, trials: Floats | None) -> Tally:
-        return Tally((Side(1.0, np.ones(len(y)), y),), -float(gammaln(y + 1).sum()))
+
+def _by_kind(method: str) -> Callable[..., Any]:
+    return lambda self, *arrays: self.gathered(lambda loss: getattr(loss, method), *arrays)
+
+
+class MixedLoss(Loss):
+    """Row i has the loss `losses[kinds[i]]`. A refusal has the words of the last loss."""
+
+    def __init__(self, losses: Sequence[Loss], kinds: Ints) -> None:
+        self.losses, self.kinds = losses, kinds
+        self.places = [np.flatnonzero(kinds == kind) for kind in range(len(losses))]
+        self.nanoseconds = max(loss.nanoseconds for loss in losses)
+        self.further, self.separable = losses[-1].further, losses[-1].separable
+        self.falling = np.array([loss.falling for loss in losses])[kinds]
+
+    def of(self, rows: slice | Ints) -> Loss:
+        kinds = self.kinds[rows]
+        if len(kinds) and kinds.min() == kinds.max():
+            return self.losses[int(kinds[0])]
+        return MixedLoss(self.losses, kinds)
+
+    def gathered(self, method_of: Callable[[Loss], Any], *arrays: Floats) -> Floats:
+        """Call a method of each loss on the rows that have it, and put the results together."""
+        parts = [
+            method_of(loss)(*(array.take(rows, axis=-1) for array in arrays))
+            for loss, rows in zip(self.losses, self.places, strict=True)
+        ]
+        whole = np.empty((*np.shape(parts[0])[:-1], len(self.kinds)))
+        for rows, part in zip(self.places, parts, strict=True):
+            whole[..., rows] = part
+        return whole
+
+    value, derivatives, fourth = map(_by_kind, ("value", "derivatives", "fourth"))
+    flat_side, aim, unit = map(_by_kind, ("flat_side", "aim", "unit"))
+    change, magnitude = map(_by_kind, ("change", "magnitude"))
+
+
+def mixed_loss(losses: Sequence[Loss], kinds: Ints) -> Loss:
+    return losses[0] if len(set(losses)) == 1 else MixedLoss(losses, kinds)
+
+
+class Side(NamedTuple):
+    """Each row of data adds weight·loss(sign·η) − count·sign·η, unless its weight is 0."""
+
+    loss: Loss
+    sign: float
+    weight: Floats
+    count: Floats  # type: ignore[assignment]
+
+
+class Losses(NamedTuple):
+    """A log likelihood: the constant, less the sum of the sides."""
+
+    sides: tuple[Side, ...]
+    constant: float = 0.0

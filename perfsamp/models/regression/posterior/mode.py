@@ -25,8 +25,8 @@ class Point(NamedTuple):
 def first_guess(rows: StandardRows) -> Floats:
     """Least squares, toward the η that each row would choose alone."""
     target, weight = rows.loss.aim(rows.weight, rows.count)
-    inverse = np.linalg.inv(gram_root(rows.x, weight, rows.prior_root))
-    pull = (weight * (target - rows.offset)) @ rows.x + rows.prior_shift @ rows.prior_root
+    inverse = np.linalg.inv(gram_root(rows.x, weight, rows.prior.root))
+    pull = (weight * (target - rows.offset)) @ rows.x + rows.prior.shift @ rows.prior.root
     guess: Floats = inverse @ (pull @ inverse)
     return lowest(rows, guess, np.zeros_like(guess) if rows.guess is None else rows.guess)
 
@@ -36,25 +36,25 @@ def lowest(rows: StandardRows, *points: Floats) -> Floats:
 
 
 def _height(rows: StandardRows, z: Floats) -> float:
-    eta, misfit = rows.x @ z + rows.offset, rows.prior_root @ z - rows.prior_shift
-    return float(rows.weight @ rows.loss.value(eta) - rows.count @ eta + misfit @ misfit / 2)
+    eta = rows.x @ z + rows.offset
+    return float(rows.weight @ rows.loss.value(eta) - rows.count @ eta + rows.prior.penalty(z))
 
 
 def descend(rows: StandardRows, z: Floats) -> Iterator[Point]:
     """Ever lower points from z on, until rounding allows no more."""
     for _ in range(MOST_STEPS):
-        eta, misfit = rows.x @ z + rows.offset, rows.prior_root @ z - rows.prior_shift
+        eta, misfit = rows.x @ z + rows.offset, rows.prior.residuals(z)
         slope, curvature, _ = rows.loss.derivatives(eta)
-        root = gram_root(rows.x, rows.weight * curvature, rows.prior_root)
+        root = gram_root(rows.x, rows.weight * curvature, rows.prior.root)
         if not (np.isfinite(root).all() and root.diagonal().all()):
             return
         inverse = np.linalg.inv(root)
-        pull = ((rows.count - rows.weight * slope) @ rows.x - misfit @ rows.prior_root) @ inverse
+        pull = ((rows.count - rows.weight * slope) @ rows.x - misfit @ rows.prior.root) @ inverse
         step = inverse @ pull
         short = (np.abs(moves := rows.x @ step) < 0.01 * rows.loss.unit(eta)).all()
         point = Point(z, eta, root, float(np.linalg.norm(pull)), moves, bool(short))
         yield point
-        if not (length := _step_length(rows, point, misfit, rows.prior_root @ step)):
+        if not (length := _step_length(rows, point, misfit, rows.prior.root @ step)):
             return
         z = z + length * step
 

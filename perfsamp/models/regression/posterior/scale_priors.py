@@ -86,10 +86,10 @@ class ScalePrior:
 
 
 def read_scale_priors(
-    chain: Section, design: Design, own: Sequence[str], unit: float
+    chain: Section, design: Design, auxiliary: Sequence[str], unit: float
 ) -> dict[str, ScalePrior]:
-    """`own` names the family's scales, and `unit` is the size of the linear predictor."""
-    sizes = dict.fromkeys(own, unit)
+    """`auxiliary` names the family's scales, and `unit` is the size of the linear predictor."""
+    sizes = dict.fromkeys(auxiliary, unit)
     for term in design.groups:
         for name, column in zip(term.scales, term.z.T, strict=True):
             sizes[name] = unit / (spread(column) or abs(float(column[0])) or 1.0)

@@ -2,7 +2,7 @@
 
 With z the standard coefficients and η = x·z + offset, minus the log posterior is
 
-    Σ weight·l(η) − count·η  +  |prior_root·z − prior_shift|²/2  −  constant.
+    Σ weight·l(η) − count·η  +  the prior's penalty  −  constant.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
-from perfsamp.models.regression.posterior.loss import Loss, Tally
+from perfsamp.models.regression.posterior.loss import Loss, Losses, mixed_loss
+from perfsamp.models.regression.posterior.priors import NormalPrior
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.tall import slabs
 
@@ -24,21 +25,22 @@ class StandardRows:
     weight: Floats  # positive
     count: Floats
     sign: Floats  # that was folded into x and the offset
-    to_own: Floats  # β = to_own·z, a triangular matrix
+    to_beta: Floats  # β = to_beta·z, a triangular matrix
     sizes: Floats  # of each column's entries before centring, in standard units
-    prior_root: Floats  # with no rows, if the prior is flat
-    prior_shift: Floats
+    prior: NormalPrior
     constant: float  # of the likelihood and of the prior's density in β
     guess: Floats | None = None  # a z at which every loss is finite, if 0 is not one
+
+    def under_flat_prior(self) -> "StandardRows":
+        return replace(self, prior=NormalPrior.flat(self.x.shape[1]))
 
     def subset(self, rows: Ints) -> "StandardRows":
         by_row = ("x", "offset", "weight", "count", "sign")
         return replace(self, loss=self.loss.of(rows), **{k: getattr(self, k)[rows] for k in by_row})
 
 
-def standard_rows(problem: Problem, loss: Loss, tally: Tally | None = None) -> StandardRows:
-    """`tally` takes the place of the loss's own reading of the response."""
-    sides, constant = tally or loss.tally(problem.y, problem.trials)
+def standard_rows(problem: Problem, losses: Losses) -> StandardRows:
+    sides, constant = losses
     centre, scale = _centre_and_scale(problem)
     offset = np.zeros(len(problem.y)) if problem.offset is None else problem.offset
     first, group = _equal_rows(problem.x, offset, centre, scale)
@@ -50,12 +52,12 @@ def standard_rows(problem: Problem, loss: Loss, tally: Tally | None = None) -> S
     x = np.empty((len(source), len(scale)))
     for slab in slabs(x):
         x[slab] = (problem.x[source[slab]] - centre) / scale * sign[slab, None]
-    to_own = np.diag(1 / scale)
-    to_own[0] -= centre / scale
-    root, shift, log_height = _prior(problem, to_own)
+    to_beta = np.diag(1 / scale)
+    to_beta[0] -= centre / scale
+    loss, prior = mixed_loss([side.loss for side in sides], side), problem.priors.normal(to_beta)
     sizes = 1 + np.abs(centre) / scale
-    offset, constant = offset[source] * sign, constant + log_height
-    return StandardRows(loss, x, offset, weight, count, sign, to_own, sizes, root, shift, constant)
+    offset, constant = offset[source] * sign, constant + prior.log_height
+    return StandardRows(loss, x, offset, weight, count, sign, to_beta, sizes, prior, constant)
 
 
 def _sums(group: Ints, values: Floats) -> Floats:
@@ -98,16 +100,3 @@ def _equal_rows(x: Floats, offset: Floats, centre: Floats, scale: Floats) -> tup
     group = np.empty(len(x), np.int64)
     group[order] = np.cumsum(fresh) - 1
     return order[fresh], group
-
-
-def _prior(problem: Problem, to_own: Floats) -> tuple[Floats, Floats, float]:
-    """The prior's root and shift, and the log of its greatest density."""
-    if (prior := problem.prior) is None:
-        return np.empty((0, len(to_own))), np.empty(0), 0.0
-    stated = to_own.copy()
-    if prior.centred and problem.intercept:
-        stated[0, 1:] = 0.0  # The linear predictor at these rows' means is z[0].
-        if problem.means is not None:
-            stated[0] = problem.means @ to_own
-    log_height = -float(np.log(np.sqrt(2 * np.pi) * prior.sd).sum())
-    return stated / prior.sd[:, None], prior.mean / prior.sd, log_height

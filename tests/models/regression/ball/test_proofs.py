@@ -61,7 +61,7 @@ def assert_kept(name, step):
     """
     posterior, exact = steps_of(name).posterior, Quadrature(CASES[name])
     starts = np.random.default_rng(2).choice(exact.points, MANY, p=exact.mass)
-    states = first = np.linalg.solve(posterior.to_own, (starts - posterior.mode).T).T
+    states = first = np.linalg.solve(posterior.to_beta, (starts - posterior.mode).T).T
     for _ in range(6):
         states = step(states)
     assert np.mean(states != first) > 0.9

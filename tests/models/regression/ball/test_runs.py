@@ -71,7 +71,7 @@ def test_the_distribution_is_the_direct_methods():
     theirs = np.vstack([batch.draws for batch in batches])
 
     def features(draws):
-        states = np.linalg.solve(posterior.to_own, (draws - posterior.mode).T).T
+        states = np.linalg.solve(posterior.to_beta, (draws - posterior.mode).T).T
         return np.column_stack([states, states**2, posterior.rise(states)])
 
     scores = stats.ttest_ind(features(ours), features(theirs), equal_var=False).statistic

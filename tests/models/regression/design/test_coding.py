@@ -59,7 +59,7 @@ def test_a_stored_design_comes_back_whole(fitted):
     for other in (design("y ~ 1", DATA, ORDERED), design("y ~ x", DATA, se="t")):
         Path("other.npz").write_bytes(other.to_bytes())
         back = load_design(Path("other.npz"))
-        assert (back.categories, back.reading) == (other.categories, other.reading)
+        assert (back.categories, back.response_type) == (other.categories, other.response_type)
         assert_array_equal(back.se, other.se)
 
 

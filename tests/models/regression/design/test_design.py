@@ -140,12 +140,12 @@ def test_trials_and_exposure_stay_out_of_the_dot():
 
 
 def test_priors():
-    default = model("y ~ x + g").problem.prior
+    default = model("y ~ x + g").problem.priors
     assert default.centred
     assert default.sd == pytest.approx([2.5, 2.5 / X.std(ddof=1), 2.5 / (G == "v").std(ddof=1)])
-    assert not model("y ~ 0 + x").problem.prior.centred
+    assert not model("y ~ 0 + x").problem.priors.centred
     by_name = {"mean": {"beta[x]": -1}, "sd": {"g = v : x": "1/2", "others": 10}}
-    given = model("y ~ x * g", prior=by_name).problem.prior
+    given = model("y ~ x * g", prior=by_name).problem.priors
     assert (given.mean.tolist(), given.sd.tolist()) == ([0, -1, 0, 0], [10, 10, 10, 0.5])
     assert not given.centred
 

@@ -85,7 +85,7 @@ def test_cuts_stand_in_for_the_intercept():
 )
 def test_with_no_family_the_response_decides(left, cells, keys, reading):
     data = "y,n / " + " / ".join(f"{cell},3" for cell in cells.split())
-    assert design(f"{left} ~ 1", data, None, **keys).reading == reading
+    assert design(f"{left} ~ 1", data, None, **keys).response_type == reading
 
 
 @pytest.mark.parametrize(

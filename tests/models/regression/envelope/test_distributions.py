@@ -15,7 +15,7 @@ from perfsamp.core.blas import steady
 from perfsamp.errors import InputError
 from perfsamp.models.regression.envelope import proposal as envelope
 from perfsamp.models.regression.envelope.sampler import RegressionSampler
-from perfsamp.models.regression.posterior.standard_form import standard_rows
+from perfsamp.models.regression.families import family_named
 from quadrature import LOSSES, Quadrature, posterior_of, problem, simulated
 
 DOSE = np.array([-2.0, -1.5, -1, -0.5, 0.2, 0.6, 1, 3])
@@ -145,7 +145,7 @@ def test_no_posterior_under_a_flat_prior_and_a_notice_under_a_proper_one(case, s
     with pytest.raises(InputError, match=said):
         posterior_of(case)
     prior = problem("logit", case.x.T[1:], case.y, 2.5 / np.maximum(case.x.std(axis=0), 1)).prior
-    note, *_ = posterior_of(replace(case, prior=replace(prior, centred=True))).notes
+    note, *_ = posterior_of(replace(case, priors=replace(prior, centred=True))).notes
     assert said in note
 
 
@@ -234,7 +234,7 @@ def test_the_bytes_do_not_depend_on_the_layout_of_the_design():
 
 def test_rows_that_only_seem_equal_stay_apart():
     """Beside offsets so large, the sort's keys lose the columns."""
-    rows = standard_rows(
-        problem("poisson", [[1, 1, 2]], [0, 1, 2], offset=[1e18] * 3), LOSSES["poisson"]
+    rows = family_named("poisson").rows(
+        problem("poisson", [[1, 1, 2]], [0, 1, 2], offset=[1e18] * 3)
     )
     assert rows.weight.tolist() == [2, 1] and rows.count.tolist() == [1, 2]

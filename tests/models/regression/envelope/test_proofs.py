@@ -63,7 +63,7 @@ def test_the_envelope_is_above_the_density_far_into_the_tails(family, seed):
     for radius, depth in zip(radii, envelope.depth(radii), strict=True):
         rises = posterior.rise(radius * moves)
         logs = log_density(case, posterior.coefficients(radius * moves))
-        logs -= posterior.log_scale - np.linalg.slogdet(posterior.to_own)[1]
+        logs -= posterior.log_scale - np.linalg.slogdet(posterior.to_beta)[1]
         assert np.allclose(np.minimum(rises, 1e200), np.minimum(-logs, 1e200), 1e-6, 1e-6)
         assert depth <= rises.min()
 
@@ -171,7 +171,7 @@ def test_the_shortcut_decides_nothing_beyond_its_reach():
     shortcut = Shortcut(Envelope(tuned_bound(posterior)), 2)
     shortcut.cuts = [0]
     radii = shortcut.reach * np.linspace(0.5, 1.45, 96)
-    points = radii[None] * np.sign(shortcut.bound.shape @ posterior.to_own)
+    points = radii[None] * np.sign(shortcut.bound.shape @ posterior.to_beta)
     rises = posterior.rise(points.T @ shortcut.bound.shape.T)
     assert (shortcut.stages[0].rest.bounds(points, radii)[1] < 0.99 * rises).any()
     assert (shortcut.ceilings(points, radii, 0.999 * rises)[0] >= 0.999 * rises).all()

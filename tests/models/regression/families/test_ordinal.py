@@ -2,7 +2,6 @@
 runs.
 """
 
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -16,14 +15,15 @@ from scipy import optimize
 from distributions import TOLERANCE, assert_independent, assert_share
 from perfsamp.core.blas import steady
 from perfsamp.errors import InputError
+from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.envelope.radial import tuned
 from perfsamp.models.regression.envelope.shortcut import Shortcut
 from perfsamp.models.regression.envelope.skew import SkewBound
 from perfsamp.models.regression.families import ordinal as module
-from perfsamp.models.regression.families.base import RowData
-from perfsamp.models.regression.families.ordinal import FAMILY, OrdinalLoss
+from perfsamp.models.regression.families.ordinal import FAMILY, GapLoss
 from perfsamp.models.regression.posterior.likelihood import Likelihood
-from quadrature import Quadrature, log_density, ordinal
+from perfsamp.models.regression.samplers import choose_sampler
+from quadrature import Quadrature, log_density, ordinal, with_priors
 from support import cli, record
 
 DOSE = np.array([1.0, 1.5, 2, 2.5, 3.2, 3.6, 4, 6])
@@ -53,7 +53,7 @@ def exact(name):
 
 
 def assert_exact(case, truth):
-    sampler = FAMILY.offer(case).rejection()
+    sampler = choose_sampler(FAMILY, case).build()
     batches = list(sampler.batches(np.random.default_rng(7), 20_000))
     draws = np.vstack([batch.draws for batch in batches])
     truth.check(draws)
@@ -71,7 +71,9 @@ def test_distribution_and_evidence(name):
 
 def test_control_a_prior_about_other_means_fails():
     with pytest.raises(AssertionError):
-        assert_exact(replace(CASES["middle emptied"], means=None), exact("middle emptied"))
+        assert_exact(
+            with_priors(CASES["middle emptied"], column_means=None), exact("middle emptied")
+        )
 
 
 def test_the_row_for_an_empty_category_changes_only_the_cost(monkeypatch):
@@ -101,13 +103,13 @@ def rays(rng, bound):
 def test_the_envelope_is_above_the_density_far_into_the_tails(seed):
     rng = np.random.default_rng(seed)
     case = random_case(rng)
-    envelope = FAMILY.offer(case).rejection().envelope
+    envelope = choose_sampler(FAMILY, case).build().envelope
     bound, posterior = envelope.bound, envelope.bound.posterior
     radii = envelope.end * np.append(10 ** rng.uniform(-3, 3, 8), rng.uniform(0, 1, 8))
     points = (radii[:, None, None] * rays(rng, bound)).reshape(-1, bound.size)
     moves, radii = points @ bound.shape.T, np.linalg.norm(points, axis=1)
     rises, logs = posterior.rise(moves), log_density(case, posterior.coefficients(moves))
-    logs -= posterior.log_scale - np.linalg.slogdet(posterior.to_own)[1]
+    logs -= posterior.log_scale - np.linalg.slogdet(posterior.to_beta)[1]
     assert np.allclose(rises[logs > -np.inf], -logs[logs > -np.inf], 1e-6, 1e-6)
     assert (envelope.depth(radii) <= rises).all()
     assert (tuned(SkewBound.beside(bound)).floor(radii) <= rises).all()
@@ -116,7 +118,7 @@ def test_the_envelope_is_above_the_density_far_into_the_tails(seed):
 @pytest.mark.parametrize("name", ["flat", "cuts alone, by the cubic", "middle emptied"])
 def test_an_optimizer_finds_no_breach(name):
     """At a knot the bound is nearest, and it is close there."""
-    bound = FAMILY.offer(CASES[name]).rejection().envelope.bound
+    bound = choose_sampler(FAMILY, CASES[name]).build().envelope.bound
     rng, shares = np.random.default_rng(1), []
 
     def rise(way, radius):
@@ -133,7 +135,7 @@ def test_an_optimizer_finds_no_breach(name):
 @given(seeds)
 def test_the_shortcut_makes_the_very_decisions_of_the_full_pass(seed):
     rng = np.random.default_rng(seed)
-    envelope = FAMILY.offer(random_case(rng)).rejection().envelope
+    envelope = choose_sampler(FAMILY, random_case(rng)).build().envelope
     posterior, shortcut = envelope.bound.posterior, Shortcut(envelope, 2)
     shortcut.cuts = sorted({0, len(posterior.likelihood) // 2})
     points, radii, _ = envelope.propose(rng, 1000)
@@ -145,7 +147,7 @@ def test_the_shortcut_makes_the_very_decisions_of_the_full_pass(seed):
 
 def test_the_facts_of_a_gaps_loss():
     gap = np.geomspace(1e-7, 30, 200)
-    loss, step = OrdinalLoss(np.ones(200, bool)), 1e-4 * np.minimum(gap, 1)
+    loss, step = GapLoss(), 1e-4 * np.minimum(gap, 1)
     above, here, below = (
         np.array([loss.value(at), *loss.derivatives(at)]) for at in (gap + step, gap, gap - step)
     )
@@ -168,12 +170,12 @@ def test_the_facts_of_a_gaps_loss():
 )
 def test_no_posterior_under_a_flat_prior(case, said):
     with pytest.raises(InputError, match=said):
-        FAMILY.offer(case)
+        choose_sampler(FAMILY, case)
 
 
 def test_the_cuts_count_toward_the_size_of_a_design():
     with pytest.raises(InputError, match=r"takes 275 coefficients and cuts.*300 categories"):
-        FAMILY.offer(ordinal([], np.arange(200_000) % 300))
+        choose_sampler(FAMILY, ordinal([], np.arange(200_000) % 300))
 
 
 def test_probabilities_slopes_likelihood_and_simulation_agree():
@@ -182,10 +184,10 @@ def test_probabilities_slopes_likelihood_and_simulation_agree():
     below = 1 / (1 + np.exp(eta[..., None] - own[:, None]))
     assert np.allclose(probabilities.cumsum(axis=2), np.dstack([below, np.ones((2, 4))]))
     moved = (FAMILY.mean(eta + 1e-5, own) - FAMILY.mean(eta - 1e-5, own)) / 2e-5
-    assert np.allclose(FAMILY.slope(eta, own), moved)
-    logs = FAMILY.log_likelihood(y, eta, own, RowData())
+    assert np.allclose(FAMILY.mean_derivative(eta, own), moved)
+    logs = FAMILY.log_likelihood(eta, own, RowData(y=y))
     assert np.allclose(logs, np.log(probabilities[:, range(4), range(4)]))
-    new = FAMILY.simulate(np.random.default_rng(1), eta[:, [1] * 20_000], own, RowData())
+    new = FAMILY.simulate(np.random.default_rng(1), eta[:, [1] * 20_000], own, RowData(y=y))
     for draw, category in np.ndindex(2, 4):
         assert_share(new[draw] == category, probabilities[draw, 1, category])
 

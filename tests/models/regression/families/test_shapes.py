@@ -9,8 +9,8 @@ from scipy import special, stats
 
 import perfsamp
 from distributions import assert_distribution, assert_share
+from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.families import family_named
-from perfsamp.models.regression.families.base import RowData
 from perfsamp.models.regression.scales.corners.shapes import stirling
 from shaped import COUNTS, TIMES, X
 from support import cli, record
@@ -96,15 +96,15 @@ def test_an_observations_distribution():
     counts, gamma = family_named("negbinomial"), family_named("gamma")
     distributions = stats.nbinom(0.7, 0.7 / (0.7 + mean)), stats.poisson(mean)
     drawn, logs = (
-        counts.simulate(rng, eta, own, RowData()),
-        counts.log_likelihood(y, eta, own, RowData()),
+        counts.simulate(rng, eta, own, RowData(y=y)),
+        counts.log_likelihood(eta, own, RowData(y=y)),
     )
     for distribution, values, ours in zip(distributions, drawn, logs, strict=True):
         np.testing.assert_allclose(ours, distribution.logpmf(y), rtol=1e-11)
         for most in (0, 3, 8):
             assert_share(values <= most, distribution.cdf(most))
     distribution, eta, own = stats.gamma(0.7, scale=mean / 0.7), eta[:1], own[:1]
-    assert_distribution(gamma.simulate(rng, eta, own, RowData())[0], distribution.ppf)
+    assert_distribution(gamma.simulate(rng, eta, own, RowData(y=y))[0], distribution.ppf)
     np.testing.assert_allclose(
-        gamma.log_likelihood(y + 1, eta, own, RowData())[0], distribution.logpdf(y + 1)
+        gamma.log_likelihood(eta, own, RowData(y=y + 1))[0], distribution.logpdf(y + 1)
     )

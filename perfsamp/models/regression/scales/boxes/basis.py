@@ -36,7 +36,7 @@ class Standard(NamedTuple):
 
 class Basis(NamedTuple):
     change: Floats  # takes the standard columns and response to the basis and the residual
-    to_own: Floats  # β = origin + to_own·z
+    to_beta: Floats  # β = origin + to_beta·z
     origin: Floats
     prior: Floats  # minus twice its log is this quadratic form in (z, −1), less a constant
     log_scale: float
@@ -72,13 +72,16 @@ def choose_basis(problem: Problem, standard: Standard, whole: Floats, within: Fl
     within the levels is weighed by its own residual, which may be far smaller.
     """
     (centre, scale, sizes), size = standard, problem.x.shape[1]
-    to_own = np.diag(scale[-1] / scale[:-1])
-    to_own[:1] -= scale[-1] * centre[:-1] / scale[:-1]
+    to_beta = np.diag(scale[-1] / scale[:-1])
+    to_beta[:1] -= scale[-1] * centre[:-1] / scale[:-1]
     origin = centre[-1] * (np.arange(size) == 0)
     varies = (np.linalg.norm(within, axis=0) > 1e-8 * np.linalg.norm(whole, axis=0))[:-1]
     varies[:1] &= not problem.intercept
     order = np.argsort(varies, kind="stable")
-    prior = _stated_prior(problem, to_own, origin)[order][:, [*order, size]]
+    normal, flat = problem.priors.normal(to_beta, origin), problem.priors.flat
+    prior = np.zeros((size, size + 1))  # as more rows of the standard columns and the response
+    prior[~flat] = np.column_stack([normal.root, normal.shift])
+    prior = prior[order][:, [*order, size]]
     residual = abs(standard.without_noise(whole)[-1, -1])
     if problem.groups and problem.se is None and within[-1, -1] > DIGITS * sizes[-1]:
         whole = triangle(np.vstack([whole, within * (residual / within[-1, -1])]))
@@ -90,26 +93,12 @@ def choose_basis(problem: Problem, standard: Standard, whole: Floats, within: Fl
     change = np.eye(size + 1)
     change[order, :-1] = linalg.solve_triangular(root[:-1, :-1], np.eye(size))
     change[:-1, -1] = -change[:-1, :-1] @ root[:-1, -1]
-    log_scale = float(np.log(to_own.diagonal() / root.diagonal()[:-1]).sum())
-    if problem.prior is None:
-        log_scale += size / 2 * math.log(2 * math.pi)
-    else:
-        log_scale -= float(np.log(problem.prior.sd).sum())
+    log_scale = float(np.log(to_beta.diagonal() / root.diagonal()[:-1]).sum())
+    log_scale += size / 2 * math.log(2 * math.pi) + normal.log_height
+    if not flat.all():
         prior = turn[:size] * np.append(np.ones(size), root[-1, -1])
-    moved = to_own @ change[:-1]
+    moved = to_beta @ change[:-1]
     return Basis(change, moved[:, :-1], origin - moved[:, -1], prior.T @ prior, log_scale)
-
-
-def _stated_prior(problem: Problem, to_own: Floats, origin: Floats) -> Floats:
-    """As more rows of the standard columns and the response."""
-    if (prior := problem.prior) is None:
-        return np.zeros((len(origin), len(origin) + 1))
-    stated = to_own.copy()
-    if prior.centred and problem.intercept:
-        stated[0, 1:] = 0.0  # The linear predictor at these rows' means is the first alone.
-        if problem.means is not None:
-            stated[0] = problem.means @ to_own
-    return np.asarray(np.column_stack([stated, prior.mean - origin]) / prior.sd[:, None])
 
 
 def _first_fit(
@@ -123,7 +112,7 @@ def _first_fit(
         return sigma, turn * signs, root * signs[:, None]
 
     def misfit(found: tuple[float, Floats, Floats]) -> float:
-        log_prior = problem.scale_priors["sigma"].log_density(found[0] * unit)
+        log_prior = problem.priors.scales["sigma"].log_density(found[0] * unit)
         return float(len(problem.y) * math.log(found[0]) + found[2][-1, -1] ** 2 / 2 - log_prior)
 
     if problem.se is not None:

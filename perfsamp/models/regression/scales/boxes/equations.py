@@ -114,7 +114,7 @@ class Equations:
         for term, own in effects.items():
             own = own.reshape(term.size, term.levels, count) * term.units[:, None, None]
             effects[term] = own.reshape(term.size * term.levels, count)
-        return data.basis.to_own @ values[self.first : -1] + data.basis.origin[:, None], effects
+        return data.basis.to_beta @ values[self.first : -1] + data.basis.origin[:, None], effects
 
     def slopes(self) -> Slopes:
         data, levels, first = self.data, self.data.levels, self.first

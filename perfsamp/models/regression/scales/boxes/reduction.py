@@ -48,7 +48,7 @@ class Reduction:
         units = {"sigma": self.unit}
         for term in self.terms:
             units |= zip(term.group.scales, term.units, strict=True)
-        flat = (name for name, prior in problem.scale_priors.items() if not prior.proper)
+        flat = (name for name, prior in problem.priors.scales.items() if not prior.proper)
         self.log_scale += sum(math.log(units[name]) for name in flat)
 
         along = self.levels.take_out(columns)
@@ -84,7 +84,7 @@ class Reduction:
         problem, effects = self.problem, Counter[str]()
         self.terms: list[Term] = []
         for group in problem.groups:
-            priors = [problem.scale_priors[name] for name in group.scales]
+            priors = [problem.priors.scales[name] for name in group.scales]
             self.terms.append(
                 term := (Single, Pair)[len(priors) - 1](group, priors, self.unit, self.cut)
             )
@@ -99,7 +99,7 @@ class Reduction:
         codes = first.codes if first else np.zeros(self.rows, np.int64)
         self.levels = LevelSums(codes, len(first.levels) if first else 1, z, stretch)
         if not self.known:
-            prior = problem.scale_priors["sigma"]
+            prior = problem.priors.scales["sigma"]
             self.sigma_prior = replace(prior, scale=prior.scale / self.unit)
 
     def _fit_all(self, columns: Floats, others: Any, gram: Floats, root: Floats) -> None:
@@ -132,11 +132,11 @@ class Reduction:
 
 def _farthest(problem: Problem, y: Floats) -> float:
     """How far the response is from the prior's mean. A large scale may explain that."""
-    if (prior := problem.prior) is None:
+    if (prior := problem.priors).flat.all():
         return 0.0
     fitted = problem.x @ prior.mean
     if prior.centred:
-        means = problem.x.mean(axis=0) if problem.means is None else problem.means
+        means = problem.x.mean(axis=0) if prior.column_means is None else prior.column_means
         fitted -= means[1:] @ prior.mean[1:]
     return float(np.abs(y - fitted).mean())
 

@@ -72,8 +72,8 @@ def refuse_improper(problem: Problem) -> None:
     r is the rank of their columns beside the coefficients that have a flat prior. Under flat priors
     on those scales a posterior needs r > k.
     """
-    flat = [name for name, prior in problem.scale_priors.items() if not prior.proper]
-    rows, fixed = len(problem.y), problem.x[:, : 0 if problem.prior else None]
+    flat = [name for name, prior in problem.priors.scales.items() if not prior.proper]
+    rows, fixed = len(problem.y), problem.x[:, problem.priors.flat]
     if "sigma" in flat and rows - fixed.shape[1] <= len(flat):
         raise _improper(problem, flat, "rows")
     few = {}
@@ -85,7 +85,9 @@ def refuse_improper(problem: Problem) -> None:
     if not few:
         return
     columns = np.hstack([fixed, *few.values()])
-    columns[:, 1 : fixed.shape[1]] -= fixed[0, 1:] if problem.intercept and fixed.size else 0
+    columns[:, 1 : fixed.shape[1]] -= (
+        fixed[0, 1:] if problem.intercept and problem.priors.flat[0] else 0
+    )
     columns /= np.abs(columns).max(axis=0).clip(1e-300)
     root = gram_root(columns, np.ones(rows), columns[:0])
     owners = np.repeat(["", *few], [part.shape[1] for part in (fixed, *few.values())])
@@ -98,7 +100,7 @@ def refuse_improper(problem: Problem) -> None:
 
 def _improper(problem: Problem, names: list[str], lacking: str) -> InputError:
     scales = listed(name if name == "sigma" else f"sd[{name}]" for name in names)
-    beside = " beside the coefficients, which are flat too" if problem.prior is None else ""
+    beside = " beside the coefficients, which are flat too" if problem.priors.flat.any() else ""
     return _error(
         problem,
         f"the posterior is improper: a flat prior on {scales} needs more {lacking} than there "
@@ -113,7 +115,7 @@ def refuse_collinear(problem: Problem, root: Floats, order: Ints) -> None:
         places = np.sort(order[(np.abs(still) > 1e-6).any(axis=0)])
         names = listed(problem.names[place] for place in places)
         cause = "the posterior is improper: under a flat prior,"
-        if problem.prior is not None:
+        if not problem.priors.flat[places].all():
             cause = "the prior is too wide to make a posterior:"
         raise _error(
             problem,
@@ -190,7 +192,7 @@ def saturated(problem: Problem) -> InputError:
 
 def advice(problem: Problem) -> str:
     pairs = any(len(term.effects) > 1 for term in problem.groups)
-    priors = problem.scale_priors.values()
+    priors = problem.priors.scales.values()
     remedies = [
         *["write `||` for `|`, which drops a correlation"] * pairs,
         *["centre the columns of group slopes"] * pairs,

@@ -52,7 +52,9 @@ class BoxSampler(CellSampler):
             )
             self.heights = self.lottery.log_masses - cover.log_volumes
             self._forecast()
-        self.log_mass = data.log_scale + self.lottery.log_mass if data.problem.proper else None
+        self.log_mass = (
+            data.log_scale + self.lottery.log_mass if data.problem.priors.proper else None
+        )
         stage("")
 
     def _refuse_unsound(self) -> None:

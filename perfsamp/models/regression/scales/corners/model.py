@@ -144,8 +144,8 @@ def settled(bound: Bound) -> Bound:
 
 def prior_corner(rows: StandardRows, near: Corner) -> Corner:
     """The density in z of a proper prior: the usual corner at infinity."""
-    to_z = np.asarray(np.linalg.inv(rows.prior_root), float)
+    to_z = np.asarray(np.linalg.inv(rows.prior.root), float)
     size = len(to_z)
     height = -np.linalg.slogdet(to_z)[1] - size / 2 * math.log(2 * math.pi)
     normal = _DensityOutline(size, np.zeros(size), 1e-9, near.bound.density.beyond_floats())
-    return Corner(_Normal(normal, np.eye(size)), to_z @ rows.prior_shift, to_z, float(height))
+    return Corner(_Normal(normal, np.eye(size)), to_z @ rows.prior.shift, to_z, float(height))

@@ -48,13 +48,14 @@ class Shape(Scale):
     name = SHAPE
 
     def __init__(self, problem: Problem) -> None:
-        self.prior, self.start = problem.scale_priors[SHAPE], 0.5
-        self.cut = math.inf if problem.prior else GROUPED_CUT if problem.groups else CUT
+        self.prior, self.start = problem.priors.scales[SHAPE], 0.5
+        flat = int(problem.priors.flat.sum())
+        self.cut = math.inf if not flat else GROUPED_CUT if problem.groups else CUT
         self.positive = int(np.count_nonzero(problem.y))
         # Near φ = 0 the likelihood is as φ^positive, and a free coefficient ranges over 1/φ.
-        spread = len(problem.groups) + (0 if problem.prior else len(problem.names))
+        spread = len(problem.groups) + flat
         light = self.prior.distribution in ("exponential", "half-normal")
-        if self.positive <= spread and not (light or problem.proper):
+        if self.positive <= spread and not (light or problem.priors.proper):
             raise InputError(
                 f"{problem.source}: only {self.positive} responses are above 0, too few to show "
                 f"that there is a posterior under these priors. Leave {worded('chain.prior')} and "
@@ -62,7 +63,7 @@ class Shape(Scale):
             )
 
     def shown(self, s: Floats) -> Floats:
-        return 1 / (s * s)
+        return s**-2
 
     def beyond(self, s: float) -> tuple[float, float]:
         """Each response above 0 adds at least 1 − φ·log(1 + 1/φ) to φ·k′, and more as φ falls."""
@@ -78,8 +79,8 @@ class Shaped(Scaled):
     def __init__(self, problem: Problem, shape: Shape, like: StandardRows) -> None:
         """`like` are Poisson rows that are collinear or separated just if these are."""
         self.problem, self.scales = problem, (shape,)
-        self.source, self.proper = problem.source, problem.proper
-        self.log_volume = float(np.log(np.abs(like.to_own.diagonal())).sum())  # of z, in β
+        self.source, self.proper = problem.source, problem.priors.proper
+        self.log_volume = float(np.log(np.abs(like.to_beta.diagonal())).sum())  # of z, in β
         first = LogConcavePosterior(problem, like)
         self.notes, self.guess = first.notes, first.centre
         with steady(), np.errstate(all="ignore"):
@@ -129,8 +130,7 @@ class Shaped(Scaled):
 
     def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
         rows, shapes = self.rows, s[:, 0] ** -2
-        prior = z @ rows.prior_root.T - rows.prior_shift
-        logs: Floats = self.height(shapes) - np.einsum("ij,ij->i", prior, prior) / 2
+        logs: Floats = self.height(shapes) - rows.prior.penalty(z)
         tall = min(len(rows.x), max(TILE // max(len(z), 1), 512))
         for start in range(0, len(rows.x), tall):
             part = slice(start, start + tall)
@@ -142,7 +142,7 @@ class Shaped(Scaled):
         return logs + (rows.constant + self.log_volume)
 
     def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
-        return np.hstack([z @ self.rows.to_own.T, s**-2])
+        return np.hstack([z @ self.rows.to_beta.T, s**-2])
 
     def advice(self, corner: Corner) -> str:
         return (

@@ -75,7 +75,7 @@ class MarginalBound(Bound):
     def curvature(self, radius: float) -> Floats:
         """Within the radius B ≥ v′Mv/2 − 2·slack, and at the radius B ≥ v′Mv/2."""
         marginal, (gradient, matrix, fall) = self.marginal, self.likelihood(radius)
-        root = marginal.prior.prior_root @ self.to_z
+        root = marginal.prior.root @ self.to_z
         gap = gradient + marginal.pull @ self.to_z - marginal.gradient @ self.shape
         # A slope k costs k·|u| ≤ slack + k²·|u|²/(4·slack).
         cost = (fall + np.linalg.norm(gap)) ** 2 / (2 * self.slack) + 4 * self.slack / radius**2

@@ -21,18 +21,18 @@ from perfsamp.models.regression.scales.intercepts.levels import standard_columns
 FEW = 400  # Rows are tried so many at first. Those that they hold in place, all rows do.
 
 
-def refuse_improper(problem: Problem, rest: Floats, to_own: Floats) -> None:
+def refuse_improper(problem: Problem, rest: Floats, to_beta: Floats) -> None:
     """`rest` is positive in the rows that bound their predictor from above."""
-    priors = {term: problem.scale_priors[term.scales[0]] for term in problem.groups}
+    priors = {term: problem.priors.scales[term.scales[0]] for term in problem.groups}
     heavy = [
         term for term in priors if priors[term].distribution not in ("exponential", "half-normal")
     ]
-    flat = len(problem.names) * (problem.prior is None)
+    flat = int(problem.priors.flat.sum())
     for terms in (some for size in (1, 2) for some in combinations(heavy, size)):
         most = flat - sum(priors[term].df if priors[term].proper else -1 for term in terms)
         if most < 0:
             continue
-        x = standard_columns(problem, to_own)[:, :flat]
+        x = standard_columns(problem, to_beta)[:, :flat]
         if not _rank_passes(most, x, terms, np.sign(problem.y) - np.sign(rest), rest + problem.y):
             distributions = (
                 f"a {priors[term].distribution} prior of {term.scale_columns[0]}" for term in terms

@@ -41,12 +41,12 @@ def _compiled(function: Callable[..., Any], examples: tuple[Any, ...], options: 
 
 
 @cache
-def _pointers(link: LevelLoss) -> list[Any]:
+def _pointers(level_loss: LevelLoss) -> list[Any]:
     """To its function and its sweep, with the address and type that each call would look up."""
     pointers, rows = [], (np.zeros((1, 1)), 0, 0)
     for function, examples in (
-        (link.function, (0.0, *rows, True)),
-        (link.sweep, (0.0, 0.0, *rows)),
+        (level_loss.function, (0.0, *rows, True)),
+        (level_loss.sweep, (0.0, 0.0, *rows)),
     ):
         pointer: Any = CompileResultWAP(*_compiled(function, examples, POINTED).overloads.values())
         pointer._numba_type_ = typeof(pointer)
@@ -66,8 +66,8 @@ def _run(kernel: Callable[..., None], options: Any, *arguments: Any) -> None:
 class Integrals:
     """The likelihood without its constant, with each level's intercept integrated out."""
 
-    def __init__(self, levels: Levels, link: LevelLoss) -> None:
-        self.levels, self.link, self.copies = levels, link, levels.copies
+    def __init__(self, levels: Levels, level_loss: LevelLoss) -> None:
+        self.levels, self.level_loss, self.copies = levels, level_loss, levels.copies
         self.count = len(levels.stands_for)
 
     def _tables(self, points: Points) -> Iterator[tuple[slice, Tables, Floats]]:
@@ -78,14 +78,21 @@ class Integrals:
             eta = z @ levels.x.T
             eta += levels.offset if shift is None else levels.offset + shift[:, None]
             rest = levels.rest if factor is None else levels.rest * factor[:, None]
-            yield some, self.link.tables(levels, eta, rest), s**-2.0
+            yield some, self.level_loss.tables(levels, eta, rest), s**-2.0
 
     def _integrate(
         self, tables: Tables, thetas: Floats, error: float, moves: Floats, grids: Floats
     ) -> Floats:
         logs = np.empty((len(thetas), len(self.levels)))
-        more = self.link.strip, thetas, error, moves, logs, grids
-        _run(kernels.integrate, KERNEL, *_pointers(self.link), tables.values, tables.starts, *more)
+        more = self.level_loss.strip, thetas, error, moves, logs, grids
+        _run(
+            kernels.integrate,
+            KERNEL,
+            *_pointers(self.level_loss),
+            tables.values,
+            tables.starts,
+            *more,
+        )
         return logs
 
     def within(self, points: Points, margin: float) -> Floats:
@@ -109,7 +116,7 @@ class Integrals:
 
     def grids(self, eta: Floats, s: float, error: float, moves: Floats) -> Floats:
         """For each row of `eta` and each level: the centre, the step, and the end nodes."""
-        tables = self.link.tables(self.levels, eta, self.levels.rest)
+        tables = self.level_loss.tables(self.levels, eta, self.levels.rest)
         grids = np.full((len(eta), len(self.levels), 4), [0.0, np.nan, np.nan, np.nan])
         self._integrate(tables, np.full(len(eta), s**-2.0), error, moves, grids)
         return grids
@@ -122,7 +129,7 @@ class Integrals:
             _run(
                 kernels.draw_effects,
                 TRUSTED,
-                _pointers(self.link)[0],
+                _pointers(self.level_loss)[0],
                 tables.values,
                 tables.starts,
                 *more,

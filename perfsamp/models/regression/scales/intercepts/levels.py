@@ -47,14 +47,14 @@ class Levels:
         return np.add.reduceat(by_row, self.starts[:-1], axis=-1)
 
 
-def standard_columns(problem: Problem, to_own: Floats) -> Floats:
+def standard_columns(problem: Problem, to_beta: Floats) -> Floats:
     """Measured from the first row, so that a column far from 0 keeps its digits."""
-    x: Floats = (problem.x - problem.x[0]) @ to_own + problem.x[0] @ to_own
+    x: Floats = (problem.x - problem.x[0]) @ to_beta + problem.x[0] @ to_beta
     return x
 
 
-def levels_of(problem: Problem, codes: Ints, rest: Floats, to_own: Floats) -> Levels:
-    x = standard_columns(problem, to_own)
+def levels_of(problem: Problem, codes: Ints, rest: Floats, to_beta: Floats) -> Levels:
+    x = standard_columns(problem, to_beta)
     offset = np.zeros(len(x)) if problem.offset is None else problem.offset
     order = np.lexsort((*problem.x.T, offset, codes))
     keys = np.column_stack([codes, offset, problem.x])[order]

@@ -7,7 +7,7 @@ import numpy as np
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError, worded
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
-from perfsamp.models.regression.posterior.standard_form import StandardRows
+from perfsamp.models.regression.posterior.priors import NormalPrior
 from perfsamp.models.regression.scales.intercepts.integrals import Integrals, Points
 from perfsamp.models.regression.scales.intercepts.nodes import NodeRange, Nodes, Signed
 
@@ -20,16 +20,15 @@ MOST_STEPS, CLOSE = 100, 0.003  # of Newton's method, which stops so many sds fr
 class Marginal:
     """A `Density`. With z = centre + to_z·v, it is exp(log_height − (U(v) − U(0))).
 
-    That is the likelihood without its constant, times exp(−|prior_root·z − prior_shift|²/2).
-    Of `prior`, only those two are read.
+    That is the likelihood without its constant, times exp(−penalty) of the prior.
     """
 
     def __init__(
-        self, integrals: Integrals, prior: StandardRows, s: float, start: Floats, source: str
+        self, integrals: Integrals, prior: NormalPrior, s: float, start: Floats, source: str
     ) -> None:
         self.integrals, self.levels, self.prior = integrals, integrals.levels, prior
         self.s, self.source, self.size = s, source, len(start)
-        self.signed = Signed.of(self.levels, integrals.link)
+        self.signed = Signed.of(self.levels, integrals.level_loss)
         self.error = SLACK / PARTS / integrals.count
         try:
             self._descend(start)
@@ -51,9 +50,8 @@ class Marginal:
         )
 
     def log_density(self, z: Floats) -> Floats:
-        misfits = z @ self.prior.prior_root.T - self.prior.prior_shift
         logs = self.integrals.logs(Points(z, np.full(len(z), self.s)))
-        return np.asarray(logs - np.square(misfits).sum(axis=1) / 2)
+        return np.asarray(logs - self.prior.penalty(z))
 
     def nodes(self, span: NodeRange, levels: Ints) -> Iterator[tuple[Ints, Nodes]]:
         for some, b in span.slabs(self.signed, levels):
@@ -78,7 +76,7 @@ class Marginal:
             raise self.beyond_floats()
 
     def move_to(self, z: Floats, log_height: float) -> None:
-        levels, root, copies = self.levels, self.prior.prior_root, self.integrals.copies
+        levels, root, copies = self.levels, self.prior.root, self.integrals.copies
         self.centre, self.log_height, self.eta = z, float(log_height), levels.x @ z + levels.offset
         grids = self.integrals.grids(
             self.eta[None], self.s, self.error / 100, np.zeros(len(levels))
@@ -94,7 +92,7 @@ class Marginal:
                 f"alike, use family logit and leave out {worded('chain.scale_priors')}."
             )
         self.shifts = np.empty((len(levels), self.size))
-        self.pull = (root @ z - self.prior.prior_shift) @ root  # the prior's
+        self.pull = self.prior.gradient(z)  # the prior's
         gradient, hessian = self.pull.copy(), root.T @ root
         for some, nodes in self.nodes(self.span, np.arange(len(levels))):
             self.shifts[some], share = nodes.at_rest(levels.x)

@@ -26,14 +26,14 @@ class Signed(NamedTuple):
     starts: Ints
 
     @classmethod
-    def of(cls, levels: Levels, link: LevelLoss) -> "Signed":
-        sides = link.sides(levels)
+    def of(cls, levels: Levels, level_loss: LevelLoss) -> "Signed":
+        sides = level_loss.sides(levels)
         weight = np.column_stack([side.weight for side in sides])
         source, side = np.nonzero(weight)
         count = np.column_stack([side.count for side in sides])[source, side]
         sign = np.array([side.sign for side in sides])[side]
         starts = np.searchsorted(source, levels.starts)
-        return cls(link.loss, source, sign, weight[source, side], count, starts)
+        return cls(level_loss.loss, source, sign, weight[source, side], count, starts)
 
 
 class NodeRange(NamedTuple):

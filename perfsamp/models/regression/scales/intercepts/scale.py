@@ -14,7 +14,7 @@ CUT = 30.0
 class GroupScale(Scale):
     def __init__(self, problem: Problem, term: GroupTerm) -> None:
         self.name, self.count = term.scale_columns[0], len(term.levels)
-        self.prior = prior = problem.scale_priors[term.scales[0]]
+        self.prior = prior = problem.priors.scales[term.scales[0]]
         self.start = min(0.6, prior.scale)
         # With few levels the likelihood falls slowly, so only the prior can allow a near cut.
         light = prior.log_density(CUT) - prior.log_density(0.0) <= -CUT

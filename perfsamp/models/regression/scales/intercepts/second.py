@@ -15,6 +15,7 @@ from scipy.linalg import block_diag
 from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.design.expression import short
 from perfsamp.models.regression.design.stored import GroupTerm
+from perfsamp.models.regression.posterior.priors import NormalPrior
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.scales.corners.model import Corner
@@ -68,13 +69,15 @@ class TwoFactors(Intercepts):
     """The first scale is of the term that is integrated out, and the second is r."""
 
     def __init__(
-        self, problem: Problem, link: LevelLoss, rows: StandardRows, start: Floats
+        self, problem: Problem, level_loss: LevelLoss, rows: StandardRows, start: Floats
     ) -> None:
         many, few = sorted(problem.groups, key=lambda term: -len(term.levels))
         self.count, self.swapped = len(few.levels), many is not problem.groups[0]
         wide = replace(problem, x=np.hstack([problem.x, np.eye(self.count)[few.codes]]))
-        to_own = block_diag(rows.to_own, np.eye(self.count))
-        integrals = Integrals(levels_of(wide, many.codes, link.rest(problem), to_own), link)
+        to_beta = block_diag(rows.to_beta, np.eye(self.count))
+        integrals = Integrals(
+            levels_of(wide, many.codes, level_loss.rest(problem), to_beta), level_loss
+        )
         start = np.append(start, np.zeros(self.count))
         super().__init__(replace(problem, groups=(many,)), integrals, rows, start)
         self.second, self.few = SecondScale(problem, few), few
@@ -82,9 +85,8 @@ class TwoFactors(Intercepts):
         self.constant -= self.count / 2 * math.log(2 * math.pi)
 
     def _marginal(self, integrals: Integrals, s: float, r: float, start: Floats) -> Marginal:
-        root = block_diag(self.rows.prior_root, np.eye(self.count) / r)
-        shift = np.append(self.rows.prior_shift, np.zeros(self.count))
-        prior = replace(self.rows, prior_root=root, prior_shift=shift)
+        root = block_diag(self.rows.prior.root, np.eye(self.count) / r)
+        prior = NormalPrior(root, np.append(self.rows.prior.shift, np.zeros(self.count)))
         return Marginal(integrals, prior, s, start, self.source)
 
     def corner(self, s: tuple[float, ...], near: Corner | None) -> Corner:
@@ -97,7 +99,7 @@ class TwoFactors(Intercepts):
             levels = self.integrals.levels
             x = levels.x.copy()
             x[:, last] *= self.second.least
-            integrals = Integrals(replace(levels, x=x), self.integrals.link)
+            integrals = Integrals(replace(levels, x=x), self.integrals.level_loss)
             marginal = self._marginal(integrals, s[0], 1.0, start)
             centre = np.append(marginal.centre[: -self.count], np.zeros(self.count))
             marginal.move_to(centre, marginal.log_density(centre[None])[0])
@@ -119,7 +121,7 @@ class TwoFactors(Intercepts):
     def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
         points, order = self._points(s, z), slice(None, None, -1 if self.swapped else 1)
         effects = [self.integrals.effects(rng, points), points.z[:, -self.count :]]
-        beta = z[:, : -self.count] @ self.rows.to_own.T
+        beta = z[:, : -self.count] @ self.rows.to_beta.T
         return np.hstack([beta, s[:, order], *effects[order]])
 
     def advice(self, corner: Corner) -> str:

@@ -9,9 +9,10 @@ from scipy import stats
 
 from distributions import TOLERANCE, assert_distribution, assert_independent, assert_mean
 from mixed_models import Dense, sampled, simulated
-from perfsamp.models.regression.posterior.problem import Prior
+from perfsamp.models.regression.posterior.priors import Priors
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 from perfsamp.models.regression.scales.boxes import cover, levels, stacks
+from quadrature import with_priors
 
 # The terms, the other keys of the problem, and the nodes of the quadrature in each scale.
 CASES = {
@@ -94,13 +95,13 @@ def test_scales_effects_and_evidence(name):
 def test_the_harness_sees_a_wrong_prior():
     problem = simulated(1, "1|g")
     sampler, draws, _ = sampled(problem, 20_000)
-    prior = problem.scale_priors["1|g"]
-    wider = {**problem.scale_priors, "1|g": replace(prior, scale=1.5 * prior.scale)}
+    prior = problem.priors.scales["1|g"]
+    wider = {**problem.priors.scales, "1|g": replace(prior, scale=1.5 * prior.scale)}
     with pytest.raises(AssertionError):
-        assert_scales(replace(problem, scale_priors=wider), sampler, draws, (0, math.inf), 50)
-    moved = replace(problem.prior, mean=problem.prior.mean + 0.2)
+        assert_scales(with_priors(problem, scales=wider), sampler, draws, (0, math.inf), 50)
+    moved = with_priors(problem, mean=problem.priors.mean + 0.2)
     with pytest.raises(AssertionError):
-        assert_effects(replace(problem, prior=moved), sampler, draws)
+        assert_effects(moved, sampler, draws)
 
 
 def test_the_harness_sees_draws_from_the_envelope():
@@ -173,8 +174,7 @@ def test_eight_schools():
         y=np.array([28.0, 8, -3, 7, -1, 1, 18, 12]),
         se=np.array([15.0, 10, 16, 11, 9, 11, 10, 18]),
         groups=(term,),
-        prior=Prior(np.zeros(1), np.array([5.0]), False),
-        scale_priors={"1|g": ScalePrior("half-cauchy", 5.0)},
+        priors=Priors(np.zeros(1), np.array([5.0]), scales={"1|g": ScalePrior("half-cauchy", 5.0)}),
     )
     _, draws, _ = sampled(problem, 40_000)
     error = math.hypot(0.01, 0.005)

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import perfsamp
 from distributions import assert_distribution, assert_mean
-from perfsamp.models.regression.families.base import RowData
+from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.families.gaussian import FAMILY
 from perfsamp.models.regression.scales.boxes import costs, cover, refusals
 from support import cli, plan, record, tables
@@ -189,8 +189,8 @@ def test_new_responses_and_their_likelihood(se):
     eta, rng = np.tile([1.0, -2.0], (5000, 1)), np.random.default_rng(1)
     own = np.full((5000, int(se is None)), 2.0)
     distribution = stats.norm(eta[0], 2.0 if se is None else se)
-    new = FAMILY.simulate(rng, eta, own, RowData(se=se))
+    new = FAMILY.simulate(rng, eta, own, RowData(y=None, se=se))
     assert_distribution(distribution.cdf(new).ravel(), lambda level: level)
     assert_mean(new[:, 1], FAMILY.mean(eta, own)[0, 1])
-    logs = FAMILY.log_likelihood(new[0], eta, own, RowData(se=se))
+    logs = FAMILY.log_likelihood(eta, own, RowData(y=new[0], se=se))
     assert logs[7] == pytest.approx(distribution.logpdf(new[0]))

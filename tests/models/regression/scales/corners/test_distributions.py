@@ -9,11 +9,11 @@ from scipy import special, stats
 from distributions import TOLERANCE, assert_distribution, assert_independent, assert_mean
 from perfsamp.methods.rejection.protocol import EnvelopeViolation
 from perfsamp.models.regression.design.stored import GroupTerm
-from perfsamp.models.regression.families.logit import LogitLevels
-from perfsamp.models.regression.families.negbinomial import CountModel
+from perfsamp.models.regression.families import family_named
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
+from perfsamp.models.regression.samplers import choose_sampler
 from perfsamp.models.regression.scales.corners import cover
-from perfsamp.models.regression.scales.intercepts.dispersed import DispersedIntercepts
+from quadrature import with_priors
 from shaped import (
     CASES,
     ScaledQuadrature,
@@ -42,7 +42,7 @@ def test_the_distribution_and_the_evidence(name):
 
 
 def test_another_prior_of_the_shape_is_noticed():
-    other = replace(CASES["one count"], scale_priors={"shape": ScalePrior("half-cauchy", 1.1)})
+    other = with_priors(CASES["one count"], scales={"shape": ScalePrior("half-cauchy", 1.1)})
     with pytest.raises(AssertionError):
         ScaledQuadrature(other).check(sample(sampler_of("one count"), 30_000)[0])
 
@@ -104,8 +104,8 @@ def log_grouped(case, beta, s, sd):
 def grouped(y, sd, shape_scale):
     term = GroupTerm("g", ("Intercept",), tuple("abcd"), np.arange(12) // 3, np.ones((12, 1)))
     case = shaped("negbinomial", [], y, sd, scale=shape_scale)
-    priors = case.scale_priors | {"Intercept|g": ScalePrior("half-normal", 0.6)}
-    return replace(case, groups=(term,), scale_priors=priors)
+    priors = case.priors.scales | {"Intercept|g": ScalePrior("half-normal", 0.6)}
+    return with_priors(replace(case, groups=(term,)), scales=priors)
 
 
 def test_groups_with_a_flat_prior_and_a_huge_shape():
@@ -117,16 +117,16 @@ def test_groups_with_a_flat_prior_and_a_huge_shape():
 def test_large_counts_do_not_split_the_shapes_tail_for_ever():
     """Their last cell owes its mass to the sd near 0, which no split of the shape mends."""
     case = grouped(1000 * (1 + LEVELS.ravel()), 10.0, 1.0)
-    priors = case.scale_priors | {"shape": ScalePrior("half-cauchy", 5.0)}
-    assert sampler_for(replace(case, scale_priors=priors)).proposals < 5
+    priors = case.priors.scales | {"shape": ScalePrior("half-cauchy", 5.0)}
+    assert sampler_for(with_priors(case, scales=priors)).proposals < 5
 
 
 def test_few_rows_under_a_flat_prior_have_an_envelope_at_the_least_shape():
     x, y = [-0.65, -0.17, 1.66, 0.66, -1.64, 0, -0.62, 0.15], [0, 3, 7, 17, 0, 7, 3, 1]
     term = GroupTerm("g", ("Intercept",), tuple("abcd"), np.arange(8) % 4, np.ones((8, 1)))
     case = shaped("negbinomial", [x], y, None)
-    priors = case.scale_priors | {"Intercept|g": ScalePrior("exponential", 1.0)}
-    sampler = sampler_for(replace(case, groups=(term,), scale_priors=priors))
+    priors = case.priors.scales | {"Intercept|g": ScalePrior("exponential", 1.0)}
+    sampler = sampler_for(with_priors(replace(case, groups=(term,)), scales=priors))
     assert not any(finding.refuted for finding in sampler.check(np.random.default_rng(1), 1000))
 
 
@@ -136,7 +136,7 @@ def test_a_loose_envelope_near_a_cut_is_not_taken_for_a_posterior_there():
     term = GroupTerm("g", ("Intercept",), tuple("abc"), np.arange(8) % 3, np.ones((8, 1)))
     case = shaped("poisson", columns, [0, 1, 5, 1, 0, 14, 0, 0], 100.0)
     priors = {"Intercept|g": ScalePrior("flat", 1.0)}
-    sampler = sampler_for(replace(case, groups=(term,), scale_priors=priors))
+    sampler = sampler_for(with_priors(replace(case, groups=(term,)), scales=priors))
     sds = sampler.trial(np.random.default_rng(1), 5000, far=False).scales[:, 0]
     assert np.mean(sds > sampler.model.scales[0].cut / 2) > 0.01
 
@@ -161,7 +161,9 @@ def test_a_shape_with_a_group_intercept():
 @pytest.mark.parametrize("count", [0, 5])
 def test_the_bound_for_an_sd_near_0_serves_every_shape(count):
     """It is nearest where the levels are alike, and the shape is large."""
-    model = DispersedIntercepts(CountModel(grouped([count] * 12, 2.5, 1.0)), LogitLevels(), "")
+    model = choose_sampler(family_named("negbinomial"), grouped([count] * 12, 2.5, 1.0)).build.args[
+        0
+    ]
     z, most = np.linspace(-3, 4, 100)[:, None], model.scales[1].under(0.05, 0.01, 0.02)
     for s, share in ((0.01, 0.9), (1.0, 0.0)):
         low, high = (model.log_density(np.tile([s, sd], (100, 1)), z) for sd in (0.01, 0.05))
@@ -170,7 +172,7 @@ def test_the_bound_for_an_sd_near_0_serves_every_shape(count):
 
 @pytest.mark.parametrize("y", [[0] * 12, [5] * 12, LEVELS.ravel()])
 def test_with_groups_the_rest_is_convex_in_each_theta(y):
-    model = DispersedIntercepts(CountModel(grouped(y, 2.5, 1.0)), LogitLevels(), "")
+    model = choose_sampler(family_named("negbinomial"), grouped(y, 2.5, 1.0)).build.args[0]
     grid = np.geomspace(1e-2, 1e4, 14)
     *thetas, z = (a.ravel() for a in np.meshgrid(grid, grid, np.linspace(-4, 9, 14)))
     for axis, scale in enumerate(model.scales):

@@ -17,7 +17,7 @@ PROPER = [name for name in CASES if not name.startswith("flat")]
 
 def logs_at(name, s, z):
     """By SciPy, as a density in β: a row for each scale, and a column for each z."""
-    beta = z @ sampler_of(name).model.rows.to_own.T
+    beta = z @ sampler_of(name).model.rows.to_beta.T
     return np.array([log_density(CASES[name], beta, np.full(len(z), one)) for one in s])
 
 
@@ -30,13 +30,13 @@ def points(name):
 @pytest.mark.parametrize("name", CASES)
 def test_the_density_and_each_corners_height(name):
     sampler, z = sampler_of(name), points(name)
-    model, volume = sampler.model, np.linalg.slogdet(sampler.model.rows.to_own)[1]
+    model, volume = sampler.model, np.linalg.slogdet(sampler.model.rows.to_beta)[1]
     for s in (0.01, 0.7, 30.0):
         ours = model.log_density(np.full((len(z), 1), s), z)
         assert ours == pytest.approx(logs_at(name, [s], z)[0] + volume, rel=1e-8)
     for (s,), site in sampler.cover.sites.items():
         centre = site.corner.centre[None]
-        due = log_prior(CASES[name], centre @ model.rows.to_own.T) + volume
+        due = log_prior(CASES[name], centre @ model.rows.to_beta.T) + volume
         due = due if s == np.inf else model.log_density(np.array([[s]]), centre)
         assert site.corner.log_height == pytest.approx(due[0], rel=1e-11)
 
@@ -54,7 +54,7 @@ def test_what_is_known_is_concave_and_the_rest_is_convex(name):
 @pytest.mark.parametrize("name", PROPER)
 def test_the_bounds_at_both_ends(name):
     model, z = sampler_of(name).model, points(name)
-    (scale,), prior = model.scales, log_prior(CASES[name], z @ model.rows.to_own.T)
+    (scale,), prior = model.scales, log_prior(CASES[name], z @ model.rows.to_beta.T)
     for corner in (0.05, 0.5, 2.0, 20.0):
         s = corner * np.geomspace(0.03, 1, 41)
         logs = logs_at(name, s, z)

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 def bound_of(case, s):
     size = case.x.shape[1]
-    marginal = Marginal(integrals_of(case), rows_of(case), s, np.zeros(size), "test")
+    marginal = Marginal(integrals_of(case), rows_of(case).prior, s, np.zeros(size), "test")
     return MarginalBound(marginal, np.eye(size) + 0.3 * np.eye(size, k=1))
 
 
@@ -60,7 +60,7 @@ def test_the_density_falls_as_the_matrix_says(family, s):
 def test_near_the_mode_the_matrix_is_the_hessian(family):
     bound = bound_of(simulated(family, 60, 4, 1.0, size=2), 1.0)
     assert bound.likelihood(1e-4)[1] + np.dot(
-        (root := bound.marginal.prior.prior_root @ bound.to_z).T, root
+        (root := bound.marginal.prior.root @ bound.to_z).T, root
     ) == pytest.approx(bound.shape.T @ bound.shape, abs=1e-3)
     marginal, unit = bound.marginal, directions(2)
     logs = marginal.log_density(marginal.centre + 0.1 * unit @ marginal.to_z.T)
@@ -79,7 +79,7 @@ def test_a_level_s_share_bounds_its_sum_over_any_nodes(family):
         y = [rng.integers(trials + 1) * rng.integers(2)]
         case = grouped(problem(family, x, y, intercept=False, **more), [0])
         integrals, b = integrals_of(case), rng.normal(0, 2, (1, rng.integers(2, 4)))
-        signed = Signed.of(integrals.levels, integrals.link)
+        signed = Signed.of(integrals.levels, integrals.level_loss)
         share = Nodes(signed, np.zeros(1), theta, np.zeros(1, int), b).share(x, m, radius)
         sums = [
             special.logsumexp(level_logs(case, np.array([[u]]), c)[0, 0] - theta * c * c / 2)
@@ -94,7 +94,7 @@ def test_at_its_radius_the_matrix_leaves_room_for_all_that_the_nodes_may_misjudg
     bound, radius, fall = bound_of(simulated("logit", 2, 3, 1.0), 1.0), 0.7, 0.002
     gradient, matrix, _ = bound.likelihood(radius)
     monkeypatch.setattr(bound, "likelihood", lambda radius: (gradient, matrix, fall))
-    proven = (matrix + (bound.marginal.prior.prior_root @ bound.to_z) ** 2) * radius**2 / 2
+    proven = (matrix + (bound.marginal.prior.root @ bound.to_z) ** 2) * radius**2 / 2
     assert bound.curvature(radius) * radius**2 / 2 <= proven - fall * radius - SLACK
 
 
@@ -148,7 +148,7 @@ def test_one_envelope_serves_the_second_factor_s_first_cell(family, least):
     case = simulated(family, 6, 8, 0.5, trials=4)
     codes = np.arange(48) % 2
     case = replace(grouped(case, case.groups[0].codes, codes), offset=case.offset + 0.2 * codes)
-    model = TwoFactors(case, family_named(family).link, rows_of(case), np.zeros(1))
+    model = TwoFactors(case, family_named(family).level_loss, rows_of(case), np.zeros(1))
     model.second.least, rng = least, np.random.default_rng(1)
     corner = model.corner((0.3, 0.0), None)
     bound, unit = corner.bound, rng.normal(size=(300, 3))
@@ -167,7 +167,7 @@ def test_one_envelope_serves_the_second_factor_s_first_cell(family, least):
 def test_the_first_cell_s_ball_holds_every_point_that_the_likelihood_sees(monkeypatch):
     case = simulated("logit", 6, 4, 0.5)
     case = grouped(case, case.groups[0].codes, np.arange(24) % 2)
-    model = TwoFactors(case, family_named("logit").link, rows_of(case), np.zeros(1))
+    model = TwoFactors(case, family_named("logit").level_loss, rows_of(case), np.zeros(1))
     bound, radii = model.corner((0.3, 0.0), None).bound.reshaped(np.tri(3).T), []
     span = bound.span
     monkeypatch.setattr(bound, "span", lambda r, error: radii.append(r) or span(r, error))

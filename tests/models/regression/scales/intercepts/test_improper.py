@@ -9,6 +9,7 @@ from intercepts import grouped
 from perfsamp.errors import InputError
 from perfsamp.models.regression.families import family_named
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
+from perfsamp.models.regression.samplers import choose_sampler
 from quadrature import problem
 
 FLAT, CAUCHY = ScalePrior("flat", 1.0), ScalePrior("half-cauchy", 1.0)
@@ -43,4 +44,4 @@ def mixed(levels, sd):
 )
 def test_a_posterior_needs_enough_rows_that_nothing_separates(case, proper):
     with nullcontext() if proper else pytest.raises(InputError, match="no posterior under"):
-        assert family_named(case.family).offer(case).notes
+        assert choose_sampler(family_named(case.family), case).notes

@@ -154,8 +154,10 @@ def test_the_distribution_of_an_intercept(case):
 
 
 def scale_of(case):
-    levels, link = (integrals := integrals_of(case)).levels, integrals.link
-    return InterceptScale(case, case.groups[0], levels, link.strip, link.failures(levels))
+    levels, level_loss = (integrals := integrals_of(case)).levels, integrals.level_loss
+    return InterceptScale(
+        case, case.groups[0], levels, level_loss.strip, level_loss.failures(levels)
+    )
 
 
 @pytest.mark.parametrize("case", [*LEVELS, level("poisson", [60], [1], [0])])

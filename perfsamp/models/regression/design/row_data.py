@@ -1,0 +1,28 @@
+"""The data of each row, beside its predictors.
+
+A design, a problem and any rows to predict all extend this record. Saving, loading and taking a
+subset go by the names of its fields, so a new field needs only its line here.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from perfsamp.core.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RowData:
+    """Each field has an entry for each row, or is None if the model does not use it."""
+
+    y: Floats  # the response, which is NaN in new rows
+    trials: Floats | None = None
+    offset: Floats | None = None
+    se: Floats | None = None  # the known standard error of the response
+
+    def arrays(self, part: slice | Ints = slice(None)) -> dict[str, Any]:
+        """Return the fields that the model uses, by name, for some or all of the rows."""
+        found = {name: getattr(self, name) for name in ROW_FIELDS}
+        return {name: values[part] for name, values in found.items() if values is not None}
+
+
+ROW_FIELDS = tuple(field.name for field in fields(RowData))

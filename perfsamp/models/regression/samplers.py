@@ -1,0 +1,107 @@
+"""The choice of a regression's sampler, from what its family declares and from its group terms.
+
+The heavy modules are imported where they are needed, so that other models start no slower.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from numpy.random import Generator
+
+from perfsamp.core.arrays import Floats
+from perfsamp.core.blas import steady
+from perfsamp.display.stages import stage
+from perfsamp.errors import InputError
+from perfsamp.methods.rejection.protocol import Batch, Rejection
+from perfsamp.models.regression.envelope.sampler import RegressionSampler
+from perfsamp.models.regression.families.base import (
+    Family,
+    LogConcaveFamily,
+    NormalFamily,
+    ShapeFamily,
+)
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
+from perfsamp.models.regression.posterior.problem import Problem
+
+
+class SamplerFactory(NamedTuple):
+    """A sampler whose posterior has been checked, but whose envelope is not yet built."""
+
+    notes: tuple[str, ...]  # what the user is told of its posterior
+    build: Callable[[], Rejection]
+    posterior: LogConcavePosterior | None = None  # if it is log-concave, with no scale
+
+
+def choose_sampler(family: Family, problem: Problem) -> SamplerFactory:
+    """Raise InputError if there is no posterior, or if no sampler serves the group terms."""
+    if isinstance(family, NormalFamily):
+        return _by_boxes(problem)
+    if problem.groups and not family.level_loss:
+        raise InputError(
+            f"{problem.source}: family {family.name} takes no group term, such as (1 | g). Write "
+            f"C(g) if it has few levels, or {family.without_groups}."
+        )
+    if problem.groups or not isinstance(family, LogConcaveFamily):
+        return _by_corners(family, problem)
+    posterior = family.posterior(problem)
+    build = partial(_WithinSupport, posterior, partial(family.in_support, problem))
+    return SamplerFactory(posterior.notes, build, posterior)
+
+
+class _WithinSupport(RegressionSampler):
+    def __init__(self, posterior: LogConcavePosterior, in_support: Callable[[Floats], Any]) -> None:
+        super().__init__(posterior)
+        self.in_support = in_support
+
+    def batch(self, rng: Generator, count: int) -> Batch:
+        draws, places, proposals = super().batch(rng, count)
+        kept = self.in_support(draws)
+        return Batch(draws[kept], places[kept], proposals)
+
+
+def _by_boxes(problem: Problem) -> SamplerFactory:
+    from perfsamp.models.regression.scales.boxes import refusals
+    from perfsamp.models.regression.scales.boxes.reduction import Reduction
+    from perfsamp.models.regression.scales.boxes.sampler import BoxSampler, cuts
+
+    refusals.refuse_plainly(problem)
+    stage("Summing over the rows")
+    with steady():
+        data = Reduction(problem)
+        refusals.refuse_improper(problem)
+    if not (data.spare or data.known) and any(term.size == 2 for term in data.terms):
+        raise refusals.saturated(problem)
+    return SamplerFactory(cuts(data), partial(BoxSampler, data))
+
+
+@steady()
+def _by_corners(family: Family, problem: Problem) -> SamplerFactory:
+    """Whatever the sds, the same directions are collinear or separated as without the groups."""
+    from perfsamp.models.regression.scales.corners.model import Scaled
+    from perfsamp.models.regression.scales.corners.sampler import CornerSampler, cut_notes
+    from perfsamp.models.regression.scales.intercepts.terms import refuse_terms
+
+    refuse_terms(problem, family.name, family.most_factors)
+    model: Scaled
+    if isinstance(family, ShapeFamily):
+        model = shaped = family.shape_model(problem)
+        notes, rows, start = shaped.notes, shaped.rows, shaped.guess
+    else:
+        assert isinstance(family, LogConcaveFamily)
+        shaped, pooled = None, family.posterior(problem)
+        notes, rows, start = pooled.notes, family.rows(problem), pooled.centre
+    if problem.groups and (level_loss := family.level_loss):
+        from perfsamp.models.regression.scales.intercepts.improper import refuse_improper
+        from perfsamp.models.regression.scales.intercepts.integrals import Integrals
+        from perfsamp.models.regression.scales.intercepts.levels import levels_of
+        from perfsamp.models.regression.scales.intercepts.model import Intercepts
+        from perfsamp.models.regression.scales.intercepts.second import TwoFactors
+
+        refuse_improper(problem, rest := level_loss.rest(problem), rows.to_beta)
+        if len(problem.groups) == 1:
+            levels = levels_of(problem, problem.groups[0].codes, rest, rows.to_beta)
+            model = Intercepts(problem, Integrals(levels, level_loss), rows, start, shaped)
+        else:
+            model = TwoFactors(problem, level_loss, rows, start)
+    return SamplerFactory(notes + cut_notes(model.scales), partial(CornerSampler, model))
