@@ -275,6 +275,7 @@ def fit(
     *,
     family: str | None = None,
     prior: Any = None,
+    priors: Mapping[str, Any] | None = None,
     scale_priors: Mapping[str, Any] | None = None,
     success: Any = None,
     trials: str | None = None,
@@ -307,6 +308,9 @@ def fit(
     prior : "flat" or mapping, optional
         The prior of all coefficients, such as ``{"mean": 0, "sd": 10}``. The default is a weakly
         informative normal, scaled to the data.
+    priors : mapping, optional
+        The priors of single coefficients or scales, such as ``{"dose": "normal(0, 1)"}``.
+        Whatever is not named keeps its default.
     scale_priors : mapping, optional
         The priors of sigma, a shape or the group sds, such as ``{"sigma": "flat"}``.
     success : str or number, optional
@@ -362,7 +366,8 @@ def fit(
     if not isinstance(formula, str):
         raise InputError("fit(): the formula comes first, as text, and then the data.")
     reading = data_keys("fit()", data)
-    keys = {"family": family, "prior": prior, "scale_priors": scale_priors, "success": success}
+    keys = {"family": family, "success": success}
+    keys |= {"prior": prior, "priors": priors, "scale_priors": scale_priors}
     keys |= {"trials": trials, "exposure": exposure, "se": se, "levels": levels, "missing": missing}
     changes = Section(settings, "fit()", "settings").values.items()
     named = {"draws": draws, "seed": seed, "sampler.method": method, "factory.name": factory}

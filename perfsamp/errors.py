@@ -101,6 +101,8 @@ def _argument(name: str, value: Any, python: bool) -> str:
     if python:
         return f"{name}=" if value is None else f"{name}={value!r}"
     flag = "prior" if name == "priors" else name.replace("_", "-")
+    if name == "priors" and value is not None:
+        return " ".join(_argument(flag, f"{key} ~ {text}", python) for key, text in value.items())
     if value is None or isinstance(value, bool):
         return f"--no-{flag}" if value is False else f"--{flag}"
     return f"--{flag} {shlex.quote(value if isinstance(value, str) else _in_yaml(value))}"

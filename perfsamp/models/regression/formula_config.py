@@ -10,7 +10,7 @@ from perfsamp.models.regression.design.data_key import read_design
 from perfsamp.models.regression.design.response import BINARY
 from perfsamp.models.regression.families import NAMES
 
-CHAIN_KEYS = ("family", "prior", "scale_priors")
+CHAIN_KEYS = ("family", "prior", "priors", "scale_priors")
 
 
 def formula_changes(

@@ -11,7 +11,7 @@ from perfsamp.core.arrays import Floats, Reals
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 
 
-class NormalPrior(NamedTuple):
+class JointNormalPrior(NamedTuple):
     """The density exp(log_height − |root·z − shift|²/2), in any coordinates z.
 
     The root has a row for each coefficient whose prior is not flat. The height is that of the
@@ -23,7 +23,7 @@ class NormalPrior(NamedTuple):
     log_height: float = 0.0
 
     @classmethod
-    def flat(cls, size: int) -> "NormalPrior":
+    def flat(cls, size: int) -> "JointNormalPrior":
         return cls(np.empty((0, size)), np.empty(0))
 
     def residuals(self, z: Floats) -> Floats:
@@ -58,7 +58,7 @@ class Priors:
         """Whether every prior is proper, so that there is an evidence."""
         return not self.flat.any() and all(prior.proper for prior in self.scales.values())
 
-    def normal(self, to_beta: Floats, origin: Reals = 0.0) -> NormalPrior:
+    def normal(self, to_beta: Floats, origin: Reals = 0.0) -> JointNormalPrior:
         """Return the coefficients' prior in z, where β = origin + to_beta·z.
 
         With an intercept, z[0] alone must give the linear predictor at these rows' means.
@@ -70,4 +70,4 @@ class Priors:
                 stated[0] = self.column_means @ to_beta
         mean, sd = (self.mean - origin)[given], self.sd[given]
         log_height = -float(np.log(np.sqrt(2 * np.pi) * sd).sum())
-        return NormalPrior(stated[given] / sd[:, None], mean / sd, log_height)
+        return JointNormalPrior(stated[given] / sd[:, None], mean / sd, log_height)

@@ -12,7 +12,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.models.regression.posterior.loss import Loss, Losses, mixed_loss
-from perfsamp.models.regression.posterior.priors import NormalPrior
+from perfsamp.models.regression.posterior.priors import JointNormalPrior
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.tall import slabs
 
@@ -27,12 +27,12 @@ class StandardRows:
     sign: Floats  # that was folded into x and the offset
     to_beta: Floats  # β = to_beta·z, a triangular matrix
     sizes: Floats  # of each column's entries before centring, in standard units
-    prior: NormalPrior
+    prior: JointNormalPrior
     constant: float  # of the likelihood and of the prior's density in β
     guess: Floats | None = None  # a z at which every loss is finite, if 0 is not one
 
     def under_flat_prior(self) -> "StandardRows":
-        return replace(self, prior=NormalPrior.flat(self.x.shape[1]))
+        return replace(self, prior=JointNormalPrior.flat(self.x.shape[1]))
 
     def subset(self, rows: Ints) -> "StandardRows":
         by_row = ("x", "offset", "weight", "count", "sign")

@@ -7,7 +7,7 @@ import numpy as np
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError, worded
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
-from perfsamp.models.regression.posterior.priors import NormalPrior
+from perfsamp.models.regression.posterior.priors import JointNormalPrior
 from perfsamp.models.regression.scales.intercepts.integrals import Integrals, Points
 from perfsamp.models.regression.scales.intercepts.nodes import NodeRange, Nodes, Signed
 
@@ -24,7 +24,7 @@ class Marginal:
     """
 
     def __init__(
-        self, integrals: Integrals, prior: NormalPrior, s: float, start: Floats, source: str
+        self, integrals: Integrals, prior: JointNormalPrior, s: float, start: Floats, source: str
     ) -> None:
         self.integrals, self.levels, self.prior = integrals, integrals.levels, prior
         self.s, self.source, self.size = s, source, len(start)

@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.design.expression import short
 from perfsamp.models.regression.design.stored import GroupTerm
-from perfsamp.models.regression.posterior.priors import NormalPrior
+from perfsamp.models.regression.posterior.priors import JointNormalPrior
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.scales.corners.model import Corner
@@ -86,7 +86,7 @@ class TwoFactors(Intercepts):
 
     def _marginal(self, integrals: Integrals, s: float, r: float, start: Floats) -> Marginal:
         root = block_diag(self.rows.prior.root, np.eye(self.count) / r)
-        prior = NormalPrior(root, np.append(self.rows.prior.shift, np.zeros(self.count)))
+        prior = JointNormalPrior(root, np.append(self.rows.prior.shift, np.zeros(self.count)))
         return Marginal(integrals, prior, s, start, self.source)
 
     def corner(self, s: tuple[float, ...], near: Corner | None) -> Corner:
