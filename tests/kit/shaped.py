@@ -107,7 +107,7 @@ def climb(sampler, steps=60):
     z = np.array([site.corner.centre for _, site in starts])
     roots = np.array([site.to_z for _, site in starts])
     s = np.array([[span.middle() for span in cell.spans] for cell, _ in starts])
-    cuts, best = np.array([scale.cut for scale in model.scales]), np.full(len(z), -np.inf)
+    cuts, best = np.array([scale.upper for scale in model.scales]), np.full(len(z), -np.inf)
     for _ in range(steps):
         sizes = 10 ** rng.uniform(-2, 0.5, (len(z), 1))
         new_z = z + sizes * np.einsum("ijk,ik->ij", roots, rng.standard_normal(z.shape))

@@ -1,1 +1,1 @@
-"""Draws with no chain, from a model that has its own exact sampler."""
+"""Draws with no chain: from a model's own exact sampler, or by rejection from an envelope."""

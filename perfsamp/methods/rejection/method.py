@@ -11,8 +11,14 @@ from perfsamp.methods.blocks.chunk import Failure
 from perfsamp.methods.blocks.engine import Engine, Layout, Ledger
 from perfsamp.methods.blocks.meter import DONE, LIMIT, PROPOSALS, Halt
 from perfsamp.methods.blocks.streams import stream
+from perfsamp.methods.rejection.loop import EnvelopeViolation
 from perfsamp.methods.rejection.plan import RejectionPlan
-from perfsamp.methods.rejection.protocol import Chainless, DirectlySampled, DirectSampler, Enveloped
+from perfsamp.methods.rejection.protocol import (
+    DirectlySampled,
+    DirectModel,
+    DirectSampler,
+    Enveloped,
+)
 from perfsamp.methods.rejection.tables import describe_envelope, describe_evidence
 
 
@@ -25,7 +31,10 @@ class DirectEngine(Engine):
         if meter[LIMIT] < 0:
             raise Halt
         # A block is made whole, so that its first draws do not depend on the run's length.
-        draws, proposals = self.sampler(stream(self.layout.seed, block), self.layout.block)
+        try:
+            draws, proposals = self.sampler(stream(self.layout.seed, block), self.layout.block)
+        except EnvelopeViolation as violation:
+            return Failure(str(violation), "claim")
         rows, count = slice(meter[DONE], stop), stop - meter[DONE]
         ledger.draws[rows], ledger.counts[rows, PROPOSALS] = draws[:count], proposals[:count]
         finite = np.isfinite(draws[:count]).all(axis=1)
@@ -46,11 +55,11 @@ class DirectPlan(Plan):
 
 
 class Direct(Method):
-    protocol, serves = Chainless, "the built-in models"
+    protocol, serves = DirectModel, "the built-in models"
     about = ", which is exact and runs no Markov chain"
     unit = "proposals"
 
-    def plan(self, config: Config, model: Chainless, ceiling: float) -> Plan:
+    def plan(self, config: Config, model: DirectModel, ceiling: float) -> Plan:
         if isinstance(model, Enveloped):
             return RejectionPlan(config, model, "direct", model.rejection())
         return DirectPlan(config, model, "direct")

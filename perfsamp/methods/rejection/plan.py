@@ -12,6 +12,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Ints
 from perfsamp.display.layout import Notify, rough
+from perfsamp.display.stages import stage
 from perfsamp.errors import InputError, worded
 from perfsamp.methods.base import Bounds, Plan, Record
 from perfsamp.methods.blocks.chunk import Chunk, Failure
@@ -19,7 +20,8 @@ from perfsamp.methods.blocks.engine import Engine, Layout, Ledger
 from perfsamp.methods.blocks.meter import DONE, LIMIT, ORDERS, PROPOSALS, Halt
 from perfsamp.methods.blocks.streams import check_stream, stream
 from perfsamp.methods.finding import Finding
-from perfsamp.methods.rejection.protocol import EnvelopeViolation, Rejection
+from perfsamp.methods.rejection.loop import EnvelopeViolation
+from perfsamp.methods.rejection.protocol import Rejection
 from perfsamp.methods.rejection.tables import duration
 
 REFUSE_FROM = 1e11  # nanoseconds a draw
@@ -30,6 +32,7 @@ class RejectionEngine(Engine):
     def __init__(self, layout: Layout, sampler: Rejection) -> None:
         self.layout, self.sampler = layout, sampler
         sampler.prepare()
+        stage("")
 
     def fill(self, block: int, meter: Ints, ledger: Ledger, stop: int) -> Failure | None:
         batches = self.sampler.batches(stream(self.layout.seed, block), self.layout.block)
@@ -39,12 +42,8 @@ class RejectionEngine(Engine):
                 raise Halt
             try:
                 draws, places, proposals = next(batches)
-            except EnvelopeViolation as breach:
-                return Failure(
-                    f"the log density passed its envelope by {breach.args[0]:.3g}. This is a fault "
-                    "in perfsamp: please report it, with the model and the data.",
-                    "claim",
-                )
+            except EnvelopeViolation as violation:
+                return Failure(str(violation), "claim")
             # The last draw's place, counted from this batch's first proposal.
             places = np.append(-1 - meter[PROPOSALS], places[: stop - done])
             rows = slice(done, done + len(places) - 1)

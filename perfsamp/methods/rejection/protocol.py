@@ -1,46 +1,42 @@
 """What the direct method needs of a model: a sampler of its own, or a proven envelope."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+import math
+from abc import abstractmethod
+from collections.abc import Callable
 
+import numpy as np
 from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats, Ints
+from perfsamp.core.blas import steady
 from perfsamp.methods.base import Bounds
 from perfsamp.methods.finding import Finding
 from perfsamp.methods.model import Model
+from perfsamp.methods.rejection import inspection
+from perfsamp.methods.rejection.loop import AcceptReject, Batch, PointArrays, Proposals, rows_of
 
+BATCH_NANOSECONDS = 2e7
 # So many exact draws, and the proposals that each took.
 DirectSampler = Callable[[Generator, int], tuple[Floats, Ints]]
 
 
-class Batch(NamedTuple):
-    draws: Floats
-    places: Ints  # of those, among the proposals
-    proposals: int
+class Rejection(AcceptReject):
+    """An envelope with all that a run needs: a forecast, the evidence, `bounds` and `check`."""
 
-
-class EnvelopeViolation(Exception):
-    """A density was above its envelope. The argument is the log of their ratio."""
-
-
-class Rejection(ABC):
-    """Proposals from an envelope that lies above the density everywhere."""
-
-    # Forecasts for a draw, which use no clock and no run's seed.
-    proposals: float
-    nanoseconds: float
+    names: tuple[str, ...]  # of the `coordinates`
+    proposals: float  # for a draw, as `run_pilot` forecasts
+    nanoseconds: float  # of a draw, reckoned with no clock
     log_mass: float | None  # The evidence, if there is one, is this mass × the acceptance rate.
     log_mass_error = 0.0  # from rounding
+    most_in_batch = 1 << 14
 
     @abstractmethod
-    def prepare(self) -> None:
-        """Any set-up that a forecast can do without."""
+    def propose(self, rng: Generator, count: int, far: bool = False) -> Proposals:
+        """`far` is for `check`: points in every piece alike, on its faces, and in the tails."""
 
     @abstractmethod
-    def batches(self, rng: Generator, draws: int) -> Iterator[Batch]:
-        """Until there are at least so many draws. Each takes a small part of a second."""
+    def coordinates(self, points: PointArrays) -> Floats:
+        """Where the points are, for `bounds` and `check`: a column for each of `names`."""
 
     @abstractmethod
     def figures(self) -> dict[str, float]:
@@ -50,23 +46,59 @@ class Rejection(ABC):
     def advice(self) -> str:
         """What would make a draw cheaper."""
 
-    @abstractmethod
+    def prepare(self) -> None:
+        """Finish any set-up that a forecast can do without."""
+
+    def batch_size(self, draws: int) -> int:
+        most = min(BATCH_NANOSECONDS * self.proposals / self.nanoseconds, self.most_in_batch)
+        return math.ceil(min(draws * self.proposals, most))
+
+    @steady()
+    def batch(self, rng: Generator, count: int) -> Batch:
+        return super().batch(rng, count)
+
+    @property
+    def trial_nanoseconds(self) -> float:
+        """Of one proposal and its whole evaluation."""
+        return self.nanoseconds / self.proposals
+
+    @steady()
+    def trial(self, rng: Generator, count: int, far: bool) -> inspection.Trial:
+        """Hold the density against the envelope, or against a ceiling that it has passed."""
+        points, limits, ceilings = self.propose(rng, count, far)
+        ceilings = limits if ceilings is None else ceilings
+        logs, inside = np.full(len(limits), -np.inf), np.flatnonzero(ceilings != -np.inf)
+        logs[inside] = self.log_density(rows_of(points, inside))
+        limits = np.where(logs > ceilings, np.minimum(ceilings, limits), limits)
+        return inspection.Trial(self.coordinates(points), logs - limits)
+
+    def _trials(self, rng: Generator, count: int, far: bool) -> inspection.Trials:
+        for done in range(0, count, self.most_in_batch):
+            yield self.trial(rng, min(count - done, self.most_in_batch), far)
+
+    def affordable(self, nanoseconds: float) -> int:
+        """How many points of a trial take about so long."""
+        return int(np.clip(nanoseconds / self.trial_nanoseconds, 50, 100_000))
+
+    def check(self, rng: Generator, trials: int | None) -> list[Finding]:
+        count = trials or self.affordable(1e9)
+        return [inspection.finding(self._trials(rng, count, far), far) for far in (False, True)]
+
     def bounds(self, rows: int) -> Bounds:
         """The envelope beside the density, in about so many rows."""
-
-    @abstractmethod
-    def check(self, rng: Generator, trials: int | None) -> list[Finding]: ...
-
-
-class Chainless(Model):
-    """A model with either offer."""
+        trials = self._trials(np.random.default_rng(0), self.affordable(3e8), far=False)
+        return inspection.bands(trials, self.names, rows)
 
 
-class DirectlySampled(Chainless):
+class DirectModel(Model):
+    """A model that the direct method serves, in either of two ways."""
+
+
+class DirectlySampled(DirectModel):
     @abstractmethod
     def direct(self) -> DirectSampler: ...
 
 
-class Enveloped(Chainless):
+class Enveloped(DirectModel):
     @abstractmethod
     def rejection(self) -> Rejection: ...

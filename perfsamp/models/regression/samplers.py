@@ -13,7 +13,8 @@ from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError
-from perfsamp.methods.rejection.protocol import Batch, Rejection
+from perfsamp.methods.rejection.loop import Batch
+from perfsamp.methods.rejection.protocol import Rejection
 from perfsamp.models.regression.envelope.sampler import RegressionSampler
 from perfsamp.models.regression.families.base import (
     Family,
@@ -63,7 +64,7 @@ class _WithinSupport(RegressionSampler):
 def _by_boxes(problem: Problem) -> SamplerFactory:
     from perfsamp.models.regression.scales.boxes import refusals
     from perfsamp.models.regression.scales.boxes.reduction import Reduction
-    from perfsamp.models.regression.scales.boxes.sampler import BoxSampler, cuts
+    from perfsamp.models.regression.scales.boxes.sampler import BoxSampler, truncation_note
 
     refusals.refuse_plainly(problem)
     stage("Summing over the rows")
@@ -72,14 +73,14 @@ def _by_boxes(problem: Problem) -> SamplerFactory:
         refusals.refuse_improper(problem)
     if not (data.spare or data.known) and any(term.size == 2 for term in data.terms):
         raise refusals.saturated(problem)
-    return SamplerFactory(cuts(data), partial(BoxSampler, data))
+    return SamplerFactory(truncation_note(data), partial(BoxSampler, data))
 
 
 @steady()
 def _by_corners(family: Family, problem: Problem) -> SamplerFactory:
     """Whatever the sds, the same directions are collinear or separated as without the groups."""
-    from perfsamp.models.regression.scales.corners.model import Scaled
-    from perfsamp.models.regression.scales.corners.sampler import CornerSampler, cut_notes
+    from perfsamp.methods.rejection.corners.model import Scaled
+    from perfsamp.methods.rejection.corners.sampler import CornerSampler, truncation_notes
     from perfsamp.models.regression.scales.intercepts.terms import refuse_terms
 
     refuse_terms(problem, family.name, family.most_factors)
@@ -104,4 +105,4 @@ def _by_corners(family: Family, problem: Problem) -> SamplerFactory:
             model = Intercepts(problem, Integrals(levels, level_loss), rows, start, shaped)
         else:
             model = TwoFactors(problem, level_loss, rows, start)
-    return SamplerFactory(notes + cut_notes(model.scales), partial(CornerSampler, model))
+    return SamplerFactory(notes + truncation_notes(model.scales), partial(CornerSampler, model))

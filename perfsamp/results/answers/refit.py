@@ -14,8 +14,7 @@ import numpy as np
 from scipy import optimize, special
 
 from perfsamp.core.arrays import Floats
-from perfsamp.errors import InputError, RunError
-from perfsamp.methods.rejection.protocol import EnvelopeViolation
+from perfsamp.errors import InputError
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.samplers import choose_sampler
@@ -133,12 +132,6 @@ class Refit:
         if sampler.nanoseconds > SLOWEST:
             raise InputError("a draw would take over a second.")
         sampler.prepare()
-        try:
-            draws = np.vstack([batch.draws for batch in sampler.batches(self.rng, DRAWS)])
-        except EnvelopeViolation as breach:
-            raise RunError(
-                f"in a refit, the log density passed its envelope by {breach.args[0]:.3g}. This is "
-                "a fault in perfsamp: please report it, with the model and the data."
-            ) from None
+        draws = np.vstack([batch.draws for batch in sampler.batches(self.rng, DRAWS)])
         design = replace(self.fitted.design, groups=problem.groups)
         return Fitted(design, self.fitted.family, draws[:DRAWS], int(self.rng.integers(2**62)))

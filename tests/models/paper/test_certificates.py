@@ -118,7 +118,7 @@ def test_the_direct_envelope_is_above_the_density(chain):
     direct.cumulative = np.arange(1, len(direct.heights) + 1) / len(direct.heights)
     direct.cumulative = 0.2 + 0.6 * direct.cumulative  # Both tails get a fifth of the points.
     direct.cumulative[-1] = 1
-    x, height = direct.propose(np.random.default_rng(1), 5000)
+    x, height = direct.propose(np.random.default_rng(1), 5000).points
     rising, falling, _ = direct.factors(x)
     assert np.all(rising + falling <= height + 1e-9 * (1 + np.abs(height)))
 

@@ -48,7 +48,7 @@ def test_the_direct_methods_log_ratio_out_to_both_tails():
 def test_control_the_envelope_is_told_from_the_density():
     class Unfussy(OneWaySampler):
         def ratios(self, rng, count):
-            return self.propose(rng, count)
+            return self.propose(rng, count).points
 
     posterior = OneWayPosterior(MEANS[:3], np.array([2.0, 2, 5]), 6.0, DIFFUSE)
     with pytest.raises(AssertionError):

@@ -22,6 +22,7 @@ from scipy.special import expit, logsumexp
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
+from perfsamp.methods.rejection.loop import AcceptReject, Evaluation, PointArrays, Proposals
 from perfsamp.models.paper.random_effects.chain import effect
 from perfsamp.models.paper.random_effects.posterior import OneWayPosterior
 
@@ -30,7 +31,9 @@ LEAST_ACCEPTANCE = 1e-4
 FAR = 2.0**256  # A heavy tail reaches standard deviations whose cube is no float.
 
 
-class OneWaySampler:
+class OneWaySampler(AcceptReject):
+    width = 2  # x and log R
+
     def __init__(self, posterior: OneWayPosterior) -> None:
         self.posterior = posterior
         least_r = posterior.prior.beta2 + posterior.sse / 2
@@ -118,28 +121,37 @@ class OneWaySampler:
             edges, order = np.unique(np.r_[edges, more], return_index=True)
             factors = np.hstack([factors, self.factors(more)])[:, order]
 
-    def propose(self, rng: Generator, count: int) -> tuple[Floats, Floats]:
-        """Draws of x from the envelope, and its log height at each."""
+    def propose(self, rng: Generator, count: int) -> Proposals:
         piece = np.searchsorted(self.cumulative, rng.random(count), side="right")
         place = rng.random(count)
         side = 1.0 * (piece == len(self.edges)) - (piece == 0)
         fall = np.where(side == 0, 0, -np.log1p(-place))
         along = np.where(side == 0, place, side * fall)
         x = self.edges[np.maximum(piece - 1, 0)] + along * self.widths[piece]
-        return x, self.heights[piece] - fall
+        heights = self.heights[piece] - fall
+        return Proposals((x, heights), heights)
+
+    def evaluate(self, points: PointArrays, thresholds: Floats | None = None) -> Evaluation:
+        x, heights = points
+        rising, falling, log_excess = self.factors(x)
+        logs = rising + falling
+        # Far out in a tail the density meets its envelope, to within rounding.
+        met = logs <= heights + 1e-9 * (1 + np.abs(heights))
+        logs[met] = np.minimum(logs, heights)[met]
+        return Evaluation(logs, lambda _, at: np.column_stack([x[at], self.log_r(log_excess[at])]))
+
+    def batch_size(self, draws: int) -> int:
+        return draws * 5 // 4 + 16
 
     def ratios(self, rng: Generator, count: int) -> tuple[Floats, Floats, Ints]:
         """Exact draws of x, with log R at each, and the proposals that each took."""
-        kept, places, proposed = np.empty((2, 0)), np.empty(0, np.int64), 0
-        while len(places) < count:
-            batch = (count - len(places)) * 5 // 4 + 16
-            x, height = self.propose(rng, batch)
-            rising, falling, log_excess = self.factors(x)
-            accepted = rng.standard_exponential(batch) > height - (rising + falling)
-            kept = np.hstack([kept, np.stack([x, log_excess])[:, accepted]])
-            places = np.r_[places, proposed + np.flatnonzero(accepted)]
-            proposed += batch
-        return kept[0, :count], self.log_r(kept[1, :count]), np.diff(places[:count], prepend=-1)
+        draws, places, proposed = [], [], 0
+        for batch in self.batches(rng, count):
+            draws.append(batch.draws)
+            places.append(proposed + batch.places)
+            proposed += batch.proposals
+        x, log_r = np.vstack(draws)[:count].T.copy()
+        return x, log_r, np.diff(np.concatenate(places)[:count], prepend=-1)
 
     def __call__(self, rng: Generator, count: int) -> tuple[Floats, Ints]:
         posterior, unit = self.posterior, self.posterior.unit

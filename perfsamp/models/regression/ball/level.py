@@ -17,7 +17,8 @@ from numpy.random import Generator
 from perfsamp.core.arrays import Floats
 from perfsamp.errors import worded
 from perfsamp.methods.base import Unavailable
-from perfsamp.models.regression.envelope.radial import SAFETY, RadialBound
+from perfsamp.methods.rejection.radial.bound import SAFETY
+from perfsamp.models.regression.envelope.radial import RadialBound
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
 
 KNOTS, RESHAPINGS = 6, 4

@@ -1,1 +1,1 @@
-"""The radial envelope of a log-concave posterior: its proof, and what saves its time."""
+"""What the envelopes need of a regression's rows, and what saves passes over them."""

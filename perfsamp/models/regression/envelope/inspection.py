@@ -7,17 +7,12 @@ from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.errors import worded
 from perfsamp.methods.finding import Finding, at_most
-from perfsamp.models.regression.envelope.proposal import Envelope
+from perfsamp.methods.rejection.radial.proposal import RadialEnvelope
 from perfsamp.models.regression.envelope.radial import RadialBound
 from perfsamp.models.regression.envelope.shortcut import Shortcut, most_in_batch
 
 
-def _affordable(envelope: Envelope[RadialBound], nanoseconds: float, least: int, most: int) -> int:
-    """How many passes over the data take about so long."""
-    return int(np.clip(nanoseconds / envelope.bound.posterior.likelihood.nanoseconds, least, most))
-
-
-def _directions(bound: RadialBound, rng: Generator, count: int) -> Floats:
+def directions(bound: RadialBound, rng: Generator, count: int) -> Floats:
     """As rows. Half are at random, and half go where the bound is likely to be nearest."""
     likelihood, some = bound.posterior.likelihood, max(count // 8, 1)
     matrix = np.nan_to_num(bound.shape.T @ bound.curvature(bound.modal_radius()) @ bound.shape)
@@ -30,14 +25,15 @@ def rays(aimed: Floats, rng: Generator, count: int) -> Floats:
     """Rows of length 1: both ways along each of `aimed`, and the rest at random."""
     aimed = aimed[aimed.any(axis=1)]
     rest = rng.standard_normal((max(count - 2 * len(aimed), 2), aimed.shape[1]))
-    directions = np.vstack([rest, aimed, -aimed])
-    return np.asarray(directions / np.linalg.norm(directions, axis=1, keepdims=True))
+    rows = np.vstack([rest, aimed, -aimed])
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
 
 @steady()
-def profile(envelope: Envelope[RadialBound], rows: int) -> list[dict[str, float]]:
-    bound, count = envelope.bound, _affordable(envelope, 3e8 / rows, 8, 400)
-    moves = _directions(bound, np.random.default_rng(0), count) @ bound.shape.T
+def profile(envelope: RadialEnvelope[RadialBound], rows: int) -> list[dict[str, float]]:
+    bound = envelope.bound
+    count = int(np.clip(3e8 / rows / bound.posterior.likelihood.nanoseconds, 8, 400))
+    moves = directions(bound, np.random.default_rng(0), count) @ bound.shape.T
     radii: Floats = np.arange(1, rows + 1, dtype=float) * float(f"{1.1 * envelope.end / rows:.2g}")
     rises = np.minimum([bound.posterior.rise(radius * moves) for radius in radii], 1e300)
     columns = {
@@ -51,45 +47,23 @@ def profile(envelope: Envelope[RadialBound], rows: int) -> list[dict[str, float]
 
 
 @steady()
-def check(
-    envelope: Envelope[RadialBound], shortcut: Shortcut, rng: Generator, trials: int | None
-) -> list[Finding]:
-    bound, posterior = envelope.bound, envelope.bound.posterior
-    trials = trials or _affordable(envelope, 1e9, 100, 200_000)
-    batch = min(most_in_batch(posterior.size), trials)
-    near: list[tuple[float, Floats]] = []
-    far: list[tuple[float, Floats]] = []
-    wrong = 0
-    for _ in range(-(-trials // batch)):
-        points, radii, depths = envelope.propose(rng, batch)
-        rises = posterior.rise(moves := points.T @ bound.shape.T)
-        near.append(_worst(depths - rises, moves))
-        # Levels on either side of the truth, at every distance from it.
-        levels = rises + rng.choice([-1, 1], batch) * 10 ** rng.uniform(-5, 1, batch)
+def check_shortcut(
+    envelope: RadialEnvelope[RadialBound], shortcut: Shortcut, rng: Generator, trials: int
+) -> Finding:
+    """Try thresholds on either side of the truth, at every distance from it."""
+    bound, wrong = envelope.bound, 0
+    count = min(most_in_batch(bound.size), trials)
+    for _done in range(0, trials, count):
+        points, radii, _ = envelope.propose(rng, count)
+        rises = bound.posterior.rise(points.T @ bound.shape.T)
+        levels = rises + rng.choice([-1, 1], count) * 10 ** rng.uniform(-5, 1, count)
         ceilings, _ = shortcut.ceilings(points, radii, levels)
         wrong += int(np.count_nonzero((ceilings < levels) != (rises < levels)))
-        moves = _directions(bound, rng, batch) @ bound.shape.T
-        radii = envelope.end * 10 ** rng.uniform(-1, 4, len(moves))
-        moves *= radii[:, None]
-        far.append(_worst(envelope.depth(radii) - posterior.rise(moves), moves))
-    findings = []
-    for key, where, found in (("envelope", "proposals", near), ("tails", "far out", far)):
-        log_ratio, move = max(found, key=lambda pair: pair[0])
-        state = posterior.coefficients(move[None])[0].tolist()
-        ratio = float(np.exp(min(log_ratio, 700)))
-        findings.append(at_most(key, f"density/envelope, {where}", ratio, 1, state))
-    if shortcut.cuts:
-        findings.append(at_most("shortcut", "wrong decisions by the shortcut", wrong, 0, None))
-    return findings
-
-
-def _worst(log_ratios: Floats, moves: Floats) -> tuple[float, Floats]:
-    log_ratios = np.nan_to_num(log_ratios, nan=np.inf)
-    return float(log_ratios.max()), moves[log_ratios.argmax()]
+    return at_most("shortcut", "wrong decisions by the shortcut", wrong, 0, None)
 
 
 @steady()
-def advice(envelope: Envelope[RadialBound]) -> str:
+def advice(envelope: RadialEnvelope[RadialBound]) -> str:
     """It names the coefficients whose envelope is the widest, next to their posterior."""
     bound, posterior = envelope.bound, envelope.bound.posterior
     widths = np.linalg.norm(posterior.to_beta @ bound.shape, axis=1)

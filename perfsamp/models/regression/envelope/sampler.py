@@ -1,35 +1,34 @@
-"""Exact draws of a regression's coefficients, by rejection from a proven envelope.
-
-A proposal is accepted with probability density/envelope, which is asserted to be at most 1. The
-envelope's mass times the acceptance rate is the evidence.
-"""
+"""A regression's coefficients, by rejection from the radial envelope."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
 
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
 from perfsamp.methods.base import Bounds
 from perfsamp.methods.finding import Finding
-from perfsamp.methods.rejection.protocol import Batch, EnvelopeViolation, Rejection
+from perfsamp.methods.rejection.loop import Evaluation, PointArrays, Proposals
+from perfsamp.methods.rejection.pilot import run_pilot
+from perfsamp.methods.rejection.protocol import BATCH_NANOSECONDS, Rejection
+from perfsamp.methods.rejection.radial.bound import tuned
+from perfsamp.methods.rejection.radial.display import envelope_plot, envelope_table
+from perfsamp.methods.rejection.radial.proposal import RadialEnvelope
 from perfsamp.models.regression.envelope import inspection
-from perfsamp.models.regression.envelope.display import envelope_plot, envelope_table
-from perfsamp.models.regression.envelope.proposal import Envelope
-from perfsamp.models.regression.envelope.radial import RadialBound, effort_for, tuned, tuned_bound
+from perfsamp.models.regression.envelope.radial import RadialBound, effort_for, tuned_bound
 from perfsamp.models.regression.envelope.shortcut import WIDEST, Shortcut, most_in_batch
 from perfsamp.models.regression.envelope.skew import SkewBound
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
 
-BATCH_NANOSECONDS = 2e7
 USUAL_DRAWS = 4000  # Set-up is weighed against so many, whatever a run asks for.
 
 
 class RegressionSampler(Rejection):
     def __init__(self, posterior: LogConcavePosterior) -> None:
-        self.posterior = posterior
+        self.posterior, self.names, self.width = posterior, posterior.names, posterior.size
+        self.most_in_batch = most_in_batch(posterior.size)
         self.passes = 0.0  # over the data so far, for the benchmarks
         stage("Proving the envelope")
         with steady():
@@ -41,8 +40,10 @@ class RegressionSampler(Rejection):
                     self._take(sharper)
 
     def _take(self, bound: RadialBound) -> None:
-        self.envelope = Envelope(bound)
-        self.proposals = math.exp(min(_log_proposals(self.envelope), 600))
+        self.envelope = RadialEnvelope(bound)
+        laplace = bound.size / 2 * math.log(2 * math.pi) - self.envelope.log_mass
+        count = int(np.clip(5e6 / self.posterior.likelihood.nanoseconds, 8, 2000))
+        self.proposals = run_pilot(self, count, laplace).proposals
         self.shortcut = Shortcut(self.envelope, self.proposals)
         making = self.proposals * (30 + 10 * self.posterior.size)
         self.nanoseconds = making + self.shortcut.nanoseconds
@@ -60,29 +61,40 @@ class RegressionSampler(Rejection):
         stage("Expanding the likelihood")
         with steady():
             _ = self.shortcut.stages
-        stage("")
 
-    def batches(self, rng: Generator, draws: int) -> Iterator[Batch]:
+    def batch_size(self, draws: int) -> int:
         each = self.nanoseconds / self.proposals
         longest = max(BATCH_NANOSECONDS, 16 * self.posterior.likelihood.nanoseconds)
-        most = min(longest / each, most_in_batch(self.posterior.size))
-        while draws > 0:
-            spare = min(2 * self.proposals * math.sqrt(draws), 2e5 / each)
-            batch = self.batch(rng, math.ceil(min(draws * self.proposals + spare, most)))
-            draws -= len(batch.places)
-            yield batch
+        spare = min(2 * self.proposals * math.sqrt(draws), 2e5 / each)
+        return math.ceil(min(draws * self.proposals + spare, longest / each, self.most_in_batch))
 
-    @steady()
-    def batch(self, rng: Generator, count: int) -> Batch:
+    @property
+    def trial_nanoseconds(self) -> float:
+        return self.posterior.likelihood.nanoseconds
+
+    def propose(self, rng: Generator, count: int, far: bool = False) -> Proposals:
+        if far:
+            directions = inspection.directions(self.envelope.bound, rng, count)
+            radii = self.envelope.end * 10 ** rng.uniform(-1, 4, len(directions))
+            return Proposals((directions * radii[:, None], radii), -self.envelope.depth(radii))
         points, radii, depths = self.envelope.propose(rng, count)
-        levels = depths + rng.standard_exponential(count)
-        ceilings, passes = self.shortcut.ceilings(points, radii, levels)
-        self.passes += passes
-        if not (ceilings >= depths).all():
-            raise EnvelopeViolation(float(np.max(depths - ceilings)))
-        places = np.flatnonzero(ceilings < levels)
-        moves = self.envelope.bound.shape @ points.take(places, axis=1)
-        return Batch(self.posterior.coefficients(moves.T), places, count)
+        return Proposals((points.T, radii), -depths)
+
+    def evaluate(self, points: PointArrays, thresholds: Floats | None = None) -> Evaluation:
+        (u, radii), shape = points, self.envelope.bound.shape
+        if thresholds is None:
+            rises = self.posterior.rise(u @ shape.T)
+        else:
+            rises, passes = self.shortcut.ceilings(u.T, radii, -thresholds)
+            self.passes += passes
+
+        def draws(rng: Generator, places: Ints) -> Floats:
+            return self.posterior.coefficients((shape @ u.T.take(places, axis=1)).T)
+
+        return Evaluation(-rises, draws)
+
+    def coordinates(self, points: PointArrays) -> Floats:
+        return self.posterior.coefficients(points[0] @ self.envelope.bound.shape.T)
 
     def figures(self) -> dict[str, float]:
         envelope = self.envelope
@@ -101,21 +113,7 @@ class RegressionSampler(Rejection):
         return Bounds(profile, envelope_table(profile), lambda: envelope_plot(profile))
 
     def check(self, rng: Generator, trials: int | None) -> list[Finding]:
-        return inspection.check(self.envelope, self.shortcut, rng, trials)
-
-
-def _log_proposals(envelope: Envelope[RadialBound]) -> float:
-    """A forecast, from the mean ratio in a pilot that has a stream of its own.
-
-    If a few proposals carry that mean it tends to be too low, and Laplace's method may say more.
-    """
-    posterior = envelope.bound.posterior
-    count = int(np.clip(5e6 / posterior.likelihood.nanoseconds, 8, 2000))
-    points, _, depths = envelope.propose(np.random.default_rng(0), count)
-    logs = depths - posterior.rise(points.T @ envelope.bound.shape.T)
-    total = np.logaddexp.reduce(logs)
-    log_rate = total - np.log(count)
-    if not 2 * total - np.logaddexp.reduce(2 * logs) > np.log(20):
-        laplace = posterior.size / 2 * np.log(2 * np.pi) - envelope.log_mass
-        log_rate = np.fmax(log_rate, laplace)
-    return max(-float(log_rate), 0.0)
+        findings = super().check(rng, trials := trials or self.affordable(1e9))
+        if self.shortcut.cuts:
+            findings.append(inspection.check_shortcut(self.envelope, self.shortcut, rng, trials))
+        return findings

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perfsamp.core.arrays import Floats
+from perfsamp.methods.rejection.radial.proposal import RadialEnvelope
 from perfsamp.models.regression.envelope.cubic import Cubic, remainders
-from perfsamp.models.regression.envelope.proposal import Envelope
 from perfsamp.models.regression.envelope.radial import RadialBound
 from perfsamp.models.regression.posterior.likelihood import Likelihood
 
@@ -30,7 +30,7 @@ class Stage(NamedTuple):
 
 
 class Shortcut:
-    def __init__(self, envelope: Envelope[RadialBound], proposals: float) -> None:
+    def __init__(self, envelope: RadialEnvelope[RadialBound], proposals: float) -> None:
         """`proposals` is the forecast for a draw."""
         self.bound = bound = envelope.bound
         self.posterior = bound.posterior

@@ -29,7 +29,7 @@ from perfsamp.models.regression.posterior.standard_form import StandardRows, sta
 from perfsamp.models.regression.scales.intercepts.levels import LevelLoss
 
 if TYPE_CHECKING:
-    from perfsamp.models.regression.scales.corners.shapes import Shaped
+    from perfsamp.models.regression.scales.shapes import Shaped
 
 
 class Family(ABC):

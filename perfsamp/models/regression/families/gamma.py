@@ -26,7 +26,7 @@ from perfsamp.models.regression.posterior.mode import descend, first_guess
 from perfsamp.models.regression.posterior.prior_config import Units
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
-from perfsamp.models.regression.scales.corners.shapes import Shape, Shaped, stirling
+from perfsamp.models.regression.scales.shapes import Shape, Shaped, stirling
 
 SPARE = 0.99  # of the least deviance, for rounding
 EXACT = 1e-10  # Residuals under this share of the logs that made them are a perfect fit.

@@ -23,7 +23,7 @@ from perfsamp.models.regression.posterior.likelihood import ROUNDING, TILE
 from perfsamp.models.regression.posterior.loss import CountLoss, Losses, Side
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
-from perfsamp.models.regression.scales.corners.shapes import Shape, Shaped, stirling
+from perfsamp.models.regression.scales.shapes import Shape, Shaped, stirling
 
 LOGIT = LogitLoss()
 

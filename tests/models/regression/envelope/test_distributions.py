@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from distributions import TOLERANCE, assert_independent, assert_mean
 from perfsamp.core.blas import steady
 from perfsamp.errors import InputError
-from perfsamp.models.regression.envelope import proposal as envelope
+from perfsamp.methods.rejection.radial import proposal as envelope
 from perfsamp.models.regression.envelope.sampler import RegressionSampler
 from perfsamp.models.regression.families import family_named
 from quadrature import LOSSES, Quadrature, posterior_of, problem, simulated
@@ -70,7 +70,7 @@ def test_distribution_and_evidence(name):
 
 @pytest.mark.parametrize("name", ["logit, one success", "probit, flat", "poisson, collinear"])
 def test_a_crude_envelope_that_is_much_tail_is_exact_too(name, monkeypatch):
-    monkeypatch.setattr(envelope.Envelope.__init__, "__defaults__", (5, 12))
+    monkeypatch.setattr(envelope.RadialEnvelope.__init__, "__defaults__", (5, 12))
     monkeypatch.setattr(envelope, "TAIL_SHARE", 0.25)
     assert_exact(name)
 

@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from perfsamp.core.blas import steady
+from perfsamp.methods.rejection.radial.bound import tuned
+from perfsamp.methods.rejection.radial.proposal import RadialEnvelope
 from perfsamp.models.regression.envelope.cubic import Cubic, remainders
-from perfsamp.models.regression.envelope.proposal import Envelope
-from perfsamp.models.regression.envelope.radial import RadialBound, tuned, tuned_bound
+from perfsamp.models.regression.envelope.radial import RadialBound, tuned_bound
 from perfsamp.models.regression.envelope.shortcut import Shortcut
 from perfsamp.models.regression.envelope.skew import SkewBound
 from quadrature import LOSSES, log_density, posterior_of, problem, responses, simulated
@@ -57,7 +58,7 @@ def test_the_envelope_is_above_the_density_far_into_the_tails(family, seed):
     rng = np.random.default_rng(seed)
     case = random_case(family, rng)
     posterior = posterior_of(case)
-    envelope = Envelope(tuned_bound(posterior))
+    envelope = RadialEnvelope(tuned_bound(posterior))
     radii = envelope.end * np.append(10 ** rng.uniform(-4, 6, 20), rng.uniform(0, 1.5, 20))
     moves = (envelope.bound.shape @ directions(envelope.bound, rng, 5)).T
     for radius, depth in zip(radii, envelope.depth(radii), strict=True):
@@ -118,7 +119,7 @@ def test_the_cover_is_above_the_cubic_term_for_a_lopsided_shape(family):
 def test_few_cells_and_a_centre_off_the_mode_still_lie_under_the_bound(size):
     posterior = posterior_of(simulated("logit", 20, size))
     posterior.gradient = np.full(size, 0.3)
-    envelope = Envelope(tuned_bound(posterior), cells=6)
+    envelope = RadialEnvelope(tuned_bound(posterior), cells=6)
     radii = envelope.end * np.append(np.arange(1, 2000) / 1000, np.geomspace(2, 1e6))
     assert (envelope.depth(radii) <= envelope.bound.floor(radii)).all()
     _, radii, depths = envelope.propose(np.random.default_rng(1), 1000)
@@ -150,7 +151,7 @@ def test_the_shortcut_makes_the_very_decisions_of_the_full_pass(family, seed):
     rng = np.random.default_rng(seed)
     posterior = posterior_of(random_case(family, rng))
     posterior.gradient = posterior.gradient + rng.normal(0, 1e-4, posterior.size)
-    envelope = Envelope(tuned_bound(posterior))
+    envelope = RadialEnvelope(tuned_bound(posterior))
     shortcut, rows = Shortcut(envelope, 2), len(posterior.likelihood)
     shortcut.cuts = sorted({0, rows // 8, rows // 2, rows - 1})
     points, radii, _ = envelope.propose(rng, 2000)
@@ -168,7 +169,7 @@ def test_the_shortcut_makes_the_very_decisions_of_the_full_pass(family, seed):
 def test_the_shortcut_decides_nothing_beyond_its_reach():
     """Just past it, e^η outgrows the remainder that was proven."""
     posterior = posterior_of(problem("poisson", [], [0], 10))
-    shortcut = Shortcut(Envelope(tuned_bound(posterior)), 2)
+    shortcut = Shortcut(RadialEnvelope(tuned_bound(posterior)), 2)
     shortcut.cuts = [0]
     radii = shortcut.reach * np.linspace(0.5, 1.45, 96)
     points = radii[None] * np.sign(shortcut.bound.shape @ posterior.to_beta)
@@ -181,7 +182,7 @@ def test_the_shortcut_decides_nothing_beyond_its_reach():
 def test_passes_over_the_data_fall_as_the_rows_grow(family):
     passes = []
     for rows in (1000, 30_000):
-        envelope = Envelope(tuned_bound(posterior_of(simulated(family, rows, 5))))
+        envelope = RadialEnvelope(tuned_bound(posterior_of(simulated(family, rows, 5))))
         rng = np.random.default_rng(1)
         points, radii, depths = envelope.propose(rng, 16_000)
         levels = depths + rng.standard_exponential(16_000)
@@ -192,7 +193,7 @@ def test_passes_over_the_data_fall_as_the_rows_grow(family):
 @pytest.mark.parametrize("family", ["logit", "probit"])
 def test_rounding_is_allowed_for_with_1e11_trials(family):
     case = problem(family, [[0, 1, 2]], [3e10, 5e10, 6.9e10], trials=[1e11] * 3)
-    envelope, rng = Envelope(tuned_bound(posterior_of(case))), np.random.default_rng(1)
+    envelope, rng = RadialEnvelope(tuned_bound(posterior_of(case))), np.random.default_rng(1)
     bound, radii = envelope.bound, np.geomspace(1e-6, 1)
     assert (bound.floor(radii) <= least_rises(bound, radii, rng)).all()
     shortcut = Shortcut(envelope, 1)

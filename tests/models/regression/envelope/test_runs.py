@@ -9,8 +9,8 @@ from scipy import optimize
 
 from distributions import TOLERANCE, assert_count, assert_share
 from perfsamp.methods.blocks.meter import LIMIT, ORDERS, new_meter
+from perfsamp.methods.rejection.radial.proposal import RadialEnvelope
 from perfsamp.models.regression.envelope.cubic import Cubic
-from perfsamp.models.regression.envelope.proposal import Envelope
 from perfsamp.models.regression.envelope.radial import RadialBound
 from quadrature import Quadrature, simulated, written
 from support import cli, plan, record, tables
@@ -51,7 +51,7 @@ def test_bytes_and_evidence_do_not_depend_on_workers_or_on_stopping():
 def test_the_rates_of_two_envelopes_are_not_pooled(monkeypatch):
     cli("run", written(SMALL), "--draws", 2000, "--out", "run")
     with monkeypatch.context() as release:
-        release.setattr(Envelope.__init__, "__defaults__", (4096, 1 << 12))
+        release.setattr(RadialEnvelope.__init__, "__defaults__", (4096, 1 << 12))
         resumed = cli("resume", "run", "--draws", 4000)
     assert "give no evidence" in resumed.prose and "Log evidence" not in resumed.prose
     cli("resume", "run", "--draws", 4100)

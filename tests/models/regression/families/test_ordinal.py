@@ -15,8 +15,8 @@ from scipy import optimize
 from distributions import TOLERANCE, assert_independent, assert_share
 from perfsamp.core.blas import steady
 from perfsamp.errors import InputError
+from perfsamp.methods.rejection.radial.bound import tuned
 from perfsamp.models.regression.design.row_data import RowData
-from perfsamp.models.regression.envelope.radial import tuned
 from perfsamp.models.regression.envelope.shortcut import Shortcut
 from perfsamp.models.regression.envelope.skew import SkewBound
 from perfsamp.models.regression.families import ordinal as module

@@ -11,7 +11,7 @@ import perfsamp
 from distributions import assert_distribution, assert_share
 from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.families import family_named
-from perfsamp.models.regression.scales.corners.shapes import stirling
+from perfsamp.models.regression.scales.shapes import stirling
 from shaped import COUNTS, TIMES, X
 from support import cli, record
 
@@ -41,7 +41,7 @@ def test_a_run_with_an_exposure(family, name, ratio):
 def test_bounds_check_and_a_cut():
     config = written("gamma", "y ~ 1", prior="flat")
     outcome = cli("bounds", config, "--json")
-    assert "The prior of shape is cut at 1e-06." in outcome.err
+    assert "The prior of shape is truncated at 1e-06." in outcome.err
     assert 0.9 < max(row["greatest"] for row in outcome.json["rows"]) < 1
 
 
@@ -68,7 +68,13 @@ FLAT = {"prior": "flat", "scale_priors": {"shape": "flat"}}
         ("negbinomial", "n ~ (x | g)", {}, {}, "family negbinomial takes no random slope"),
         ("negbinomial", "n ~ g", {"n": [0, 0, *COUNTS[2:]]}, {"prior": "flat"}, "separated"),
         ("negbinomial", "n ~ x", {"n": [0, 0, 0, 2, 0, 5, 0, 0]}, FLAT, "too few to show"),
-        ("negbinomial", "n ~ x", {"n": [0, 0, 0, 5, 0, 1, 30, 0]}, FLAT, "leans on"),
+        (
+            "negbinomial",
+            "n ~ x",
+            {"n": [0, 0, 0, 5, 0, 1, 30, 0]},
+            FLAT,
+            "truncation bound",
+        ),
     ],
 )
 def test_refusals(family, formula, data, keys, words):

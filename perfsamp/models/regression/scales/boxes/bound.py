@@ -23,7 +23,7 @@ from perfsamp.models.regression.scales.boxes.terms import Term
 
 BASE, WEIGHT, REST, PRIOR_LOAD, NOISE_LOAD, ALLOWANCE, SHARED = range(7)  # a tangent's first rows
 FLOOR = 1e-6  # of v·E, added to a reference's Σ so that it has an inverse
-LOGS = 100  # An error in a slope is multiplied by a log, which the cuts keep below about this.
+LOGS = 100  # An error in a slope is multiplied by a log, which truncation keeps below about this.
 ROUNDING = 1e-12
 POWERS = (0.0, 0.5, 1.0)  # The values of a tried: these powers of the best for the greatest load.
 

@@ -26,7 +26,7 @@ class Pair(Term):
     log_jacobian = math.log(1 / 4)  # ds₁·ds₂ = d(t²)·dπ/2, and ρ has the density 1/2.
 
     def extent(self) -> list[tuple[float, float]]:
-        return [(0.0, self.cut**2), (0.0, 1.0), (-1.0, 1.0)]
+        return [(0.0, self.upper**2), (0.0, 1.0), (-1.0, 1.0)]
 
     def centre(self, low: Floats, high: Floats, v: Floats) -> Floats:
         point, least = (low + high) / 2, min(prior.scale for prior in self.priors)

@@ -26,7 +26,7 @@ from perfsamp.models.regression.scales.boxes.levels import LevelSums, between, b
 from perfsamp.models.regression.scales.boxes.pair import Pair
 from perfsamp.models.regression.scales.boxes.terms import Single, Term
 
-CUT = 1e9  # times the size that the data give a scale
+FAR = 1e9  # times the size that the data give a scale
 KEPT = 1 - 1e-9  # the share of the residual sum of squares that is taken apart
 
 
@@ -37,8 +37,8 @@ class Reduction:
         self.known = problem.se is not None
         self.unit = spread(y) if problem.se is None else max(spread(y), np.median(problem.se))
         weights = np.ones(self.rows) if problem.se is None else self.unit / problem.se
-        self.cut = CUT * max(_farthest(problem, y) / self.unit, 1.0)
-        if not self.cut < 1e60:
+        self.upper = FAR * max(_farthest(problem, y) / self.unit, 1.0)
+        if not self.upper < 1e60:
             raise refusals.far_prior(problem)
         self._make_terms(weights)
         columns, self.standard = standardized(problem, y, self.unit, weights)
@@ -86,7 +86,7 @@ class Reduction:
         for group in problem.groups:
             priors = [problem.priors.scales[name] for name in group.scales]
             self.terms.append(
-                term := (Single, Pair)[len(priors) - 1](group, priors, self.unit, self.cut)
+                term := (Single, Pair)[len(priors) - 1](group, priors, self.unit, self.upper)
             )
             term.set_noise(weights, len(problem.groups))
             effects[group.factor] += term.size * term.levels
@@ -119,7 +119,7 @@ class Reduction:
         root = self.standard.without_noise(root)
         fitted, left = root[:-1], abs(float(root[-1, -1]))
         self.rss = KEPT * left**2
-        self.sigma_range = (1.0, 1.0) if self.known else (1 / CUT, self.cut)
+        self.sigma_range = (1.0, 1.0) if self.known else (1 / FAR, self.upper)
         self.spare = max(self.rows - rank - len(fitted), 0)  # degrees of freedom
         if self.spare and not self.known:
             slopes = np.linalg.lstsq(fitted[:, :-1], fitted[:, -1], rcond=0)[0]
@@ -127,7 +127,7 @@ class Reduction:
                 self.standard.sizes[-1] + np.abs(slopes) @ self.standard.sizes[:-1]
             ):
                 raise refusals.perfect_fit(self.problem)
-            self.sigma_range = (left / math.sqrt(self.spare) / CUT, self.cut)
+            self.sigma_range = (left / math.sqrt(self.spare) / FAR, self.upper)
 
 
 def _farthest(problem: Problem, y: Floats) -> float:

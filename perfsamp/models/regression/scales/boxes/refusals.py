@@ -134,15 +134,6 @@ def perfect_fit(problem: Problem) -> InputError:
     )
 
 
-def leaning(problem: Problem, name: str, side: str) -> InputError:
-    return _error(
-        problem,
-        f"the posterior of {short(name)} reaches values so {side} that it leans on the cut in its "
-        "prior, and it may be improper. Check that every prior suits the data's units, or use the "
-        "default priors and a simpler formula.",
-    )
-
-
 def no_scale(problem: Problem) -> InputError:
     text = "with known errors and no groups the posterior is normal, so it has no bounds to show."
     return _error(problem, f"{text} Use `perfsamp run`.")

@@ -30,7 +30,9 @@ class Term(ABC):
     features: int  # the numbers that a tangent keeps for it
     log_jacobian = 0.0
 
-    def __init__(self, group: GroupTerm, priors: list[ScalePrior], unit: float, cut: float) -> None:
+    def __init__(
+        self, group: GroupTerm, priors: list[ScalePrior], unit: float, upper: float
+    ) -> None:
         self.group, self.size, self.levels = group, len(group.effects), len(group.levels)
         tops = np.abs(group.z).max(axis=0)
         tops[tops == 0] = 1.0
@@ -41,7 +43,7 @@ class Term(ABC):
             replace(prior, scale=prior.scale / own)
             for prior, own in zip(priors, self.units, strict=True)
         ]
-        self.cut = cut * float(np.sum(natural / self.units))
+        self.upper = upper * float(np.sum(natural / self.units))
         self.noise = np.eye(self.size)  # E
 
     def set_noise(self, weights: Floats, terms: int) -> None:
@@ -56,7 +58,7 @@ class Term(ABC):
 
     @abstractmethod
     def extent(self) -> list[tuple[float, float]]:
-        """Of each coordinate. The first is the term's size, which is cut."""
+        """Of each coordinate. The first is the term's size, which is truncated."""
 
     @abstractmethod
     def centre(self, low: Floats, high: Floats, v: Floats) -> Floats:
@@ -107,7 +109,7 @@ class Single(Term):
     features = 3
 
     def extent(self) -> list[tuple[float, float]]:
-        return [(0.0, self.cut)]
+        return [(0.0, self.upper)]
 
     def centre(self, low: Floats, high: Floats, v: Floats) -> Floats:
         return middle(low, high, np.minimum(np.sqrt(v * self.noise[0, 0]), self.priors[0].scale))

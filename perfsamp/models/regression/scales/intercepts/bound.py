@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
-from perfsamp.models.regression.envelope.radial import Bound
+from perfsamp.methods.rejection.radial.bound import Bound
 from perfsamp.models.regression.scales.intercepts.marginal import MOST_PAIRS, PARTS, SLACK, Marginal
 from perfsamp.models.regression.scales.intercepts.nodes import NodeRange, Share
 

@@ -14,17 +14,17 @@ from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats
 from perfsamp.errors import worded
+from perfsamp.methods.rejection.corners.model import Corner, Scaled, prior_corner
+from perfsamp.methods.rejection.radial.bound import LIGHT, Bound, Effort, tuned
 from perfsamp.models.regression.design.expression import short
-from perfsamp.models.regression.envelope.radial import LIGHT, Bound, Effort, tuned
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows
-from perfsamp.models.regression.scales.corners.model import Corner, Scaled, prior_corner
-from perfsamp.models.regression.scales.corners.shapes import Shaped
 from perfsamp.models.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.models.regression.scales.intercepts.integrals import FINE, Integrals, Points
 from perfsamp.models.regression.scales.intercepts.marginal import Marginal
 from perfsamp.models.regression.scales.intercepts.scale import InterceptScale
+from perfsamp.models.regression.scales.shapes import Shaped
 
 TIGHT, LOOSE = 0.5, 1.5  # as `_excess` has them
 ROUGH = Effort(shapes=1, gain=0.1, share=0.2, knots=2)
@@ -51,6 +51,7 @@ class Intercepts(Scaled):
         sd = InterceptScale(problem, term, levels, level_loss.strip, level_loss.failures(levels))
         self.scales = (*shaped.scales, sd) if shaped else (sd,)
         self.constant = rows.constant + float(np.log(np.abs(rows.to_beta.diagonal())).sum())
+        self.width = len(problem.names) + len(self.scales) + len(term.levels)
         node = 20 * len(levels) + level_loss.nanoseconds * len(levels.x)
         self.nanoseconds = 20 * node + (3 + 0.1 * len(start)) * len(levels.x)
         self.nanoseconds *= 3 if shaped else 1  # With a shape, every row needs a logarithm.
@@ -61,7 +62,7 @@ class Intercepts(Scaled):
         start, integrals, height = self.start if near is None else near.centre, self.integrals, 0.0
         if self.shaped:
             if near and s[0] == math.inf:
-                return prior_corner(self.rows, near)
+                return prior_corner(self.rows.prior.root, self.rows.prior.shift, near)
             shape, levels = s[0] ** -2, integrals.levels
             integrals = copy(integrals)  # The copy shares the compiled loops.
             offset, rest = levels.offset - math.log(shape), levels.rest * shape

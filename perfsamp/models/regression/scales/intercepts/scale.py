@@ -3,12 +3,12 @@
 import numpy as np
 
 from perfsamp.core.arrays import Floats
+from perfsamp.methods.rejection.corners.model import Scale
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.posterior.problem import Problem
-from perfsamp.models.regression.scales.corners.model import Scale
 from perfsamp.models.regression.scales.intercepts.levels import Levels, Strip
 
-CUT = 30.0
+UPPER = 30.0
 
 
 class GroupScale(Scale):
@@ -16,9 +16,9 @@ class GroupScale(Scale):
         self.name, self.count = term.scale_columns[0], len(term.levels)
         self.prior = prior = problem.priors.scales[term.scales[0]]
         self.start = min(0.6, prior.scale)
-        # With few levels the likelihood falls slowly, so only the prior can allow a near cut.
-        light = prior.log_density(CUT) - prior.log_density(0.0) <= -CUT
-        self.cut = CUT if light else max(CUT, float(f"{100 * CUT / self.count:.1g}"))
+        # With few levels the likelihood falls slowly, so only the prior can allow a near bound.
+        light = prior.log_density(UPPER) - prior.log_density(0.0) <= -UPPER
+        self.upper = UPPER if light else max(UPPER, float(f"{100 * UPPER / self.count:.1g}"))
 
 
 class InterceptScale(GroupScale):

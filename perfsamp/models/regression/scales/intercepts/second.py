@@ -13,12 +13,12 @@ from numpy.random import Generator
 from scipy.linalg import block_diag
 
 from perfsamp.core.arrays import Floats
+from perfsamp.methods.rejection.corners.model import Corner
 from perfsamp.models.regression.design.expression import short
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.posterior.priors import JointNormalPrior
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows
-from perfsamp.models.regression.scales.corners.model import Corner
 from perfsamp.models.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.models.regression.scales.intercepts.integrals import Integrals, Points
 from perfsamp.models.regression.scales.intercepts.levels import LevelLoss, levels_of
@@ -82,6 +82,7 @@ class TwoFactors(Intercepts):
         super().__init__(replace(problem, groups=(many,)), integrals, rows, start)
         self.second, self.few = SecondScale(problem, few), few
         self.scales = (*self.scales, self.second)
+        self.width += 1 + self.count
         self.constant -= self.count / 2 * math.log(2 * math.pi)
 
     def _marginal(self, integrals: Integrals, s: float, r: float, start: Floats) -> Marginal:

@@ -107,7 +107,7 @@ def test_the_harness_sees_a_wrong_prior():
 def test_the_harness_sees_draws_from_the_envelope():
     problem = simulated(1, "1|g")
     sampler, _, evidence = sampled(problem, 20_000)
-    proposals = sampler.trial(np.random.default_rng(1), 100_000, far=False).scales
+    proposals = sampler.trial(np.random.default_rng(1), 100_000, far=False).coordinates
     draws = np.column_stack([np.zeros((len(proposals), 2)), proposals])
     with pytest.raises(AssertionError):
         assert_scales(problem, sampler, draws, evidence, 50)

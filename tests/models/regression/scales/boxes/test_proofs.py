@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from mixed_models import Dense, sampled, simulated
 from perfsamp.core.blas import steady
-from perfsamp.methods.rejection.protocol import EnvelopeViolation
+from perfsamp.methods.rejection.loop import EnvelopeViolation
 from perfsamp.models.regression.posterior.scale_priors import DISTRIBUTIONS
 from perfsamp.models.regression.scales.boxes.bound import TangentBound
 from perfsamp.models.regression.scales.boxes.reduction import Reduction

@@ -35,7 +35,7 @@ def sample(*arguments, draws=300, **keys):
 def test_the_example_finds_its_truth_and_resumes_without_its_data():
     cli("init", "mixed")
     shown = cli("run", "mixed.yaml", "--draws", 300, "--out", "part", "--workers", 1)
-    assert "The priors are cut far out: sigma below" in shown.err
+    assert "The priors are truncated far out: sigma below" in shown.err
     assert "Log evidence" in shown.out
     assert "b[week|patient=P01]" not in shown.out
     with threadpool_limits(2):
@@ -119,12 +119,12 @@ REFUSED = {
     "3 correlated effects.*Write `\\|\\|`": ("y ~ (x + w | g)", None, {}),
     "as with two rows a level": ("y ~ (x | pair)", None, {}),
     "10 scales, and the limit is": ("y ~ (x | g) + (x | h) + (x | two)", None, {}),
-    "sigma reaches values so small": (
+    "sigma has mass near .* very small": (
         "y ~ x",
         None,
         {"scale_priors": {"sigma": {"law": "half-normal", "scale": 1e-30}}},
     ),
-    "sd.Intercept.g. reaches values so large": (
+    "sd.Intercept.g. has mass near .* very large": (
         "y ~ C(g) + (1 | g)",
         None,
         {"prior": "flat", "scale_priors": {"1|g": {"law": "half-t", "df": 0.1, "scale": 1}}},

@@ -7,12 +7,12 @@ import pytest
 from scipy import special, stats
 
 from distributions import TOLERANCE, assert_distribution, assert_independent, assert_mean
-from perfsamp.methods.rejection.protocol import EnvelopeViolation
+from perfsamp.methods.rejection.corners import cover
+from perfsamp.methods.rejection.loop import EnvelopeViolation
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.families import family_named
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 from perfsamp.models.regression.samplers import choose_sampler
-from perfsamp.models.regression.scales.corners import cover
 from quadrature import with_priors
 from shaped import (
     CASES,
@@ -58,7 +58,7 @@ def test_the_first_cells_are_exact_too(name, monkeypatch):
 
 def test_an_envelope_that_is_too_low_stops_the_draws():
     sampler = sampler_for(CASES["flat times"])
-    sampler.lottery.log_masses -= 0.3
+    sampler.table.log_masses -= 0.3
     assert all(finding.refuted for finding in sampler.check(np.random.default_rng(1), 2000))
     with pytest.raises(EnvelopeViolation):
         sample(sampler, 1000)
@@ -131,14 +131,14 @@ def test_few_rows_under_a_flat_prior_have_an_envelope_at_the_least_shape():
 
 
 def test_a_loose_envelope_near_a_cut_is_not_taken_for_a_posterior_there():
-    """Some 5% of the proposals are past half of the cut, but hardly any of the posterior."""
+    """Some 5% of the proposals are past half of the bound, but little of the posterior."""
     columns = [[0, 1, 1, 0, 0, 0, 0, 1], [1.1, -1.2, 0.2, 0.0, -0.6, 0.3, -2.1, -1.0]]
     term = GroupTerm("g", ("Intercept",), tuple("abc"), np.arange(8) % 3, np.ones((8, 1)))
     case = shaped("poisson", columns, [0, 1, 5, 1, 0, 14, 0, 0], 100.0)
     priors = {"Intercept|g": ScalePrior("flat", 1.0)}
     sampler = sampler_for(with_priors(replace(case, groups=(term,)), scales=priors))
-    sds = sampler.trial(np.random.default_rng(1), 5000, far=False).scales[:, 0]
-    assert np.mean(sds > sampler.model.scales[0].cut / 2) > 0.01
+    sds = sampler.trial(np.random.default_rng(1), 5000, far=False).coordinates[:, 0]
+    assert np.mean(sds > sampler.model.scales[0].upper / 2) > 0.01
 
 
 def test_a_shape_with_a_group_intercept():

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from perfsamp.methods.rejection.corners.spans import Span
 from perfsamp.models.regression.families import gamma
 from perfsamp.models.regression.families.gamma import GammaModel
-from perfsamp.models.regression.scales.corners.spans import Span
 from shaped import CASES, X, climb, log_density, log_prior, sampler_for, sampler_of, shaped
 
 PROPER = [name for name in CASES if not name.startswith("flat")]

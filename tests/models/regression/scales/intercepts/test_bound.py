@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 from intercepts import FAMILIES, grouped, integrals_of, level_logs, rows_of, simulated
-from perfsamp.models.regression.envelope.radial import tuned
+from perfsamp.methods.rejection.radial.bound import tuned
 from perfsamp.models.regression.families import family_named
 from perfsamp.models.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.models.regression.scales.intercepts.integrals import Points

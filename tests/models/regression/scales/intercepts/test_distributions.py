@@ -45,7 +45,7 @@ def highest_ratio(sampler, starts):
     model, rng, count = sampler.model, np.random.default_rng(1), len(sampler.model.scales)
 
     def depth(point):
-        s = np.minimum(np.exp(point[None, :count]), [scale.cut for scale in model.scales])
+        s = np.minimum(np.exp(point[None, :count]), [scale.upper for scale in model.scales])
         z = point[None, count:]
         return (sampler.log_envelope(s, z) - model.log_density(s, z))[0]
 

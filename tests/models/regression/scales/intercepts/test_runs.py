@@ -25,7 +25,7 @@ def test_a_run_with_an_exposure():
     frame = {"y": case.y, "time": np.exp(case.offset), "g": case.groups[0].codes}
     config = written(frame, "y ~ (1 | g)", "poisson", data={"exposure": "time"}, prior={"sd": 2})
     made = cli("run", config, "--draws", 9000, "--workers", 1, "--out", "whole")
-    assert "The prior of sd[Intercept|g] is cut at 30." in made.err
+    assert "The prior of sd[Intercept|g] is truncated at 30." in made.err
     draws, distribution = pd.read_csv("whole/draws.csv"), one_factor_distribution(case, 6, 10)
     assert list(draws)[:3] == ["beta[Intercept]", "sd[Intercept|g]", "b[Intercept|g=0]"]
     distribution.check(draws.to_numpy())
@@ -58,7 +58,7 @@ FLAT = {"scale_priors": {"others": "flat"}}
         (
             "split ~ (1 | g)",
             {"scale_priors": {"others": {"law": "half-cauchy", "scale": 5}}},
-            "leans",
+            "near the truncation bound",
         ),
     ],
 )

@@ -12,20 +12,20 @@ from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats
 from perfsamp.methods.rejection.categorical import CategoricalTable
-from perfsamp.models.regression.envelope.radial import GRID, STRIDE, AnyBound
+from perfsamp.methods.rejection.radial.bound import GRID, STRIDE, AnyBound
 
 CELLS = 4096
 TICKETS = 1 << 19
 TAIL_SHARE = 1e-7  # of the mass, at most
 
 
-class Proposals(NamedTuple):
+class RadialProposals(NamedTuple):
     points: Floats  # u, a column each
     radii: Floats
     depths: Floats  # minus the log of the envelope there, which is at most G
 
 
-class Envelope(Generic[AnyBound]):
+class RadialEnvelope(Generic[AnyBound]):
     def __init__(self, bound: AnyBound, cells: int = CELLS, tickets: int = TICKETS) -> None:
         self.bound, self.size, self.cells = bound, bound.size, cells
         # Past any radius, G grows at least linearly, and (p − 1)·log r lies below its tangent.
@@ -41,13 +41,13 @@ class Envelope(Generic[AnyBound]):
         floors = bound.floor(edges) - bound.tilt * (outer - edges)
         log_spans = np.log(np.append(np.full(cells, self.width), 1 / self.rate))
         log_masses = (self.size - 1) * np.log(outer) - floors + log_spans
-        self.lottery = lottery = CategoricalTable(log_masses, tickets)
-        self.pieces = lottery.owners
-        self.log_heights: Floats = lottery.log_masses - log_spans
-        self.log_mass = float(bound.log_sphere + np.log(len(self.pieces)) + lottery.log_ticket)
+        self.table = table = CategoricalTable(log_masses, tickets)
+        self.pieces = table.owners
+        self.log_heights: Floats = table.log_masses - log_spans
+        self.log_mass = float(bound.log_sphere + np.log(len(self.pieces)) + table.log_ticket)
 
-    def propose(self, rng: Generator, count: int) -> Proposals:
-        pieces = self.lottery.draw(rng, count)
+    def propose(self, rng: Generator, count: int) -> RadialProposals:
+        pieces = self.table.draw(rng, count)
         radii = (pieces + 1 - rng.random(count)) * self.width
         log_heights = self.log_heights[pieces]
         if len(tail := np.flatnonzero(pieces == self.cells)):
@@ -56,7 +56,7 @@ class Envelope(Generic[AnyBound]):
             log_heights[tail] -= past
         points = rng.standard_normal((self.size, count))
         points *= radii / np.sqrt(np.einsum("ij,ij->j", points, points))
-        return Proposals(points, radii, (self.size - 1) * np.log(radii) - log_heights)
+        return RadialProposals(points, radii, (self.size - 1) * np.log(radii) - log_heights)
 
     def depth(self, radii: Floats) -> Floats:
         """Minus the log of the envelope, at any positive radii."""

@@ -14,19 +14,20 @@ from scipy.special import gammaln
 from perfsamp.core.arrays import Floats, Reals
 from perfsamp.core.blas import steady
 from perfsamp.errors import InputError, worded
-from perfsamp.models.regression.envelope.radial import Bound, RadialBound, effort_for, tuned
+from perfsamp.methods.rejection.corners.model import Corner, Scale, Scaled, prior_corner
+from perfsamp.methods.rejection.radial.bound import Bound, tuned
+from perfsamp.models.regression.envelope.radial import RadialBound, effort_for
 from perfsamp.models.regression.envelope.shortcut import WIDEST
 from perfsamp.models.regression.envelope.skew import SkewBound
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.likelihood import TILE
 from perfsamp.models.regression.posterior.problem import Problem
-from perfsamp.models.regression.posterior.scale_priors import SHAPE
+from perfsamp.models.regression.posterior.scale_priors import SHAPE, ScalePrior
 from perfsamp.models.regression.posterior.standard_form import StandardRows
-from perfsamp.models.regression.scales.corners.model import Corner, Scale, Scaled, prior_corner
 
-# Of s, where the coefficients' prior is flat and cannot be a corner. With groups it is nearer, as
-# their integrals prove no curvature further out.
-CUT, GROUPED_CUT = 1000.0, 10.0
+# Where s is truncated, if the coefficients' prior is flat and cannot be a corner. With groups the
+# bound is nearer, as their integrals prove no curvature further out.
+UPPER, GROUPED_UPPER = 1000.0, 10.0
 _SERIES = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 
 
@@ -46,11 +47,12 @@ def stirling(x: Reals) -> Floats:
 
 class Shape(Scale):
     name = SHAPE
+    prior: ScalePrior
 
     def __init__(self, problem: Problem) -> None:
         self.prior, self.start = problem.priors.scales[SHAPE], 0.5
         flat = int(problem.priors.flat.sum())
-        self.cut = math.inf if not flat else GROUPED_CUT if problem.groups else CUT
+        self.upper = math.inf if not flat else GROUPED_UPPER if problem.groups else UPPER
         self.positive = int(np.count_nonzero(problem.y))
         # Near φ = 0 the likelihood is as φ^positive, and a free coefficient ranges over 1/φ.
         spread = len(problem.groups) + flat
@@ -80,6 +82,7 @@ class Shaped(Scaled):
         """`like` are Poisson rows that are collinear or separated just if these are."""
         self.problem, self.scales = problem, (shape,)
         self.source, self.proper = problem.source, problem.priors.proper
+        self.width = len(problem.names) + 1
         self.log_volume = float(np.log(np.abs(like.to_beta.diagonal())).sum())  # of z, in β
         first = LogConcavePosterior(problem, like)
         self.notes, self.guess = first.notes, first.centre
@@ -101,7 +104,7 @@ class Shaped(Scaled):
     def _settle(self, shape: Shape) -> None:
         """Find a start, by turns in the scale and in the coefficients."""
         for _ in range(8):
-            s = np.minimum(shape.start * 2.0 ** np.arange(-6, 7), shape.cut / 4)
+            s = np.minimum(shape.start * 2.0 ** np.arange(-6, 7), shape.upper / 4)
             logs = self.log_density(s[:, None], np.tile(self.guess, (len(s), 1)))
             logs = np.nan_to_num(logs + shape.prior.log_density(s) + np.log(s), nan=-np.inf)
             if (best := float(s[logs.argmax()])) == shape.start:
@@ -113,7 +116,7 @@ class Shaped(Scaled):
 
     def corner(self, s: tuple[float, ...], near: Corner | None) -> Corner:
         if near and s[0] == math.inf:
-            return prior_corner(self.rows, near)
+            return prior_corner(self.rows.prior.root, self.rows.prior.shift, near)
         start = near.centre if near else self.guess
         posterior = LogConcavePosterior(self.problem, self.rows_at(s[0] ** -2), start)
         to_z = np.asarray(np.linalg.inv(posterior.root), float)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from perfsamp.core.arrays import Floats
-from perfsamp.models.regression.scales.corners.model import Scale
+from perfsamp.methods.rejection.corners.model import Scale
 
 UNKNOWN = 20.0  # as a slack. Another span that is known to have more is split first.
 

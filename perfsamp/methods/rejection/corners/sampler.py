@@ -13,42 +13,40 @@ import math
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import softmax
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
-from perfsamp.errors import InputError, worded
+from perfsamp.errors import worded
 from perfsamp.methods.rejection.categorical import CategoricalTable
-from perfsamp.methods.rejection.protocol import Batch, EnvelopeViolation
-from perfsamp.models.regression.scales.cells import CellSampler, Trial
-from perfsamp.models.regression.scales.corners.cover import CornerCover
-from perfsamp.models.regression.scales.corners.model import Scale, Scaled
-from perfsamp.models.regression.scales.corners.pieces import Pieces
-
-LEANING = 1e-3  # the most of the posterior that may lie within a factor of 2 of a cut
-
-
-def cut_notes(scales: tuple[Scale, ...]) -> tuple[str, ...]:
-    return tuple(
-        f"The prior of {scale.name} is cut at {float(scale.shown(np.array(scale.cut))):.3g}."
-        for scale in scales
-        if scale.cut < math.inf
-    )
+from perfsamp.methods.rejection.corners.cover import CornerCover
+from perfsamp.methods.rejection.corners.model import Scale, Scaled
+from perfsamp.methods.rejection.corners.pieces import Pieces
+from perfsamp.methods.rejection.loop import Evaluation, PointArrays, Proposals
+from perfsamp.methods.rejection.pilot import run_pilot
+from perfsamp.methods.rejection.protocol import Rejection
+from perfsamp.methods.rejection.truncation import refuse_mass_near_bound
 
 
-class CornerSampler(CellSampler):
-    @np.errstate(all="ignore")
+def truncation_notes(scales: tuple[Scale, ...]) -> tuple[str, ...]:
+    truncated = [scale for scale in scales if scale.upper < math.inf]
+    bounds = [(scale.name, scale.shown(np.array(scale.upper))) for scale in truncated]
+    return tuple(f"The prior of {name} is truncated at {at:.3g}." for name, at in bounds)
+
+
+class CornerSampler(Rejection):
     def __init__(self, model: Scaled) -> None:
         self.model, self.most_in_batch = model, model.most_in_batch
-        self.scale_names = tuple(scale.name for scale in model.scales)
-        self.notes = cut_notes(model.scales)
+        self.names, self.width = tuple(scale.name for scale in model.scales), model.width
+        self.notes = truncation_notes(model.scales)
         with steady():
             self.cover = cover = CornerCover(model)
             self.sites = list(cover.sites.values())
             self.pieces = pieces = Pieces(cover.cells, self.sites)
             tickets = max(1 << 17, 32 * len(pieces.log_masses))
-            self.lottery = CategoricalTable(pieces.log_masses, tickets)
-            self.log_mass = self.lottery.log_mass if model.proper else None
+            self.table = CategoricalTable(pieces.log_masses, tickets)
+            self.log_mass = self.table.log_mass if model.proper else None
             roundings = [model.rounding(tuple(s.low for s in cell.spans)) for cell in cover.cells]
             self.log_mass_error = float(cover.shares @ roundings)
             stage("Trying the envelope")
@@ -58,27 +56,21 @@ class CornerSampler(CellSampler):
         self.nanoseconds = self.proposals * (making + model.nanoseconds) + model.draw_nanoseconds
 
     def _pilot(self) -> None:
-        """On a stream of its own. If a few proposals carry its mean, Laplace's may say more."""
         count = int(np.clip(2e7 / self.model.nanoseconds, 60, min(2000, self.most_in_batch)))
-        s, z, log_envelope = self._propose(np.random.default_rng(0), count, far=False)
-        logs = np.nan_to_num(self.model.log_density(s, z) - log_envelope, nan=-1e300)
-        total = np.logaddexp.reduce(logs)
-        log_rate, few = total - math.log(count), 2 * total - np.logaddexp.reduce(2 * logs) < 3
-        if few:
-            heaviest = self.cover.cells[int(self.cover.shares.argmax())]
-            kept = math.log(max(1 - self.cover.waste, 1e-300))
-            log_rate = max(log_rate, kept + max(site.log_rate for site in heaviest.sites))
-        self.proposals = math.exp(min(max(-float(log_rate), 0.0), 600))
-        s, logs = (self.pieces.highs, self._laplace()) if few else (s, logs)
-        shares = np.exp(logs - np.logaddexp.reduce(logs))
+        heaviest = self.cover.cells[int(self.cover.shares.argmax())]
+        kept = math.log(max(1 - self.cover.waste, 1e-300))
+        pilot = run_pilot(self, count, kept + max(site.log_rate for site in heaviest.sites))
+        self.proposals = pilot.proposals
+        if self.proposals > math.exp(30):  # It is refused for its cost.
+            return
+        s, shares = pilot.points[0], pilot.weights
+        if not pilot.reliable:
+            s, shares = self.pieces.highs, softmax(self._laplace())
+        lighter = f"Give it a lighter tail in {worded('chain.scale_priors')}, or use the defaults."
         for scale, values in zip(self.model.scales, s.T, strict=True):
-            if log_rate > -30 and shares @ (values > scale.cut / 2) > LEANING:
-                raise InputError(
-                    f"{self.model.source}: the posterior of {scale.name} leans on the far end of "
-                    f"its range. {cut_notes((scale,))[0]} The data do not hold it back from "
-                    f"there. Give it a lighter tail in {worded('chain.scale_priors')}, or use the "
-                    "default priors."
-                )
+            share = float(shares @ (values > scale.upper / 2))
+            remedy = " ".join([*truncation_notes((scale,)), lighter])
+            refuse_mass_near_bound(self.model.source, scale.name, share, remedy)
 
     def _laplace(self) -> Floats:
         """Roughly, the log of the posterior's mass on each piece. An envelope's may be far more."""
@@ -89,12 +81,9 @@ class CornerSampler(CellSampler):
         logs: Floats = self.pieces.log_masses + np.repeat(rates, self.pieces.counts)
         return logs
 
-    def prepare(self) -> None:
-        stage("")
-
-    def _propose(self, rng: Generator, count: int, far: bool) -> tuple[Floats, Floats, Floats]:
-        """s, z, and the envelope that log f is held against."""
-        chosen = self.pieces.anywhere(rng, count) if far else self.lottery.draw(rng, count)
+    def propose(self, rng: Generator, count: int, far: bool = False) -> Proposals:
+        """The points are s and z, and the envelope is that which log f is held against."""
+        chosen = self.pieces.anywhere(rng, count) if far else self.table.draw(rng, count)
         shape = (count, len(self.model.scales))
         places = rng.random(shape)
         if far:  # A third are on each face, or a long way into a tail.
@@ -107,10 +96,10 @@ class CornerSampler(CellSampler):
             site = self.sites[owner]
             points = site.envelope.propose(rng, len(rows)).points
             z[rows] = site.place(points * 10 ** rng.uniform(-1, 2, len(rows)) if far else points)
-        return s, z, self._log_envelope(chosen, s, z, owners, weights)
+        return Proposals((s, z), self._log_envelope(chosen, s, z, owners, weights))
 
     def log_envelope(self, s: Floats, z: Floats) -> Floats:
-        """At any points within the cuts. It is over the scales' priors, so log f lies under it."""
+        """At any points in range. It is divided by the scales' priors, so it lies above f."""
         chosen = self.pieces.find(s)
         return self._log_envelope(chosen, s, z, *self.pieces.corners(chosen, s))
 
@@ -122,30 +111,23 @@ class CornerSampler(CellSampler):
             logs[rows[places], columns[places]] = self.sites[owner].log_density(z[rows[places]])
         top = logs.max(axis=1)
         total: Floats = top + np.log(np.einsum("ij,ij->i", weights, np.exp(logs - top[:, None])))
-        total += self.lottery.log_masses[chosen] + self.pieces.log_density(chosen, s)
+        total += self.table.log_masses[chosen] + self.pieces.log_density(chosen, s)
         for scale, values in zip(self.model.scales, s.T, strict=True):
             total -= scale.prior.log_density(values)
         return total
 
-    @np.errstate(all="ignore")
-    def batch(self, rng: Generator, count: int) -> Batch:
-        s, z, log_envelope = self._propose(rng, count, far=False)
-        levels = log_envelope - rng.standard_exponential(count)
-        logs = self.model.log_density(s, z, levels)
-        if not (logs <= log_envelope).all():
-            raise EnvelopeViolation(float(np.max(logs - log_envelope)))
-        places = np.flatnonzero(logs > levels)
-        return Batch(self.model.draws(rng, s[places], z[places]), places, count)
+    def evaluate(self, points: PointArrays, thresholds: Floats | None = None) -> Evaluation:
+        s, z = points
+        logs = self.model.log_density(s, z, thresholds)
+        return Evaluation(logs, lambda rng, places: self.model.draws(rng, s[places], z[places]))
 
-    @np.errstate(all="ignore")
-    def trial(self, rng: Generator, count: int, far: bool) -> Trial:
-        s, z, log_envelope = self._propose(rng, count, far)
-        shown = [scale.shown(values) for scale, values in zip(self.model.scales, s.T, strict=True)]
-        return Trial(np.column_stack(shown), self.model.log_density(s, z) - log_envelope)
+    def coordinates(self, points: PointArrays) -> Floats:
+        columns = zip(self.model.scales, points[0].T, strict=True)
+        return np.column_stack([scale.shown(values) for scale, values in columns])
 
     def figures(self) -> dict[str, float]:
         cells, corners = len(self.cover.cells), len(self.sites)
-        return {"cells": cells, "corners": corners, "log_mass": self.lottery.log_mass}
+        return {"cells": cells, "corners": corners, "log_mass": self.table.log_mass}
 
     def advice(self) -> str:
         return self.model.advice(self.cover.first)

@@ -11,25 +11,32 @@ A corner is a log-concave function of z with an envelope. At ordinary scales it 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.random import Generator
 
-from perfsamp.core.arrays import Floats
+from perfsamp.core.arrays import Floats, Reals
 from perfsamp.errors import InputError
-from perfsamp.models.regression.envelope.radial import FULL, LIGHT, Bound, tuned
-from perfsamp.models.regression.posterior.scale_priors import ScalePrior
-from perfsamp.models.regression.posterior.standard_form import StandardRows
+from perfsamp.methods.rejection.radial.bound import FULL, LIGHT, Bound, tuned
+
+
+class ScaleDensity(Protocol):
+    """A prior of s. Its density never rises, and the log of that is concave in log s."""
+
+    def log_density(self, s: Reals) -> Reals: ...
+
+    def log_slope(self, s: Reals) -> Reals:
+        """The derivative of `log_density` with respect to log s."""
 
 
 class Scale(ABC):
     """Its bounds must hold for every z, and at every value or corner of the other scale."""
 
     name: str  # its column of a draw
-    prior: ScalePrior  # of s
-    start: float  # an s near the posterior's mode, from `least` to `cut`
-    cut = math.inf  # The prior is 0 beyond it. If it is infinite there is a corner at infinity.
+    prior: ScaleDensity
+    start: float  # an s near the posterior's mode, from `least` to `upper`
+    upper = math.inf  # The prior is truncated here. If it is not, there is a corner at infinity.
     least = 0.0  # If it is positive, the cell from 0 to it is never split, and its corner is at 0.
 
     @abstractmethod
@@ -62,6 +69,7 @@ class Corner(NamedTuple):
 class Scaled(ABC):
     source: str  # what errors call the config
     scales: tuple[Scale, ...]
+    width: int  # the columns of a draw
     proper: bool  # whether every prior is, so that there is an evidence
     nanoseconds: float  # roughly, of `log_density` at one point
     draw_nanoseconds = 0.0  # and of `draws`
@@ -96,7 +104,7 @@ class Scaled(ABC):
 
     @abstractmethod
     def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
-        """The whole row of a draw for each accepted proposal, of which there may be none."""
+        """The whole row of a draw for each accepted proposal."""
 
     @abstractmethod
     def advice(self, corner: Corner) -> str:
@@ -142,10 +150,10 @@ def settled(bound: Bound) -> Bound:
     return kept
 
 
-def prior_corner(rows: StandardRows, near: Corner) -> Corner:
-    """The density in z of a proper prior: the usual corner at infinity."""
-    to_z = np.asarray(np.linalg.inv(rows.prior.root), float)
+def prior_corner(root: Floats, shift: Floats, near: Corner) -> Corner:
+    """The prior under which root·z − shift is standard normal: the usual corner at infinity."""
+    to_z = np.asarray(np.linalg.inv(root), float)
     size = len(to_z)
     height = -np.linalg.slogdet(to_z)[1] - size / 2 * math.log(2 * math.pi)
     normal = _DensityOutline(size, np.zeros(size), 1e-9, near.bound.density.beyond_floats())
-    return Corner(_Normal(normal, np.eye(size)), to_z @ rows.prior.shift, to_z, float(height))
+    return Corner(_Normal(normal, np.eye(size)), to_z @ shift, to_z, float(height))

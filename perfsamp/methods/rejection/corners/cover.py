@@ -12,9 +12,9 @@ import numpy as np
 from perfsamp.core.arrays import Floats
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError, worded
-from perfsamp.models.regression.envelope.proposal import Envelope
-from perfsamp.models.regression.scales.corners.model import Corner, Scaled, settled
-from perfsamp.models.regression.scales.corners.spans import Span
+from perfsamp.methods.rejection.corners.model import Corner, Scaled, settled
+from perfsamp.methods.rejection.corners.spans import Span
+from perfsamp.methods.rejection.radial.proposal import RadialEnvelope
 
 # By the number of scales: the pieces of a span, and the share of the mass that may be wasted.
 PIECES, WASTE = {1: 64, 2: 16}, {1: 0.12, 2: 0.5}
@@ -28,7 +28,9 @@ class Site:
 
     def __init__(self, corner: Corner, heavy: bool) -> None:
         self.corner = corner = corner._replace(bound=settled(corner.bound))
-        self.envelope = Envelope(corner.bound, *((4096, 1 << 18) if heavy else (512, 1 << 14)))
+        self.envelope = RadialEnvelope(
+            corner.bound, *((4096, 1 << 18) if heavy else (512, 1 << 14))
+        )
         self.to_z: Floats = corner.to_z @ corner.bound.shape
         self.to_u = np.linalg.inv(self.to_z)
         self.log_volume = self.envelope.log_mass + float(np.linalg.slogdet(corner.to_z)[1])
@@ -83,7 +85,7 @@ class CornerCover:
         self.first = model.corner(start := tuple(scale.start for scale in model.scales), None)
         hopeless = -self._settle(start, self.first).log_rate > HOPELESS
         sides = [
-            itertools.pairwise(sorted({0.0, scale.least, scale.start, scale.cut}))
+            itertools.pairwise(sorted({0.0, scale.least, scale.start, scale.upper}))
             for scale in model.scales
         ]
         self.cells = [self._cell(ranges) for ranges in itertools.product(*sides)]

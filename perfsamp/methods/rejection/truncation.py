@@ -1,0 +1,17 @@
+"""The rule for a prior that is truncated far out: little mass may lie near its bound."""
+
+from perfsamp.errors import InputError
+from perfsamp.inputs.text import printable
+
+MOST_SHARE = 1e-3
+
+
+def refuse_mass_near_bound(source: str, name: str, share: float, remedy: str) -> None:
+    """`share` is the posterior's, near the truncation bound of `name` or beyond it."""
+    if share > MOST_SHARE:
+        raise InputError(
+            printable(
+                f"{source}: the posterior of {name} has mass near the truncation bound of its "
+                f"prior, and may be improper. {remedy}"
+            )
+        )
