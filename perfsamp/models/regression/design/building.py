@@ -16,6 +16,12 @@ from perfsamp.models.regression.design.reader import Reader
 from perfsamp.models.regression.design.response import ResponseType
 from perfsamp.models.regression.design.right_side import RightSide, matrix
 from perfsamp.models.regression.design.stored import Design, is_bare
+from perfsamp.models.regression.design.survival_times import (
+    SurvivalSide,
+    is_survival,
+    strata_note,
+    stratum_of,
+)
 from perfsamp.models.regression.design.variables import StatefulTransform
 
 
@@ -42,10 +48,9 @@ def _design(
 ) -> Design:
     expanded = formula.expand(table.find, [name for name in table.names if name not in totals])
     reader = Reader(table, data)
-    left, right = (
-        LeftSide(expanded.response, reader, data, response_type),
-        RightSide(expanded, reader),
-    )
+    left_side = SurvivalSide if is_survival(expanded.response) else LeftSide
+    left = left_side(expanded.response, reader, data, response_type)
+    right = RightSide(expanded, reader)
     left.refuse_on_right(right.used)
     for variable in right.used:
         reader.read(variable.expression)
@@ -58,17 +63,23 @@ def _design(
     right.settle(settler, has_cuts=response_type.has_cuts)
     offsets = [settler.expression(own.expression, own.name) for own in expanded.offsets]
     offset, se = left.offset(frame, offsets), left.se(frame)
+    stratum = stratum_of(expanded.strata, settler.used, response_type)
     groups, groupings = right.groups()
     x = matrix(frame, right.names, right.products)
 
     keys = reader.cell_keys()
-    coding = Coding(right.products, groupings, offset, left.trials, se, {}, reader.days, keys)
+    coding = Coding(
+        right.products, groupings, offset, left.trials, se, {}, reader.days, keys, stratum
+    )
     grouping = (labels(name) for own in groupings for name in own.columns)
     read = leaves([*coding.predictors(), offset, *grouping])
     coding.levels.update(right.levels([leaf.text for leaf in read if leaf.operation == "labels"]))
     in_x = {product[0] for product in right.products if is_bare(product)}
 
     notes = [*frame.account(), *table.notices, f"Modelling {event}."]
+    if stratum:
+        left.row_data["stratum"] = frame.values(stratum, "the stratum")
+        notes.append(strata_note(expanded.strata, left.row_data["stratum"]))
     if expanded.offsets:
         notes.append(f"The linear predictor has {listed(own.name for own in expanded.offsets)}.")
     if expanded.dot is not None:
@@ -103,6 +114,7 @@ def _design(
         offset=offset and frame.refuse_extreme("the offset", frame.values(offset, "the offset")),
         about=about,
         se=se and frame.values(se, "se"),
+        **left.row_data,
         groups=groups,
         categories=tuple(map(printable, categories)),
         coding=coding,

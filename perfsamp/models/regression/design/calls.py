@@ -28,7 +28,15 @@ _ARGUMENTS = {  # that each takes after x
     "offset": (),
 }
 FACTORS = ("C", "factor", "as.factor", "relevel")
+SURV_FORMS = {  # R's types, each with its arguments
+    "right": ("time", "status"),
+    "counting": ("start", "time", "status"),
+    "interval2": ("low", "high"),
+}
 _INSTEAD = {
+    ("Surv", "surv", "cens"): "Write Surv(time, status) left of the ~.",
+    ("frailty", "cluster"): "Write strata(g) for cox, or (1 | g) for weibull.",
+    ("tt",): "Split each row where the predictor changes, and write Surv(start, stop, status).",
     ("cbind", "trials"): "Write cbind(successes, failures) left of the ~.",
     ("bs", "ns", "s"): "Write a polynomial, as in poly(x, 3).",
     ("ordered", "as.ordered", "c"): "Write C(column), and give its order in {levels}.",
@@ -69,6 +77,26 @@ def arguments(call: Node) -> dict[str, Node]:
     if len(given) < len(call.args) or "x" not in given:
         raise _bad(call, f"{call.function}() takes {' and '.join(keys)}, and no more")
     return given
+
+
+def read_surv(call: Node) -> tuple[str, list[Node]]:
+    """Return the type of a call of Surv(), and its arguments in the order of `SURV_FORMS`."""
+    keys = ("time", "time2", "event", "type")
+    given = {node.key: node for node in call.args if node.key in keys}
+    free = [key for key in keys if key not in given]
+    given |= zip(free, (node for node in call.args if not node.key), strict=False)
+    parts = [given[key] for key in keys[:3] if key in given]
+    form = given["type"].text if "type" in given else "counting" if len(parts) == 3 else "right"
+    fits = len(parts) == len(SURV_FORMS.get(form, ())) or (form, len(parts)) == ("right", 1)
+    if len(given) < len(call.args) or "time" not in given or not fits:
+        raise _bad(
+            call,
+            "the forms are Surv(time, status), Surv(start, stop, status) and "
+            'Surv(low, high, type = "interval2"), in which an empty cell is an open end',
+        )
+    if form == "interval2" and len({part.text for part in parts if part.kind == "name"}) < 2:
+        raise _bad(call, "the ends of an interval must be two plain columns")
+    return form, parts
 
 
 def _bad(call: Node, rule: str) -> BadFormula:

@@ -37,11 +37,14 @@ class Coding(NamedTuple):
     levels: dict[str, FactorLevels]  # by column
     days: dict[str, str]  # "dates" or "durations", by column
     keys: dict[str, Any]  # those of chain.data that say how cells are read
+    stratum: Expression | None = None
 
     def predictors(self) -> Iterator[Expression]:
-        """All that x and each z are products of."""
+        """All that x and each z are products of, and the stratum."""
         for product in (*self.x, *(product for group in self.groups for product in group.z)):
             yield from product
+        if self.stratum:
+            yield self.stratum
 
 
 def leaves(expressions: Iterable[Expression | None]) -> list[Expression]:
@@ -60,7 +63,7 @@ def fill(out: Floats, product: Product, raw: Raw, *, strict: bool = True) -> Non
 
 def restored(saved: list[Any]) -> Coding:
     """From JSON, which has a list for each tuple."""
-    x, groups, offset, trials, se, levels, days, keys = saved
+    x, groups, offset, trials, se, levels, days, keys, *later = saved
     return Coding(
         _products(x),
         tuple(Grouping(tuple(columns), _products(z)) for columns, z in groups),
@@ -70,6 +73,7 @@ def restored(saved: list[Any]) -> Coding:
         {name: FactorLevels(*map(tuple, own)) for name, own in levels.items()},
         days,
         keys,
+        *(own and _expression(own) for own in later),
     )
 
 

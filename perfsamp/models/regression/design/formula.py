@@ -11,8 +11,9 @@ from perfsamp.models.regression.design.calls import (
     arguments,
     arithmetic,
     read_call,
+    read_surv,
 )
-from perfsamp.models.regression.design.expression import BadFormula, column, labels, short
+from perfsamp.models.regression.design.expression import BadFormula, applied, column, labels, short
 from perfsamp.models.regression.design.syntax import EXAMPLE, Node, parse
 
 MAX_TERMS = 2_000
@@ -38,11 +39,12 @@ class Group(NamedTuple):
 
 
 class Expanded(NamedTuple):
-    response: list[Variable]  # one, or the two of cbind()
+    response: list[Variable]  # one, or the two of cbind(), or Surv() and then its arguments
     fixed: Terms
     offsets: list[Variable]
     groups: list[Group]
     dot: list[str] | None  # what a . stands for, if there is one
+    strata: list[Variable]
 
 
 class Formula:
@@ -65,6 +67,7 @@ class Formula:
         """`others` are the table's columns but those that chain.data gives a part."""
         bare = self._expand(find, None)
         taken = [*bare.response, *(v for group in bare.groups for v in group.factor)]
+        taken += bare.strata
         gone = {name for variable in taken for name in variable.expression.columns()}
         return self._expand(find, [name for name in others if name not in gone])
 
@@ -72,7 +75,8 @@ class Formula:
         response, expansion = _response(self._left, find), _Expansion(find, dot, outer=True)
         fixed = expansion.terms(self._right)
         dot = dot if expansion.has_dot else None
-        return Expanded(response, fixed, list(expansion.offsets), expansion.groups, dot)
+        offsets, strata = list(expansion.offsets), list(expansion.strata)
+        return Expanded(response, fixed, offsets, expansion.groups, dot, strata)
 
 
 def _response(node: Node, find: Find) -> list[Variable]:
@@ -83,6 +87,13 @@ def _response(node: Node, find: Find) -> list[Variable]:
         if not all(part.columns() for part in parts):
             raise BadFormula(f"has {short(node.text)}, but each of its counts needs a column.")
         return [Variable(own, arg.spelling) for own, arg in zip(parts, node.args, strict=True)]
+    if node.function == "Surv":
+        form, given = read_surv(node)
+        parts = [arithmetic(part, node).renamed(find) for part in given]
+        if not all(part.columns() for part in parts):
+            raise BadFormula(f"has {short(node.text)}, but each of its arguments needs a column.")
+        named = (Variable(p, p.text or arg.spelling) for p, arg in zip(parts, given, strict=True))
+        return [Variable(applied(form, *parts), node.text), *named]
     if node.function in ("ordered", "as.ordered"):
         node = node._replace(function="factor")
     if node.kind not in ("name", "call") or node.function in ("poly", "offset"):
@@ -141,6 +152,7 @@ class _Expansion:
         self.variables: dict[Variable, int] = {}
         self.offsets: dict[Variable, None] = {}
         self.groups: list[Group] = []
+        self.strata: dict[Variable, None] = {}
         self.intercept, self.has_dot = True, False
 
     def terms(self, node: Node) -> Terms:
@@ -165,7 +177,7 @@ class _Expansion:
 
     def product(self, node: Node, adding: bool | None) -> _Terms:
         sign = node.kind
-        if node.function == "offset" or (sign == "(" and node.args[0].kind in _BARS):
+        if node.function in ("offset", "strata") or (sign == "(" and node.args[0].kind in _BARS):
             self.set_apart(node, adding)
             return []
         if sign not in _JOINS:
@@ -188,6 +200,12 @@ class _Expansion:
             raise BadFormula(
                 f"has {short(node.text)} within another term. Add it on its own, by +."
             )
+        if node.function == "strata":
+            for arg in node.args:
+                if arg.key or not (arg.kind == "name" or arg.function in FACTORS):
+                    raise BadFormula(f"has {short(node.text)}, but strata() takes only columns.")
+                self.strata[_groupings(arg, self.find, node.text)[0][0]] = None
+            return
         if node.function:
             expression = arithmetic(arguments(node)["x"], node).renamed(self.find)
             self.offsets[Variable(expression, node.text)] = None

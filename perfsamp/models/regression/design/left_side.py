@@ -1,6 +1,7 @@
 """The response with its trials, exposure or known errors, from a table's rows."""
 
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -60,6 +61,7 @@ class LeftSide:
         self.response = Variable(expression, expression.text or name)
         self.trials: Expression | None = None
         self._counted = ""
+        self.row_data: dict[str, Any] = {}  # the further fields that `read` finds
         for variable in (self.response, *self.failures, *self.totals.values()):
             reader.read(variable.expression)
 

@@ -86,6 +86,7 @@ def table_rows(design: Design, table: DataTable, groups: bool = True) -> Rows:
         offset=coding.offset and frame.values(coding.offset, "the offset"),
         trials=trials,
         se=se,
+        stratum=coding.stratum and frame.values(coding.stratum, "the stratum"),
         z=tuple(_matrix(frame, term.effects, own.z) for term, own in terms),
         codes=codes,
         places=places[frame.places],

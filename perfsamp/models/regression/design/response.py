@@ -97,7 +97,7 @@ def positive(frame: Frame, variable: Variable, what: str) -> Floats:
     return values
 
 
-def _numbers(observed: Observed) -> Floats:
+def numbers(observed: Observed) -> Floats:
     if isinstance(observed.values, Factor):
         raise BadFormula(
             f"has the factor {short(observed.name)} as its response, where numbers are needed. "
@@ -108,7 +108,7 @@ def _numbers(observed: Observed) -> Floats:
 
 
 def _varying(observed: Observed) -> Floats:
-    if not spread(y := _numbers(observed)):
+    if not spread(y := numbers(observed)):
         raise _constant(observed.name, spelled(y[0]))
     return observed.frame.refuse_extreme(observed.name, y)
 
@@ -128,16 +128,14 @@ def _mean(observed: Observed, otherwise: str) -> str:
 def _binary(observed: Observed) -> Response:
     frame, data, name, values, _, totals = observed
     if "trials" in totals:
-        return Response(
-            _numbers(observed), f"the probability of a success, with {totals['trials']}"
-        )
+        return Response(numbers(observed), f"the probability of a success, with {totals['trials']}")
     factor = values if isinstance(values, Factor) else number_factor(values)
     factor = factor.only(np.flatnonzero(factor.sizes()).tolist())
     return Response(*read_binary(frame, name, factor, data))
 
 
 def _count(observed: Observed) -> Response:
-    y = counts(observed.frame, observed.name, _numbers(observed))
+    y = counts(observed.frame, observed.name, numbers(observed))
     return Response(y, _mean(observed, f"the mean of the count {observed.name}"))
 
 
@@ -147,7 +145,7 @@ def _real(observed: Observed) -> Response:
 
 
 def _positive(observed: Observed) -> Response:
-    y, problem = _numbers(observed), "is not above 0, as a gamma response must be"
+    y, problem = numbers(observed), "is not above 0, as a gamma response must be"
     remedy = f"Correct it, remove the row, or use {worded('chain.family', 'gaussian')}"
     refuse_rows(observed.frame, observed.name, y, y <= 0, f"{problem}. {remedy}")
     return Response(_varying(observed), _mean(observed, f"the mean of {observed.name}"))

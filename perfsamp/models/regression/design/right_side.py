@@ -37,7 +37,7 @@ class RightSide:
             if reader.typed and is_factor(variable.expression):
                 reader.order_of_categories(variable.expression.columns()[0])
         grouping = (variable for group in formula.groups for variable in group.factor)
-        self.used = [*self.variables.values(), *formula.offsets, *grouping]
+        self.used = [*self.variables.values(), *formula.offsets, *grouping, *formula.strata]
 
     def settle(self, settler: StatefulTransform, *, has_cuts: bool) -> None:
         """Cuts stand in for the intercept, whether or not the formula has one."""

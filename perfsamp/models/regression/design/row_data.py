@@ -18,6 +18,10 @@ class RowData:
     trials: Floats | None = None
     offset: Floats | None = None
     se: Floats | None = None  # the known standard error of the response
+    # How long after the time y the event may be: 0 if it is at y, and infinite if right-censored.
+    window: Floats | None = None
+    start: Floats | None = None  # the time after which the row is at risk
+    stratum: Floats | None = None  # a number for each baseline hazard
 
     def arrays(self, part: slice | Ints = slice(None)) -> dict[str, Any]:
         """Return the fields that the model uses, by name, for some or all of the rows."""
