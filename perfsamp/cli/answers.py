@@ -1,6 +1,8 @@
-"""`predict`, `effects` and `compare`."""
+"""`predict` and `compare`."""
 
 import contextlib
+import itertools
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from perfsamp.results.answers.analysis import Analysis
 
 
-def _opened(folder: str) -> "Analysis":
+def opened(folder: str) -> "Analysis":
     from perfsamp.results.answers.analysis import Analysis
 
     return Analysis.of_folder(folder, user_path(folder), notice)
@@ -63,39 +65,24 @@ def predict(
     if out is not None:
         _refuse_target(out, new)
     data = None if new is None else {"file": str(new)} | {k: v for k, v in reading.items() if v}
-    with working(), writing(out) if out else contextlib.nullcontext() as draft:
-        analysis = _opened(folder)
-        table = analysis.predict(analysis.rows(data, not no_groups, "predict"), level, seed)
-        table.insert(0, "row", table.index + 1)
-        if draft:
-            output.write_csv(table, draft)
-    if as_json:
-        output.show_rows(table, level=level, seed=analysis.fitted(seed).seed)
-    else:
-        show([output.predictions_table(table, analysis.record, level)])
-
-
-@click.command()
-@click.argument("folder", metavar="RUN")
-@click.argument("columns", metavar="[COLUMN]...", nargs=-1)
-@level_option
-@json_option
-def effects(folder: str, columns: tuple[str, ...], level: float, as_json: bool) -> None:
-    """Show what each column does to a regression's response.
-
-    \b
-    Example:
-      perfsamp effects sleep Days
-    """
-    from perfsamp.results.answers import output
-
+    stdout = sys.stdout
     with working():
-        analysis = _opened(folder)
-        table = analysis.effects(columns, level)
-    if as_json:
-        output.show_rows(table, level=level)
-    elif len(table):
-        show([output.effects_table(table, analysis.record, level)])
+        with writing(out) if out else contextlib.nullcontext() as draft:
+            analysis = opened(folder)
+            rows = analysis.rows(data, not no_groups, "predict")
+            analysis.note_unknown(rows)
+            # The table is made in pieces as it is written, and the terminal shows only its start.
+            pieces = output.numbered(analysis.predictions(rows, level, seed))
+            first = next(pieces)
+            if draft:
+                output.write_csv(itertools.chain([first], pieces), draft)
+        if as_json:
+            again = output.numbered(analysis.predictions(rows, level, seed))
+            pieces = again if out else itertools.chain([first], pieces)
+            output.write_json(pieces, stdout, level=level, seed=analysis.fitted(seed).seed)
+            return
+    lines = rows.total * (len(analysis.model.design.categories) or 1)
+    show([output.predictions_table(first, lines, analysis.record, level)])
 
 
 @click.command()
@@ -113,8 +100,8 @@ def compare(folders: tuple[str, ...], no_refit: bool, as_json: bool) -> None:
     from perfsamp.results.answers.comparison import comparison
 
     with working():
-        table = comparison(map(_opened, folders), not no_refit)
+        table = comparison(map(opened, folders), not no_refit)
     if as_json:
-        output.show_rows(table)
+        output.write_json([table], sys.stdout)
     else:
         show([output.comparison_table(table)])

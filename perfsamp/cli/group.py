@@ -2,7 +2,7 @@
 
 import click
 
-from perfsamp.cli import answers, bf_bench, bounds, check, fit, init, results, run, tune
+from perfsamp.cli import answers, bf_bench, bounds, check, effects, fit, init, results, run, tune
 from perfsamp.errors import front_door
 from perfsamp.version import __version__
 
@@ -13,7 +13,8 @@ WITH_CONFIG = ("run", "resume", "bounds", "tune", "check")
     commands=[
         fit.fit,
         answers.predict,
-        answers.effects,
+        effects.effects,
+        effects.means,
         answers.compare,
         run.run,
         run.resume,

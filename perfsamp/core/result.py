@@ -1,6 +1,6 @@
 """What the Python API hands back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,8 @@ from perfsamp.core.suggestion import suggestion
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+Names = str | Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +157,11 @@ class Run:
             Draws by rows. A categorical response has its categories' probabilities along a third
             axis, and its observations are the categories' names.
 
+        Notes
+        -----
+        Calls on different rows simulate independently, so their draws can be compared. A new group
+        has the same effects in every call that names it.
+
         Examples
         --------
         >>> data = {"dose": [0, 0, 1, 1, 2, 2, 3, 3], "fits": [9, 6, 5, 7, 2, 4, 1, 2]}
@@ -164,30 +171,119 @@ class Run:
         """
         return self._backend.predict_draws(self, new, observed, groups, seed)
 
-    def effects(self, *columns: str | Sequence[str], level: float = USUAL_LEVEL) -> "DataFrame":
+    def effects(
+        self,
+        *columns: Names,
+        at: Mapping[str, Any] | Names | None = None,
+        by: Names | None = None,
+        pairs: bool = False,
+        level: float = USUAL_LEVEL,
+    ) -> "DataFrame":
         """Average each predictor's effect on the expected response, as `perfsamp effects` does.
 
         Parameters
         ----------
         *columns : str
             Columns of the data. The default is every predictor.
+        at : mapping, str or list of str, optional
+            Columns to set in every row, each with a value or a list of values. A bare name, or the
+            value None, takes all of a factor's levels, or a grid over a column of numbers.
+        by : str or list of str, optional
+            Average within each value of these columns.
+        pairs : bool, default False
+            Compare every two levels of a factor, and not only each with the baseline.
         level : float, default 0.9
             The probability of each central interval.
 
         Returns
         -------
         DataFrame
-            A row for each slope or contrast.
+            A row for each slope or contrast, at each value of `at` and `by`. The figures whose
+            names begin with ``population_``, and ``p_positive``, average over the distribution of
+            the group effects. ``mean``, ``lower`` and ``upper`` keep the fitted groups' own
+            effects. With no groups the two are equal.
+
+        Examples
+        --------
+        >>> data = {"arm": list("abab") * 2, "dose": [0, 0, 1, 1, 2, 2, 3, 3]}
+        >>> data["fits"] = [9, 6, 5, 7, 2, 4, 1, 2]
+        >>> run = perfsamp.fit("fits ~ dose * arm", data, family="poisson", seed=1)
+        >>> run.effects("arm", at={"dose": [0, 3]})[["level", "baseline", "dose"]]
+          level baseline  dose
+        0     b        a     0
+        1     b        a     3
+        """
+        return self._backend.effects(self, columns, at, by, pairs, level)
+
+    def effect_draws(
+        self,
+        *columns: Names,
+        at: Mapping[str, Any] | Names | None = None,
+        by: Names | None = None,
+        pairs: bool = False,
+        population: bool = True,
+    ) -> Floats:
+        """Return the draws behind `effects`.
+
+        Parameters
+        ----------
+        *columns : str
+            Columns of the data. The default is every predictor.
+        at : mapping, str or list of str, optional
+            Columns to set in every row, as for `effects`.
+        by : str or list of str, optional
+            Average within each value of these columns.
+        pairs : bool, default False
+            Compare every two levels of a factor.
+        population : bool, default True
+            Average over the distribution of the group effects. False keeps the fitted groups' own.
+
+        Returns
+        -------
+        ndarray
+            Draws by the rows of `effects`.
 
         Examples
         --------
         >>> data = {"dose": [0, 0, 1, 1, 2, 2, 3, 3], "fits": [9, 6, 5, 7, 2, 4, 1, 2]}
         >>> run = perfsamp.fit("fits ~ dose", data, family="poisson", seed=1)
-        >>> len(run.effects("dose"))
-        1
+        >>> low, high = run.effect_draws("dose", at={"dose": [0, 3]}).T
+        >>> print((low < high).mean() > 0.9)
+        True
         """
-        names = [n for own in columns for n in (own if isinstance(own, list | tuple) else [own])]
-        return self._backend.effects(self, names, level)
+        return self._backend.effect_draws(self, columns, at, by, pairs, population)  # type: ignore[no-any-return]
+
+    def means(
+        self,
+        *,
+        at: Mapping[str, Any] | Names | None = None,
+        by: Names | None = None,
+        level: float = USUAL_LEVEL,
+    ) -> "DataFrame":
+        """Average the expected response over the fitted rows, as `perfsamp means` does.
+
+        Parameters
+        ----------
+        at : mapping, str or list of str, optional
+            Columns to set in every row, as for `effects`.
+        by : str or list of str, optional
+            Average within each value of these columns.
+        level : float, default 0.9
+            The probability of each central interval.
+
+        Returns
+        -------
+        DataFrame
+            A row for each value of `at` and `by`, with the two sets of figures that `effects` has.
+
+        Examples
+        --------
+        >>> data = {"dose": [0, 0, 1, 1, 2, 2, 3, 3], "fits": [9, 6, 5, 7, 2, 4, 1, 2]}
+        >>> run = perfsamp.fit("fits ~ dose", data, family="poisson", seed=1)
+        >>> run.means(at={"dose": [0, 3]})["mean"].round().tolist()
+        [8.0, 2.0]
+        """
+        return self._backend.means(self, at, by, level)
 
     def _repr_html_(self) -> str | None:
         return self._backend and self._backend.html(self)  # type: ignore[no-any-return]

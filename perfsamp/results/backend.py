@@ -1,8 +1,9 @@
 """What stands behind the methods of a `Run`. Notices and progress go to the logger `perfsamp`."""
 
+import contextlib
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -96,7 +97,7 @@ class ResultBackend:
 
     def predict(self, run: Run, new: Any, level: float, groups: bool, seed: int | None) -> Any:
         level, seed = _level("predict()", level), _seed("predict()", seed)
-        with showing_stages(notify), front_door(python=True, config=False):
+        with _answering():
             analysis = self.analysis(run)
             rows = analysis.rows(_data("predict()", new), groups, "predict()")
             table = analysis.predict(rows, level, seed)
@@ -109,14 +110,69 @@ class ResultBackend:
         self, run: Run, new: Any, observed: bool, groups: bool, seed: int | None
     ) -> Any:
         seed = _seed("predict_draws()", seed)
-        with showing_stages(notify), front_door(python=True, config=False):
+        with _answering():
             analysis = self.analysis(run)
             rows = analysis.rows(_data("predict_draws()", new), groups, "predict_draws()")
             return analysis.predict_draws(rows, observed, seed)
 
-    def effects(self, run: Run, columns: Sequence[str], level: float) -> Any:
-        with showing_stages(notify), front_door(python=True, config=False):
-            return self.analysis(run).effects(columns, _level("effects()", level))
+    def effects(self, run: Run, columns: Any, at: Any, by: Any, pairs: bool, level: float) -> Any:
+        level = _level("effects()", level)
+        with _answering():
+            analysis = self.analysis(run)
+            conditions = analysis.conditions(_at(at), _names(by))
+            return _with_conditions(analysis.effects(_names(columns), conditions, pairs, level))
+
+    def effect_draws(
+        self, run: Run, columns: Any, at: Any, by: Any, pairs: bool, population: bool
+    ) -> Any:
+        with _answering():
+            analysis = self.analysis(run)
+            conditions = analysis.conditions(_at(at), _names(by))
+            return analysis.effect_draws(_names(columns), conditions, pairs, population)
+
+    def means(self, run: Run, at: Any, by: Any, level: float) -> Any:
+        level = _level("means()", level)
+        with _answering():
+            analysis = self.analysis(run)
+            return _with_conditions(analysis.means(analysis.conditions(_at(at), _names(by)), level))
+
+
+@contextlib.contextmanager
+def _answering() -> Iterator[None]:
+    with showing_stages(notify), front_door(python=True, config=False):
+        yield
+
+
+def _listed(given: Any) -> list[Any]:
+    """One value, several, or None for none."""
+    if given is None:
+        return []
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return list(given) if several and getattr(given, "ndim", 1) != 0 else [given]
+
+
+def _names(given: Any) -> list[str]:
+    return [str(name) for names in _listed(given) for name in _listed(names)]
+
+
+def _at(at: Any) -> dict[str, list[Any]]:
+    if isinstance(at, Mapping):
+        return {str(name): _listed(values) for name, values in at.items()}
+    return {name: [] for name in _names(at)}
+
+
+def _with_conditions(table: Any) -> Any:
+    """Each column in `at` and `by` also gets a column of its own, if its name is free."""
+    place = table.columns.get_loc("at")
+    for option in ("at", "by"):
+        labels = table.pop(option).tolist()
+        for name in labels[0] if labels else ():
+            if name not in (*table, "at", "by"):
+                table.insert(place, name, [line[name] for line in labels])
+                place += 1
+        if any(labels):
+            table[option] = labels
+    return table
 
 
 def index_of(data: Any) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from perfsamp.core.blas import steady
 from perfsamp.core.columns import variables
 from perfsamp.display.layout import Notify
+from perfsamp.display.stages import stage
 from perfsamp.errors import missing_extra
 from perfsamp.methods.blocks.meter import COUNTS as COUNT_NAMES
 from perfsamp.results.reference import report_stream, stored_model
@@ -80,9 +81,11 @@ def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Not
             group.create_variable("y", ("row",), kind, y)
             continue
         with steady(), np.errstate(all="ignore"):
-            for slab in fitted.slabs():
+            for span in fitted.spans(len(y)):
+                stage(f"Making {name}: {span.start:,} of {len(y):,} rows")
+                slab = fitted.slab(fitted.rows.at(span))
                 part = slab.log_likelihood() if name == "log_likelihood" else slab.simulate(rng)
-                values[0, :, slab.places] = part
+                values[0, :, span] = part
         group.create_variable("y", ("chain", "draw", "row"), kind, values)
 
 
@@ -114,6 +117,7 @@ def _declare(group: Any, columns: Sequence[str], kind: str, text: Any) -> list[t
 def _fill(declared: list[tuple[Any, Any]], batches: Iterable[Any]) -> None:
     done = 0
     for rows in batches:
+        stage(f"Writing the draws: {done:,} so far")
         if len(rows):
             for variable, places in declared:
                 variable[0, done : done + len(rows)] = rows[:, places]

@@ -25,8 +25,10 @@ def _exp(value: float | None) -> float | None:
     return None if value is None or value > 709 else math.exp(value)
 
 
-def _probability(share: float, draws: int) -> str:
+def shown_probability(share: float, draws: int) -> str:
     """A share of the draws never shows that the probability is 0 or 1."""
+    if math.isnan(share):
+        return "-"
     places = 3 if draws >= 1000 else 2
     if draws < 100 or 10**-places <= share <= 1 - 10**-places:
         return f"{share:.{places}f}"
@@ -47,7 +49,7 @@ def ratios_table(
     """None if the model has no coefficient."""
     effects, summary = record["effects"], [row for row in summary if "p_positive" in row]
     header, note = ["", "P(beta > 0)"], f"A positive beta raises {effects['on']}."
-    rows = [[row["name"], _probability(row["p_positive"], record["draws"])] for row in summary]
+    rows = [[row["name"], shown_probability(row["p_positive"], record["draws"])] for row in summary]
     tied = effects.get("tied", ())
     if key := effects["ratio"]:
         header += [name := key.replace("_", " "), *map(percent, ends(level))]

@@ -32,6 +32,10 @@ def with_draws(formula, data, family, values, draws=20_000, **keys):
     return Analysis("test", {"seed": 1}, model, np.tile(row, (draws, 1)), print)
 
 
+def effects_of(analysis, *columns, at=None, by=(), pairs=False):
+    return analysis.effects(columns, analysis.conditions(at or {}, by), pairs, 0.9)
+
+
 def line(rows=20):
     rng = np.random.default_rng(1)
     x = rng.normal(size=rows)

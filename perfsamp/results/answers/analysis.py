@@ -1,7 +1,7 @@
 """A regression's run, opened for answers. It needs the run alone, and never the data's file."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +9,28 @@ import numpy as np
 import pandas as pd
 
 from perfsamp.core.arrays import Floats
+from perfsamp.core.blas import steady
 from perfsamp.core.suggestion import suggestion
 from perfsamp.display.layout import Notify
 from perfsamp.display.stages import stage
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs.cells import quoted
 from perfsamp.inputs.section import Section
+from perfsamp.inputs.text import printable
 from perfsamp.methods.base import Record
 from perfsamp.models.regression.design.new_rows import new_rows
 from perfsamp.models.regression.design.rows import Rows, predictors
 from perfsamp.models.regression.model import Regression
 from perfsamp.results.answers import prediction
-from perfsamp.results.answers.effects import Effect, effects
+from perfsamp.results.answers.conditions import Conditions, find_column
+from perfsamp.results.answers.effects import (
+    CONTRAST,
+    Line,
+    effect_lines,
+    mean_lines,
+    skewed,
+    summarized,
+)
 from perfsamp.results.answers.fitted import Fitted
 from perfsamp.results.reference import stored_model
 from perfsamp.results.run_tables import incompleteness
@@ -72,7 +82,7 @@ class Analysis:
         design = self.model.design
         if data is None:
             rows = self.fitted().rows
-            rows = rows if groups else replace(rows, z=(), codes=())
+            rows = rows if groups else rows.without_groups()
             if left := rows.total - len(rows.x):
                 self.notify(
                     f"The fit left out {left:,} of the {rows.total:,} rows, and those are empty. "
@@ -87,7 +97,7 @@ class Analysis:
             self.notify(note)
         return rows
 
-    def _note_unknown(self, rows: Rows) -> None:
+    def note_unknown(self, rows: Rows) -> None:
         for name, gaps in prediction.unknown(self.fitted(), rows).items():
             if gaps.any():
                 self.notify(
@@ -95,47 +105,97 @@ class Analysis:
                     "They get only the expected response."
                 )
 
-    def predict(self, rows: Rows, level: float, seed: int | None) -> pd.DataFrame:
-        """Its index has each row's place in the data, from 0."""
-        self._note_unknown(rows)
-        figures = prediction.predictions(self.fitted(seed), rows, level)
+    def predictions(self, rows: Rows, level: float, seed: int | None) -> Iterator[pd.DataFrame]:
+        """The table in pieces. The index has each row's place in the data, from 0."""
         categories = self.model.design.categories
-        table = pd.DataFrame(
-            figures.reshape(-1, len(prediction.FIGURES)),
-            np.arange(rows.total).repeat(len(categories) or 1),
-            prediction.FIGURES,
-        )
-        if categories:
-            codes = np.tile(np.arange(len(categories)), rows.total)
-            table.insert(0, "category", pd.Categorical.from_codes(codes, categories, ordered=True))
-        return table
+        for places, figures in prediction.predictions(self.fitted(seed), rows, level):
+            index = np.arange(places.start, places.stop).repeat(len(categories) or 1)
+            table = pd.DataFrame(figures, index, prediction.FIGURES, copy=False)
+            if categories:
+                codes = np.tile(np.arange(len(categories)), len(places))
+                names = pd.Categorical.from_codes(codes, categories, ordered=True)
+                table.insert(0, "category", names)
+            yield table
+
+    def predict(self, rows: Rows, level: float, seed: int | None) -> pd.DataFrame:
+        self.note_unknown(rows)
+        return pd.concat(self.predictions(rows, level, seed))
 
     def predict_draws(self, rows: Rows, observed: bool, seed: int | None) -> Any:
         if observed:
-            self._note_unknown(rows)
+            self.note_unknown(rows)
         draws = prediction.prediction_draws(self.fitted(seed), rows, observed)
         if observed and (categories := self.model.design.categories):
             return np.array([*categories, None], object)[np.nan_to_num(draws, nan=-1).astype(int)]
         return draws
 
-    def effects(self, columns: Sequence[str], level: float) -> pd.DataFrame:
-        known, fitted, found = predictors(self.model.design), self.fitted(), []
-        if not known:
-            self.notify("The model has no predictor, and so no effect.")
-        for column in (column for column in columns if column not in known):
-            raise InputError(
-                f"{self.name}: {quoted(str(column))} is no predictor of the model. "
-                f"{suggestion(str(column), list(known)) if known else ''}"
+    def conditions(self, at: Mapping[str, Sequence[Any]], by: Sequence[str]) -> Conditions:
+        return Conditions(self.model.design, at, by, self.notify)
+
+    def means(self, conditions: Conditions, level: float) -> pd.DataFrame:
+        rows = np.arange(len(self.model.design.y))
+        table = self._table(mean_lines(self.fitted(), conditions, rows), [], level)
+        if not np.isfinite(table["mean"]).all():
+            self.notify("The mean is not finite at some of these values.")
+        return table.drop(columns="p_positive")
+
+    def effects(
+        self, columns: Sequence[str], conditions: Conditions, pairs: bool, level: float
+    ) -> pd.DataFrame:
+        table = self._table(self._effect_lines(columns, conditions, pairs), CONTRAST, level)
+        for column in table["column"][~np.isfinite(table["mean"])].unique():
+            self.notify(f"The effect of {quoted(column)} is not finite in some row.")
+        return table
+
+    @steady()
+    def effect_draws(
+        self, columns: Sequence[str], conditions: Conditions, pairs: bool, population: bool
+    ) -> Floats:
+        lines = self._effect_lines(columns, conditions, pairs)
+        draws = [line.population if population else line.fitted for line in lines]
+        return np.reshape(draws, (-1, len(self.draws))).T
+
+    @steady()
+    def _table(self, lines: Iterator[Line], labels: list[str], level: float) -> Any:
+        labels = [*labels, *["category"] * bool(self.model.design.categories), "at", "by"]
+        table = summarized(lines, labels, level)
+        if self.model.design.groups and skewed(table):
+            self.notify(
+                "A few draws with a large group sd carry some of the population's means far from "
+                "their medians. Rely on the median and the interval."
             )
-        for column in dict.fromkeys(columns or known):
-            found += (own := list(effects(fitted, column, level)))
-            if known[column].levels is None and known[column].steps:
+        return table
+
+    def _effect_lines(
+        self, columns: Sequence[str], conditions: Conditions, pairs: bool
+    ) -> Iterator[Line]:
+        fitted = self.fitted()
+        for column in self._effect_columns(columns, conditions):
+            predictor = conditions.columns[column]
+            if predictor.levels is None and predictor.steps:
                 self.notify(
                     f"{quoted(column)} enters a comparison, whose jump is no part of a slope. "
-                    "To see the jump, predict on each side of it."
+                    f"To see the jump, ask for the means with {worded('at')} on each side of it."
                 )
-            if not np.isfinite([effect.mean for effect in own]).all():
-                self.notify(f"The effect of {quoted(column)} is not finite in some row.")
-        table = pd.DataFrame(found, columns=Effect._fields, dtype=object)
-        table = table.astype(dict.fromkeys(("mean", "lower", "upper"), float))
-        return table if self.model.design.categories else table.drop(columns="category")
+            yield from effect_lines(fitted, conditions, column, pairs)
+
+    def _effect_columns(self, given: Sequence[str], conditions: Conditions) -> list[str]:
+        """With none given, every predictor that `at` leaves free to change."""
+        known, columns = predictors(self.model.design), []
+        held = {name for name in conditions.at if conditions.columns[name].levels is not None}
+        for name in given:
+            if (column := find_column(name, known)) is None:
+                raise InputError(
+                    f"{self.name}: {quoted(str(name))} is no predictor of the model.",
+                    suggestion(str(name), list(map(printable, known))) if known else "",
+                )
+            if column in held:
+                raise InputError(
+                    f"The effect of {quoted(column)} compares its levels, so {worded('at')} cannot "
+                    "set it.",
+                    "For the response at each level, ask for the means.",
+                )
+            columns.append(column)
+        if not (columns := columns or [name for name in known if name not in held]):
+            self.notify(f"The model has no {'other ' * bool(known)}predictor, and so no effect.")
+        return list(dict.fromkeys(columns))

@@ -1,114 +1,96 @@
-"""What a column of the data does to the expected response, through every term that it enters.
+"""The lines of `means` and of `effects`, as draws and as a table.
 
-Each draw gives an average over the fitted rows, which keep their other columns and their own group
-effects. A slope is exact: the family's slope against η, times that of η against the column.
+An effect follows a column of the data through every term that it enters. A slope is exact: it is
+the derivative of the mean with respect to η, times that of η with respect to the column.
 """
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from perfsamp.core.arrays import Floats
-from perfsamp.core.blas import steady
-from perfsamp.models.regression.design.rows import predictors, replaced_rows, slope_rows
+from perfsamp.core.arrays import Floats, Ints
+from perfsamp.display.stages import stage
+from perfsamp.inputs.text import printable
+from perfsamp.results.answers.averaging import averages
+from perfsamp.results.answers.conditions import Conditions
 from perfsamp.results.answers.fitted import Fitted
-from perfsamp.results.answers.sweep import mean_and_ends, sweep
+from perfsamp.results.answers.sweep import mean_and_ends
 
-RECODED_VALUES = 2**22  # rows × coefficients that are coded at once
-CURVE_POINTS, CURVE_ROWS, CURVE_DRAWS = 25, 200, 500
-# For a part of the fitted rows, what gives the draws' values on each slab of that part.
-Valuer = Callable[[slice], Callable[[slice], Floats]]
-
-
-class Effect(NamedTuple):
-    column: str
-    level: str | None  # None for a slope
-    baseline: str | None
-    category: str | None
-    mean: float
-    lower: float
-    upper: float
+FITTED = ["mean", "lower", "upper"]
+POPULATION = ["population_mean", "population_lower", "population_upper"]
+FIGURES = [*FITTED, *POPULATION, "population_median", "p_positive"]
+CONTRAST = ["column", "level", "baseline"]  # A slope has no level and no baseline.
 
 
-class Curve(NamedTuple):
-    at: Floats | tuple[str, ...]  # the column's values, or its levels
-    figures: Floats  # by `at`, by category if there are any, and then the mean, lower and upper
+class Line(NamedTuple):
+    labels: dict[str, Any]
+    fitted: Floats  # the draws with the fitted groups' own effects
+    population: Floats
 
 
-def _average(fitted: Fitted, valuer: Valuer, doing: str) -> Floats:
-    """For each draw, and each category if there are any."""
-    count, width = fitted.design.x.shape
-    step = RECODED_VALUES // (width + 1)
-    total: Floats = np.zeros(())
-    for start in range(0, count, step):
-        values = valuer(slice(start, min(start + step, count)))
-        spans = fitted.spans(min(step, count - start))
-        total = total + sum(sweep(_summed(values), spans, doing, count, start)) / count
-    return total
+def mean_lines(fitted: Fitted, conditions: Conditions, rows: Ints) -> Iterator[Line]:
+    """The expected response, averaged over these fitted rows."""
+    subsets = conditions.subsets(rows)
+    conditions.refuse_too_many(len(subsets))
+    settings = conditions.settings()
+    for subset in subsets:
+        found = averages(fitted, [setting.values for setting in settings], subset.rows)
+        for setting, draws in zip(settings, found, strict=True):
+            yield from _by_category(fitted, {"at": setting.labels, "by": subset.labels}, draws)
 
 
-def _summed(values: Callable[[slice], Floats]) -> Callable[[slice], Floats]:
-    return lambda places: values(places).sum(axis=1)
+def effect_lines(
+    fitted: Fitted, conditions: Conditions, column: str, pairs: bool
+) -> Iterator[Line]:
+    """A slope, or each level against the baseline, or with `pairs` against each earlier level."""
+    levels, name = conditions.columns[column].levels or (), printable(column)
+    contrasts = [(0, level) for level in range(1, len(levels))]
+    if pairs:
+        contrasts = list(itertools.combinations(range(len(levels)), 2))
+    subsets = conditions.subsets(np.arange(len(fitted.design.y)))
+    conditions.refuse_too_many(len(subsets) * max(len(contrasts), 1))
+    for subset, setting in itertools.product(subsets, conditions.settings()):
+        stage(f"The effect of {name}")
+        labels = dict.fromkeys(CONTRAST) | {"column": name}
+        labels |= {"at": setting.labels, "by": subset.labels}
+        if not levels:
+            (slope,) = averages(fitted, [setting.values], subset.rows, slope_of=column)
+            yield from _by_category(fitted, labels, slope)
+            continue
+        each_level = [setting.values | {column: level} for level in range(len(levels))]
+        means = list(averages(fitted, each_level, subset.rows))
+        for first, second in contrasts:
+            names = {"level": printable(levels[second]), "baseline": printable(levels[first])}
+            yield from _by_category(fitted, labels | names, means[second] - means[first])
 
 
-def slope_draws(fitted: Fitted, column: str) -> Floats:
-    def valuer(part: slice) -> Callable[[slice], Floats]:
-        rows, slopes = fitted.rows.at(part), slope_rows(fitted.design, column, part)
-
-        def values(places: slice) -> Floats:
-            outer = fitted.family.mean_derivative(fitted.eta(rows.at(places)), fitted.auxiliary)
-            product: Floats = (outer.T * fitted.eta(slopes.at(places)).T).T
-            return product
-
-        return values
-
-    return _average(fitted, valuer, f"The slope of {column}")
+def _by_category(fitted: Fitted, labels: dict[str, Any], draws: Floats) -> Iterator[Line]:
+    if not fitted.design.categories:
+        yield Line(labels, *draws)
+    for place, category in enumerate(fitted.design.categories):
+        yield Line(labels | {"category": category}, *draws[..., place])
 
 
-def level_draws(fitted: Fitted, column: str, code: int) -> Floats:
-    """The average response, were every row at this level."""
+def summarized(lines: Iterable[Line], labels: list[str] | None, level: float) -> pd.DataFrame:
+    """A row for each line, with these labels (or with all) and the `FIGURES`.
 
-    def valuer(part: slice) -> Callable[[slice], Floats]:
-        rows = replaced_rows(fitted.design, column, code, part)
-        return lambda places: fitted.slab(rows, places).mean()
-
-    return _average(fitted, valuer, f"Level {code + 1} of {column}")
-
-
-def effects(fitted: Fitted, column: str, level: float) -> Iterator[Effect]:
-    """A figure that does not exist, such as the slope of sqrt(x) where an x is 0, is not finite."""
-
-    def summarised(name: str | None, first: str | None, draws: Floats) -> Iterator[Effect]:
-        with np.errstate(all="ignore"):
-            figures = mean_and_ends(draws, level).reshape(-1, 3).tolist()
-        for category, own in zip(fitted.design.categories or [None], figures, strict=True):
-            yield Effect(column, name, first, category, *own)
-
-    if (levels := predictors(fitted.design)[column].levels) is None:
-        yield from summarised(None, None, slope_draws(fitted, column))
-        return
-    baseline = level_draws(fitted, column, 0)
-    for code, name in enumerate(levels[1:], 1):
-        yield from summarised(name, levels[0], level_draws(fitted, column, code) - baseline)
-
-
-def curve(fitted: Fitted, column: str, level: float) -> Curve:
-    """The average response, were every row at each value. It is for the eye.
-
-    So it uses the first draws, and a random sample of the rows if they are many.
+    A figure that does not exist, such as the slope of sqrt(x) where an x is 0, is not finite.
     """
-    design, predictor = fitted.design, predictors(fitted.design)[column]
-    some = Fitted(design, fitted.family, fitted.draws[:CURVE_DRAWS])
-    part = np.sort(np.random.default_rng(0).permutation(len(design.y))[:CURVE_ROWS])
-    values: Any
-    if predictor.levels is not None:
-        values = np.arange(len(predictor.levels))
-    elif len(values := np.unique(predictor.values)) > 2:
-        values = np.linspace(values[0], values[-1], CURVE_POINTS)
-    with steady():
-        means = [
-            some.slab(replaced_rows(design, column, value, part), slice(None)).mean().mean(axis=1)
-            for value in values.tolist()
-        ]
-        return Curve(predictor.levels or values, mean_and_ends(np.stack(means, axis=1), level))
+    names, figures = [], []
+    for line in lines:
+        names.append(line.labels)
+        both = mean_and_ends(np.column_stack([line.fitted, line.population]), level).ravel()
+        positive = np.heaviside(line.population, 0).mean()
+        figures.append([*both, np.median(line.population), positive])
+    table = pd.DataFrame(figures, columns=FIGURES, dtype=float)
+    return pd.concat([pd.DataFrame(names, columns=labels, dtype=object), table], axis=1)
+
+
+def skewed(table: pd.DataFrame) -> bool:
+    """Whether some mean is so far from its median that a few draws must have carried it there."""
+    gap = (table["population_mean"] - table["population_median"]).abs()
+    width = table["population_upper"] - table["population_lower"]
+    return bool(((gap > width / 4) & (width > 0)).any())

@@ -2,8 +2,12 @@
 
 Whatever has an entry for each draw and each row is made a slab of rows at a time, with a row for
 each draw and a column for each row of data, so that memory does not grow with their product.
+
+There is one path from rows to the expected response: `Fitted.eta` makes the linear predictor, and
+a `Slab` applies the family to it.
 """
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +17,12 @@ import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from perfsamp.core.arrays import Floats, Ints
+from perfsamp.models.regression.design.response import BINARY
 from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.rows import Rows, fitted_rows
 from perfsamp.models.regression.design.stored import Design
 from perfsamp.models.regression.families.base import Family
+from perfsamp.models.regression.families.links import Link
 
 SLAB_VALUES = 2**17  # draws × rows, few enough for the processor's cache
 NEW_GROUPS, OBSERVATIONS, REFITS = range(3)  # the first word of a stream's key
@@ -27,15 +33,38 @@ def answer_stream(seed: int, *key: int) -> Generator:
     return Generator(SFC64(SeedSequence(seed, spawn_key=(_ANSWERS, *key))))
 
 
+def fingerprint(*parts: bytes) -> int:
+    """A word of a stream's key that differs whenever the parts do."""
+    return int.from_bytes(hashlib.sha256(b"".join(parts)).digest()[:16])
+
+
+def scaled(values: Floats, factors: Floats) -> Floats:
+    """The product, where `values` may also have a last axis of categories."""
+    product: Floats = (values.T * factors.T).T
+    return product
+
+
 class Slab(NamedTuple):
     family: Family
-    places: slice  # among the rows
     eta: Floats  # with the offset
     auxiliary: Floats
     rows: RowData
 
+    def shifted(self, change: Floats) -> "Slab":
+        return self._replace(eta=self.eta + change)
+
+    def of_draws(self, draws: slice | Ints) -> "Slab":
+        return self._replace(eta=self.eta[draws], auxiliary=self.auxiliary[draws])
+
     def mean(self) -> Floats:
         return self.family.mean(self.eta, self.auxiliary)
+
+    def mean_derivative(self) -> Floats:
+        return self.family.mean_derivative(self.eta, self.auxiliary)
+
+    def slope(self, change: Floats) -> Floats:
+        """The rate at which the mean changes, as η changes at the rate `change`."""
+        return scaled(self.mean_derivative(), change)
 
     def simulate(self, rng: Generator) -> Floats:
         return self.family.simulate(rng, self.eta, self.auxiliary, self.rows)
@@ -59,9 +88,30 @@ class Fitted:
     draws: Floats  # with every column of the run
     seed: int = 0  # of whatever is simulated
 
+    linear = True  # whether η is linear in the columns of x, which only allows shortcuts
+
+    @property
+    def link(self) -> Link | None:
+        """The link, if the expected response is its inverse and nothing more."""
+        return self.family.link if type(self.family).mean is Family.mean else None
+
     @cached_property
     def rows(self) -> Rows:
         return fitted_rows(self.design)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """How many observations each fitted row stands for in an average."""
+        return np.ones(len(self.design.y)) if self.design.trials is None else self.design.trials
+
+    @property
+    def is_binary(self) -> bool:
+        return self.family.response is BINARY
+
+    @property
+    def observed(self) -> Floats | None:
+        """The responses on the scale of the mean, or None if they have no place on it."""
+        return self.design.y if self.design.trials is None else self.design.y / self.design.trials
 
     @cached_property
     def beta(self) -> Floats:
@@ -86,7 +136,7 @@ class Fitted:
         return found
 
     @cached_property
-    def _roots(self) -> list[Floats]:
+    def roots(self) -> list[Floats]:
         """For each term and draw, a matrix whose product with its transpose is the covariance."""
         roots = []
         for sds, correlations, _ in self._terms:
@@ -97,41 +147,73 @@ class Fitted:
             roots.append(sds.T[:, :, None] * vectors * np.sqrt(np.maximum(values, 0))[:, None])
         return roots
 
-    def _new_effects(self, term: int, code: int) -> Floats:
-        """A new level has a stream of its own, so it is the same in every slab."""
-        root, rng = self._roots[term], answer_stream(self.seed, NEW_GROUPS, term, code)
+    def group_covariance(self, rows: Rows, others: Rows) -> Floats:
+        """The covariance of what new groups' effects add to η in `rows` and in `others`.
+
+        It is by draw and row. If it is the same in every row, there is only one column.
+        """
+        total = np.zeros((len(self.draws), 1))
+        for root, first, second in zip(self.roots, rows.z, others.z, strict=True):
+            if (first == first[0]).all() and (second == second[0]).all():
+                first, second = first[:1], second[:1]
+            for direction in root.T:
+                total = total + ((first @ direction) * (second @ direction)).T
+        return total
+
+    def _new_effects(self, term: int, name: str) -> Floats:
+        """A new group's stream goes by its name, so it is the same in every slab and every call."""
+        key = fingerprint(name.encode(errors="backslashreplace"))
+        root, rng = self.roots[term], answer_stream(self.seed, NEW_GROUPS, term, key)
         effects: Floats = np.einsum("dij,dj->id", root, rng.standard_normal(root.shape[:2]))
         return effects
 
-    def _effects(self, term: int, codes: Ints) -> Floats:
+    def _effects(self, term: int, rows: Rows) -> Floats:
         """By effect, row and draw."""
-        fitted = self._terms[term].effects
-        effects = fitted.take(codes, axis=1, mode="clip")
-        for code in set(codes[codes >= fitted.shape[1]].tolist()):
-            effects[:, codes == code] = self._new_effects(term, code)[:, None]
+        fitted, codes = self._terms[term].effects, rows.codes[term]
+        effects, known = fitted.take(codes, axis=1, mode="clip"), fitted.shape[1]
+        for code in set(codes[codes >= known].tolist()):
+            name = rows.new_groups[term][code - known] if rows.new_groups else ""
+            effects[:, codes == code] = self._new_effects(term, name)[:, None]
         return effects
 
-    def eta(self, rows: Rows) -> Floats:
-        """For rows that are few. In memory, each row's draws lie together."""
-        eta = rows.x @ self.beta.T
+    def _coefficients(self, rows: Rows) -> Floats:
+        return self.beta if rows.columns is None else self.beta[..., rows.columns]
+
+    def fixed_eta(self, rows: Rows) -> Floats:
+        """η without the group effects. In memory, each row's draws lie together."""
+        eta = rows.x @ self._coefficients(rows).T
         if rows.offset is not None:
             eta += rows.offset[:, None]
-        for term, (codes, columns) in enumerate(zip(rows.codes, rows.z, strict=True)):
-            for effect, z in zip(self._effects(term, codes), columns.T, strict=True):
-                effect *= z[:, None]
-                eta += effect
         return eta.T
 
-    def spans(self, count: int) -> Iterator[slice]:
-        """The slabs of so many rows."""
-        step = max(1, SLAB_VALUES // len(self.draws))
-        return (slice(start, min(start + step, count)) for start in range(0, count, step))
+    def eta(self, rows: Rows) -> Floats:
+        """The linear predictor by draw and row, for rows that are few."""
+        eta = self.fixed_eta(rows)
+        for term, columns in enumerate(rows.z):
+            for effect, z in zip(self._effects(term, rows), columns.T, strict=True):
+                effect *= z[:, None]
+                eta += effect.T
+        return eta
 
-    def slab(self, rows: Rows, places: slice) -> Slab:
-        some = rows.at(places)
-        return Slab(self.family, places, self.eta(some), self.auxiliary, some)
+    def eta_slope(self, rows: Rows, slopes: Rows) -> Floats:
+        """The derivative of η at `rows`, where `slopes` has the derivatives of their columns."""
+        return self.eta(slopes)
 
-    def slabs(self, rows: Rows | None = None) -> Iterator[Slab]:
-        """Of the fitted rows, unless others are given."""
-        rows = rows or self.rows
-        return (self.slab(rows, places) for places in self.spans(len(rows.x)))
+    def summed_eta(self, rows: Rows, weights: Floats) -> Floats:
+        """For each draw, the weighted sum of a linear η over any number of fitted rows."""
+        total = self._coefficients(rows) @ (weights @ rows.x)
+        if rows.offset is not None:
+            total += weights @ rows.offset
+        for term, codes, columns in zip(self._terms, rows.codes, rows.z, strict=False):
+            levels, places = np.unique(codes, return_inverse=True)
+            for effects, z in zip(term.effects, columns.T, strict=True):
+                total += np.bincount(places, weights * z) @ effects[levels]
+        return total
+
+    def spans(self, stop: int, start: int = 0) -> Iterator[slice]:
+        """Splits a range of rows into slabs."""
+        step = max(1, SLAB_VALUES // len(self.draws) // (len(self.design.categories) or 1))
+        return (slice(first, min(first + step, stop)) for first in range(start, stop, step))
+
+    def slab(self, rows: Rows) -> Slab:
+        return Slab(self.family, self.eta(rows), self.auxiliary, rows)

@@ -55,7 +55,7 @@ def weighted(fitted: Fitted) -> tuple[Floats, Ints]:
     limit = min(1 - 1 / math.log10(draws), 0.7) if draws >= FEWEST_DRAWS else -math.inf
 
     def work(places: slice) -> Floats:
-        logs = fitted.slab(fitted.rows, places).log_likelihood().T
+        logs = fitted.slab(fitted.rows.at(places)).log_likelihood().T
         least = logs.min(axis=1)
         weights = np.exp(least[:, None] - logs)
         found = np.column_stack([least - np.log(weights.mean(axis=1)), np.zeros(len(logs))])

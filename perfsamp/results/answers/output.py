@@ -3,41 +3,44 @@
 import json
 import math
 import re
-import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import orjson
 import pandas as pd
 
 from perfsamp.core.intervals import ends, percent
 from perfsamp.display.layout import Table, count, fixed, number
-from perfsamp.display.stages import stage
 from perfsamp.inputs.text import printable
 from perfsamp.methods.base import Record
+from perfsamp.results.answers.effects import FITTED, POPULATION, skewed
+from perfsamp.results.ratios import shown_probability
 
-SHOWN_ROWS, AT_ONCE = 30, 20_000
+SHOWN_ROWS = 30
 _FORMULA = re.compile(r"\s*(?![-+]?[0-9.]+$)[-+=@＝＋－＠]|[\t\r]")
 
 
-def _pieces(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    for start in range(0, len(table), AT_ONCE):
-        stage(f"Writing: {start:,} of {len(table):,} rows")
-        yield table.iloc[start : start + AT_ONCE]
+def numbered(pieces: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Pieces of a table of predictions, with each row's place from 1 in the first column."""
+    for piece in pieces:
+        piece.insert(0, "row", piece.index + 1)
+        yield piece
 
 
-def show_rows(table: pd.DataFrame, **facts: Any) -> None:
-    """One JSON object, in ASCII. A figure that is not finite is null."""
-    sys.stdout.write(orjson.dumps(facts | {"rows": []}).decode().removesuffix("]}"))
-    for place, piece in enumerate(_pieces(table)):
+def write_json(pieces: Iterable[pd.DataFrame], stream: TextIO, **facts: Any) -> None:
+    """One JSON object in ASCII, whose `rows` are a table's. A figure that is not finite is null."""
+    stream.write(orjson.dumps(facts | {"rows": []}).decode().removesuffix("]}"))
+    for place, piece in enumerate(piece for piece in pieces if len(piece)):
         cells = zip(*(_json_cells(piece[key]) for key in piece), strict=True)
         form = "\n {" + ", ".join(f'"{key}": %s' for key in piece) + "}"
-        sys.stdout.write("," * bool(place) + ",".join(form % row for row in cells))
-    print("\n]}", flush=True)
+        stream.write("," * bool(place) + ",".join(form % row for row in cells))
+    print("\n]}", file=stream, flush=True)
 
 
 def _json_cells(column: pd.Series) -> list[str]:
+    if column.dtype == "category":
+        return _each_category(column, json.dumps)
     if column.dtype.kind in "if":
         return orjson.dumps(column.tolist()).decode()[1:-1].split(",")
     return [json.dumps(cell) for cell in column.tolist()]
@@ -46,82 +49,141 @@ def _json_cells(column: pd.Series) -> list[str]:
 def _csv_cells(column: pd.Series) -> list[str]:
     if column.dtype.kind in "if":
         return ["" if cell == "null" else cell for cell in _json_cells(column)]
-    texts = (f"'{text}" if _FORMULA.match(text) else text for text in column.tolist())
-    return ['"' + text.replace('"', '""') + '"' for text in texts]
+    return _each_category(column, _csv_text)
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def _each_category(column: pd.Series, spell: Callable[[str], str]) -> list[str]:
+    spelled = list(map(spell, column.cat.categories))
+    return [spelled[code] for code in column.cat.codes.tolist()]
+
+
+def _csv_text(text: str) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    text = f"'{text}" if _FORMULA.match(text) else text
+    return '"' + text.replace('"', '""') + '"'
+
+
+def write_csv(pieces: Iterable[pd.DataFrame], path: Path) -> None:
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        file.write(",".join(table.columns) + "\n")
-        for piece in _pieces(table):
-            cells = zip(*(_csv_cells(piece[key]) for key in piece), strict=True)
-            file.writelines(",".join(row) + "\n" for row in cells)
+        for place, piece in enumerate(pieces):
+            if not place:
+                file.write(",".join(piece.columns) + "\n")
+            if len(piece):
+                cells = zip(*(_csv_cells(piece[key]) for key in piece), strict=True)
+                file.write("\n".join(map(",".join, cells)) + "\n")
 
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _digits(row: Any) -> int:
+def _digits(lower: float, upper: float) -> int:
     """Enough to show the interval's width, however far from 0 it is."""
-    width = row.upper - row.lower
-    ratio = abs(row.upper) / width if 0 < width < math.inf else 1
+    width = upper - lower
+    ratio = abs(upper) / width if 0 < width < math.inf else 1
     return 4 + int(min(12, math.log10(max(1, ratio / 5))))
 
 
-def _interval(row: Any) -> list[str]:
-    return [fixed(_finite(value), _digits(row)) for value in (row.mean, row.lower, row.upper)]
+def _interval(figures: Sequence[float]) -> list[str]:
+    """The figures end with those of the interval."""
+    return [fixed(_finite(value), _digits(*figures[-2:])) for value in figures]
 
 
-def subject(record: Record) -> str:
-    """The expected response, in words."""
+def subject(record: Record, given: Iterable[str] = ()) -> str:
+    """The expected response, in words. The columns `given` are the same in every row."""
     if "categories" in record:
         return "the probability of a category"
     event = re.sub(r" \([^()]*\)$", "", record["effects"]["on"])
-    return re.sub(r"^the rate (of .*) for each unit of", r"the mean \1 at each row's own", event)
+    if not (rate := re.fullmatch(r"the rate (of .*) for each unit of (.*)", event)):
+        return event
+    whose = "the given" if rate[2] in given else "each row's own"
+    return f"the mean {rate[1]} at {whose} {rate[2]}"
 
 
-def predictions_table(table: pd.DataFrame, record: Record, level: float) -> Table:
+def predictions_table(table: pd.DataFrame, lines: int, record: Record, level: float) -> Table:
+    """`table` has the first of so many `lines`."""
     shown, (lower, upper) = table.iloc[:SHOWN_ROWS], map(percent, ends(level))
     ordinal = "category" in table
     rows = [
         [
             f"{row.row}: {row.category}" if ordinal else str(row.row),
-            *_interval(row),
+            *_interval([row.mean, row.lower, row.upper]),
             *(
                 f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e15 else own
                 for value in (row.predicted_lower, row.predicted_upper)
-                for own in [fixed(_finite(value), _digits(row))]
+                for own in [fixed(_finite(value), _digits(row.lower, row.upper))]
             ),
         ]
         for row in shown.itertuples()
     ]
     note = f"The first three figures are of {subject(record)}. The last two hold a new observation"
     note += ", as 1 if it is in the category and 0 if not." if ordinal else "."
-    if more := len(table) - len(shown):
+    if more := lines - len(shown):
         note += f" {more:,} more lines are in --out FILE.csv and in --json."
     header = ["row", "mean", lower, upper, f"new {lower}", f"new {upper}"]
     return Table("Predictions", header, rows, note)
 
 
-def effects_table(table: pd.DataFrame, record: Record, level: float) -> Table:
-    rows = [
-        [
-            printable(
-                row.column
-                + ("" if row.level is None else f"={row.level}, from {row.baseline}")
-                + (f": {row.category}" if "category" in table else "")
-            ),
-            *_interval(row),
-        ]
-        for row in table.itertuples()
-    ]
-    note = (
-        f"Each is the change in {subject(record)}, averaged over the rows used. For a column of "
-        "numbers it is the slope, per unit. For a level it is the change from the baseline."
+def _line_name(line: dict[str, Any]) -> str:
+    parts = []
+    if "column" in line:
+        contrast = "" if line["level"] is None else f"={line['level']}, from {line['baseline']}"
+        parts.append(line["column"] + contrast)
+    for word, labels in (("at", line["at"]), ("in", line["by"])):
+        if labels:
+            values = (f"{v:.12g}" if isinstance(v, float) else v for v in labels.values())
+            parts.append(f"{word} " + ", ".join(map("{}={}".format, labels, values)))
+    name = ", ".join(parts) or "all rows"
+    return printable(f"{name}: {line['category']}" if "category" in line else name)
+
+
+def _averages_tables(
+    title: str, note: str, table: pd.DataFrame, record: Record, level: float
+) -> list[Table]:
+    """With groups, the population's figures lead, and the fitted groups' follow."""
+    lines: list[Any] = table.to_dict("records")
+    header = ["", "mean", *map(percent, ends(level))]
+    keys, first_header = list(POPULATION), list(header)
+    if skewed(table):
+        keys.insert(1, "population_median")
+        first_header.insert(2, "50%")
+    rows = [[_line_name(line), *_interval([line[key] for key in keys])] for line in lines]
+    if "p_positive" in table:
+        first_header.append("P(> 0)")
+        for row, line in zip(rows, lines, strict=True):
+            row.append(shown_probability(line["p_positive"], record["draws"]))
+    if "groups" not in record:
+        return [Table(title, first_header, rows, note)]
+    factors = ", ".join(dict.fromkeys(term["factor"] for term in record["groups"]))
+    note += (
+        f" These are for groups in general ({factors}): they also average over the distribution "
+        "of the group effects."
     )
-    return Table("Average effects", ["", "mean", *map(percent, ends(level))], rows, note)
+    own_rows = [[_line_name(line), *_interval([line[key] for key in FITTED])] for line in lines]
+    own_note = "These keep each fitted group's own effects, so they hold for those groups alone."
+    return [
+        Table(f"{title} in the population", first_header, rows, note),
+        Table(f"{title} in the fitted groups", header, own_rows, own_note),
+    ]
+
+
+def _averaged(table: pd.DataFrame, record: Record) -> tuple[str, str]:
+    """In words, what is averaged, and over which rows."""
+    at, by = table["at"].iloc[0], table["by"].iloc[0]
+    over = f"averaged over the rows {'with that ' + ' and '.join(by) if by else 'used'}"
+    return subject(record, at), over + f", with {' and '.join(at)} set in each" * bool(at)
+
+
+def effects_tables(table: pd.DataFrame, record: Record, level: float) -> list[Table]:
+    note = "Each is the change in {}, {}.".format(*_averaged(table, record))
+    if table["level"].isna().any():
+        note += " For a column of numbers it is the slope, per unit."
+    return _averages_tables("Average effects", note, table, record, level)
+
+
+def means_tables(table: pd.DataFrame, record: Record, level: float) -> list[Table]:
+    note = "Each is {}, {}.".format(*_averaged(table, record))
+    return _averages_tables("Means", note, table, record, level)
 
 
 def comparison_table(table: pd.DataFrame) -> Table:

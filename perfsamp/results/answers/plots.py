@@ -1,6 +1,5 @@
 """A regression's own sections of the report. They are for the eye: no draw depends on them."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +7,9 @@ from numpy.random import Generator
 from scipy.special import ndtri
 
 from perfsamp.core.blas import steady
-from perfsamp.display.figures import BLUE, COLOURS, GREY, ORANGE, WIDE, new_axes
-from perfsamp.display.intervals import LEVELS, interval_plot, shortened
+from perfsamp.display.figures import BLUE, GREY, ORANGE, WIDE, new_axes
+from perfsamp.display.intervals import LEVELS, interval_plot
 from perfsamp.models.regression.design.expression import spread
-from perfsamp.results.answers.effects import Curve
 from perfsamp.results.answers.fitted import Fitted
 from perfsamp.results.answers.replication import RANKED, Comparison, Replication, residuals
 
@@ -22,30 +20,6 @@ class Panels(NamedTuple):
     title: str
     text: str
     plots: list[tuple[str, Any]]  # each caption, and its axes
-
-
-def curve_plot(curve: Curve, categories: Sequence[str]) -> Any:
-    axes, at = new_axes("", "", WIDE), curve.at
-    lines = curve.figures.reshape(len(at), -1, 3).transpose(1, 2, 0)
-    for place, (mean, lower, upper) in enumerate(lines):
-        colour = COLOURS[place] if len(lines) <= len(COLOURS) else f"C{place}"
-        if isinstance(at, tuple):
-            x = np.arange(len(at)) + (place - (len(lines) - 1) / 2) * 0.4 / len(lines)
-            axes.vlines(x, lower, upper, color=colour)
-            axes.plot(x, mean, "o", color=colour, markersize=4)
-        else:
-            axes.fill_between(at, lower, upper, color=colour, alpha=0.2, linewidth=0)
-            axes.plot(at, mean, color=colour)
-    if isinstance(at, tuple):
-        names = list(map(shortened, at))
-        turned = 90 * (sum(map(len, names)) > 40)
-        axes.set_xticks(range(len(at)), names, parse_math=False, rotation=turned, fontsize=8)
-        axes.set_xlim(-0.5, len(at) - 0.5)
-    if categories:
-        legend = axes.legend(axes.lines, map(shortened, categories), frameon=False, fontsize=8)
-        for label in legend.get_texts():
-            label.set_parse_math(False)
-    return axes
 
 
 def fit_panels(fitted: Fitted, rng: Generator) -> list[Panels]:

@@ -47,7 +47,8 @@ class Replication:
         fitted = self.fitted = replace(fitted, draws=fitted.draws[:MOST_COPIES])
         places = _some(len(fitted.design.y), MOST_ROWS, rng)
         self.rows, self.y = fitted.rows.at(places), fitted.design.y[places]
-        self.copies = np.hstack([slab.simulate(rng) for slab in fitted.slabs(self.rows)])
+        slabs = (fitted.slab(self.rows.at(span)) for span in fitted.spans(len(places)))
+        self.copies = np.hstack([slab.simulate(rng) for slab in slabs])
 
     def histogram(self) -> Comparison:
         """The rows in each bin. The first and the last bin are open."""
@@ -89,7 +90,7 @@ def residuals(fitted: Fitted, rng: Generator) -> Residuals:
     """
     places = _some(len(fitted.design.y), RESIDUALS, rng)
     rows, y = fitted.rows.at(places), fitted.design.y[places]
-    first = replace(fitted, draws=fitted.draws[:1]).slab(rows, slice(None))
+    first = replace(fitted, draws=fitted.draws[:1]).slab(rows)
     many = first._replace(
         eta=first.eta.repeat(RANKED, 0), auxiliary=first.auxiliary.repeat(RANKED, 0)
     )

@@ -1,17 +1,28 @@
 """What the report of a regression shows after its estimates."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from perfsamp.core.blas import steady
 from perfsamp.core.intervals import percent
 from perfsamp.display import html
+from perfsamp.display.figures import WIDE
+from perfsamp.display.stages import holding_stage
 from perfsamp.errors import InputError
-from perfsamp.models.regression.design.rows import predictors
+from perfsamp.inputs.text import printable
+from perfsamp.models.regression.design.coding import leaves
+from perfsamp.models.regression.design.rows import Predictor, coding_of, predictors
+from perfsamp.models.regression.design.stored import Design
 from perfsamp.models.regression.model import Regression
-from perfsamp.results.answers import plots
+from perfsamp.results.answers import effects, plots
 from perfsamp.results.answers.analysis import Analysis
-from perfsamp.results.answers.effects import CURVE_ROWS, curve
-from perfsamp.results.answers.output import effects_table, subject
+from perfsamp.results.answers.conditions import grid
+from perfsamp.results.answers.effect_plots import PALETTE, means_plot
+from perfsamp.results.answers.output import effects_tables, subject
 from perfsamp.results.reference import report_stream
 from perfsamp.runs.storage.files import DRAWS
 from perfsamp.runs.storage.reader import StoredRun
@@ -20,6 +31,7 @@ MOST_DRAWS, FEWEST_DRAWS = 4000, 100
 MOST_VALUES = 2**23  # draws × columns
 MOST_WORK = 2 * 10**8  # draws × rows × effects
 MOST_CURVES = 24
+CURVE_POINTS, CURVE_ROWS, CURVE_DRAWS = 25, 200, 1000
 
 
 def regression_sections(run: StoredRun, model: Regression, level: float) -> Iterator[str]:
@@ -27,7 +39,9 @@ def regression_sections(run: StoredRun, model: Regression, level: float) -> Iter
     notes: list[str] = []
     analysis = Analysis("the run", run.record, model, run.table(DRAWS, count), notes.append)
     try:
-        yield from _effects(analysis, level)
+        if predictors(model.design):
+            yield from _effects(analysis, level)
+            yield from _curves(analysis, level)
     except InputError as error:  # An earlier release kept no coding.
         notes += [f"There are no average effects. {error}"]
     yield from map(html.block, notes)
@@ -37,25 +51,66 @@ def regression_sections(run: StoredRun, model: Regression, level: float) -> Iter
 
 def _effects(analysis: Analysis, level: float) -> Iterator[str]:
     record, design = analysis.record, analysis.model.design
-    if not (columns := predictors(design)):
-        return
-    passes = sum(len(own.levels or "1") for own in columns.values())
+    passes = sum(len(predictor.levels or "1") for predictor in predictors(design).values())
     count = max(MOST_WORK // (len(design.y) * passes), FEWEST_DRAWS)
     analysis = replace(analysis, draws=analysis.draws[:count])
-    yield html.block(effects_table(analysis.effects((), level), record, level))
+    table = analysis.effects((), analysis.conditions({}, ()), False, level)
+    yield from map(
+        html.block, effects_tables(table, record | {"draws": len(analysis.draws)}, level)
+    )
     if len(analysis.draws) < record["draws"]:
         yield html.block(
             f"These use the first {len(analysis.draws):,} draws. `perfsamp effects` uses more."
         )
+
+
+def _curves(analysis: Analysis, level: float) -> Iterator[str]:
+    """They are for the eye, so they use the first draws, and a sample of the rows."""
+    design = analysis.model.design
+    columns, fitted = (
+        predictors(design),
+        replace(analysis.fitted(), draws=analysis.draws[:CURVE_DRAWS]),
+    )
+    rows = np.sort(np.random.default_rng(0).permutation(len(design.y))[:CURVE_ROWS])
+    response = subject(analysis.record)
+
+    def plot(*names: str) -> tuple[str, Any]:
+        along, *across = sorted(names, key=lambda name: -len(grid(columns[name], CURVE_POINTS)))
+        caption = " by ".join(map(printable, (along, *across)))
+        conditions = analysis.conditions({}, ())
+        conditions.at = {name: _few_values(columns[name]) for name in across}
+        conditions.at[along] = grid(columns[along], CURVE_POINTS)
+        with steady(), holding_stage(f"Plotting: {caption}"):
+            table = effects.summarized(effects.mean_lines(fitted, conditions, rows), None, level)
+        return caption, means_plot(table, fitted, conditions, response.removeprefix("the "), WIDE)
+
     text = (
-        f"Each shows {subject(record)}, if every row had that value, with its central "
-        f"{percent(level)} interval. The rows keep their other columns and their groups."
+        f"Each shows {response}, if every row had that value and kept its other columns, with its "
+        f"central {percent(level)} interval."
     )
-    text += f" The average is over {CURVE_ROWS} of them." * (len(design.y) > CURVE_ROWS)
-    text += f" These are the first {MOST_CURVES} columns." * (len(columns) > MOST_CURVES)
-    fitted = analysis.fitted()
-    curves = (
-        (name, plots.curve_plot(curve(fitted, name, level), design.categories))
-        for name in list(columns)[:MOST_CURVES]
+    text += " It is for groups in general." * bool(design.groups)
+    text += f" The average is over {CURVE_ROWS} of the rows." * (len(design.y) > CURVE_ROWS)
+    text += " The marks are the data, which are not adjusted for the other columns."
+    for title, said, names in (
+        ("Effect curves", text, [(name,) for name in columns]),
+        ("Interactions", "The same, for two columns that share a term.", _interactions(design)),
+    ):
+        said += f" These are the first {MOST_CURVES}." * (len(names) > MOST_CURVES)
+        if names:
+            yield html.panels(title, said, itertools.starmap(plot, names[:MOST_CURVES]), wide=True)
+
+
+def _interactions(design: Design) -> list[tuple[str, str]]:
+    """The pairs of columns that some term reads together."""
+    read = ({leaf.text for leaf in leaves(product)} for product in coding_of(design).x)
+    pairs = (pair for names in read for pair in itertools.combinations(sorted(names), 2))
+    return list(dict.fromkeys(pairs))
+
+
+def _few_values(predictor: Predictor) -> list[Any]:
+    """The first levels of a factor, or a low, a middle and a high number."""
+    if predictor.levels is not None or len(np.unique(predictor.values)) <= 4:
+        return grid(predictor, 4)[: len(PALETTE)]
+    return list(
+        np.unique(np.quantile(predictor.values, [0.1, 0.5, 0.9], method="nearest")).tolist()
     )
-    yield html.panels("Effect curves", text, curves, wide=True)

@@ -28,8 +28,7 @@ def sweep(
     with steady(), ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         while some := list(itertools.islice(spans, QUEUED)):
             stage(f"{doing}: {before + some[0].start:,} of {rows:,} rows")
-            yield from pool.map(quiet, some)
-    stage("")
+            yield from pool.map(quiet, some) if len(some) > 1 else [quiet(some[0])]
 
 
 def _ordered(draws: Floats) -> Floats:
@@ -50,8 +49,12 @@ def mean_and_ends(draws: Floats, level: float) -> Floats:
     return np.stack(figures, axis=-1)
 
 
+def outside(draws: int, level: float) -> int:
+    """How many of so many draws lie beyond each end of a central interval."""
+    return min(int(round(ends(level)[0] * draws, 9)), (draws - 1) // 2)
+
+
 def attained_ends(draws: Floats, level: float) -> Floats:
-    """Each is one of the draws, so that those of a count are whole."""
-    outside = int(round(ends(level)[0] * len(draws), 9))
-    outside = min(outside, (len(draws) - 1) // 2)
-    return _ordered(draws)[..., [outside, -1 - outside]]
+    """The ends of a central interval. Each is one of the draws, so those of a count are whole."""
+    beyond = outside(len(draws), level)
+    return _ordered(draws)[..., [beyond, -1 - beyond]]

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from answering import FLAT, analysis_of, errors_off, fit, line, with_draws
+from answering import FLAT, effects_of, errors_off, fit, line, with_draws
 from perfsamp import InputError
-from perfsamp.results.answers import effects
+from perfsamp.results.answers import averaging
 
 RNG = np.random.default_rng(2)
 DATA = pd.DataFrame(
@@ -56,7 +56,7 @@ def test_levels_of_a_count_differ_by_their_gamma_means():
     ],
 )
 def test_effects_are_differences_of_predictions(family, groups, own, monkeypatch):
-    monkeypatch.setattr(effects, "RECODED_VALUES", 200)
+    monkeypatch.setattr(averaging, "RECODED_VALUES", 200)
     values = {"beta[scale(x)]": 0.3, "beta[arm=c]": -0.5, "beta[scale(x):arm=b]": 0.7} | own
     model = with_draws(f"y ~ scale(x) * arm {groups}", DATA, family, values, 3)
 
@@ -66,14 +66,15 @@ def test_effects_are_differences_of_predictions(family, groups, own, monkeypatch
 
     slope = (average(x=DATA.x + 1e-5) - average(x=DATA.x - 1e-5)) / 2e-5
     exact = [slope, average(arm="b") - average(arm="a"), average(arm="c") - average(arm="a")]
-    assert np.allclose(model.effects((), 0.9)["mean"], np.concatenate(exact))
-    at, figures = effects.curve(model.fitted(), "x", 0.9)
+    assert np.allclose(effects_of(model)["mean"], np.concatenate(exact))
+    curve = model.means(model.conditions({"x": []}, ()), 0.9)
+    at = [labels["x"] for labels in curve["at"]]
     assert (at[0], at[-1]) == (DATA.x.min(), DATA.x.max())
-    assert np.allclose(figures[3, ..., 0], average(x=at[3]))
+    assert np.allclose(curve["mean"][np.equal(at, at[9])], average(x=at[9]))
 
 
 def test_a_jump_is_pointed_out_and_an_unknown_column_refused(caplog):
     run = fit("y ~ I(x > 2)", DATA, "poisson", 50)
     assert run.effects()["mean"].tolist() == [0] and "jump is no part of a slope" in caplog.text
     with pytest.raises(InputError, match="'arm' is no predictor"):
-        analysis_of(run).effects(["arm"], 0.9)
+        run.effects("arm")

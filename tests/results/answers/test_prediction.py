@@ -125,3 +125,31 @@ def test_a_new_count_needs_its_trials():
 
     assert table()["mean"].tolist() == [0.5, 0.5] and table().predicted_upper.isna().all()
     assert np.array_equal(table(n=[10, None]).predicted_upper, [7, np.nan], equal_nan=True)
+
+
+def test_separate_calls_share_no_noise():
+    model = with_draws("y ~ x + (1 | a)", NESTED, "gaussian", {"beta[x]": 0.5, "sigma": 1})
+
+    def observed(x, a):
+        return model.predict_draws(model.rows({"file": {"x": [x], "a": [a]}}, True, "t"), True, 1)
+
+    error = 4 * 0.5 / 20_000**0.5
+    assert abs((observed(1, "p") > observed(0, "p")).mean() - stats.norm.cdf(0.5 / 2**0.5)) < error
+    assert np.array_equal(observed(1, "p"), observed(1, "p"))
+    model.draws[:, model.model.columns.index("sd[Intercept|a]")] = 3
+    apart, together = stats.norm.cdf(0.5 / np.sqrt([20, 2]))
+    assert abs((observed(1, "r") > observed(0, "s")).mean() - apart) < error
+    assert abs((observed(1, "r") > observed(0, "r")).mean() - together) < error
+
+
+def test_a_table_in_pieces_keeps_its_rows_and_matches_the_draws(monkeypatch):
+    monkeypatch.setattr("perfsamp.results.answers.prediction.PIECE_LINES", 6)
+    values = {"beta[x]": 1, "cut[0|1]": -1, "cut[1|2]": 1}
+    model = with_draws("y ~ x", NESTED, "ordinal", values, 40)
+    x = np.array([np.nan, -5, np.nan, np.nan, 0, 2, 5, np.nan, np.nan])
+    rows = model.rows({"file": {"x": x, "id": range(9)}}, True, "test")
+    assert [len(piece) for piece in model.predictions(rows, 0.8, None)] == [6, 6, 6, 6, 3]
+    table = model.predict(rows, 0.8, None).query("category == '2'")
+    assert np.allclose(table["mean"], special.expit(x - 1), equal_nan=True)
+    ends = np.sort(model.predict_draws(rows, True, None) == "2", axis=0)[[4, -5]].T
+    assert np.array_equal(table.dropna()[["predicted_lower", "predicted_upper"]], ends[x == x])

@@ -43,8 +43,9 @@ def test_a_mixed_models_report_opens_with_its_answers_and_sorts_its_groups():
     assert "b[Intercept" not in cli("report", "r").out
     page = Path("r/report.html").read_text()
     titles = re.findall("<h2>(.*?)</h2>", page)
-    assert titles[3:8] == [
-        "Average effects",
+    assert titles[3:9] == [
+        "Average effects in the population",
+        "Average effects in the fitted groups",
         "Effect curves",
         "Simulated against observed",
         "Residuals",

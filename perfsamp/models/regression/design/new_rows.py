@@ -89,6 +89,10 @@ def table_rows(design: Design, table: DataTable, groups: bool = True) -> Rows:
         stratum=coding.stratum and frame.values(coding.stratum, "the stratum"),
         z=tuple(_matrix(frame, term.effects, own.z) for term, own in terms),
         codes=codes,
+        new_groups=tuple(
+            _new_names(frame, grouping.columns, found, len(term.levels))
+            for (term, grouping), found in zip(terms, codes, strict=True)
+        ),
         places=places[frame.places],
         total=total,
         notes=tuple(map(printable, dict.fromkeys(notes))),
@@ -161,6 +165,15 @@ def _matrix(frame: Frame, names: Sequence[str], products: Sequence[Product]) -> 
             fill(own, product, frame.raw)
         refuse_rows(frame, name, own, ~(abs(own) <= LARGEST), "is too large. Correct the row")
     return x
+
+
+def _new_names(frame: Frame, columns: Sequence[str], codes: Ints, known: int) -> tuple[str, ...]:
+    """Text that tells each new group from any other, in the order of their codes."""
+    found, first = np.unique(codes, return_index=True)
+    rows = frame.places[first[found >= known]]
+    cells = (frame.table.written(name) for name in columns)
+    parts = ([spellings[code] for code in spelled[rows].tolist()] for spelled, spellings in cells)
+    return tuple(map(repr, zip(*parts, strict=True)))
 
 
 def _group_codes(frame: Frame, design: Design, term: GroupTerm, names: Sequence[str]) -> Ints:

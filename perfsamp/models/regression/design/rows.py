@@ -1,23 +1,14 @@
-"""Rows as a fitted model sees them: those it was fitted to, and the same with a column changed."""
+"""Rows as a fitted model sees them, and the columns of the data that they are made from."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
-from perfsamp.models.regression.design.coding import Coding, Product, fill, leaves
-from perfsamp.models.regression.design.expression import (
-    STEPS,
-    Expression,
-    Raw,
-    column,
-    labels,
-    slope,
-)
+from perfsamp.models.regression.design.coding import Coding, leaves
+from perfsamp.models.regression.design.expression import STEPS, labels
 from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.stored import Design
 
@@ -33,11 +24,17 @@ class Rows(RowData):
     places: Ints  # where each stood among the data's rows
     total: int  # the data's rows, with those that lack a value
     notes: tuple[str, ...] = ()
+    new_groups: tuple[tuple[str, ...], ...] = ()  # for each group term, their names, by code
+    columns: Ints | None = None  # those that x has, if it leaves out some that are all 0
 
     def at(self, part: Part) -> "Rows":
         z = tuple(columns[part] for columns in self.z)
         codes = tuple(levels[part] for levels in self.codes)
-        return Rows(self.x[part], z, codes, self.places[part], self.total, **self.arrays(part))
+        data = self.arrays(part)
+        return replace(self, x=self.x[part], z=z, codes=codes, places=self.places[part], **data)
+
+    def without_groups(self) -> "Rows":
+        return replace(self, z=(), codes=())
 
 
 class Predictor(NamedTuple):
@@ -64,86 +61,35 @@ def fitted_rows(design: Design, part: Part = ALL) -> Rows:
     return Rows(design.x, z, codes, places, total, **design.arrays()).at(part)
 
 
-def predictors(design: Design) -> dict[str, Predictor]:
-    """A column that enters both as numbers and as a factor counts as the factor."""
+def predictors(
+    design: Design, *, offset: bool = False, groups: bool = False
+) -> dict[str, Predictor]:
+    """By name. On request, the columns of the offset and those that name the groups count too.
+
+    A column that enters both as numbers and as a factor counts as the factor.
+    """
     coding, raw, found = coding_of(design), design.raw, {}
     parts = (part for expression in coding.predictors() for part in expression.walk())
     compared = set(leaves(part for part in parts if part.operation in STEPS))
-    for leaf in leaves(coding.predictors()):
+
+    def factor(name: str) -> Predictor:
+        order = level_order(coding, name)
+        names = tuple(coding.levels[name].names[code] for code in order)
+        return Predictor(names, np.argsort(order)[raw[labels(name)]], False)
+
+    for leaf in leaves([*coding.predictors(), coding.offset if offset else None]):
         if leaf.operation == "labels":
-            order = _order(coding, leaf.text)
-            names = tuple(coding.levels[leaf.text].names[code] for code in order)
-            found[leaf.text] = Predictor(names, np.argsort(order)[raw[leaf]], False)
+            found[leaf.text] = factor(leaf.text)
         else:
             found.setdefault(leaf.text, Predictor(None, raw[leaf], leaf in compared))
-    return found
+    grouping = [name for term in coding.groups for name in term.columns] if groups else []
+    return found | {name: factor(name) for name in grouping if name not in found}
 
 
-def _order(coding: Coding, name: str) -> Ints:
+def level_order(coding: Coding, name: str) -> Ints:
+    """A factor's codes, from the baseline."""
     levels = coding.levels[name]
     return np.array(levels.order or range(len(levels.names)))
-
-
-def replaced_rows(design: Design, name: str, value: Any, part: Part = ALL) -> Rows:
-    """`value` is one or many, as a Predictor has them. Each row stays in its groups."""
-    coding, whole = coding_of(design), design.raw
-    changes = {column(name): value}
-    if labels(name) in leaves(coding.predictors()):
-        changes = {labels(name): (codes := _order(coding, name)[value])}
-        if column(name) in whole:
-            numbers = np.empty(len(coding.levels[name].names))
-            numbers[whole[labels(name)]] = whole[column(name)]
-            changes[column(name)] = numbers[codes]
-    raw = _inputs(design, name, part) | {leaf: np.asarray(new) for leaf, new in changes.items()}
-    return _remade(design, name, part, partial(fill, raw=raw, strict=False), np.array)
-
-
-def slope_rows(design: Design, name: str, part: Part = ALL) -> Rows:
-    """The derivatives of x, each z and the offset by a column of numbers."""
-    write = partial(_fill_slope, raw=_inputs(design, name, part), by=column(name))
-    return _remade(design, name, part, write, np.zeros_like)
-
-
-def _reads(product: Product, name: str) -> bool:
-    return any(name in expression.columns() for expression in product)
-
-
-def _inputs(design: Design, name: str, part: Part) -> dict[Expression, Any]:
-    """What is read by the products that read this column."""
-    coding, raw = coding_of(design), design.raw
-    products = (*coding.x, *(product for group in coding.groups for product in group.z))
-    used = (factor for product in products if _reads(product, name) for factor in product)
-    return {leaf: raw[leaf][part] for leaf in leaves([*used, coding.offset])}
-
-
-def _remade(
-    design: Design,
-    name: str,
-    part: Part,
-    write: Callable[[Floats, Product], None],
-    start: Callable[[Floats], Floats],
-) -> Rows:
-    def remade(fitted: Floats, products: Sequence[Product]) -> Floats:
-        values = start(fitted)
-        for out, product in zip(values.T, products, strict=True):
-            if _reads(product, name):
-                write(out, product)
-        return values
-
-    coding, rows = coding_of(design), fitted_rows(design, part)
-    z = tuple(remade(z, group.z) for z, group in zip(rows.z, coding.groups, strict=True))
-    if rows.offset is not None and coding.offset:
-        rows = replace(rows, offset=remade(rows.offset[:, None], [(coding.offset,)])[:, 0])
-    return replace(rows, x=remade(rows.x, coding.x), z=z)
-
-
-@np.errstate(all="ignore")
-def _fill_slope(out: Floats, product: Product, raw: Raw, by: Expression) -> None:
-    others = np.empty(len(out))
-    for place, expression in enumerate(product):
-        if by in expression.walk():
-            fill(others, product[:place] + product[place + 1 :], raw)
-            out += np.where(others == 0, 0.0, others * slope(expression, raw, by))
 
 
 def why_different(first: Design, second: Design) -> str | None:

@@ -10,12 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from designs import coded, design, refusal
 from perfsamp import InputError
+from perfsamp.models.regression.design.recoding import Recoder
 from perfsamp.models.regression.design.response import BINARY, COUNT, ORDERED
 from perfsamp.models.regression.design.rows import (
     fitted_rows,
     predictors,
-    replaced_rows,
-    slope_rows,
     why_different,
 )
 from perfsamp.models.regression.design.stored import load_design
@@ -132,6 +131,10 @@ def test_the_predictors_are_the_datas_columns(fitted):
     assert_array_equal(np.array(found["f"].levels)[found["f"].values], DATA.f)
 
 
+def replaced_rows(fitted, name, value, *part):
+    return Recoder(fitted, [name]).rows({name: value}, *part)
+
+
 @pytest.mark.parametrize(("name", "value", "cell"), [("x", 2.5, 2.5), ("f", 1, "p"), ("k", 1, 10)])
 def test_a_replaced_column_goes_through_every_term(fitted, name, value, cell):
     expected = coded(fitted, DATA.assign(**{name: cell})).at(slice(5, 30))
@@ -146,7 +149,8 @@ def test_outside_a_functions_domain_a_replaced_column_gives_nan():
 @pytest.mark.parametrize("name", ["x", "z"])
 def test_slopes_are_those_of_the_columns(fitted, name):
     up, down = (arrays(replaced_rows(fitted, name, DATA[name] + h)) for h in (1e-6, -1e-6))
-    assert_allclose(arrays(slope_rows(fitted, name)), (up - down) / 2e-6, atol=1e-6)
+    slopes = Recoder(fitted, []).slopes(name, {})
+    assert_allclose(arrays(slopes), (up - down) / 2e-6, atol=1e-6)
 
 
 def test_designs_of_other_rows_or_responses_are_told_apart():
