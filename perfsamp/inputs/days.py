@@ -1,14 +1,19 @@
 """A frame's dates as days since 1970 began, in UTC if they have a zone; its durations as days."""
 
 import datetime
+import re
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from perfsamp.core.arrays import Floats
 from perfsamp.inputs.frames import is_gap, listed
 
 _DAY = datetime.timedelta(days=1)
+_DURATION = re.compile(
+    r"(?=.)(?:(-?[0-9]{1,8}) days?,? ?\+?)?(?:([0-9]{1,2}):([0-9]{2}):([0-9]{2}(?:\.[0-9]+)?))?"
+)
 _START = datetime.datetime(1970, 1, 1)
 
 
@@ -19,6 +24,10 @@ class Days(NamedTuple):
 
 def read_days(column: Any) -> Days | None:
     """None unless its cells are all dates, or all durations."""
+    if isinstance(column, pa.Array | pa.ChunkedArray):
+        if not pa.types.is_temporal(column.type):
+            return None
+        column = column.to_numpy(zero_copy_only=False)
     if isinstance(dtype := getattr(column, "dtype", None), np.dtype) and dtype.kind != "O":
         if dtype.kind not in "Mm":
             return None
@@ -39,6 +48,17 @@ def days_of(text: str) -> float | None:
     """Of a date as files and workbooks give it: 2024-03-01, perhaps with a time."""
     try:
         return _since_start(datetime.datetime.fromisoformat(text)) if "-" in text else None
+    except ValueError:
+        return None
+
+
+def moment_of(text: str) -> datetime.datetime | datetime.timedelta | None:
+    """Return the time or the duration that a label spells, as Python, NumPy or pandas would."""
+    if found := _DURATION.fullmatch(text):
+        days, hours, minutes, seconds = (float(part or 0) for part in found.groups())
+        return datetime.timedelta(days, seconds, minutes=minutes, hours=hours)
+    try:
+        return datetime.datetime.fromisoformat(text) if text[4:5] == "-" else None
     except ValueError:
         return None
 

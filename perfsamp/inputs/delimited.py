@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import BinaryIO
 
 from perfsamp.errors import InputError
-from perfsamp.inputs.cells import loosely
+from perfsamp.inputs.cells import loosely, readings
 from perfsamp.inputs.encoding import as_text, detect_encoding
 from perfsamp.inputs.grid import Gatherer, Grid, refuse_too_large
 from perfsamp.inputs.header import Row, find_header, left_above, wanted_places
@@ -16,6 +16,7 @@ from perfsamp.inputs.limits import HEADER_WITHIN, MAX_ROWS
 from perfsamp.inputs.ragged import RaggedTable, named_width
 from perfsamp.inputs.records import BLOCK, SPACE, WHOLE, gather, squeeze
 from perfsamp.inputs.row_names import split_row_numbers
+from perfsamp.inputs.values import FEW
 
 SEPARATORS = "\t;,|"
 
@@ -53,6 +54,8 @@ def read_delimited(
         grid.notice("it is not UTF-8, so its accents are read as in Windows-1252")
     below = [line for line in top.split("\n")[header.line :] if line.strip()]
     RaggedTable(grid, lengths, separator, places, below[0] if below else "").settle()
+    if '"' in top:
+        grid.quoted_numbers = _quoted_numbers(top, separator, header.line)
     if separator == WHOLE and wanted is not None:
         split_row_numbers(grid, mark)
         if (gaps := grid.lines[:-1][grid.lines[1:] > grid.lines[:-1] + 1]).size:
@@ -72,6 +75,24 @@ def _split(top: str, separator: str) -> list[Row]:
     except csv.Error:
         pass  # what is wrong below the header is said when the rows are read
     return rows
+
+
+def _quoted_numbers(top: str, separator: str, header_line: int) -> set[int]:
+    """Return the columns whose first rows have numbers in quotes, as R writes a factor.
+
+    Where a program has put every number in quotes, only a few whole ones look like a factor.
+    """
+    rows = _split(re.sub(r'"([-+0-9.e]+)"', '"\x01\\1"', top), separator)
+    quoted: dict[int, set[str]] = {}
+    bare = set()
+    for row in (row for row in rows if row.line > header_line):
+        for place, cell in enumerate(row.cells):
+            if cell.startswith("\x01"):
+                quoted.setdefault(place, set()).add(cell[1:])
+            elif place not in bare and readings(cell):
+                bare.add(place)
+    few = {at for at, own in quoted.items() if len(own) <= FEW and all(map(str.isdigit, own))}
+    return quoted.keys() - bare if bare else few
 
 
 def _find_layout(top: str, wanted: Sequence[str]) -> tuple[str, Row]:

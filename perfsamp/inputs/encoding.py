@@ -21,10 +21,12 @@ _SIGNATURES = {
     b"PK\x03\x04": "a zip archive, an .ods file or a damaged .xlsx",
     b"\xd0\xcf\x11\xe0": "an Office file such as .xls",
     b"\x1f\x8b": "compressed with gzip",
+    b"X\n\0\0\0": "an .rds file of R",
+    b"RDX3\n": "an .RData file of R",
+    b"$FL2": "an SPSS file",
     b"\xfd7zXZ": "compressed with xz",
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
-    b"PAR1\x15": "a Parquet file",
 }
 # Decodes bad bytes to NUL, so that one search finds both signs of a binary file.
 codecs.register_error("perfsamp.nul", lambda error: ("\0", cast(UnicodeDecodeError, error).end))

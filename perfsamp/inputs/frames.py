@@ -2,13 +2,14 @@
 
 import contextlib
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
@@ -34,9 +35,17 @@ def read_frame(frame: Any, name: str) -> tuple[Grid, int]:
         exact = {"integer_object_nulls": True} if isinstance(frame, _TABLES) else {}
         frame = frame.to_pandas(**exact)
     index = _index(frame)
+    grid = read_columns([*index, *frame.items()], name)
+    if isinstance(frame, Mapping):
+        _refuse_unaligned(frame, name)
+    return grid, len(index)
+
+
+def read_columns(columns: Iterable[tuple[Any, Any]], name: str) -> Grid:
+    """Return the grid of columns that are given with their names."""
     grid = Grid(name, [], None, [], np.empty(0, np.int64), mark_known=True, unit="row")
     rows = None
-    for place, (key, column) in enumerate([*index, *frame.items()]):
+    for place, (key, column) in enumerate(columns):
         grid.header.append(str(key))
         column, subject = _as_arrow(column), f"{name}: column {quoted(str(key))}"
         if categories := _categories(column):
@@ -57,10 +66,8 @@ def read_frame(frame: Any, name: str) -> tuple[Grid, int]:
         grid.originals.append(column)
         if typed is not None:
             grid.typed[place] = typed
-    if isinstance(frame, Mapping):
-        _refuse_unaligned(frame, name)
     grid.lines = np.arange(1, (rows or 0) + 1)
-    return grid, len(index)
+    return grid
 
 
 def _index(frame: Any) -> list[tuple[str, Any]]:
@@ -113,6 +120,8 @@ def listed(column: Any) -> list[Any]:
 def is_gap(value: Any) -> bool:
     if isinstance(value, float | np.floating | Decimal):
         return math.isnan(value)
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return bool(np.isnat(value))
     return type(value).__name__ in _GAPS
 
 
@@ -124,6 +133,12 @@ def _cells(column: Any, subject: str) -> tuple[Cells, Floats | None]:
     dtype = getattr(column, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind in "iuf" and not np.ma.is_masked(column):
         return from_numpy(np.asarray(column, dtype.kind + "8")), None
+    if isinstance(column, pa.Array | pa.ChunkedArray) and (whole := _arrow_cells(column)):
+        return whole
+    if isinstance(column, np.ndarray) and column.dtype in ("M8[ns]", "m8[ns]"):
+        import pandas as pd  # NumPy would list them as whole numbers.
+
+        column = pd.Series(column)
     if getattr(dtype, "kind", "") == "M" and hasattr(column, "isna"):
         column = column.astype(str).where(~column.isna(), "")
     values = listed(column)
@@ -143,6 +158,23 @@ def _cells(column: Any, subject: str) -> tuple[Cells, Floats | None]:
     return texts, np.array([_number(v) if type(v) in typed else np.nan for v in values])
 
 
+def _arrow_cells(column: Any) -> tuple[Cells, None] | None:
+    """Convert a column of a usual type at once, with no Python object for a cell."""
+    kind, types = column.type, pa.types
+    if types.is_integer(kind) or types.is_floating(kind):
+        numbers = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        is_exact = types.is_floating(kind) or not (np.abs(numbers) >= 2**53).any()
+        return (from_numpy(numbers), None) if is_exact else None
+    if types.is_boolean(kind):
+        return pc.if_else(column, "True", "False").fill_null(""), None
+    if types.is_timestamp(kind):
+        with contextlib.suppress(pa.ArrowInvalid):  # if any has a fraction of a second
+            column = column.cast(pa.timestamp("s", kind.tz))
+    elif kind not in (pa.string(), pa.large_string(), pa.string_view(), pa.date32()):
+        return None
+    return column.cast(pa.string()).fill_null(""), None
+
+
 def _number(value: Any) -> float:
     try:
         return float(value)
@@ -155,4 +187,6 @@ def _text(value: Any) -> str:
         return ""
     if isinstance(value, float | np.floating):
         return spelled(value)
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] not in "YM":
+        value = value.astype("m8[us]").item()
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -47,6 +47,11 @@ class Grid:
     factors: dict[int, Order] = field(default_factory=dict)
     typed: dict[int, Floats] = field(default_factory=dict)
     faults: dict[int, InputError] = field(default_factory=dict)
+    # Likewise: Stata's labels of its codes, and a notice to give if the column is used.
+    value_labels: dict[int, dict[float, str]] = field(default_factory=dict)
+    remarks: dict[int, str] = field(default_factory=dict)
+    quoted_numbers: set[int] = field(default_factory=set)  # as R writes a factor of numbers
+    has_types: bool = False  # whether it is a file that declares its columns' types
     originals: list[Any] = field(default_factory=list)  # a frame's own columns
     notices: list[str] = field(default_factory=list)
     # The lines of summaries, and those with a blank cell for each column. They are not rows.

@@ -9,7 +9,8 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError, worded
-from perfsamp.inputs.cells import MARKS, quoted, tidy
+from perfsamp.inputs.binary_files import binary_format, gunzipped, read_binary_file
+from perfsamp.inputs.cells import MARKS, quoted, readings, spelled, tidy
 from perfsamp.inputs.days import Days, days_of, read_days
 from perfsamp.inputs.delimited import read_delimited
 from perfsamp.inputs.frames import is_frame, read_frame
@@ -17,7 +18,7 @@ from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.header import Row, find_place
 from perfsamp.inputs.labels import Categories, Labels, read_categories, read_labels
 from perfsamp.inputs.limits import MAX_BYTES
-from perfsamp.inputs.missing import read_missing
+from perfsamp.inputs.missing import Words, read_missing
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.summaries import drop_summaries
 from perfsamp.inputs.text import open_file, plural, printable
@@ -41,6 +42,7 @@ class DataTable:
         self._mark = _mark(data)
         self.name, self.header_line, self.notices = grid.name, grid.header_line, grid.notices
         self.where, self.error, self.notice = grid.where, grid.error, grid.notice
+        self.has_types = grid.has_types
         self._header = [tidy(cell) for cell in grid.header]
         self.names = tuple(n for n in self._header[index:] if not _UNNAMED.fullmatch(n.lower()))
         times = Counter(self._header)
@@ -50,7 +52,7 @@ class DataTable:
             if not self._header[place] and grid.filled(place).any():
                 grid.notice(f"column {place + 1} has no name, and is not read")
         remedy = f" Correct it under {worded('chain.data.missing')}."
-        self._missing = read_missing(data, lambda name: self._place(name, remedy))
+        self._declared_missing = read_missing(data, lambda name: self._place(name, remedy))
         places = [self._place(name) for name in wanted]
         if not whole:
             drop_summaries(grid, places, self._mark)
@@ -117,8 +119,13 @@ class DataTable:
         values = self._values(place)
         if not values.are_labels:
             advice = f"If the column holds labels, write C({printable(name)})"
-            if self.header_line is None and values.from_text:
-                self._grid.notice(f"the text under {values.name} is read as numbers. {advice}")
+            from_text = values.from_text and self._grid.unit == "row"  # of a source with types
+            if from_text or place in self._grid.quoted_numbers:
+                what = "text" if from_text else "text in quotes"
+                self._grid.notice(
+                    f"the {what} under {values.name} is read as numbers. {advice} or "
+                    f"factor({printable(name)})"
+                )
             return values.checked(f" {advice}.")
         labels = self.labels(name)
         if not np.isnan(values.numbers).all():
@@ -149,7 +156,19 @@ class DataTable:
     def _usable(self, name: str) -> int:
         if (place := self._place(name)) in self._grid.faults:
             raise self._grid.faults[place]
+        if place in self._grid.remarks:
+            self.notice(self._grid.remarks[place])
         return place
+
+    def _missing(self, place: int) -> Words:
+        """Return the column's words for missing. Either a code or its label stands for both."""
+        words, labels = self._declared_missing(place), self._grid.value_labels.get(place)
+        if not labels:
+            return words
+        words = words or frozenset()  # The file marks what is missing, so NA is a label.
+        codes = {readings(word).get(".") for word in words}
+        pairs = ((c, label) for c, label in labels.items() if c in codes or label in words)
+        return words | {word for code, label in pairs for word in (spelled(code), label)}
 
     def _values(self, place: int) -> Values:
         values = Values(self._grid, place, self._mark, self._missing(place) or ())
@@ -205,7 +224,9 @@ def _read_file(data: Section, folder: Path, wanted: Sequence[str] | None) -> Gri
         if is_workbook(file):
             return read_workbook(file, name, wanted, mark, data)
         _refuse_sheet(data, name)
-        return read_delimited(file, name, wanted, mark)
+        if (kind := binary_format(file)) not in (None, "gzip"):
+            return read_binary_file(file, name, str(kind))
+        return read_delimited(gunzipped(file, name) if kind else file, name, wanted, mark)
 
 
 def _mark(data: Section) -> str | None:

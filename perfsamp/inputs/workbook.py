@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from perfsamp.core.arrays import Ints
 from perfsamp.core.suggestion import suggestion
 from perfsamp.errors import InputError, worded
 from perfsamp.inputs.cells import loosely, quoted, spelled
@@ -18,7 +19,7 @@ from perfsamp.inputs.header import Row, find_header, wanted_places
 from perfsamp.inputs.limits import HEADER_WITHIN, MAX_UNPACKED
 from perfsamp.inputs.ragged import named_width
 from perfsamp.inputs.section import Section
-from perfsamp.inputs.sheet_marks import Line, read_marks, recalculates, unmerged
+from perfsamp.inputs.sheet_marks import Line, Merge, read_marks, recalculates, unmerged
 from perfsamp.inputs.text import printable
 
 _LAST_ROW = 2**20  # of any sheet
@@ -82,6 +83,7 @@ class _Book:
         merged = [merge for merge in self._marks(title).merges if merge.top > start]
         lines = (line for line in unmerged(self._lines(title), merged) if line[0] > start)
         grid = self._gather(lines, name, Row(header.line, header.cells[:width]))
+        grid.blanks = _empty_rows(grid, start, merged)
         self._find_unsaved(title, grid)
         if merge := next((merge for merge in merged if merge.place < width), None):
             grid.notice(
@@ -180,6 +182,15 @@ class _Book:
                 )
                 for place in range(len(grid.header))[left - 1 : right]:
                     grid.faults.setdefault(place, fault)
+
+
+def _empty_rows(grid: Grid, header_line: int, merged: Sequence[Merge]) -> Ints:
+    """Return those above the last row of data, which a CSV of the sheet would have too."""
+    empty = np.arange(grid.lines.max(initial=0)) > header_line
+    empty[grid.lines[:-1]] = False
+    for merge in merged:
+        empty[merge.top + 1 : merge.bottom + 1] = False
+    return np.flatnonzero(empty)
 
 
 def _numbers(values: list[Any], width: int) -> list[float]:

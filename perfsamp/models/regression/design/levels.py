@@ -11,6 +11,7 @@ import numpy as np
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError, worded
 from perfsamp.inputs.cells import quoted, readings, tidy
+from perfsamp.inputs.days import moment_of
 from perfsamp.inputs.labels import Labels
 from perfsamp.inputs.numbers import ANY
 from perfsamp.inputs.table import DataTable
@@ -127,7 +128,7 @@ def match(spellings: Iterable[str], known: Sequence[str]) -> list[int]:
     """The place of each label among `known`, or -1. A looser likeness counts if it is to one."""
     spellings, places = list(spellings), {label: place for place, label in enumerate(known)}
     found = [places.get(label, -1) for label in spellings]
-    for likeness in (_plainly, _value):
+    for likeness in (_plainly, _value, moment_of, _as_typed):
         if -1 not in found:
             break
         keys = [likeness(label) for label in known]
@@ -151,3 +152,10 @@ def _value(label: str) -> str | float | None:
     fits = readings(label)
     value = fits.get(".", fits.get(","))
     return None if value is None or abs(value) >= _EXACT else value
+
+
+def _as_typed(label: str) -> float | None:
+    """Return 0.1 for itself, and for the 0.10000000149011612 that a float32 makes of it."""
+    if not isinstance(value := _value(label), float) or value.is_integer():
+        return None
+    return float(str(np.float32(value))) if float(np.float32(value)) == value else value

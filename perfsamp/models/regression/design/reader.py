@@ -27,7 +27,7 @@ _DAYS = {"dates": "days since 1970-01-01", "durations": "days"}
 class Reader:
     def __init__(self, table: DataTable, data: Section) -> None:
         self.table, self.data = table, data
-        self.typed = "typed" in data and _is_true(data, "typed")
+        self.typed = _is_true(data, "typed") if "typed" in data else table.has_types
         self.orders = _orders(data, table)
         self.raw: dict[Expression, Any] = {}
         self.factors: dict[str, Factor] = {}  # over all the table's rows
