@@ -14,7 +14,6 @@ from perfsamp.display.terminal import notice, show
 from perfsamp.errors import InputError
 from perfsamp.inputs.config import SEED
 from perfsamp.inputs.text import user_path
-from perfsamp.runs.storage.files import RECORD, TABLES
 
 if TYPE_CHECKING:
     from perfsamp.results.answers.analysis import Analysis
@@ -26,13 +25,9 @@ def opened(folder: str) -> "Analysis":
     return Analysis.of_folder(folder, user_path(folder), notice)
 
 
-def _refuse_target(out: Path, new: Path | None) -> None:
+def _refuse_target(out: Path) -> None:
     if out.suffix.lower() != ".csv" or out.is_dir():
         raise InputError(f"--out {out} must be a file that ends in .csv. Rename it.")
-    if new is not None and new.exists() and out.exists() and out.samefile(new):
-        raise InputError(f"--out {out} would replace the data. Give another name.")
-    if out.name.lower() in TABLES and out.with_name(RECORD).exists():
-        raise InputError(f"--out {out} would replace a part of a run. Give another name.")
 
 
 @click.command()
@@ -63,7 +58,7 @@ def predict(
     from perfsamp.results.answers import output
 
     if out is not None:
-        _refuse_target(out, new)
+        _refuse_target(out)
     data = None if new is None else {"file": str(new)} | {k: v for k, v in reading.items() if v}
     stdout = sys.stdout
     with working():

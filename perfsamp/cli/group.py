@@ -1,12 +1,23 @@
 """The `perfsamp` command. Each subcommand imports what it needs only once it runs."""
 
+import contextlib
+from typing import Any
+
 import click
 
 from perfsamp.cli import answers, bf_bench, bounds, check, effects, fit, init, results, run, tune
+from perfsamp.cli.safety import ending_at_signals, refuse_overwriting
 from perfsamp.errors import front_door
 from perfsamp.version import __version__
 
 WITH_CONFIG = ("run", "resume", "bounds", "tune", "check")
+HANDLE_SIGNALS = (
+    "fit",
+    "run",
+    "resume",
+    "check",
+    "init",
+)  # These have their own work to save or undo.
 
 
 @click.group(
@@ -29,8 +40,7 @@ WITH_CONFIG = ("run", "resume", "bounds", "tune", "check")
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")
-@click.pass_context
-def perfsamp(context: click.Context) -> None:
+def perfsamp() -> None:
     """Exact, independent draws: from the posterior of a regression or a mixed model, or from the
     stationary distribution of a Markov chain.
 
@@ -43,6 +53,21 @@ def perfsamp(context: click.Context) -> None:
       perfsamp init styrene-auto
       perfsamp run styrene-auto.yaml
     """
-    context.with_resource(
-        front_door(python=False, config=context.invoked_subcommand in WITH_CONFIG)
-    )
+
+
+def _with_common_rules(command: click.Command) -> None:
+    work: Any = command.callback
+
+    def callback(**arguments: Any) -> Any:
+        with (
+            front_door(python=False, config=command.name in WITH_CONFIG),
+            contextlib.nullcontext() if command.name in HANDLE_SIGNALS else ending_at_signals(),
+        ):
+            refuse_overwriting(arguments)
+            return work(**arguments)
+
+    command.callback = callback
+
+
+for _command in perfsamp.commands.values():
+    _with_common_rules(_command)

@@ -12,7 +12,7 @@ from perfsamp.core.columns import leading, parameters
 from perfsamp.core.folders import draft_of
 from perfsamp.display.layout import Verbatim
 from perfsamp.display.terminal import notice, show, show_json
-from perfsamp.errors import InputError
+from perfsamp.errors import InputError, PerfsampError
 from perfsamp.methods.base import Record
 from perfsamp.methods.registry import method_named
 
@@ -59,13 +59,16 @@ def show_results(
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[Path]:
+    """Give a draft of `path`. A place that cannot be written is bad input. A full disk is not."""
+    failure: type[PerfsampError] = InputError
     try:
         with draft_of(path) as draft:
             draft.touch()
+            failure = InputError if path.is_dir() else PerfsampError
             yield draft
     except OSError as error:
         reason = error.strerror or error
-        raise InputError(f"cannot write {path}: {reason}. Give another file with --out.") from None
+        raise failure(f"cannot write {path}: {reason}.", "Give another file with --out.") from None
     notice(f"Wrote {path}")
 
 

@@ -6,6 +6,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+_drafts: set[Path] = set()  # those being written
+
 
 def cache_folder() -> Path | None:
     """Return the first of the usual places that is ours and can be written."""
@@ -28,9 +30,18 @@ def cache_folder() -> Path | None:
 def draft_of(path: Path, *, shared: bool = True) -> Iterator[Path]:
     """Yield a file to write, which then replaces `path`. Others may write a `shared` path too."""
     draft = path.with_name(f".{path.name}.{os.getpid() if shared else 'new'}")
+    _drafts.add(draft)
     try:
         yield draft
         draft.replace(path)
     finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        _drafts.discard(draft)
+
+
+def remove_drafts() -> None:
+    """Remove every draft that is being written, just before the process ends."""
+    for draft in list(_drafts):
         with contextlib.suppress(OSError):
             draft.unlink()

@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import io
 import re
 import warnings
 from collections import Counter
@@ -140,6 +141,11 @@ def _stata(file: BinaryIO, name: str) -> tuple[Any, dict[int, dict[float, str]]]
     """Return the codes, and the value labels by column. Missing values such as .a are null."""
     from pandas.io.stata import StataReader
 
+    is_tagged = file.read(1) == b"<"
+    file.seek(max(file.seek(0, io.SEEK_END) - 100, 0))
+    if is_tagged and b"</stata_dta>" not in file.read():
+        raise EOFError("it ends early")  # pandas would read it without its value labels.
+    file.seek(0)
     with StataReader(file, convert_categoricals=False) as reader:
         width = len(reader.variable_labels())
         # pandas tells these two only in private: the rows, and each column's set of labels.

@@ -10,7 +10,8 @@ from perfsamp.errors import InputError
 from perfsamp.inputs.cells import quoted, readings
 from perfsamp.inputs.limits import MAX_GROUPS
 from perfsamp.inputs.section import Section
-from perfsamp.inputs.table import FILE_KEYS, DataTable, Labels, open_table
+from perfsamp.inputs.labels import Labels
+from perfsamp.inputs.table import FILE_KEYS, DataTable, open_table
 from perfsamp.inputs.text import plural
 
 _SLICE = 1 << 20

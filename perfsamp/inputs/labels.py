@@ -19,7 +19,9 @@ from perfsamp.inputs.text import JOINERS
 _WHOLE = re.compile(r"(-?[0-9]+)[.,]0{1,2}")
 _SUBTOTAL = re.compile(r"\b(?:(?:sub-?)?totals?|means?)\b", re.IGNORECASE)
 _DITTO = ('"', "''", "”", "〃", '-"-', "ditto")
-_UNSEEN = dict.fromkeys(map(ord, f"{JOINERS}\u200b\u200e\u200f\ufeff"))
+_UNSEEN = f"{JOINERS}\u200b\u200e\u200f\ufeff"
+_ACCENTS = "".join(map(chr, range(0x300, 0x370)))
+_ALIKE = str.maketrans("‘’ʼ`“”‐–—−", "''''\"\"----", _UNSEEN + _ACCENTS)
 _COMPARED = 50_000  # levels; a column with more is no model's factor
 
 
@@ -105,7 +107,7 @@ def _plainly(label: str) -> str:
 
 def folded(label: str) -> str:
     """The same for labels that may differ only by a slip, such as Low and low."""
-    look = unicodedata.normalize("NFKC", label).translate(_UNSEEN).casefold()
+    look = unicodedata.normalize("NFKD", label.replace("´", "'")).translate(_ALIKE).casefold()
     return "".join(look.rstrip(".,;").split())
 
 

@@ -1,5 +1,6 @@
 """A run as the netCDF file that ArviZ opens: one chain, written a batch at a time."""
 
+import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -20,6 +21,33 @@ from perfsamp.runs.storage.reader import StoredRun
 MOST_VALUES = 5 * 10**7  # draws × rows of a regression, which take 400 MB
 
 
+class _DeferringFile(io.FileIO):
+    """A file that raises a write's error only when it is closed, since HDF5 crashes after one."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+        if self.failure:
+            raise self.failure
+
+
 def write_netcdf(run: StoredRun, path: Path, notify: Notify) -> None:
     try:
         import h5netcdf
@@ -36,7 +64,7 @@ def write_netcdf(run: StoredRun, path: Path, notify: Notify) -> None:
         "inference_library": "perfsamp",
         "inference_library_version": record["version"],
     }
-    with h5netcdf.File(path, "w") as file:
+    with _DeferringFile(path, "w+") as target, h5netcdf.File(target, "w") as file:
         for name, table, columns, kind in (
             ("posterior", DRAWS, run.columns, "f8"),
             ("sample_stats", COUNTS, COUNT_NAMES, "i8"),

@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError, worded
 from perfsamp.inputs.cells import quoted, readings, tidy
 from perfsamp.inputs.days import moment_of
-from perfsamp.inputs.labels import Labels
+from perfsamp.inputs.labels import Labels, folded
 from perfsamp.inputs.numbers import ANY
 from perfsamp.inputs.table import DataTable
 
@@ -140,6 +140,34 @@ def match(spellings: Iterable[str], known: Sequence[str]) -> list[int]:
             place = alike.get(likeness(spellings[at]), -1)
             found[at] = -1 if place in taken and _WHOLE.fullmatch(spellings[at]) else place
     return found
+
+
+def other_spellings(
+    name: str, labels: Sequence[str], places: Sequence[int], known: Sequence[str]
+) -> Iterator[str]:
+    """Name the labels that `match` took for a level spelled otherwise, and its near misses."""
+    merged, near = [], []
+    similar = {_loosely(level): level for level in known} if -1 in places else {}
+    for label, place in zip(labels, places, strict=True):
+        if place >= 0 and label != known[place] and moment_of(label) is None:
+            merged.append(f"{quoted(label)} as {quoted(known[place])}")
+        elif place < 0 and (level := similar.get(_loosely(label))):
+            near.append(f"{quoted(label)} is not {quoted(level)}")
+    if merged:
+        yield f"under {quoted(name)}, these are taken as fitted levels: {_some(merged)}"
+    if near:
+        yield (
+            f"under {quoted(name)}, these are new, though they look like fitted levels: "
+            f"{_some(near)}. If the fitted one is meant, spell it so"
+        )
+
+
+def _some(phrases: Sequence[str], most: int = 30) -> str:
+    return ", ".join(phrases[:most]) + f" and {len(phrases) - most:,} more" * (len(phrases) > most)
+
+
+def _loosely(label: str) -> str | float:
+    return folded(label) if (value := _value(label)) is None else value
 
 
 def _plainly(label: str) -> str | float | None:

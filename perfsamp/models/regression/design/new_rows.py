@@ -9,6 +9,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
+from perfsamp.inputs.cells import readings
 from perfsamp.inputs.labels import Labels
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.table import FILE_KEYS, DataTable, open_table
@@ -17,7 +18,13 @@ from perfsamp.models.regression.design.coding import Coding, Product, fill, leav
 from perfsamp.models.regression.design.complete_rows import LARGEST, Frame
 from perfsamp.models.regression.design.expression import Expression, evaluate, labels, listed, short
 from perfsamp.models.regression.design.groups import crossed
-from perfsamp.models.regression.design.levels import content, match, sorted_numbers, written
+from perfsamp.models.regression.design.levels import (
+    content,
+    match,
+    other_spellings,
+    sorted_numbers,
+    written,
+)
 from perfsamp.models.regression.design.response import counts, refuse_rows
 from perfsamp.models.regression.design.rows import Rows, coding_of
 from perfsamp.models.regression.design.stored import MAX_CELLS, Design, GroupTerm
@@ -124,11 +131,16 @@ def _read(table: DataTable, leaf: Expression, coding: Coding) -> Any:
 
 def _codes(table: DataTable, name: str, known: Sequence[str]) -> Ints:
     """Levels that are not known have codes past those that are."""
-    before, values = len(table.notices), content(table, name)
+    before = len(table.notices)
+    # A few new cells, such as a lone NA, cannot show that the column holds labels.
+    values = content(table, name) if all(map(readings, known)) else table.labels(name)
     cells = written(table, name, values)
     own = values if isinstance(values, Labels) else sorted_numbers(table, name, values)
     table.notices[before:] = [said for said in table.notices[before:] if "as missing" in said]
-    codes = np.array([*match(cells.levels, known), -1])[cells.codes]
+    places = match(cells.levels, known)
+    for notice in other_spellings(name, cells.levels, places, known):
+        table.notice(notice)
+    codes = np.array([*places, -1])[cells.codes]
     return np.where((codes < 0) & (own.codes >= 0), len(known) + own.codes, codes)
 
 

@@ -96,7 +96,15 @@ class RightSide:
         for factor in self.factors:
             used = self.settler.used[factor.columns[0].columns()[0]]
             yield from factor_notes(factor, self.coded, used, self.reader)
-        if name := next(_lone_comparisons(self.fixed), None):
+        for group, coded in zip(self.formula.groups, self.effects, strict=True):
+            if not group.correlated and any(t.are_levels and t.variables for t in coded[:1]):
+                yield (
+                    f"{short(group.text)} has no effect that all of a group's rows share, so its "
+                    "rows at different levels count as independent. To keep their correlation, "
+                    f"add (1 | {':'.join(variable.name for variable in group.factor)})."
+                )
+        sides = (self.fixed, *self.effects)
+        if name := next((name for side in sides for name in _lone_comparisons(side)), None):
             yield (
                 f"{name} is one column of 0 and 1 here, and R would give its 0 a coefficient too. "
                 "For that, add the rest of its term, or the intercept."

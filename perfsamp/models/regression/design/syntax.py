@@ -42,6 +42,15 @@ class Node(NamedTuple):
         """Without its brackets."""
         return self.args[0].bare if self.kind == "(" else self
 
+    def names(self) -> list[str]:
+        """Return the names in it, other than those of functions."""
+        found, waiting = [], [self]
+        while waiting:  # A long sum is too deep a tree for recursion.
+            node = waiting.pop()
+            found += [node.text] if node.kind == "name" else []
+            waiting += node.args
+        return found
+
 
 class _Token(NamedTuple):
     kind: str
