@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import Any
 
+from perfsamp.core.printable import printable_lines
 from perfsamp.core.result import Run
 
 STOPPED_BY_CLOCK, INTERRUPTED = 3, 130
@@ -43,8 +44,8 @@ class PerfsampError(Exception):
     status = 1
 
     def __init__(self, problem: object = "", remedy: str = "", *, key: str | None = None) -> None:
-        super().__init__(f"{problem} {remedy}" if remedy else problem)
-        self.key, self.remedy = key, remedy
+        super().__init__(printable_lines(f"{problem} {remedy}" if remedy else str(problem)))
+        self.key, self.remedy = key, printable_lines(remedy)
 
 
 class InputError(PerfsampError, ValueError):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from perfsamp.core.folders import cache_folder, draft_of
+from perfsamp.core.printable import printable_lines
 from perfsamp.errors import InputError
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
@@ -46,7 +47,10 @@ def plot_unit(values: Any) -> tuple[float, str]:
 
 def _write(axes: Any, target: Any, kind: str) -> None:
     import matplotlib
+    from matplotlib.text import Text
 
+    for text in axes.figure.findobj(Text):  # A control character is not even valid in SVG.
+        text.set_text(printable_lines(text.get_text()))
     # In SVG the text stays text, so the viewer's fonts draw what matplotlib's cannot.
     with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.simplefilter("ignore")

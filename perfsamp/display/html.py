@@ -1,9 +1,10 @@
 """The pieces of a self-contained page. All text passes through `escape` here."""
 
 from collections.abc import Iterable
-from html import escape
+from html import escape as _as_html
 from typing import Any
 
+from perfsamp.core.printable import printable_lines
 from perfsamp.display.figures import data_address
 from perfsamp.display.layout import Block, Table, Verbatim
 
@@ -30,6 +31,10 @@ img { width: 100%; }
 """
 # Whatever a label holds, the page can run nothing and fetch nothing.
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def escape(text: str) -> str:
+    return _as_html(printable_lines(text))
 
 
 def heading(text: str) -> str:

@@ -15,8 +15,8 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from perfsamp.core.printable import printable_lines
 from perfsamp.display.layout import Block, Table, Verbatim
-from perfsamp.inputs.text import printable
 
 WIDTH = 80  # of text, and of a table's numbers with the shortest names
 WIDEST = 160  # of a table with long names, where no terminal sets a limit
@@ -26,8 +26,7 @@ _RULE_UNDER_HEADER = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n",
 
 def _safe(text: str, stream: Any) -> str:
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    lines = "\n".join(map(printable, text.split("\n")))
-    return lines.encode(encoding, "backslashreplace").decode(encoding)
+    return printable_lines(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _wrapped(text: str) -> str:

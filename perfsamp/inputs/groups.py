@@ -8,9 +8,9 @@ import numpy as np
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
 from perfsamp.inputs.cells import quoted, readings
+from perfsamp.inputs.labels import Labels
 from perfsamp.inputs.limits import MAX_GROUPS
 from perfsamp.inputs.section import Section
-from perfsamp.inputs.labels import Labels
 from perfsamp.inputs.table import FILE_KEYS, DataTable, open_table
 from perfsamp.inputs.text import plural
 

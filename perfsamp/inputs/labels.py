@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from perfsamp.core.arrays import Ints
+from perfsamp.core.printable import JOINERS
 from perfsamp.errors import worded
 from perfsamp.inputs.arrow import Cells, distinct
 from perfsamp.inputs.cells import FORMULA_ERROR, NO_LABEL, quoted, readings, spelled, tidy
 from perfsamp.inputs.grid import Grid
 from perfsamp.inputs.missing import Words
-from perfsamp.inputs.text import JOINERS
 
 _WHOLE = re.compile(r"(-?[0-9]+)[.,]0{1,2}")
 _SUBTOTAL = re.compile(r"\b(?:(?:sub-?)?totals?|means?)\b", re.IGNORECASE)

@@ -4,27 +4,13 @@ import contextlib
 import io
 import os
 import stat
-import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from perfsamp.core.printable import printable as printable
 from perfsamp.errors import InputError
 from perfsamp.inputs.encoding import codec_of, detect_encoding
-
-# The soft hyphen and the zero-width joiners are part of words, in Persian and Hindi for example.
-JOINERS = "\xad\u200c\u200d"
-
-
-def printable(text: str) -> str:
-    """`text` with the characters that would steer a terminal written as escapes."""
-    if text.isprintable():
-        return text
-    return "".join(ascii(char)[1:-1] if _steers(char) else char for char in text)
-
-
-def _steers(char: str) -> bool:
-    return char not in JOINERS and unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp")
 
 
 def user_path(path: str | os.PathLike[str], folder: Path = Path()) -> Path:

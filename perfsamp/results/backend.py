@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from perfsamp.core.columns import leading, parameters
 from perfsamp.core.intervals import USUAL_LEVEL
+from perfsamp.core.printable import printable_lines
 from perfsamp.core.result import Run
 from perfsamp.display.stages import showing_stages
 from perfsamp.errors import InputError, front_door
@@ -26,7 +27,10 @@ if TYPE_CHECKING:
 
 SHOWN = 60
 FIGURES = {"mean": "mean", "sd": "sd", "lower": "lower", "q50": "median", "upper": "upper"}
-notify = logging.getLogger("perfsamp").warning
+
+
+def notify(notice: str) -> None:
+    logging.getLogger("perfsamp").warning(printable_lines(notice))
 
 
 @dataclass

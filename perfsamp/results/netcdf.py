@@ -10,6 +10,7 @@ import numpy as np
 
 from perfsamp.core.blas import steady
 from perfsamp.core.columns import variables
+from perfsamp.core.printable import printable_lines
 from perfsamp.display.layout import Notify
 from perfsamp.display.stages import stage
 from perfsamp.errors import missing_extra
@@ -64,6 +65,8 @@ def write_netcdf(run: StoredRun, path: Path, notify: Notify) -> None:
         "inference_library": "perfsamp",
         "inference_library_version": record["version"],
     }
+    if "formula" in attributes:
+        attributes["formula"] = printable_lines(attributes["formula"])
     with _DeferringFile(path, "w+") as target, h5netcdf.File(target, "w") as file:
         for name, table, columns, kind in (
             ("posterior", DRAWS, run.columns, "f8"),

@@ -46,11 +46,12 @@ def files():
         ("predict r --out other/counts.csv", "a part of a run"),
         ("report r --out d.html", "the data"),
         ("export r --out d.nc", "the data"),
+        ("means r --plot d.svg", "the data"),
         ("bounds c.svg --plot c.svg", "the data or the config"),
     ],
 )
 def test_no_output_replaces_an_input_or_a_run(run, arguments, what):
-    for name in ("d.html", "d.nc", "c.svg"):
+    for name in ("d.html", "d.nc", "d.svg", "c.svg"):
         shutil.copy("d.csv", name)
     shutil.copytree(run, "other")
     Path("new.csv").write_text("x\n1\n")
@@ -87,6 +88,7 @@ def test_an_export_past_the_limit_on_a_files_size(run, size):
         ("export r", signal.SIGINT),
         ("report r", signal.SIGTERM),
         ("effects r", signal.SIGHUP),
+        ("means r --plot p.png", signal.SIGINT),
         ("compare r r", signal.SIGTERM),
     ],
 )
@@ -111,8 +113,9 @@ def test_an_escape_in_a_name_or_a_label_stays_text(caplog):
     formula = f"`y{ESC}` ~ `x{ESC}` + `f{ESC}` + (1 | `g{ESC}`)"
     run = perfsamp.fit(formula, frame, draws=100, seed=1, workers=1, out="r")
     tables = [run.summary(), run.effects(), run.predict(frame), perfsamp.compare(run, refit=False)]
+    tables.append(run.means(by=f"g{ESC}", at=f"f{ESC}"))
     shown = [repr(run), run._repr_html_(), caplog.text, *(table.to_csv() for table in tables)]
-    for command in ("effects", "predict", "report"):
+    for command in ("effects", "predict", "report", "means"):
         shown += cli(command, "r")[1:]
     shown += [Path("r", name).read_text() for name in ("report.html", "draws.csv")]
     with pytest.raises(perfsamp.InputError) as error:

@@ -68,7 +68,7 @@ def test_a_file_that_ends_early_is_refused(name):
     content = saved(name).read_bytes()
     for size in (20, len(content) // 2, len(content) - 40):
         Path("data").write_bytes(content[:size])
-        with pytest.raises(InputError, match="data cannot be read as a .* damaged or incomplete"):
+        with pytest.raises(InputError, match=r"data cannot be read as a .* damaged or incomplete"):
             table(Path("data"))
 
 

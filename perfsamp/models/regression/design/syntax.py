@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from perfsamp.inputs.text import JOINERS
+from perfsamp.core.printable import JOINERS
 from perfsamp.models.regression.design.expression import BadFormula, short
 
 MAX_LENGTH = 50_000

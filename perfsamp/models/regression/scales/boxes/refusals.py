@@ -1,6 +1,7 @@
 """Gaussian models that have no posterior, or that are out of reach: the cause, and the remedy."""
 
 import math
+import re
 from collections import Counter
 from itertools import combinations
 
@@ -10,6 +11,7 @@ from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError, worded
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.expression import listed, short
+from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.tall import gram_root
 
@@ -17,6 +19,7 @@ MOST_SCALES = 8
 MOST_OTHERS = 2000  # effects, beside those of the factor that has the most
 HOPELESS = math.log(1e6)  # proposals a draw
 COLLINEAR = 1e-12
+_LEVEL = re.compile(r"(?:(?:C|factor|as\.factor|relevel)\(([^,()]+).*\)|([^()]+?))=.*")
 
 
 def _proper() -> str:
@@ -31,6 +34,35 @@ def _scales(problem: Problem) -> int:
     return (problem.se is None) + sum(len(term.scale_columns) for term in problem.groups)
 
 
+def _factor_within(term: GroupTerm) -> str | None:
+    """Return the column whose levels the effects are, as month is in (0 + factor(month) | id).
+
+    With `||`, such a term would make a group's rows at different levels independent.
+    """
+    effects = [effect for effect in term.effects if effect != "Intercept"]
+    found = [_LEVEL.fullmatch(effect) for effect in effects]
+    has_other_slopes = "Intercept" in term.effects and not all(found)
+    return None if has_other_slopes else next((own[1] or own[2] for own in found if own), None)
+
+
+def _fewer_correlations(problem: Problem, term: GroupTerm) -> str:
+    factor = short(term.factor)
+    if (within := _factor_within(term)) is None:
+        return (
+            "Write `||` for `|`, which makes them independent, or keep one pair, as in "
+            f"`(a | {factor}) + (0 + b | {factor})`."
+        )
+    remedy = f"Write `(1 | {factor})`, which keeps one correlation among all the rows of a group"
+    cells = len(np.unique(np.column_stack([term.codes, term.z]), axis=0))
+    if problem.se is not None or cells < len(problem.y):
+        remedy += f", or `(1 | {factor}/{within})`, which adds one within each level of {within}"
+    return f"{remedy}."
+
+
+def _may_be_independent(problem: Problem) -> bool:
+    return any(len(term.effects) > 1 and not _factor_within(term) for term in problem.groups)
+
+
 def refuse_plainly(problem: Problem) -> None:
     """All that the sizes show."""
     effects = Counter[str]()
@@ -41,8 +73,7 @@ def refuse_plainly(problem: Problem) -> None:
             raise _error(
                 problem,
                 f"{factor} has {len(term.effects)} correlated effects ({listed(term.effects)}), "
-                "and the limit is 2. Write `||` for `|`, which makes them independent, or keep one "
-                f"pair, as in `(a | {factor}) + (0 + b | {factor})`.",
+                f"and the limit is 2. {_fewer_correlations(problem, term)}",
             )
         if (
             problem.se is None
@@ -177,7 +208,8 @@ def saturated(problem: Problem) -> InputError:
         problem,
         "the coefficients and the group effects can fit every row, as with two rows a level, so "
         "sigma cannot be told from a correlated pair. Keep the intercept alone, as in `(1 | g)`, "
-        f"or write `||` for `|`, or give known errors with {worded('chain.data.se')}.",
+        + "or write `||` for `|`, " * _may_be_independent(problem)
+        + f"or give known errors with {worded('chain.data.se')}.",
     )
 
 
@@ -185,7 +217,7 @@ def advice(problem: Problem) -> str:
     pairs = any(len(term.effects) > 1 for term in problem.groups)
     priors = problem.priors.scales.values()
     remedies = [
-        *["write `||` for `|`, which drops a correlation"] * pairs,
+        *["write `||` for `|`, which drops a correlation"] * _may_be_independent(problem),
         *["centre the columns of group slopes"] * pairs,
         *[f"leave out {worded('chain.scale_priors')}"]
         * any(p.distribution != "exponential" for p in priors),

@@ -194,3 +194,23 @@ def test_new_responses_and_their_likelihood(se):
     assert_mean(new[:, 1], FAMILY.mean(eta, own)[0, 1])
     logs = FAMILY.log_likelihood(eta, own, RowData(y=new[0], se=se))
     assert logs[7] == pytest.approx(distribution.logpdf(new[0]))
+
+
+@pytest.mark.parametrize("term", ["0 + factor(month)", "factor(month)", "0 + visit"])
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_the_advice_for_an_effect_a_visit_keeps_the_correlation(term, repeats):
+    patient, month = np.divmod(np.arange(36 * repeats) % 36, 3)
+    y = np.random.default_rng(1).normal(size=len(month)) + np.sin(patient)
+    columns = {"y": y, "id": patient, "month": month, "visit": np.array(list("abc"))[month]}
+
+    def planned(group_term):
+        chain = {"model": "regression", "family": "gaussian", "data": columns}
+        return plan({"chain": chain | {"formula": f"y ~ {group_term}"}})
+
+    with pytest.raises(perfsamp.InputError) as error:
+        planned(f"({term} | id)")
+    assert "||" not in str(error.value)
+    remedies = str(error.value).split("`")[1::2]
+    nested = "(1 | id/visit)" if "visit" in term else "(1 | id/month)"
+    assert remedies == ["(1 | id)", nested][:repeats]
+    assert planned(remedies[-1]).method == "direct"
