@@ -115,3 +115,40 @@ def test_the_exact_answer_for_styrene():
     ):
         found = [(exact.mass * values).sum(), *map(exact.variance(axis), (0.05, 0.5, 0.95))]
         assert found == approx(figures, rel=3e-4)
+
+
+def test_table_1_has_the_published_figures_only_at_the_papers_settings():
+    quick = "bf-bench", "--a", 2, 3, "--reps", 400, "--seed", 1
+    rows = cli(*quick, "--json").json["rows"]
+    assert {(r["factory"], r["a"]): r["published"]["mean"] for r in rows if "published" in r} == {
+        ("flegal-herbei", 2): 562.9,
+        ("nacu-peres", 2): 65536,
+    }
+    assert rows[0]["frequency_se"] == approx(0.007)
+    assert "published 2 256 562.9 21,046" in cli(*quick).prose
+    for change in ("--p=0.02", "--omega=0.22", "--delta=0.1"):
+        said = cli(*quick, change).prose
+        assert "Table 1" in said
+        assert "published" not in said
+
+
+def test_table_2_has_the_published_figures_only_at_the_papers_settings():
+    rows = cli("bounds", "--n-max", 21, "--json").json["rows"]
+    assert "published" not in rows.pop()
+    for row in rows:
+        computed = {"p": round(row["p"], 3), "a": round(row["a"], 2), "minimum": row["minimum"]}
+        assert row["published"] == computed
+    assert "Table 2 of Flegal & Herbei (2012)" in cli("bounds").prose
+    for change in ("sampler.beta=1.3", "sampler.kappa=2", "factory.delta=0.1", "chain.data.ybar=2"):
+        assert "published" not in cli("bounds", "--set", change).prose
+
+
+def test_table_4_is_shown_only_at_the_papers_settings():
+    quick = "--draws", 2, "--workers", 1
+    said = cli("run", config("styrene"), *quick, "--out", "r").prose
+    assert "As published, not computed: Table 4" in said
+    assert "6 6.513 1.2870 287" in said
+    assert "That is expected: it is called only from n = 30,708 on" in said
+    other_data = f"chain.data.means={[mean + 1 for mean in STYRENE['data']['means']]}"
+    for change in ("sampler.kappa=1.3", other_data):
+        assert "published" not in cli("run", "r/config.yaml", *quick, "--set", change).prose

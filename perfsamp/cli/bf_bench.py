@@ -1,6 +1,9 @@
 """`bf-bench`."""
 
+import math
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,8 +15,24 @@ from perfsamp.inputs.numbers import Range
 
 NOTE = (
     "For flegal-herbei the expected number of flips is infinite, so its mean and sd estimate "
-    "nothing: read the median. nacu-peres exists for a = 2 and omega < 1/4 alone."
+    "nothing: read the median. nacu-peres exists for a = 2 and omega < 1/4 alone. se is the "
+    "standard error of the frequency of 1s, whose mean is a*p."
 )
+PUBLISHED = (
+    " A line marked published has the paper's figures for the line above, from 10,000 calls."
+)
+
+
+def _lines(row: dict[str, Any], p: float) -> Iterator[list[str]]:
+    a = number(row["a"])
+    flips = [count(row["minimum"]), count(row["median"])]
+    for value in (row["mean"], row["sd"]):
+        flips.append(f"{value:,.1f}" if value is not None and value < 10_000 else count(value))
+    ones = [number(row["frequency"]), number(row["frequency_se"], 2), number(row["a"] * p)]
+    yield [row["factory"], a, *flips, *ones]
+    if own := row.get("published"):
+        moments = [f"{own[key]:,}" for key in ("mean", "sd")]
+        yield ["  published", a, count(own["minimum"]), "", *moments, "", "", ""]
 
 
 class _ManyValuesOfA(click.Command):
@@ -70,32 +89,28 @@ def bf_bench(
       perfsamp bf-bench --a 2 5 10 20
     """
     from perfsamp.methods.factories.bench import refuse_bad, table_one
+    from perfsamp.results.published import PAPER, table_1_row
     from perfsamp.runs.execution.threads import in_thread
 
     delta, seed = delta or usual_delta(omega), new_seed() if seed is None else seed
     refuse_bad(multipliers, p, omega, delta, reps)
     # In a thread, since compiled code does not see a Ctrl-C.
     rows = in_thread(table_one, multipliers, p, omega, delta, reps, seed, notice).result()
+    for row in rows:
+        due = row["a"] * p
+        row["frequency_se"] = math.sqrt(due * (1 - due) / reps)
+        if published := table_1_row(row["factory"], row["a"], p, omega, delta):
+            row["published"] = published
     if as_json:
         show_json(
             {"p": p, "omega": omega, "delta": delta, "reps": reps, "seed": seed, "rows": rows}
         )
     else:
-        cells = [
-            [
-                row["factory"],
-                number(row["a"]),
-                count(row["minimum"]),
-                count(row["median"]),
-                *("-" if row[key] is None else f"{row[key]:,.1f}" for key in ("mean", "sd")),
-                number(row["frequency"]),
-                number(row["a"] * p),
-            ]
-            for row in rows
-        ]
+        cells = [line for row in rows for line in _lines(row, p)]
         title = f"{reps:,} calls, p {p:g}, omega {omega:g}, delta {delta:.4g}, seed {seed}"
-        header = ["factory", "a", "minimum", "median", "mean", "sd", "frequency", "a*p"]
-        show([Table(f"Flips: {title}", header, cells, NOTE)])
+        header = ["factory", "a", "minimum", "median", "mean", "sd", "frequency", "se", "a*p"]
+        note = NOTE + PUBLISHED * any("published" in row for row in rows)
+        show([Table(f"Flips, as in Table 1 of {PAPER}: {title}", header, cells, note)])
     if plot:
         from perfsamp.display.figures import save
         from perfsamp.results.command_plots import flips_plot

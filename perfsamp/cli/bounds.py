@@ -43,8 +43,11 @@ def bounds(
     Example:
       perfsamp bounds styrene.yaml --set sampler.kappa=2
     """
+    from perfsamp.results.published import with_table_2
+
     plan = planned(configured(config or example_config("gibbs"), options))
-    shown = plan.bounds(n_max)
+    if shown := plan.bounds(n_max):
+        shown = with_table_2(plan, shown)
     if plot and not shown:
         raise InputError(f"the {plan.method} method has no bounds to plot. Use another --method.")
     show_plan(plan.outline(), as_json)

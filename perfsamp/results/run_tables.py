@@ -12,6 +12,7 @@ from perfsamp.display.layout import Block, Table, Verbatim, count, fixed, number
 from perfsamp.inputs.text import plural
 from perfsamp.methods.blocks.meter import COUNTS as COUNT_NAMES
 from perfsamp.methods.registry import method_named
+from perfsamp.results.published import table_4
 from perfsamp.results.ratios import ratios_table
 from perfsamp.results.summary import Outline
 from perfsamp.runs.storage.files import COUNTS, DRAWS
@@ -94,7 +95,7 @@ def describe_results(
     if record["draws"] <= SHORT_RUN:
         blocks.append(draws_table(run, summary))
     made = f"{plural(record['draws'], 'draw')} in {record['seconds']:.3g} s"
-    return [*blocks, f"{made}, from {method.spent(record)}"]
+    return [*blocks, *table_4(run), f"{made}, from {method.spent(record)}"]
 
 
 def incompleteness(record: Mapping[str, Any], folder: Path) -> list[str]:

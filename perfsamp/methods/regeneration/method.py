@@ -42,7 +42,7 @@ class Regeneration(Method):
             f"{plural(totals['proposals'], 'proposal')}, {count(totals['taus'])} taus and "
             f"{count(totals['steps'])} steps ({count(totals['steps'] / record['draws'])} a draw). "
             f"The factory accepted {totals['factory_accepts']:,} of "
-            f"{plural(totals['factory_calls'], 'call')}."
+            f"{plural(totals['factory_calls'], 'call')}.{_why_none_accepted(record)}"
         )
 
     def plots(self, record: Record) -> tuple[str, list[tuple[str, Any]]]:
@@ -54,6 +54,18 @@ class Regeneration(Method):
             ("Proposed and accepted n", plots.proposals_plot(account)),
             ("Steps, by the n that they were spent on", plots.steps_by_range_plot(account)),
         ]
+
+
+def _why_none_accepted(record: Record) -> str:
+    totals = record["totals"]
+    start = next((row["n"] for row in record["account"] if row["minimum"]), None)
+    if totals["factory_accepts"] or not (totals["factory_calls"] and start):
+        return ""
+    return (
+        f" That is expected: it is called only from n = {start:,} on, and accepts an n in "
+        "proportion to the probability of so long a tour, which is small. The calls are what "
+        "keeps that rare case exact."
+    )
 
 
 METHOD = Regeneration()
