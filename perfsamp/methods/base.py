@@ -156,7 +156,8 @@ class Method(ABC):
     serves: str  # which a message calls this.
     about = ""  # follows its name when `auto` takes it
     unit = "steps"  # the total that progress shows, which the meter's ORDERS counts
-    settings: Mapping[str, Range] = {}  # its keys of `sampler`
+    settings: Mapping[str, Range] = {}  # its keys of `sampler` that are numbers
+    options: tuple[str, ...] = ()  # and those that are words
     shown_counts: Mapping[str, str] = {"proposals": "proposals"}  # beside a short run's draws
 
     @abstractmethod

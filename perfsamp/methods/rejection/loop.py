@@ -39,8 +39,8 @@ class Batch(NamedTuple):
 
 
 class EnvelopeViolation(RunError):
-    def __str__(self) -> str:
-        return f"the log density passed its envelope by {self.args[0]:.3g}. {FAULT}"
+    def __init__(self, excess: float) -> None:
+        super().__init__(f"the log density passed its envelope by {excess:.3g}. {FAULT}")
 
 
 class AcceptReject(ABC):

@@ -58,6 +58,7 @@ class Direct(Method):
     protocol, serves = DirectModel, "the built-in models"
     about = ", which is exact and runs no Markov chain"
     unit = "proposals"
+    options = ("envelope",)
 
     def plan(self, config: Config, model: DirectModel, ceiling: float) -> Plan:
         if isinstance(model, Enveloped):

@@ -21,10 +21,9 @@ from perfsamp.methods.blocks.meter import DONE, LIMIT, ORDERS, PROPOSALS, Halt
 from perfsamp.methods.blocks.streams import check_stream, stream
 from perfsamp.methods.finding import Finding
 from perfsamp.methods.rejection.loop import EnvelopeViolation
-from perfsamp.methods.rejection.protocol import Rejection
+from perfsamp.methods.rejection.protocol import REFUSE_FROM, Rejection
 from perfsamp.methods.rejection.tables import duration
 
-REFUSE_FROM = 1e11  # nanoseconds a draw
 BLOCK_NANOSECONDS = 2e8
 
 
@@ -74,6 +73,9 @@ class RejectionPlan(Plan):
 
     def figures(self) -> dict[str, Any]:
         return self.sampler.figures()
+
+    def choices(self) -> dict[str, dict[str, Any]]:
+        return {"sampler": {"envelope": self.sampler.kind}} if self.sampler.kind else {}
 
     def forecast(self, draws: int | None = None) -> dict[str, float]:
         """A step is a proposal. The rejected ones have about a gamma distribution."""

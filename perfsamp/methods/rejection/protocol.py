@@ -3,12 +3,14 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.core.blas import steady
+from perfsamp.inputs.config import Config
 from perfsamp.methods.base import Bounds
 from perfsamp.methods.finding import Finding
 from perfsamp.methods.model import Model
@@ -16,6 +18,9 @@ from perfsamp.methods.rejection import inspection
 from perfsamp.methods.rejection.loop import AcceptReject, Batch, PointArrays, Proposals, rows_of
 
 BATCH_NANOSECONDS = 2e7
+REFUSE_FROM = 1e11  # nanoseconds a draw
+USUAL_DRAWS = 4000  # Set-up is weighed against so many, whatever a run asks for.
+KINDS = ("auto", "radial", "planes")  # of `sampler.envelope`
 # So many exact draws, and the proposals that each took.
 DirectSampler = Callable[[Generator, int], tuple[Floats, Ints]]
 
@@ -29,6 +34,9 @@ class Rejection(AcceptReject):
     log_mass: float | None  # The evidence, if there is one, is this mass × the acceptance rate.
     log_mass_error = 0.0  # from rounding
     most_in_batch = 1 << 14
+    kind: str | None = None  # of its envelope, where there is a choice
+    # Which draws to keep, where the density alone does not keep to the support.
+    in_support: Callable[[Floats], Any] | None = None
 
     @abstractmethod
     def propose(self, rng: Generator, count: int, far: bool = False) -> Proposals:
@@ -55,7 +63,9 @@ class Rejection(AcceptReject):
 
     @steady()
     def batch(self, rng: Generator, count: int) -> Batch:
-        return super().batch(rng, count)
+        draws, places, _ = super().batch(rng, count)
+        kept = self.in_support(draws) if self.in_support else slice(None)
+        return Batch(draws[kept], places[kept], count)
 
     @property
     def trial_nanoseconds(self) -> float:
@@ -88,6 +98,13 @@ class Rejection(AcceptReject):
         """The envelope beside the density, in about so many rows."""
         trials = self._trials(np.random.default_rng(0), self.affordable(3e8), far=False)
         return inspection.bands(trials, self.names, rows)
+
+
+def envelope_kind(config: Config) -> str:
+    """A run's config pins its block. One that names no envelope beside it is from before planes."""
+    return config.sampler.choice(
+        "envelope", KINDS, "radial" if "block" in config.sampler else "auto"
+    )
 
 
 class DirectModel(Model):

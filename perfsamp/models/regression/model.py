@@ -21,7 +21,7 @@ from perfsamp.methods.blocks.streams import check_stream
 from perfsamp.methods.chains.driving import Driven
 from perfsamp.methods.coupling.protocol import Coalescing, Outlook
 from perfsamp.methods.finding import Finding
-from perfsamp.methods.rejection.protocol import Enveloped, Rejection
+from perfsamp.methods.rejection.protocol import Enveloped, Rejection, envelope_kind
 from perfsamp.models.regression.design.data_key import DATA_KEYS, DESIGN, data_section, read_design
 from perfsamp.models.regression.design.expression import short
 from perfsamp.models.regression.families import NAMES, family_named
@@ -52,6 +52,7 @@ class Regression(Enveloped, Coalescing):
         chain = config.chain.allow("model", "family", "formula", "data", "prior", "scale_priors")
         self.source, self.family = config.source, _family(chain)
         self.formula = chain.text("formula")
+        self.envelope = envelope_kind(config)
         prior_kind(chain)
         self.design = design = read_design(chain, config.folder, self.family.response)
         units = self.family.units(design, self.source)
@@ -78,7 +79,7 @@ class Regression(Enveloped, Coalescing):
 
     @cached_property
     def factory(self) -> SamplerFactory:
-        return choose_sampler(self.family, self.problem)
+        return choose_sampler(self.family, self.problem, self.envelope)
 
     @property
     def posterior(self) -> "LogConcavePosterior":

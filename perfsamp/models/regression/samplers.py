@@ -5,16 +5,13 @@ The heavy modules are imported where they are needed, so that other models start
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numpy.random import Generator
-
-from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError
-from perfsamp.methods.rejection.loop import Batch
 from perfsamp.methods.rejection.protocol import Rejection
+from perfsamp.methods.rejection.tangents.sampler import cheaper_sampler
 from perfsamp.models.regression.envelope.sampler import RegressionSampler
 from perfsamp.models.regression.families.base import (
     Family,
@@ -34,7 +31,7 @@ class SamplerFactory(NamedTuple):
     posterior: LogConcavePosterior | None = None  # if it is log-concave, with no scale
 
 
-def choose_sampler(family: Family, problem: Problem) -> SamplerFactory:
+def choose_sampler(family: Family, problem: Problem, envelope: str = "auto") -> SamplerFactory:
     """Raise InputError if there is no posterior, or if no sampler serves the group terms."""
     if isinstance(family, NormalFamily):
         return _by_boxes(problem)
@@ -44,21 +41,15 @@ def choose_sampler(family: Family, problem: Problem) -> SamplerFactory:
             f"C(g) if it has few levels, or {family.without_groups}."
         )
     if problem.groups or not isinstance(family, LogConcaveFamily):
-        return _by_corners(family, problem)
+        return _by_corners(family, problem, envelope)
     posterior = family.posterior(problem)
-    build = partial(_WithinSupport, posterior, partial(family.in_support, problem))
+
+    def build() -> Rejection:
+        sampler = cheaper_sampler(posterior, partial(RegressionSampler, posterior), envelope)
+        sampler.in_support = partial(family.in_support, problem)
+        return sampler
+
     return SamplerFactory(posterior.notes, build, posterior)
-
-
-class _WithinSupport(RegressionSampler):
-    def __init__(self, posterior: LogConcavePosterior, in_support: Callable[[Floats], Any]) -> None:
-        super().__init__(posterior)
-        self.in_support = in_support
-
-    def batch(self, rng: Generator, count: int) -> Batch:
-        draws, places, proposals = super().batch(rng, count)
-        kept = self.in_support(draws)
-        return Batch(draws[kept], places[kept], proposals)
 
 
 def _by_boxes(problem: Problem) -> SamplerFactory:
@@ -77,7 +68,7 @@ def _by_boxes(problem: Problem) -> SamplerFactory:
 
 
 @steady()
-def _by_corners(family: Family, problem: Problem) -> SamplerFactory:
+def _by_corners(family: Family, problem: Problem, envelope: str) -> SamplerFactory:
     """Whatever the sds, the same directions are collinear or separated as without the groups."""
     from perfsamp.methods.rejection.corners.model import Scaled
     from perfsamp.methods.rejection.corners.sampler import CornerSampler, truncation_notes
@@ -105,4 +96,5 @@ def _by_corners(family: Family, problem: Problem) -> SamplerFactory:
             model = Intercepts(problem, Integrals(levels, level_loss), rows, start, shaped)
         else:
             model = TwoFactors(problem, level_loss, rows, start)
-    return SamplerFactory(notes + truncation_notes(model.scales), partial(CornerSampler, model))
+    notes += truncation_notes(model.scales)
+    return SamplerFactory(notes, partial(CornerSampler, model, envelope))

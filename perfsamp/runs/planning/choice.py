@@ -14,7 +14,8 @@ def candidates(config: Config) -> tuple[list[Plan], list[str]]:
     """Return at least one plan, and why each other method that applies has none."""
     methods = {name: method_named(name) for name in PACKAGES}
     ranges = {key: allowed for m in methods.values() for key, allowed in m.settings.items()}
-    config.sampler.allow("method", *ranges, "block").declared(ranges | {"block": BLOCK})
+    options = dict.fromkeys(key for method in methods.values() for key in method.options)
+    config.sampler.allow("method", *ranges, *options, "block").declared(ranges | {"block": BLOCK})
     wanted, model = config.sampler.choice("method", NAMES, "auto"), load_model(config)
     usable = {name: m for name, m in methods.items() if isinstance(model, m.protocol)}
     if wanted not in (*usable, "auto"):

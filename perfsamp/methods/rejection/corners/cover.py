@@ -12,41 +12,15 @@ import numpy as np
 from perfsamp.core.arrays import Floats
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError, worded
-from perfsamp.methods.rejection.corners.model import Corner, Scaled, settled
+from perfsamp.methods.rejection.corners.model import Corner, Scaled
+from perfsamp.methods.rejection.corners.sites import Site, site_of
 from perfsamp.methods.rejection.corners.spans import Span
-from perfsamp.methods.rejection.radial.proposal import RadialEnvelope
 
 # By the number of scales: the pieces of a span, and the share of the mass that may be wasted.
 PIECES, WASTE = {1: 64, 2: 16}, {1: 0.12, 2: 0.5}
 HEAVY = 5.0  # A corner within this log mass of the heaviest is sharpened.
 HOPELESS, FEW = 30.0, 16  # Past this log of the proposals a draw, make only so many corners.
 FURTHEST = 1e60  # A range is not split beyond this, or under its inverse.
-
-
-class Site:
-    """A corner's envelope, as a distribution of z."""
-
-    def __init__(self, corner: Corner, heavy: bool) -> None:
-        self.corner = corner = corner._replace(bound=settled(corner.bound))
-        self.envelope = RadialEnvelope(
-            corner.bound, *((4096, 1 << 18) if heavy else (512, 1 << 14))
-        )
-        self.to_z: Floats = corner.to_z @ corner.bound.shape
-        self.to_u = np.linalg.inv(self.to_z)
-        self.log_volume = self.envelope.log_mass + float(np.linalg.slogdet(corner.to_z)[1])
-        self.log_mass = corner.log_height + self.log_volume
-        # Of acceptance at the corner, by Laplace's method.
-        self.log_rate = len(self.to_z) / 2 * math.log(2 * math.pi) - self.envelope.log_mass
-
-    def place(self, points: Floats) -> Floats:
-        """Each column u, as a row z."""
-        z: Floats = self.corner.centre + points.T @ self.to_z.T
-        return z
-
-    def log_density(self, z: Floats) -> Floats:
-        points = (z - self.corner.centre) @ self.to_u.T
-        radii = np.maximum(np.sqrt(np.einsum("ij,ij->i", points, points)), 1e-300)
-        return -self.envelope.depth(radii) - self.log_volume
 
 
 class Cell:
@@ -153,5 +127,5 @@ class CornerCover:
             if heavy := bool(log_mass > self.heaviest - HEAVY):
                 rough, bound = bound.log_mass(), self.model.sharpened(bound)
                 self.heaviest = max(self.heaviest, log_mass + bound.log_mass() - rough)
-        self.sites[s] = Site(corner._replace(bound=bound), heavy)
+        self.sites[s] = site_of(corner._replace(bound=bound), heavy, self.model.source)
         return self.sites[s]

@@ -59,7 +59,7 @@ class Scale(ABC):
 class Corner(NamedTuple):
     """With z = centre + to_z·v, the function is exp(log_height − (U(v) − U(0)))."""
 
-    bound: Bound  # of U. The sampler tunes it.
+    bound: Any  # of U: a radial `Bound` or a `PlaneDesign`, or None once its envelope is made
     centre: Floats
     to_z: Floats
     log_height: float
@@ -75,19 +75,21 @@ class Scaled(ABC):
     draw_nanoseconds = 0.0  # and of `draws`
     most_in_batch = 1 << 14
     most_corners = 400
+    # If the model has both kinds of envelope: "auto", until its first corner settles the choice.
+    kind: str | None = None
 
     @abstractmethod
     def corner(self, s: tuple[float, ...], near: Corner | None) -> Corner:
         """`near` is the nearest that has been made at ordinary scales. The first is at `start`.
 
-        Its bound has lost its rows.
+        Its bound is None.
         """
 
-    def roughed(self, bound: Bound) -> Bound:
+    def roughed(self, bound: Any) -> Any:
         """The tuning that every corner gets."""
         return tuned(bound, LIGHT)
 
-    def sharpened(self, bound: Bound) -> Bound:
+    def sharpened(self, bound: Any) -> Any:
         """For a corner that may have much of the mass, after a light tuning."""
         return tuned(bound, FULL)
 
@@ -150,10 +152,10 @@ def settled(bound: Bound) -> Bound:
     return kept
 
 
-def prior_corner(root: Floats, shift: Floats, near: Corner) -> Corner:
+def prior_corner(root: Floats, shift: Floats) -> Corner:
     """The prior under which root·z − shift is standard normal: the usual corner at infinity."""
     to_z = np.asarray(np.linalg.inv(root), float)
     size = len(to_z)
     height = -np.linalg.slogdet(to_z)[1] - size / 2 * math.log(2 * math.pi)
-    normal = _DensityOutline(size, np.zeros(size), 1e-9, near.bound.density.beyond_floats())
+    normal = _DensityOutline(size, np.zeros(size), 1e-9, InputError("the prior has no envelope."))
     return Corner(_Normal(normal, np.eye(size)), to_z @ shift, to_z, float(height))

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats, Ints
-from perfsamp.methods.rejection.corners.cover import Cell, Site
+from perfsamp.methods.rejection.corners.cover import Cell
+from perfsamp.methods.rejection.corners.sites import Site
 from perfsamp.methods.rejection.corners.spans import weight
 
 LARGEST = 1e150  # A Pareto draw stops here, where θ still is a float.

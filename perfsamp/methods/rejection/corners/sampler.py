@@ -36,13 +36,15 @@ def truncation_notes(scales: tuple[Scale, ...]) -> tuple[str, ...]:
 
 
 class CornerSampler(Rejection):
-    def __init__(self, model: Scaled) -> None:
+    def __init__(self, model: Scaled, kind: str = "auto") -> None:
+        """`kind` names the corners' envelopes, if the model has a choice."""
+        model.kind = model.kind and kind
         self.model, self.most_in_batch = model, model.most_in_batch
         self.names, self.width = tuple(scale.name for scale in model.scales), model.width
         self.notes = truncation_notes(model.scales)
         with steady():
             self.cover = cover = CornerCover(model)
-            self.sites = list(cover.sites.values())
+            self.sites, self.kind = list(cover.sites.values()), model.kind
             self.pieces = pieces = Pieces(cover.cells, self.sites)
             tickets = max(1 << 17, 32 * len(pieces.log_masses))
             self.table = CategoricalTable(pieces.log_masses, tickets)
@@ -93,9 +95,7 @@ class CornerSampler(Rejection):
         passed = (weights.cumsum(axis=1)[:, :-1] <= rng.random((count, 1))).sum(axis=1)
         z = np.empty((count, len(self.cover.first.centre)))
         for owner, rows in _grouped(owners[np.arange(count), passed]):
-            site = self.sites[owner]
-            points = site.envelope.propose(rng, len(rows)).points
-            z[rows] = site.place(points * 10 ** rng.uniform(-1, 2, len(rows)) if far else points)
+            z[rows] = self.sites[owner].draw(rng, len(rows), far)
         return Proposals((s, z), self._log_envelope(chosen, s, z, owners, weights))
 
     def log_envelope(self, s: Floats, z: Floats) -> Floats:

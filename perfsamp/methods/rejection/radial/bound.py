@@ -87,6 +87,10 @@ class Bound(ABC):
     def log_mass(self) -> float:
         return float(np.logaddexp.reduce(self.log_masses()))
 
+    def log_proposals(self) -> float:
+        """For a draw, by Laplace's method."""
+        return self.log_mass() - self.size / 2 * math.log(2 * math.pi)
+
     def modal_radius(self) -> float:
         return float(GRID[self.log_masses().argmax()])
 

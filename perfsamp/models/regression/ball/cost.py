@@ -9,7 +9,7 @@ from perfsamp.core.blas import steady
 from perfsamp.display.layout import rough
 from perfsamp.methods.base import Unavailable
 from perfsamp.methods.coupling.protocol import Outlook
-from perfsamp.methods.rejection.plan import REFUSE_FROM
+from perfsamp.methods.rejection.protocol import REFUSE_FROM
 from perfsamp.methods.rejection.tables import duration
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
 

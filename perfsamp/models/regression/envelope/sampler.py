@@ -12,7 +12,7 @@ from perfsamp.methods.base import Bounds
 from perfsamp.methods.finding import Finding
 from perfsamp.methods.rejection.loop import Evaluation, PointArrays, Proposals
 from perfsamp.methods.rejection.pilot import run_pilot
-from perfsamp.methods.rejection.protocol import BATCH_NANOSECONDS, Rejection
+from perfsamp.methods.rejection.protocol import BATCH_NANOSECONDS, USUAL_DRAWS, Rejection
 from perfsamp.methods.rejection.radial.bound import tuned
 from perfsamp.methods.rejection.radial.display import envelope_plot, envelope_table
 from perfsamp.methods.rejection.radial.proposal import RadialEnvelope
@@ -22,10 +22,10 @@ from perfsamp.models.regression.envelope.shortcut import WIDEST, Shortcut, most_
 from perfsamp.models.regression.envelope.skew import SkewBound
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
 
-USUAL_DRAWS = 4000  # Set-up is weighed against so many, whatever a run asks for.
-
 
 class RegressionSampler(Rejection):
+    kind = "radial"
+
     def __init__(self, posterior: LogConcavePosterior) -> None:
         self.posterior, self.names, self.width = posterior, posterior.names, posterior.size
         self.most_in_batch = most_in_batch(posterior.size)

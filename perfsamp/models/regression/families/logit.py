@@ -35,6 +35,10 @@ class LogitLoss(Loss):
         slope = -np.exp(-np.maximum(eta, 0.0)) / (1 + odds)
         return slope, curvature, -curvature * np.tanh(eta / 2)
 
+    def slope(self, eta: Floats) -> Floats:
+        slope: Floats = -1 - np.exp(eta)
+        return np.reciprocal(slope, out=slope)
+
     def flat_side(self, eta: Floats) -> Reals:
         return np.copysign(1.0, eta)
 

@@ -15,6 +15,7 @@ from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError, worded
+from perfsamp.methods.rejection.tangents.density import Tangents
 from perfsamp.models.regression.posterior import improper
 from perfsamp.models.regression.posterior.likelihood import ROUNDING, Likelihood
 from perfsamp.models.regression.posterior.mode import CLOSE, Point, descend, first_guess, lowest
@@ -59,6 +60,17 @@ class LogConcavePosterior:
         prior = np.square(points @ self.prior_root.T).sum(axis=1) / 2
         rise: Floats = points @ self.gradient + self.likelihood.excess(points) + prior
         return rise
+
+    def tangents(self, points: Floats) -> Tangents:
+        excess, gradients, errors = self.likelihood.tangents(points)
+        pulls = points @ self.precision
+        values = excess + np.einsum("ij,ij->i", points, self.gradient + pulls / 2)
+        errors += 1e-12 * (1 + np.abs(points).sum(axis=1))
+        return Tangents(values, gradients + pulls + self.gradient, self.rounding, errors)
+
+    @property
+    def nanoseconds(self) -> float:
+        return self.likelihood.nanoseconds
 
     def coefficients(self, points: Floats) -> Floats:
         """Each row of `points` as β, in the data's units."""

@@ -1,5 +1,6 @@
 """Rows of the likelihood, seen from the mode, and the pass over them."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from perfsamp.models.regression.posterior.loss import Loss
 TILE = 1 << 14  # values of the loss at a time, which stay in a core's cache
 SHORTEST = 1e-3  # A secant's reach is raised to this, which is safe, so that less cancels.
 ROUNDING = 1e-14  # A generous bound on the relative error of a loss, or of a sum of them.
+SLOPE_ROUNDING = 1e-10  # and on that of a slope, with what the rounding of its η does to it
 
 
 class Likelihood:
@@ -40,16 +42,41 @@ class Likelihood:
     def excess(self, points: Floats) -> Floats:
         """Σ weight·D for each row of `points`. It is infinite where a loss overflows."""
         total = -(points @ self.pull)
+        for rows, loss, tiles in self._tiles(points):
+            for some, steps in tiles:
+                changes = loss.quick_change(self.eta[rows], self.value[rows], steps)
+                total[some] += changes @ self.weight[rows]
+        return total
+
+    def tangents(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return `excess`, its gradient, and a bound on the length of that gradient's rounding."""
+        total, gradients = -(points @ self.pull), np.tile(-self.pull, (len(points), 1))
+        sizes = np.full(len(points), np.abs(self.slope) @ self._leverage)
+        for rows, loss, tiles in self._tiles(points):
+            eta, weight = self.eta[rows], self.weight[rows]
+            weighted = weight[:, None] * self.x[rows]
+            for some, steps in tiles:
+                slopes = loss.slope(eta + steps)
+                gradients[some] += slopes @ weighted
+                sizes[some] += np.abs(slopes, out=slopes) @ self._leverage[rows]
+                total[some] += loss.quick_change(eta, self.value[rows], steps) @ weight
+        return total, gradients, SLOPE_ROUNDING * sizes
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        """How far each row's slope moves the gradient."""
+        return np.asarray(self.weight * np.linalg.norm(self.x, axis=1))
+
+    def _tiles(
+        self, points: Floats
+    ) -> Iterator[tuple[slice, Loss, Iterator[tuple[slice, Floats]]]]:
+        """Yield some rows and their loss, with their steps x·v for a few points at a time."""
         height = max(min(len(self), max(TILE // max(len(points), 1), 512)), 1)
         width = TILE // height
+        parts = [slice(first, first + width) for first in range(0, len(points), width)]
         for start in range(0, len(self), height):
-            rows = slice(start, start + height)
-            x, eta, value = self.x[rows], self.eta[rows], self.value[rows]
-            loss, weight = self.loss.of(rows), self.weight[rows]
-            for first in range(0, len(points), width):
-                some = slice(first, first + width)
-                total[some] += loss.quick_change(eta, value, points[some] @ x.T) @ weight
-        return total
+            x = self.x[rows := slice(start, start + height)]
+            yield rows, self.loss.of(rows), ((some, points[some] @ x.T) for some in parts)
 
     def least_curvature(self, reach: Floats) -> Floats:
         """For each row, a lower bound on weight·2D(t)/t² over |t| ≤ reach.

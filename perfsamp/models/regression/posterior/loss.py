@@ -39,6 +39,10 @@ class Loss(ABC):
         Where neither side is so, return 0. Then l″ must have a single peak.
         """
 
+    def slope(self, eta: Floats) -> Floats:
+        """Return l′ alone."""
+        return self.derivatives(eta)[0]
+
     def aim(self, weight: Floats, count: Floats) -> tuple[Floats, Floats]:
         """Guess the η that each row would choose alone, and its curvature there."""
         return np.ones(len(weight)), weight / 4
@@ -108,7 +112,7 @@ class MixedLoss(Loss):
 
     value, derivatives, fourth = map(_by_kind, ("value", "derivatives", "fourth"))
     flat_side, aim, unit = map(_by_kind, ("flat_side", "aim", "unit"))
-    change, magnitude = map(_by_kind, ("change", "magnitude"))
+    slope, change, magnitude = map(_by_kind, ("slope", "change", "magnitude"))
 
 
 def mixed_loss(losses: Sequence[Loss], kinds: Ints) -> Loss:

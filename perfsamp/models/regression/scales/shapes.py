@@ -15,7 +15,9 @@ from perfsamp.core.arrays import Floats, Reals
 from perfsamp.core.blas import steady
 from perfsamp.errors import InputError, worded
 from perfsamp.methods.rejection.corners.model import Corner, Scale, Scaled, prior_corner
+from perfsamp.methods.rejection.protocol import USUAL_DRAWS
 from perfsamp.methods.rejection.radial.bound import Bound, tuned
+from perfsamp.methods.rejection.tangents.design import PlaneDesign
 from perfsamp.models.regression.envelope.radial import RadialBound, effort_for
 from perfsamp.models.regression.envelope.shortcut import WIDEST
 from perfsamp.models.regression.envelope.skew import SkewBound
@@ -28,6 +30,7 @@ from perfsamp.models.regression.posterior.standard_form import StandardRows
 # Where s is truncated, if the coefficients' prior is flat and cannot be a corner. With groups the
 # bound is nearer, as their integrals prove no curvature further out.
 UPPER, GROUPED_UPPER = 1000.0, 10.0
+HEAVY_CORNERS = 10  # about so many share the draws
 _SERIES = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 
 
@@ -77,6 +80,7 @@ class Shaped(Scaled):
     """Raises InputError if there is no posterior."""
 
     rows: StandardRows  # in whose coordinates z is
+    kind = "auto"
 
     def __init__(self, problem: Problem, shape: Shape, like: StandardRows) -> None:
         """`like` are Poisson rows that are collinear or separated just if these are."""
@@ -116,20 +120,30 @@ class Shaped(Scaled):
 
     def corner(self, s: tuple[float, ...], near: Corner | None) -> Corner:
         if near and s[0] == math.inf:
-            return prior_corner(self.rows.prior.root, self.rows.prior.shift, near)
+            return prior_corner(self.rows.prior.root, self.rows.prior.shift)
         start = near.centre if near else self.guess
         posterior = LogConcavePosterior(self.problem, self.rows_at(s[0] ** -2), start)
         to_z = np.asarray(np.linalg.inv(posterior.root), float)
         log_height = posterior.log_scale - float(np.log(np.abs(to_z.diagonal())).sum())
         return Corner(RadialBound(posterior, np.eye(len(to_z))), posterior.centre, to_z, log_height)
 
-    def sharpened(self, bound: Bound) -> Bound:
-        assert isinstance(bound, RadialBound)
-        bound = tuned(bound, effort := effort_for(bound.posterior))
-        excess = bound.log_mass() - bound.size / 2 * math.log(2 * math.pi)
-        if not (0.3 < excess < 45 and bound.size <= WIDEST):
+    def sharpened(self, bound: RadialBound) -> Bound | PlaneDesign:
+        """The far-out corners keep their radial bounds, whichever kind the heavy ones take."""
+        posterior = bound.posterior
+        if self.kind != "planes":
+            bound = _sharpest(bound)
+        if self.kind == "radial":
             return bound
-        return min(bound, tuned(SkewBound.beside(bound), effort), key=Bound.log_mass)
+        design = PlaneDesign(posterior, USUAL_DRAWS / HEAVY_CORNERS)
+        radial = math.exp(min(bound.log_proposals(), 600)) * design.proposal_nanoseconds
+        if self.kind == "auto" and not design.outruns(radial):
+            self.kind = "radial"
+            return bound
+        design = design.tuned()
+        lighter = design.log_mass() < bound.log_mass()
+        if self.kind == "auto":
+            self.kind = "planes" if lighter else "radial"
+        return design if lighter else bound
 
     def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
         rows, shapes = self.rows, s[:, 0] ** -2
@@ -153,3 +167,10 @@ class Shaped(Scaled):
             f"{len(self.problem.y):,} observations, and with rare levels or a small shape. Use "
             f"fewer terms, merge rare levels, or give {worded('chain.prior')} a smaller sd."
         )
+
+
+def _sharpest(bound: RadialBound) -> RadialBound:
+    bound = tuned(bound, effort := effort_for(bound.posterior))
+    if not (0.3 < bound.log_proposals() < 45 and bound.size <= WIDEST):
+        return bound
+    return min(bound, tuned(SkewBound.beside(bound), effort), key=Bound.log_mass)

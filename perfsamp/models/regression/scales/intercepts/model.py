@@ -26,7 +26,7 @@ from perfsamp.models.regression.scales.intercepts.marginal import Marginal
 from perfsamp.models.regression.scales.intercepts.scale import InterceptScale
 from perfsamp.models.regression.scales.shapes import Shaped
 
-TIGHT, LOOSE = 0.5, 1.5  # as `_excess` has them
+TIGHT, LOOSE = 0.5, 1.5  # logs of the proposals a draw at a corner
 ROUGH = Effort(shapes=1, gain=0.1, share=0.2, knots=2)
 
 
@@ -62,7 +62,7 @@ class Intercepts(Scaled):
         start, integrals, height = self.start if near is None else near.centre, self.integrals, 0.0
         if self.shaped:
             if near and s[0] == math.inf:
-                return prior_corner(self.rows.prior.root, self.rows.prior.shift, near)
+                return prior_corner(self.rows.prior.root, self.rows.prior.shift)
             shape, levels = s[0] ** -2, integrals.levels
             integrals = copy(integrals)  # The copy shares the compiled loops.
             offset, rest = levels.offset - math.log(shape), levels.rest * shape
@@ -76,12 +76,12 @@ class Intercepts(Scaled):
     def roughed(self, bound: Bound) -> Bound:
         """An M(R) costs as much as a hundred proposals, so few are made."""
         bound.refine(0.5, 1)
-        if _excess(bound) < TIGHT:
+        if bound.log_proposals() < TIGHT:
             return bound
         return tuned(bound, ROUGH if min(bound.knots.values()) > 0.05 else LIGHT)
 
     def sharpened(self, bound: Bound) -> Bound:
-        if _excess(bound) > LOOSE:
+        if bound.log_proposals() > LOOSE:
             return tuned(bound, LIGHT)
         bound.refine(0.08, 8)
         return bound
@@ -119,8 +119,3 @@ class Intercepts(Scaled):
             f"separation. Use fewer terms, merge rare levels, or give {worded('chain.prior')} a "
             "smaller sd."
         )
-
-
-def _excess(bound: Bound) -> float:
-    """Roughly, the log of the proposals a draw at its corner."""
-    return bound.log_mass() - bound.size / 2 * math.log(2 * math.pi)
