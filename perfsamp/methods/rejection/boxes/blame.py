@@ -1,0 +1,86 @@
+"""Which parameters make a box's bound loose, for compiled code. No proof depends on this.
+
+Each loss of the bound is handed down the tape. A loss to a slot's error δ is shared between the
+slot's own plane and its operands' errors. A loss to a plane or to a width goes to the widths of the
+operands, and so at last to the parameters.
+"""
+
+import math
+
+from perfsamp.core.arrays import Floats
+from perfsamp.methods.rejection.boxes.enclosure import (
+    ABOVE,
+    BELOW,
+    ERROR,
+    HIGH,
+    LOW,
+    SLOPE_A,
+    SLOPE_B,
+)
+from perfsamp.methods.rejection.boxes.operations import Op
+from perfsamp.methods.rejection.boxes.quadratic import ERROR_LOSS, OWN_LOSS, WIDTH_LOSS
+from perfsamp.methods.rejection.boxes.tape import FIRST, OP, SECOND, THIRD, Tape
+
+HUGE = 1e100
+
+
+def assign_blame(tape: Tape, slots: Floats, marks: Floats, blame: Floats, tuning: Floats) -> None:
+    code = tape.code
+    for slot in range(len(code) - 1, tape.start - 1, -1):
+        own, error_loss, loss = (
+            marks[slot, OWN_LOSS],
+            marks[slot, ERROR_LOSS],
+            marks[slot, WIDTH_LOSS],
+        )
+        if own == 0 and error_loss == 0 and loss == 0:
+            continue
+        op, a, b = code[slot, OP], code[slot, FIRST], code[slot, SECOND]
+        slope_a, slope_b = abs(slots[slot, SLOPE_A]), abs(slots[slot, SLOPE_B])
+        own = HUGE * HUGE if own < 0 else _finite(own)  # An infinite bound outweighs the rest.
+        gap = _finite(slots[slot, ABOVE] - slots[slot, BELOW]) / 2
+        if error_loss:
+            from_a, from_b = _finite(slope_a * slots[a, ERROR]), _finite(slope_b * slots[b, ERROR])
+            total = gap + from_a + from_b
+            if total > 0:
+                error_loss = _finite(error_loss)
+                marks[a, ERROR_LOSS] += error_loss * (from_a / total)
+                marks[b, ERROR_LOSS] += error_loss * (from_b / total)
+                own += error_loss * (gap / total)
+        if own == 0 and loss == 0:
+            continue
+        part_a = _finite(slots[a, HIGH] - slots[a, LOW])
+        part_b = _finite(slots[b, HIGH] - slots[b, LOW])
+        if op == Op.LINEAR:
+            part_a, part_b = slope_a * part_a, slope_b * part_b
+        elif op == Op.MULTIPLY or op == Op.SQUARE_OVER:
+            part_a = _relative_width(slots, a, tuning) * (2 if op == Op.SQUARE_OVER else 1)
+            part_b = _relative_width(slots, b, tuning)
+        elif op == Op.LOGADDEXP or op == Op.MAXIMUM:
+            share = 1 / (1 + math.exp(slots[b, HIGH] - slots[a, HIGH]))
+            share = share if op == Op.LOGADDEXP and share == share else 0.5
+            part_a, part_b = share * min(part_a, tuning[8]), (1 - share) * min(part_b, tuning[8])
+            if op == Op.MAXIMUM and gap == 0:
+                part_a, part_b = slope_a, slope_b
+        elif op == Op.WHERE:
+            condition = code[slot, THIRD]
+            if slots[condition, LOW] <= 0 < slots[condition, HIGH]:
+                # A branch of -inf only wastes the part of the box that it covers.
+                marks[condition, WIDTH_LOSS] += (own if gap < HUGE / 2 else 1.0) + loss / 2
+                own, loss = own if own > HUGE else 0.0, loss / 2
+            part_a, part_b = slope_a * part_a, slope_b * part_b
+        total = part_a + part_b
+        if total > 0:
+            marks[a, WIDTH_LOSS] += (own + loss) * (part_a / total)
+            marks[b, WIDTH_LOSS] += (own + loss) * (part_b / total)
+    for j in range(tape.dimension):
+        blame[j] += marks[j, WIDTH_LOSS]
+
+
+def _finite(amount: float) -> float:
+    return amount if amount < HUGE else HUGE
+
+
+def _relative_width(slots: Floats, slot: int, tuning: Floats) -> float:
+    low, high = slots[slot, LOW], slots[slot, HIGH]
+    width: float = (high - low) / max(-low, high) if high > low else 0.0
+    return width if width < 2 else 2.0
