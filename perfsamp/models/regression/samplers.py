@@ -10,8 +10,10 @@ from typing import NamedTuple
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError
+from perfsamp.inputs.text import printable
 from perfsamp.methods.rejection.protocol import Rejection
 from perfsamp.methods.rejection.tangents.sampler import cheaper_sampler
+from perfsamp.methods.rejection.thinning import Thinned
 from perfsamp.models.regression.envelope.sampler import RegressionSampler
 from perfsamp.models.regression.families.base import (
     Family,
@@ -20,6 +22,7 @@ from perfsamp.models.regression.families.base import (
     ShapeFamily,
 )
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
+from perfsamp.models.regression.posterior.priors import Priors
 from perfsamp.models.regression.posterior.problem import Problem
 
 
@@ -33,6 +36,27 @@ class SamplerFactory(NamedTuple):
 
 def choose_sampler(family: Family, problem: Problem, envelope: str = "auto") -> SamplerFactory:
     """Raise InputError if there is no posterior, or if no sampler serves the group terms."""
+    problem = family.expanded(problem)
+    factory = _under_base_priors(family, problem, envelope)
+    if not problem.priors.corrections:
+        return factory
+    return SamplerFactory(factory.notes, lambda: _corrected(factory.build(), problem.priors))
+
+
+def _corrected(sampler: Rejection, priors: Priors) -> Rejection:
+    def advise(worst: int, share: float) -> str:
+        return printable(
+            f"The priors that are not normal keep about {share:.1g} of the draws, and that of "
+            f"{priors.corrections[worst].name} the fewest: it gives little probability to the "
+            "values that the data favour. Widen it, or move it. A normal prior has no such cost."
+        )
+
+    factors = [(each.column, each.log_probabilities) for each in priors.corrections]
+    log_scale = sum(each.log_top for each in priors.corrections)
+    return Thinned(sampler, factors, log_scale, priors.has_evidence, advise)
+
+
+def _under_base_priors(family: Family, problem: Problem, envelope: str) -> SamplerFactory:
     if isinstance(family, NormalFamily):
         return _by_boxes(problem)
     if problem.groups and not family.level_loss:
@@ -49,7 +73,7 @@ def choose_sampler(family: Family, problem: Problem, envelope: str = "auto") -> 
         sampler.in_support = partial(family.in_support, problem)
         return sampler
 
-    return SamplerFactory(posterior.notes, build, posterior)
+    return SamplerFactory(posterior.notes + posterior.conflicts(), build, posterior)
 
 
 def _by_boxes(problem: Problem) -> SamplerFactory:
@@ -64,7 +88,7 @@ def _by_boxes(problem: Problem) -> SamplerFactory:
         refusals.refuse_improper(problem)
     if not (data.spare or data.known) and any(term.size == 2 for term in data.terms):
         raise refusals.saturated(problem)
-    return SamplerFactory(truncation_note(data), partial(BoxSampler, data))
+    return SamplerFactory(data.basis.notes + truncation_note(data), partial(BoxSampler, data))
 
 
 @steady()
@@ -79,10 +103,12 @@ def _by_corners(family: Family, problem: Problem, envelope: str) -> SamplerFacto
     if isinstance(family, ShapeFamily):
         model = shaped = family.shape_model(problem)
         notes, rows, start = shaped.notes, shaped.rows, shaped.guess
+        pooled = LogConcavePosterior(problem, shaped.rows_at(shaped.scales[0].start ** -2), start)
     else:
         assert isinstance(family, LogConcaveFamily)
         shaped, pooled = None, family.posterior(problem)
         notes, rows, start = pooled.notes, family.rows(problem), pooled.centre
+    notes += pooled.conflicts(pooled=bool(problem.groups))
     if problem.groups and (level_loss := family.level_loss):
         from perfsamp.models.regression.scales.intercepts.improper import refuse_improper
         from perfsamp.models.regression.scales.intercepts.integrals import Integrals

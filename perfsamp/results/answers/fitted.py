@@ -64,7 +64,7 @@ class Slab(NamedTuple):
 
     def slope(self, change: Floats) -> Floats:
         """The rate at which the mean changes, as η changes at the rate `change`."""
-        return scaled(self.mean_derivative(), change)
+        return self.family.mean_slope(self.eta, self.auxiliary, change)
 
     def simulate(self, rng: Generator) -> Floats:
         return self.family.simulate(rng, self.eta, self.auxiliary, self.rows)
@@ -106,7 +106,7 @@ class Fitted:
 
     @property
     def is_binary(self) -> bool:
-        return self.family.response is BINARY
+        return self.family.response.name == BINARY.name
 
     @property
     def observed(self) -> Floats | None:
@@ -115,17 +115,20 @@ class Fitted:
 
     @cached_property
     def beta(self) -> Floats:
-        return np.ascontiguousarray(self.draws[:, : len(self.design.names)])
+        """By draw and column of x. If the family has several linear predictors, they go between."""
+        endings, columns = self.family.predictors(self.design), len(self.design.names)
+        beta = np.ascontiguousarray(self.draws[:, : len(endings) * columns])
+        return beta.reshape(len(beta), len(endings), columns) if any(endings) else beta
 
     @cached_property
     def auxiliary(self) -> Floats:
-        start = len(self.design.names)
+        start = self.beta[0].size
         return self.draws[:, start : start + len(self.family.auxiliary(self.design))].copy()
 
     @cached_property
     def _terms(self) -> list[_Term]:
         terms, found = self.design.groups, []
-        scales = self.beta.shape[1] + self.auxiliary.shape[1]
+        scales = self.beta[0].size + self.auxiliary.shape[1]
         effects = scales + sum(len(term.scale_columns) for term in terms)
         for term in terms:
             size, levels = len(term.effects), len(term.levels)
@@ -181,7 +184,7 @@ class Fitted:
 
     def fixed_eta(self, rows: Rows) -> Floats:
         """η without the group effects. In memory, each row's draws lie together."""
-        eta = rows.x @ self._coefficients(rows).T
+        eta = rows.x @ np.moveaxis(self._coefficients(rows), 0, -1)
         if rows.offset is not None:
             eta += rows.offset[:, None]
         return eta.T

@@ -36,8 +36,9 @@ def _slopes(fitted: Fitted) -> list[Panels]:
     steps = [1 if np.isin(own, (0, 1)).all() else spread(own) or 1 for own in design.x.T[first:]]
     if len(steps) < 2:
         return []
-    quantiles = np.quantile(fitted.beta[:, first:] * steps, LEVELS, axis=0).T
-    axes = interval_plot(design.names[first:], quantiles, len(steps) <= NAMED)
+    names = fitted.family.coefficients(design, design.names[first:])
+    changes = (fitted.beta[..., first:] * steps).reshape(-1, len(names))
+    axes = interval_plot(names, np.quantile(changes, LEVELS, axis=0).T, len(names) <= NAMED)
     axes.axvline(0, color=GREY, linewidth=1)
     axes.set_xlabel(f"change in the linear predictor {axes.get_xlabel()}")
     text = "Each is for one sd of its column, or from 0 to 1 if that is all."

@@ -66,18 +66,21 @@ class Replication:
         """The mean response of a trial, in groups of rows of about equal size.
 
         The group effects have no part in the grouping: they follow the responses, and would sort
-        the rows by them.
+        the rows by them. Where each category has its own predictor, it counts as a response.
         """
-        rows = self.rows
-        predictor = rows.x @ self.fitted.beta.mean(axis=0)
-        predictor += 0 if rows.offset is None else rows.offset
-        trials = np.ones(len(self.y)) if rows.trials is None else rows.trials
+        rows, responses = self.rows, iter((self.y, *self.copies))
+        typical = replace(self.fitted, draws=self.fitted.draws.mean(axis=0, keepdims=True))
+        if (predictor := typical.fixed_eta(rows)[0]).ndim > 1:
+            categories = np.arange(len(self.fitted.design.categories))
+            predictor = typical.slab(rows).mean().ravel()
+            responses = ((y[:, None] == categories).ravel() for y in responses)
+        trials = np.ones(len(predictor)) if rows.trials is None else rows.trials
         count = int(np.clip(trials.sum() // ROWS_A_GROUP, 5, MOST_GROUPS))
         if len(starts := np.unique(predictor)) > count:
             starts = np.unique(np.quantile(predictor, np.arange(count) / count, method="higher"))
         groups = np.searchsorted(starts, predictor, side="right") - 1
         sizes = np.bincount(groups, trials)
-        sums = np.array([np.bincount(groups, one) for one in (self.y, *self.copies)])
+        sums = np.array([np.bincount(groups, one) for one in responses])
         means = sums[:, sizes > 0] / sizes[sizes > 0]
         return _compared(means[1:].mean(axis=0), means[0], means[1:])
 
@@ -97,4 +100,5 @@ def residuals(fitted: Fitted, rng: Generator) -> Residuals:
     simulated = many.simulate(rng)
     below, ties = (simulated < y).sum(axis=0), (simulated == y).sum(axis=0)
     scores = ndtri((below + rng.random(len(y)) * (ties + 1)) / (RANKED + 1))
-    return Residuals(first.eta[0], scores, (ties == 0) & (below % RANKED == 0))
+    predictor = first.eta[0].reshape(len(y), -1).mean(axis=1)  # over several, if there are
+    return Residuals(predictor, scores, (ties == 0) & (below % RANKED == 0))

@@ -18,9 +18,9 @@ from perfsamp.models.regression.design.two_values import read_binary
 
 MAX_COUNT = 1e12
 _ONLY_FOR = {
-    "success": "logit and probit. Remove it, or change the family.",
-    "trials": "logit and probit. Remove it, or change the family.",
-    "exposure": "poisson, negbinomial and gamma. For successes out of a total, give the trials.",
+    "success": "cloglog, logit and probit. Remove it, or change the family.",
+    "trials": "cloglog, logit and probit. Remove it, or change the family.",
+    "exposure": "cloglog, poisson, negbinomial and gamma. For successes of a total, give trials.",
     "se": "gaussian. Remove it, or change the family.",
 }
 RESPONSE_KEYS = tuple(_ONLY_FOR)
@@ -59,10 +59,10 @@ def refuse_misplaced(data: Section, response_type: ResponseType, *, paired: bool
     for key in (key for key in RESPONSE_KEYS if key in data):
         if key not in response_type.keys:
             raise data.error(key, f"is for {_ONLY_FOR[key]}")
-        if paired:
+        if paired and key != "exposure":
             raise data.error(key, "cannot go with cbind(), which gives the counts. Remove it.")
     if paired and "trials" not in response_type.keys:
-        raise BadFormula("has cbind(), which is for logit and probit. Change the family.")
+        raise BadFormula("has cbind(), which is for cloglog, logit and probit. Change the family.")
     if "success" in data and "trials" in data:
         raise data.error(
             "success",
@@ -127,11 +127,14 @@ def _mean(observed: Observed, otherwise: str) -> str:
 
 def _binary(observed: Observed) -> Response:
     frame, data, name, values, _, totals = observed
+    over = f", over the exposure {totals['exposure']}" if "exposure" in totals else ""
     if "trials" in totals:
-        return Response(numbers(observed), f"the probability of a success, with {totals['trials']}")
+        event = f"the probability of a success{over}, with {totals['trials']}"
+        return Response(numbers(observed), event)
     factor = values if isinstance(values, Factor) else number_factor(values)
     factor = factor.only(np.flatnonzero(factor.sizes()).tolist())
-    return Response(*read_binary(frame, name, factor, data))
+    y, event = read_binary(frame, name, factor, data)
+    return Response(y, event + over)
 
 
 def _count(observed: Observed) -> Response:
@@ -166,6 +169,23 @@ def _ordered(observed: Observed) -> Response:
                 f"as in {worded('chain.data.levels', {name: ['LOWEST', '...', 'HIGHEST']})}, or "
                 "give an ordered Categorical.",
             )
+    event = f"the probability of a higher {name}, in the order {listed(factor.levels, 12)}"
+    return _categories(name, factor, event)
+
+
+def _unordered(observed: Observed) -> Response:
+    name, values = observed.name, observed.values
+    factor = values if isinstance(values, Factor) else number_factor(values)
+    if not observed.ordered:
+        factor = factor.only(np.flatnonzero(factor.sizes()).tolist())
+    event = (
+        f"the odds of a category of {name} ({listed(factor.levels[1:], 12)}) against the baseline "
+        f"{short(factor.levels[0])}"
+    )
+    return _categories(name, factor, event)
+
+
+def _categories(name: str, factor: Factor, event: str) -> Response:
     if empty := [f"'{factor.levels[code]}'" for code in np.flatnonzero(factor.sizes() == 0)]:
         raise BadFormula(
             f"has the response '{short(name)}', and no row used is in its category "
@@ -178,7 +198,6 @@ def _ordered(observed: Observed) -> Response:
             f"has the response '{short(name)}', with {len(factor.levels):,} categories. The limit "
             f"is {MAX_COEFFICIENTS}. Merge some, or use {worded('chain.family', 'gaussian')}."
         )
-    event = f"the probability of a higher {name}, in the order {listed(factor.levels, 12)}"
     return Response(factor.codes.astype(float), event, factor.levels)
 
 
@@ -186,4 +205,5 @@ BINARY = ResponseType("binary", _binary, ("success", "trials"), takes_labels=Tru
 COUNT = ResponseType("count", _count, ("exposure",))
 REAL = ResponseType("real", _real, ("se",), continuous=True)
 POSITIVE = ResponseType("positive", _positive, ("exposure",), continuous=True)
+UNORDERED = ResponseType("unordered", _unordered, (), takes_labels=True)
 ORDERED = ResponseType("ordered", _ordered, (), takes_labels=True, has_cuts=True)

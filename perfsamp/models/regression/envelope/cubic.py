@@ -29,7 +29,9 @@ def remainders(likelihood: Likelihood, lengths: Floats, reach: float) -> Floats:
         for inner, outer in pairwise(splits):
             least, most = loss.fourth(eta - outer * moves, eta + outer * moves)
             sides[:, rows] += ((1 - inner) ** 4 - (1 - outer) ** 4) * np.array([-least, most])
-    return np.maximum(sides, 0.0) * (WIDENING / 24 * likelihood.weight * lengths**2)
+    sides = np.maximum(sides, 0.0) * (WIDENING / 24 * likelihood.weight * lengths**2)
+    sides[0] += WIDENING * likelihood.coupling(lengths, reach)
+    return sides
 
 
 def moments(likelihood: Likelihood, rows: Ints, shape: Floats, factors: list[Floats]) -> Floats:

@@ -51,6 +51,7 @@ class Shortcut:
         # Each way is a list of cuts, its time so far, and the proposals that it leaves unsure.
         ways: list[tuple[list[int], float, float]] = [([], 0.0, proposals)]
         cuts = [0, *(2**power for power in range(2, (len(likelihood) // 2).bit_length()))]
+        cuts = cuts if likelihood.separable else [0]
         for cut in cuts if size <= WIDEST else []:
             time, before = min(
                 (time + 2 * calls + unsure * (cubic + row * (cut - [0, *way][-1])), way)

@@ -6,7 +6,18 @@ from functools import cache
 from perfsamp.models.regression.families.base import Family
 
 # Each is a module here, whose FAMILY it is.
-NAMES = ("gaussian", "logit", "probit", "poisson", "negbinomial", "gamma", "ordinal")
+NAMES = (
+    "gaussian",
+    "logit",
+    "probit",
+    "cloglog",
+    "poisson",
+    "negbinomial",
+    "gamma",
+    "ordinal",
+    "sequential",
+    "multinomial",
+)
 
 
 @cache

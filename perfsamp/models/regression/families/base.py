@@ -9,7 +9,7 @@ for each auxiliary parameter.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from numpy.random import Generator
@@ -49,6 +49,19 @@ class Family(ABC):
     def units(self, design: Design, source: str) -> Units:
         return Units()
 
+    def predictors(self, design: Design) -> tuple[str, ...]:
+        """Return what ends the coefficients' names, for each linear predictor."""
+        return ("",)
+
+    def coefficients(self, design: Design, names: Sequence[str] | None = None) -> tuple[str, ...]:
+        """Name the coefficients of all the design's columns, or of some."""
+        names = design.names if names is None else names
+        return tuple(name + ending for ending in self.predictors(design) for name in names)
+
+    def expanded(self, problem: Problem) -> Problem:
+        """Return the problem as its losses see it, which may have several rows for one of data."""
+        return problem
+
     def scales(self, design: Design | Problem) -> tuple[str, ...]:
         """Name the auxiliary parameters that are keys of `scale_priors`."""
         return ()
@@ -64,6 +77,11 @@ class Family(ABC):
     def mean_derivative(self, eta: Floats, auxiliary: Floats) -> Floats:
         """Return the derivative of the mean with respect to η."""
         return self.link.derivative(eta)
+
+    def mean_slope(self, eta: Floats, auxiliary: Floats, change: Floats) -> Floats:
+        """Return the rate at which the mean changes, as η changes at the rate `change`."""
+        slope: Floats = (self.mean_derivative(eta, auxiliary).T * change.T).T
+        return slope
 
     @abstractmethod
     def simulate(self, rng: Generator, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:

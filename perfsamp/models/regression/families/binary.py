@@ -35,16 +35,18 @@ class BinaryLevels(LevelLoss):
 
 
 class Binary(LogConcaveFamily):
-    """A success has the probability exp(−success(η)), and a failure exp(−failure(−η))."""
+    """A success has the probability exp(−success(η)), and a failure exp(−failure(±η))."""
 
     response = BINARY
     success: Loss
     failure: Loss
+    failure_sign = -1.0  # with which η enters the loss of a failure
 
     def losses(self, rows: RowData) -> Losses:
         y, none = rows.y, np.zeros(len(rows.y))
         trials = 1.0 if rows.trials is None else rows.trials
-        sides = Side(self.success, 1.0, y, none), Side(self.failure, -1.0, trials - y, none)
+        failures = Side(self.failure, self.failure_sign, trials - y, none)
+        sides = Side(self.success, 1.0, y, none), failures
         return Losses(sides, 0.0 if rows.trials is None else float(_log_ways(y, rows.trials).sum()))
 
     def simulate(self, rng: Generator, eta: Floats, auxiliary: Floats, rows: RowData) -> Floats:
@@ -59,9 +61,11 @@ class Binary(LogConcaveFamily):
         y, trials = rows.y, rows.trials
         if trials is None:
             loss = mixed_loss([self.failure, self.success], y.astype(np.int64))
-            return -loss.value(eta * (2 * y - 1))
+            return -loss.value(eta * np.where(y, 1.0, self.failure_sign))
         successes = np.where(y > 0, y * self.success.value(eta), 0.0)
-        failures = np.where(y < trials, (trials - y) * self.failure.value(-eta), 0.0)
+        failures = np.where(
+            y < trials, (trials - y) * self.failure.value(self.failure_sign * eta), 0.0
+        )
         return _log_ways(y, trials) - successes - failures
 
 

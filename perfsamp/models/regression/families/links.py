@@ -26,6 +26,16 @@ def _logistic_density(eta: Floats) -> Floats:
     return odds / (1 + odds) ** 2
 
 
+def _cloglog_inverse(eta: Floats) -> Floats:
+    return -np.expm1(-np.exp(np.minimum(eta, 40.0)))
+
+
+def _cloglog_density(eta: Floats) -> Floats:
+    eta = np.minimum(eta, 40.0)
+    return np.exp(eta - np.exp(eta))
+
+
+CLOGLOG_LINK = Link("cloglog", _cloglog_inverse, _cloglog_density)
 IDENTITY_LINK = Link("identity", lambda eta: eta, np.ones_like)
 LOG_LINK = Link("log", np.exp, np.exp)
 LOGIT_LINK = Link("logit", _logistic, _logistic_density)

@@ -10,7 +10,6 @@ to 17 digits where the cuts are in order. Proposals whose cuts are not are rejec
 """
 
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,27 +18,22 @@ from scipy import special
 
 from perfsamp.core.arrays import Floats, Reals
 from perfsamp.core.blas import steady
-from perfsamp.errors import InputError
-from perfsamp.models.regression.design.response import ORDERED
 from perfsamp.models.regression.design.row_data import RowData
-from perfsamp.models.regression.design.stored import MAX_CELLS, MAX_COEFFICIENTS, Design
-from perfsamp.models.regression.families.base import LogConcaveFamily
-from perfsamp.models.regression.families.links import LOGIT_LINK
+from perfsamp.models.regression.families.cuts import (
+    CUT_PRIOR,
+    CutFamily,
+    column_means,
+    priors_with_cuts,
+    uncentred,
+)
 from perfsamp.models.regression.families.logit import FAMILY as BINARY_LOGIT
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.loss import Loss, MixedLoss
-from perfsamp.models.regression.posterior.prior_config import SCALE
-from perfsamp.models.regression.posterior.priors import Priors
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows
 
 LOGIT = BINARY_LOGIT.success
-MOST_CELLS = MAX_CELLS // 2  # A row of data may be two of the likelihood.
 SURE, STEEP = 40.0, 200.0  # An empty category's row has η = SURE + STEEP × the rows × its gap.
-CUT_PRIOR = (
-    f"Prior of the cuts: each, less the linear predictor at the columns' means, is "
-    f"N(0, {SCALE:g}^2), given that they are in order."
-)
 
 
 def _odds(gap: Floats) -> Floats:
@@ -72,46 +66,33 @@ class GapLoss(Loss):
 def ordinal_rows(problem: Problem) -> StandardRows:
     """In the coefficients, and then each cut less the predictor at the columns' means."""
     x, y, cuts = problem.x, problem.y.astype(np.intp), len(problem.categories) - 1
-    size, counts = x.shape[1], np.bincount(y, minlength=cuts + 1)
-    # Measured from the first row, so that a constant column is centred exactly.
-    if (means := problem.priors.column_means) is None:
-        means = x[0] + (x - x[0]).mean(axis=0)
+    means, counts = column_means(problem), np.bincount(y, minlength=cuts + 1)
+    size, flat = len(means), problem.priors.kind == "flat"
     offset = np.zeros(len(y)) if problem.offset is None else problem.offset
     source = np.append(np.flatnonzero(y < cuts), np.flatnonzero(y > 0))
     below = np.arange(len(source)) >= len(y) - counts[-1]  # whether the cut is below its row
-    flat = _has_flat_cuts(problem)
-    mean = np.append(problem.priors.mean, np.zeros(cuts))
-    sd = np.append(problem.priors.sd, np.full(cuts, np.inf if flat else SCALE))
     both = np.hstack([means - x[source], np.eye(cuts)[y[source] - below]])
     binary = replace(
-        problem, x=both, y=1.0 - below, offset=-offset[source], priors=Priors(mean, sd)
+        problem, x=both, y=1.0 - below, offset=-offset[source], priors=priors_with_cuts(problem)
     )
     rows = BINARY_LOGIT.rows(binary)
 
     inner, empty = counts[1:-1], counts[1:-1] == 0
     gaps = np.diff(rows.to_beta[size:], axis=0) * np.where(empty, STEEP * len(y), 1.0)[:, None]
-    uncentred = np.eye(size + cuts)
-    uncentred[size:, :size] = means
     shares = np.cumsum(counts + 0.5)[:-1] / (counts + 0.5).sum()
     guess = np.append(np.zeros(size), special.logit(shares) + offset.mean())
     return replace(
-        rows,
+        uncentred(rows, means),
         loss=MixedLoss([LOGIT, GapLoss()], np.append(np.zeros(len(rows.x), np.int64), ~empty)),
         x=np.vstack([rows.x, gaps]),
         offset=np.append(rows.offset, SURE * empty),
         weight=np.append(rows.weight, np.maximum(inner, 1)),
         count=np.append(rows.count, np.zeros(len(inner))),
         sign=np.append(rows.sign, np.ones(len(inner))),
-        to_beta=uncentred @ rows.to_beta,
-        sizes=1 + np.abs(np.append(means, np.zeros(cuts))) * rows.to_beta.diagonal(),
         # Of the cuts' orders, which the prior makes equally likely, one is kept.
         constant=rows.constant + (0.0 if flat else float(special.gammaln(cuts + 1))),
         guess=guess / rows.to_beta.diagonal(),
     )
-
-
-def _has_flat_cuts(problem: Problem) -> bool:
-    return problem.priors.kind == "flat"
 
 
 def _edges(auxiliary: Floats) -> Floats:
@@ -119,29 +100,21 @@ def _edges(auxiliary: Floats) -> Floats:
     return np.pad(auxiliary, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
 
 
-class Ordinal(LogConcaveFamily):
-    name, response, link, ratio = "ordinal", ORDERED, LOGIT_LINK, "odds_ratio"
-
-    def auxiliary(self, design: Design | Problem) -> tuple[str, ...]:
-        return tuple(f"cut[{low}|{high}]" for low, high in pairwise(design.categories))
+class Ordinal(CutFamily):
+    name = "ordinal"
 
     def in_support(self, problem: Problem, draws: Floats) -> Any:
         return (np.diff(draws[:, len(problem.names) :]) > 0).all(axis=1)
 
     @steady()
     def posterior(self, problem: Problem) -> LogConcavePosterior:
-        cuts = self.auxiliary(problem)
-        size, most = len(problem.names + cuts), min(MAX_COEFFICIENTS, MOST_CELLS // len(problem.y))
-        if size > most:
-            raise InputError(
-                f"{problem.source}: family ordinal takes {most} coefficients and cuts on "
-                f"{len(problem.y):,} rows, and this model has {size}. Merge some of its "
-                f"{len(problem.categories)} categories, or use fewer terms."
-            )
-        whole = replace(problem, names=problem.names + cuts)
+        self.refuse_size(problem, 2 * len(problem.y))
+        whole = replace(
+            problem, names=problem.names + self.auxiliary(problem), priors=priors_with_cuts(problem)
+        )
         posterior = LogConcavePosterior(whole, ordinal_rows(problem), keep=False)
-        if not _has_flat_cuts(problem):
-            posterior.notes = (CUT_PRIOR, *posterior.notes)
+        if problem.priors.kind != "flat":
+            posterior.notes = (f"{CUT_PRIOR}, given that they are in order.", *posterior.notes)
         return posterior
 
     def mean(self, eta: Floats, auxiliary: Floats) -> Floats:

@@ -2,8 +2,8 @@
 
 η²/2 − l generates the cumulants κ of X ~ N(η, 1) given X > 0. So l″ = 1 − κ₂, which falls (Sampford
 1953), l⁗ = −κ₄ and l⁽⁶⁾ = −κ₆. X's absolute central moments are at most a standard normal's (Hargé
-2004), so |κ₆| = |μ₆ − 15μ₄μ₂ − 10μ₃² + 30μ₂³| < 116. Hence l⁗ lies within 116·h²/8 of its chords on
-a grid of spacing h. Below −16, |κ₄| ≤ 6κ₂² < 1e-4, as a log-concave distribution has kurtosis at
+2004), so |κ₆| = |μ₆ − 15μ₄μ₂ − 10μ₃² + 30μ₂³| < 116.
+ Below −16, |κ₄| ≤ 6κ₂² < 1e-4, as a log-concave distribution has kurtosis at
 most 9. Above 16, l⁗ is about η³·φ(η), and under 1e-50.
 """
 
@@ -16,16 +16,14 @@ from scipy import special
 from perfsamp.core.arrays import Floats, Reals
 from perfsamp.models.regression.families.binary import Binary, BinaryLevels
 from perfsamp.models.regression.families.links import PROBIT_LINK
-from perfsamp.models.regression.posterior.loss import Loss
+from perfsamp.models.regression.families.tabulated import END, GRID, SPACING, TabulatedLoss
 from perfsamp.models.regression.scales.intercepts.levels import Strip
 
-END, SPACING = 16, 1 / 256  # of the grid
-BETWEEN = 116 * SPACING**2 / 8  # which also covers all beyond its ends
 ROOT = math.sqrt(2 * math.pi)
 
 
-class ProbitLoss(Loss):
-    nanoseconds = 9.0
+class ProbitLoss(TabulatedLoss):
+    nanoseconds, sixth = 9.0, 116
     further = " The coupling method reaches further, and auto takes it where it can."
 
     def value(self, eta: Floats) -> Floats:
@@ -45,33 +43,16 @@ class ProbitLoss(Loss):
     def flat_side(self, eta: Floats) -> Reals:
         return 1.0
 
-    @cached_property
-    def _on_grid(self) -> Floats:
-        """l and its first four derivatives, as rows."""
-        eta = np.arange(-END, END + SPACING, SPACING)
+    def fourth_at(self, eta: Floats) -> Floats:
         slope, curvature, third = self.derivatives(eta)
-        fourth = third * (2 * slope - eta) - 2 * curvature * (1 - curvature)
-        return np.array([self.value(eta), slope, curvature, third, fourth])
-
-    @cached_property
-    def _records(self) -> list[tuple[Floats, Floats]]:
-        """For −l⁗ and for l⁗: the greatest up to each point of the grid, and from it on."""
-        record, fourth = np.maximum.accumulate, self._on_grid[4]
-        sides = np.maximum(-fourth, 0) + BETWEEN, np.maximum(fourth, 0) + BETWEEN
-        return [(record(side), record(side[::-1])[::-1]) for side in sides]
-
-    def fourth(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        first, last = (
-            outward((np.clip(end, -END, END) + END) / SPACING).astype(np.intp)
-            for outward, end in ((np.floor, low), (np.ceil, high))
-        )
-        below, above = (np.minimum(up_to[last], on[first]) for up_to, on in self._records)
-        return -below, above
+        return third * (2 * slope - eta) - 2 * curvature * (1 - curvature)
 
     @cached_property
     def _taylor(self) -> Floats:
+        """The coefficients of l's quartic about each point of the grid, as rows."""
+        derivatives = np.array([self.value(GRID), *self.derivatives(GRID), self.fourth_at(GRID)])
         powers = np.arange(5)
-        taylor: Floats = self._on_grid * (SPACING**powers / special.factorial(powers))[:, None]
+        taylor: Floats = derivatives * (SPACING**powers / special.factorial(powers))[:, None]
         return taylor
 
     def quick_change(self, eta: Floats, loss: Floats, step: Floats) -> Floats:

@@ -7,6 +7,7 @@ With U minus the log of likelihood × prior,
 where `likelihood` has the rows and their D. The gradient is tiny, but is not taken to be 0.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,21 +18,23 @@ from perfsamp.display.stages import stage
 from perfsamp.errors import InputError, worded
 from perfsamp.methods.rejection.tangents.density import Tangents
 from perfsamp.models.regression.posterior import improper
+from perfsamp.models.regression.posterior.conflict import conflict_notes
 from perfsamp.models.regression.posterior.likelihood import ROUNDING, Likelihood
+from perfsamp.models.regression.posterior.loss import Loss
 from perfsamp.models.regression.posterior.mode import CLOSE, Point, descend, first_guess, lowest
+from perfsamp.models.regression.posterior.priors import JointNormalPrior
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.posterior.tall import lengths, slabs
 
-COLLINEAR = "The columns {} are collinear, so the data cannot tell their coefficients apart."
-EMPTY = "The column {} never varies from 0, so the data say nothing of its coefficient."
-SEPARATED = "The {} are separated by {}: the fit only improves as coefficients grow."
 MOST_BLUR = 0.01  # in standard deviations
 EPSILON = 2.0**-53
 
 
 class LogConcavePosterior:
     """Raises InputError if there is no posterior."""
+
+    likelihood_of: Callable[[Loss, Floats, Floats, Floats], Likelihood] = Likelihood
 
     def __init__(
         self, problem: Problem, rows: StandardRows, start: Floats | None = None, keep: bool = True
@@ -41,7 +44,7 @@ class LogConcavePosterior:
         `start` is a z near the mode. Whoever gives one has looked for collinearity and separation.
         """
         self.names, self.intercept, self.source = problem.names, problem.intercept, problem.source
-        self.proper_prior = not problem.priors.flat.any()
+        self.priors, self.proper_prior = problem.priors, not problem.priors.flat.any()
         self.observations = len(problem.y) if problem.trials is None else problem.trials.sum()
         self.size, self.notes = len(problem.names), tuple[str, ...]()
         if start is None:
@@ -76,6 +79,11 @@ class LogConcavePosterior:
         """Each row of `points` as β, in the data's units."""
         return self.mode + points @ self.to_beta.T
 
+    def conflicts(self, pooled: bool = False) -> tuple[str, ...]:
+        """Return a notice if a default prior conflicts with the data."""
+        prior = JointNormalPrior(self.prior_root, -self.prior_misfit)
+        return conflict_notes(self.priors, self.names, prior, self.mode, self.to_beta, pooled)
+
     def beyond_floats(self) -> InputError:
         return InputError(
             f"{self.source}: this posterior is beyond the precision of floating point. Look for "
@@ -108,8 +116,8 @@ class LogConcavePosterior:
     def _check_columns(self, rows: StandardRows) -> bool:
         still = improper.collinear_directions(rows)
         if len(still):
-            names = improper.columns_of(still, rows, self.names)
-            self._report((EMPTY if names in self.names else COLLINEAR).format(names))
+            names = improper.columns_of(still, rows.to_beta, self.names)
+            self._report(improper.collinearity(names, self.names), rows)
             # The prior must outweigh what rounding leaves of the columns in those directions.
             if np.linalg.svd(rows.prior.root @ still.T, compute_uv=False)[-1] < 1e-13:
                 raise self.beyond_floats()
@@ -122,18 +130,14 @@ class LogConcavePosterior:
             return start
         if (other := improper.overlap_of_the_rest(rows, direction)) is not None:
             return lowest(rows, start, other)
-        names = improper.columns_of(direction, rows, self.names, aside=self.intercept)
-        self._report(SEPARATED.format(rows.loss.separable, names))
+        names = improper.columns_of(direction, rows.to_beta, self.names, aside=self.intercept)
+        self._report(improper.SEPARATED.format(rows.loss.separable, names), rows)
         return start
 
-    def _report(self, finding: str) -> None:
-        if not self.proper_prior:
-            raise InputError(
-                f"{self.source}: {worded('chain.prior')} is flat, and there is no posterior. "
-                f"{finding} Take a term out of the formula, or use a proper prior: leave "
-                f"{worded('chain.prior')} out for the default."
-            )
-        self.notes += (f"{finding} In that direction the posterior rests on the prior.",)
+    def _report(self, finding: str, rows: StandardRows) -> None:
+        if not self.proper_prior and improper.escapes_prior(rows):
+            raise improper.no_posterior(self.source, self.names, self.priors, finding)
+        self.notes += (f"{finding} {improper.ON_THE_PRIOR}",)
 
     def _move_to(self, rows: StandardRows, mode: Point) -> None:
         """z = mode + R⁻¹v. The rows' matrix is overwritten."""
@@ -144,7 +148,7 @@ class LogConcavePosterior:
             raise self.beyond_floats()
         for slab in slabs(x):
             x[slab] = x[slab] @ inverse
-        self.likelihood = likelihood = Likelihood(rows.loss, x, mode.eta, rows.weight)
+        self.likelihood = likelihood = self.likelihood_of(rows.loss, x, mode.eta, rows.weight)
         self.prior_root: Floats = rows.prior.root @ inverse
         self.precision: Floats = self.prior_root.T @ self.prior_root
         self.prior_misfit = misfit = rows.prior.residuals(mode.z)

@@ -4,13 +4,19 @@ Under a flat prior either leaves no posterior. These tests only name the cause. 
 posterior proper is the tail of its envelope.
 """
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from perfsamp.core.arrays import Floats
+from perfsamp.errors import InputError, worded
+from perfsamp.inputs.text import printable
+from perfsamp.models.regression.design.expression import listed
+from perfsamp.models.regression.posterior.corrections import FLAT
 from perfsamp.models.regression.posterior.mode import descend, first_guess
+from perfsamp.models.regression.posterior.priors import Priors
 from perfsamp.models.regression.posterior.standard_form import StandardRows
 from perfsamp.models.regression.posterior.tall import gram_root
 
@@ -18,6 +24,45 @@ DIGITS = 1e-13  # Columns are collinear if they agree to this share of their ent
 TOLERANCE = 1e-9  # of the linear program
 PATIENCE = 10  # Newton steps before it is called
 MOST_NAMED = 12
+SEPARATED = "The {} are separated by {}: the fit only improves as coefficients grow."
+ON_THE_PRIOR = "In that direction the posterior rests on the prior."
+
+
+def collinearity(found: str, names: tuple[str, ...]) -> str:
+    if found in names:
+        return (
+            f"The column {found} never varies from 0, so the data say nothing of its coefficient."
+        )
+    return f"The columns {found} are collinear, so the data cannot tell their coefficients apart."
+
+
+def no_posterior(source: str, names: tuple[str, ...], priors: Priors, finding: str) -> InputError:
+    """Word the refusal for the priors that are flat, or that are sampled by way of a flat one."""
+    if heavy := [c for c in priors.corrections if c.prior.proper and c.base is FLAT]:
+        example = worded("chain.priors", {heavy[0].name: "cauchy(0, 2.5) T[-50, 50]"})
+        problem = (
+            f"the prior of {listed(c.name for c in heavy)} is sampled by way of a flat one, under "
+            f"which there is no posterior. {finding}"
+        )
+        remedy = f"Make each of those priors normal, or give it two bounds, as in {example}."
+        return InputError(printable(f"{source}: {problem}"), printable(remedy), key="chain.priors")
+    key, flat = "chain.prior", f"{worded('chain.prior')} is flat"
+    if priors.kind != "flat":
+        flat_names = listed(name for name, flat in zip(names, priors.flat, strict=True) if flat)
+        key, flat = "chain.priors", printable(f"the prior of {flat_names} is flat")
+    remedy = "Take a term out of the formula, or use a proper prior: "
+    remedy += f"leave {worded(key)} out for the default."
+    return InputError(f"{source}: {flat}, and there is no posterior. {finding}", remedy, key=key)
+
+
+def escapes_prior(rows: StandardRows) -> bool:
+    """Of rows that are collinear or separated: whether they are so where the prior is flat."""
+    if not len(root := rows.prior.root):
+        return True
+    free = np.linalg.svd(root / np.linalg.norm(root, axis=1, keepdims=True))[2][len(root) :]
+    sizes = np.abs(free) @ rows.sizes
+    rows = replace(rows, x=rows.x @ free.T, sizes=sizes, guess=None).under_flat_prior()
+    return bool(len(collinear_directions(rows))) or separating_direction(rows) is not None
 
 
 def collinear_directions(rows: StandardRows) -> Floats:
@@ -102,15 +147,13 @@ def _shortest(rows: StandardRows, unused: NDArray[np.bool_]) -> Floats | None:
         held[worst] = True
 
 
-def columns_of(
-    directions: Floats, rows: StandardRows, names: tuple[str, ...], aside: int = 0
-) -> str:
+def columns_of(directions: Floats, to_beta: Floats, names: tuple[str, ...], aside: int = 0) -> str:
     """The names of the coefficients that change along any of these directions.
 
     The first `aside` are named only if no other is.
     """
     directions = np.atleast_2d(directions)
-    changes = np.abs(directions @ rows.to_beta.T) / rows.to_beta.diagonal()
+    changes = np.abs(directions @ to_beta.T) / to_beta.diagonal()
     noise = 1e-6 * np.abs(directions).max(axis=1, keepdims=True)
     places = np.flatnonzero((changes > noise).any(axis=0))
     found = [names[place] for place in places if place >= aside or len(places) == 1]

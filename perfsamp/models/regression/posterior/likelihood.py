@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from perfsamp.core.arrays import Floats, Ints
+from perfsamp.core.arrays import Floats, Ints, Reals
 from perfsamp.models.regression.posterior.loss import Loss
 
 TILE = 1 << 14  # values of the loss at a time, which stay in a core's cache
@@ -16,6 +16,8 @@ SLOPE_ROUNDING = 1e-10  # and on that of a slope, with what the rounding of its 
 
 class Likelihood:
     """At the point v, a row has η + x·v. With t = x·v, D(t) = l(η + t) − l(η) − t·l′(η) ≥ 0."""
+
+    separable = True  # whether the excess is the sum of the rows', so that any may be taken apart
 
     def __init__(self, loss: Loss, x: Floats, eta: Floats, weight: Floats) -> None:
         self.loss, self.x, self.eta, self.weight = loss, x, eta, weight
@@ -95,6 +97,10 @@ class Likelihood:
                 other = self._secant(loss, rows, far * np.where(side, side, -1.0))
                 least[rows] = np.minimum(least[rows], other)
         return self.weight * least
+
+    def coupling(self, lengths: Floats, reach: float) -> Reals:
+        """Return each row's c: on |u| ≤ reach, the excess is above Σ weight·D − |u|²·c·t²."""
+        return 0.0
 
     def _secant(self, loss: Loss, rows: slice, step: Floats) -> Floats:
         """Return 2D(step)/step², less its rounding."""

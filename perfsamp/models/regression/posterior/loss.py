@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from perfsamp.core.arrays import Floats, Ints, Reals
 
@@ -79,18 +80,24 @@ class CountLoss(Loss):
         return np.log((count + 0.5) / weight), count + 0.5
 
 
+def _places(chosen: NDArray[np.bool_]) -> slice | Ints:
+    """Return a slice where the rows lie together, since that copies nothing."""
+    rows = np.flatnonzero(chosen)
+    return slice(rows[0], rows[-1] + 1) if len(rows) and np.ptp(rows) < len(rows) else rows
+
+
 def _by_kind(method: str) -> Callable[..., Any]:
     return lambda self, *arrays: self.gathered(lambda loss: getattr(loss, method), *arrays)
 
 
 class MixedLoss(Loss):
-    """Row i has the loss `losses[kinds[i]]`. A refusal has the words of the last loss."""
+    """Row i has the loss `losses[kinds[i]]`."""
 
     def __init__(self, losses: Sequence[Loss], kinds: Ints) -> None:
         self.losses, self.kinds = losses, kinds
-        self.places = [np.flatnonzero(kinds == kind) for kind in range(len(losses))]
+        self.places = [_places(kinds == kind) for kind in range(len(losses))]
         self.nanoseconds = max(loss.nanoseconds for loss in losses)
-        self.further, self.separable = losses[-1].further, losses[-1].separable
+        self.further, self.separable = losses[-1].further, losses[0].separable
         self.falling = np.array([loss.falling for loss in losses])[kinds]
 
     def of(self, rows: slice | Ints) -> Loss:
@@ -102,7 +109,7 @@ class MixedLoss(Loss):
     def gathered(self, method_of: Callable[[Loss], Any], *arrays: Floats) -> Floats:
         """Call a method of each loss on the rows that have it, and put the results together."""
         parts = [
-            method_of(loss)(*(array.take(rows, axis=-1) for array in arrays))
+            method_of(loss)(*(array[..., rows] for array in arrays))
             for loss, rows in zip(self.losses, self.places, strict=True)
         ]
         whole = np.empty((*np.shape(parts[0])[:-1], len(self.kinds)))

@@ -1,13 +1,14 @@
 """All the priors of a regression, and the arithmetic of the coefficients' normal prior."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from perfsamp.core.arrays import Floats, Reals
+from perfsamp.models.regression.posterior.corrections import Correction
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 
 
@@ -44,10 +45,14 @@ class Priors:
 
     mean: Floats
     sd: Floats  # infinite where the prior is flat
-    centred: bool = False  # whether entry 0 is for the linear predictor at the columns' means
+    # Whether entry 0 is for the linear predictor at the columns' means. With several linear
+    # predictors, whose coefficients follow each other, this has an entry for each.
+    centred: bool | tuple[bool, ...] = False
     scales: Mapping[str, ScalePrior] = field(default_factory=dict)  # by a config's names
     column_means: Floats | None = None  # if rows have been left out since the priors were set
     kind: str = "given"  # or "default" or "flat", as `chain.prior` has it
+    defaults: tuple[int, ...] = ()  # the coefficients that have their default prior
+    corrections: tuple[Correction, ...] = ()  # where the prior above only stands in for another
 
     @property
     def flat(self) -> NDArray[np.bool_]:
@@ -55,8 +60,23 @@ class Priors:
 
     @property
     def proper(self) -> bool:
-        """Whether every prior is proper, so that there is an evidence."""
+        """Whether every prior that the samplers see is proper."""
         return not self.flat.any() and all(prior.proper for prior in self.scales.values())
+
+    @property
+    def has_evidence(self) -> bool:
+        """Whether every prior is proper, after the corrections."""
+        flat = self.flat.sum() + sum(not prior.proper for prior in self.scales.values())
+        return bool(flat == sum(c.prior.proper and not c.base.proper for c in self.corrections))
+
+    def split(self, predictors: int) -> list["Priors"]:
+        """Return the priors of each of so many linear predictors."""
+        means, sds = np.split(self.mean, predictors), np.split(self.sd, predictors)
+        centred = np.broadcast_to(self.centred, predictors).tolist()
+        return [
+            replace(self, mean=means[at], sd=sds[at], centred=centred[at])
+            for at in range(predictors)
+        ]
 
     def normal(self, to_beta: Floats, origin: Reals = 0.0) -> JointNormalPrior:
         """Return the coefficients' prior in z, where β = origin + to_beta·z.

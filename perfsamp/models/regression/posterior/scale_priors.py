@@ -77,12 +77,21 @@ class ScalePrior:
         return self.distribution == "half-t"
 
     def describe(self, name: str) -> str:
-        what = f"sd[{name}]" if "|" in name else f"1/sqrt({name})" if name == SHAPE else name
+        what = scale_title(name)
         size = (
             f", with {'mean' if self.distribution == 'exponential' else 'scale'} {self.scale:.4g}"
         )
         distribution = self.distribution.replace("cauchy", "Cauchy") + size * self.proper
         return printable(f"Prior of {what}: {distribution}{f' and {self.df:g} df' * self._has_df}.")
+
+
+def scale_column(name: str) -> str:
+    return f"sd[{name}]" if "|" in name else name
+
+
+def scale_title(name: str) -> str:
+    """Name the quantity that a scale's prior is for."""
+    return f"1/sqrt({name})" if name == SHAPE else scale_column(name)
 
 
 def read_scale_priors(
@@ -98,9 +107,12 @@ def read_scale_priors(
         raise chain.error(KEY, "is given, but this model has no scale. Remove it.")
     keys: dict[str, str] = {}  # the config's, by the scale's name
     for key in given.values:
-        if (name := _named(chain, key, [*sizes, OTHERS])) in keys:
-            raise chain.error(KEY, f"names '{short(name)}' twice. Keep one of the two.")
-        keys[name] = key
+        if (scale := scale_named(key, [*sizes, OTHERS])) is None:
+            problem = f"names '{short(key)}', which is no scale of this model."
+            raise chain.error(KEY, printable(f"{problem} {suggestion(key, [*sizes, OTHERS])}"))
+        if scale in keys:
+            raise chain.error(KEY, f"names '{short(scale)}' twice. Keep one of the two.")
+        keys[scale] = key
     if OTHERS in keys:
         _read(given, keys[OTHERS], unit)  # It is checked even if no scale is left for it.
     return {n: _read(given, keys.get(n, keys.get(OTHERS)), size) for n, size in sizes.items()}
@@ -112,12 +124,10 @@ def _loose(name: str) -> str:
     return re.sub(r"^1\|", "Intercept|", bare)
 
 
-def _named(chain: Section, key: str, names: Sequence[str]) -> str:
+def scale_named(key: str, names: Sequence[str]) -> str | None:
+    """Find the one scale that a user's name means."""
     found = [key] if key in names else [name for name in names if _loose(name) == _loose(key)]
-    if len(found) != 1:
-        problem = f"names '{short(key)}', which is no scale of this model."
-        raise chain.error(KEY, printable(f"{problem} {suggestion(key, names)}"))
-    return found[0]
+    return found[0] if len(found) == 1 else None
 
 
 def _read(given: Section, key: str | None, size: float) -> ScalePrior:

@@ -107,7 +107,7 @@ def test_with_no_family_the_response_decides(left, cells, keys, reading):
         ("y", "b,1 a,2 c,3", None, {}, "use the family ordinal"),
         ("y", "1,2 2,0", BINARY, {"trials": "n"}, "line 3: 2 under 'y' is above its 'n'"),
         ("cbind(y, n - y)", "1,2 3,2", BINARY, {}, "line 3: -1 under 'n - y'"),
-        ("cbind(y, n)", "1,2 3,2", COUNT, {}, "for logit and probit"),
+        ("cbind(y, n)", "1,2 3,2", COUNT, {}, "for cloglog, logit and probit"),
         ("cbind(y, n)", "1,2 3,2", BINARY, {"trials": "n"}, "cannot go with cbind()"),
         ("cbind(y, n)", "0,0 0,0", BINARY, {}, "0 in every row"),
         ("log(y)", "1,2 0,2", REAL, {}, "line 3: log(y) needs log(0)"),

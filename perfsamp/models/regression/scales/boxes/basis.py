@@ -11,6 +11,9 @@ import numpy as np
 from scipy import linalg
 
 from perfsamp.core.arrays import Floats
+from perfsamp.models.regression.posterior import improper
+from perfsamp.models.regression.posterior.conflict import conflict_notes
+from perfsamp.models.regression.posterior.priors import JointNormalPrior
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.tall import slabs
 from perfsamp.models.regression.scales.boxes import refusals
@@ -40,6 +43,7 @@ class Basis(NamedTuple):
     origin: Floats
     prior: Floats  # minus twice its log is this quadratic form in (z, −1), less a constant
     log_scale: float
+    notes: tuple[str, ...]  # on collinear columns, and on a prior that conflicts with the data
 
 
 def standardized(
@@ -82,6 +86,7 @@ def choose_basis(problem: Problem, standard: Standard, whole: Floats, within: Fl
     prior = np.zeros((size, size + 1))  # as more rows of the standard columns and the response
     prior[~flat] = np.column_stack([normal.root, normal.shift])
     prior = prior[order][:, [*order, size]]
+    notes = _collinearity(problem, whole[:, :-1], sizes[:-1], to_beta)
     residual = abs(standard.without_noise(whole)[-1, -1])
     if problem.groups and problem.se is None and within[-1, -1] > DIGITS * sizes[-1]:
         whole = triangle(np.vstack([whole, within * (residual / within[-1, -1])]))
@@ -98,7 +103,22 @@ def choose_basis(problem: Problem, standard: Standard, whole: Floats, within: Fl
     if not flat.all():
         prior = turn[:size] * np.append(np.ones(size), root[-1, -1])
     moved = to_beta @ change[:-1]
-    return Basis(change, moved[:, :-1], origin - moved[:, -1], prior.T @ prior, log_scale)
+    to_beta, mode = moved[:, :-1], origin - moved[:, -1]
+    rows = prior[np.argsort(order)][~flat]
+    normal, pooled = JointNormalPrior(rows[:, :-1], rows[:, -1]), bool(problem.groups)
+    notes += conflict_notes(problem.priors, problem.names, normal, mode, to_beta, pooled)
+    return Basis(change, to_beta, mode, prior.T @ prior, log_scale, notes)
+
+
+def _collinearity(
+    problem: Problem, root: Floats, sizes: Floats, to_beta: Floats
+) -> tuple[str, ...]:
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    _, values, directions = np.linalg.svd(root / sizes)
+    if not len(still := directions[values < improper.DIGITS] / sizes):
+        return ()
+    found = improper.columns_of(still, to_beta, problem.names)
+    return (f"{improper.collinearity(found, problem.names)} {improper.ON_THE_PRIOR}",)
 
 
 def _first_fit(

@@ -12,6 +12,7 @@ from perfsamp.errors import InputError, worded
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.expression import listed, short
 from perfsamp.models.regression.design.stored import GroupTerm
+from perfsamp.models.regression.posterior import improper
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.tall import gram_root
 
@@ -145,6 +146,9 @@ def refuse_collinear(problem: Problem, root: Floats, order: Ints) -> None:
     if len(still := directions[values < COLLINEAR]):
         places = np.sort(order[(np.abs(still) > 1e-6).any(axis=0)])
         names = listed(problem.names[place] for place in places)
+        if problem.priors.kind != "flat" and problem.priors.flat[places].any():
+            finding = improper.collinearity(names, problem.names)
+            raise improper.no_posterior(problem.source, problem.names, problem.priors, finding)
         cause = "the posterior is improper: under a flat prior,"
         if not problem.priors.flat[places].all():
             cause = "the prior is too wide to make a posterior:"

@@ -32,7 +32,7 @@ def refuse_improper(problem: Problem, rest: Floats, to_beta: Floats) -> None:
         most = flat - sum(priors[term].df if priors[term].proper else -1 for term in terms)
         if most < 0:
             continue
-        x = standard_columns(problem, to_beta)[:, :flat]
+        x = standard_columns(problem, to_beta)[:, problem.priors.flat]
         if not _rank_passes(most, x, terms, np.sign(problem.y) - np.sign(rest), rest + problem.y):
             distributions = (
                 f"a {priors[term].distribution} prior of {term.scale_columns[0]}" for term in terms

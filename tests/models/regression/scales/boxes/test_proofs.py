@@ -15,6 +15,7 @@ from perfsamp.methods.rejection.loop import EnvelopeViolation
 from perfsamp.models.regression.posterior.scale_priors import DISTRIBUTIONS
 from perfsamp.models.regression.scales.boxes.bound import TangentBound
 from perfsamp.models.regression.scales.boxes.reduction import Reduction
+from quadrature import flat_priors
 
 TERMS = ["", "1|g", "x|g", "1|g 1|h", "1|h 1|g:h", "1|g x|g w|g", "1x|g", "1w|h", "1x|g 1w|h"]
 problems = st.builds(
@@ -99,7 +100,8 @@ def test_a_tangent_near_0_allows_for_the_rounding_of_its_slope():
     problem = simulated(0, "1|h 1|g:h", prior="flat")
     dummies = problem.groups[0].codes[:, None] == np.arange(1, 4)
     x = np.column_stack([problem.x[:, 0], dummies])
-    bound = TangentBound(Reduction(replace(problem, x=x, names=tuple("1abc"))))
+    flat = replace(flat_priors(4), scales=problem.priors.scales)
+    bound = TangentBound(Reduction(replace(problem, x=x, names=tuple("1abc"), priors=flat)))
     references = np.random.default_rng(0).uniform(0.2, 1, (3, 500)) * [[1], [0], [1]]
     points = references + np.array([[0], [1], [0]])
     assert (bound.exact(points)[0] <= bound.at(bound.tangent(references)[0], points)).all()
