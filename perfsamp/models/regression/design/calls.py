@@ -1,5 +1,6 @@
 """The functions that a formula may have, with R's arguments."""
 
+import contextlib
 import math
 from dataclasses import dataclass, field
 
@@ -15,12 +16,15 @@ from perfsamp.models.regression.design.expression import (
 )
 from perfsamp.models.regression.design.syntax import COMPARISONS, Node
 
-MAX_DEGREE = 20
+MAX_DEGREE, MAX_SPLINE_COLUMNS = 20, 100
+CURVES = ("poly", "ns", "bs")  # Each gives several columns.
 _ARGUMENTS = {  # that each takes after x
     **dict.fromkeys(("I", "abs", "sqrt", "exp", "log2", "log10", "log1p"), ()),
     "log": ("base",),
     "scale": ("center", "scale"),
     "poly": ("degree", "raw"),
+    "ns": ("df", "knots", "intercept", "Boundary.knots"),
+    "bs": ("df", "knots", "degree", "intercept", "Boundary.knots"),
     "C": (),
     "factor": ("levels",),
     "as.factor": (),
@@ -38,7 +42,13 @@ _INSTEAD = {
     ("frailty", "cluster"): "Write strata(g) for cox, or (1 | g) for weibull.",
     ("tt",): "Split each row where the predictor changes, and write Surv(start, stop, status).",
     ("cbind", "trials"): "Write cbind(successes, failures) left of the ~.",
-    ("bs", "ns", "s"): "Write a polynomial, as in poly(x, 3).",
+    (
+        "s",
+        "te",
+        "rcs",
+        "pspline",
+        "cr",
+    ): "Write a natural spline, as in ns(x, 4). It has no penalty.",
     ("ordered", "as.ordered", "c"): "Write C(column), and give its order in {levels}.",
     ("ln", "np.log"): "Write log(x).",
     ("ifelse", "cut", "as.numeric", "as.integer"): "A comparison such as I(x > 3) gives 0 and 1.",
@@ -58,7 +68,10 @@ def read_call(call: Node) -> Expression:
     """A factor is its labels, or "ordered" or "relevel" of a factor and of what names levels."""
     if call.function in FACTORS:
         return _factor(call, call)
-    expression = _poly(call) if call.function == "poly" else arithmetic(call, call)
+    if call.function in CURVES:
+        expression = _poly(call) if call.function == "poly" else _spline(call)
+    else:
+        expression = arithmetic(call, call)
     if not expression.columns():
         raise BadFormula(f"has {short(call.text)}, which uses no column. Remove it.")
     return expression
@@ -128,7 +141,7 @@ def arithmetic(node: Node, call: Node) -> Expression:
 
 def _function(node: Node, call: Node) -> Expression:
     given, name = arguments(node), node.function
-    if name in (*FACTORS, "poly", "offset"):
+    if name in (*FACTORS, *CURVES, "offset"):
         raise _bad(call, f"{name}() stands alone")
     inside = arithmetic(given["x"], call)
     if name == "scale":
@@ -152,6 +165,40 @@ def _poly(call: Node) -> Expression:
         raise _bad(call, f"poly() takes one column, and a degree from 1 to {MAX_DEGREE}")
     name = "powers" if _flag(given, "raw", call, default=False) else "poly"
     return applied(name, arithmetic(given["x"], call), number(float(degree.text)))
+
+
+def _spline(call: Node) -> Expression:
+    """Return x, the degree, the intercept, how many knots to place, the knots, and the ends."""
+    given = arguments(call)
+    degree = _whole(given, "degree", call, range(1, MAX_DEGREE + 1), default=3)
+    intercept = _flag(given, "intercept", call, default=False)
+    least = (1 if call.function == "ns" else degree) + intercept  # columns with no inner knot
+    count = _whole(given, "df", call, range(least, MAX_SPLINE_COLUMNS + 1), default=least) - least
+    knots, ends = (_numbers(given, key, call) for key in ("knots", "Boundary.knots"))
+    if len(ends) not in (0, 2) or len(knots) + least > MAX_SPLINE_COLUMNS:
+        raise _bad(
+            call, f"a spline has two Boundary.knots, and {MAX_SPLINE_COLUMNS} columns at most"
+        )
+    if knots and "df" in given and count != len(knots):  # R would ignore df.
+        raise _bad(call, f"those knots make df = {len(knots) + least}. Give only one of the two")
+    settings = map(number, (degree, intercept, 0 if knots else count))
+    inside = arithmetic(given["x"], call)
+    return applied(call.function, inside, *settings, applied("c", *knots), applied("c", *ends))
+
+
+def _whole(given: dict[str, Node], key: str, call: Node, allowed: range, default: int) -> int:
+    node = given.get(key, Node("number", str(default)))
+    if node.kind != "number" or float(node.text) not in allowed:
+        raise _bad(call, f"{key} must be a whole number from {allowed[0]} to {allowed[-1]}")
+    return int(float(node.text))
+
+
+def _numbers(given: dict[str, Node], key: str, call: Node) -> list[Expression]:
+    with contextlib.suppress(BadFormula):
+        found = _constants(given[key], call) if key in given else []
+        if all(own.operation == "number" and math.isfinite(own.number) for own in found):
+            return found
+    raise _bad(call, f"{key} must be numbers that are written out, as in c(20, 60)")
 
 
 def _constants(node: Node, call: Node) -> list[Expression]:

@@ -30,6 +30,7 @@ class Frame:
         self.places: Ints = np.arange(len(table))  # where each row stands in the table
         self.missing: dict[str, int] = {}  # by column
         self.reasons: list[str] = []  # for the other rows that are dropped
+        self.weights: Floats | None = None  # how many times each row counts, if not once
         gone = np.zeros(len(table), bool)
         for leaf, values in raw.items():
             gaps = values < 0 if leaf.operation == "labels" else np.isnan(values)
@@ -46,8 +47,15 @@ class Frame:
             return
         self.reasons += [f"{rows.sum():,} {reason}"] if reason else []
         self.places = self.places[~rows]
+        self.weights = None if self.weights is None else self.weights[~rows]
         for leaf, values in self.raw.items():
             self.raw[leaf] = values[~rows]
+
+    def total(self, values: Floats | None = None) -> float:
+        """Sum a value of each row, or else count the rows, as often as each row's weight says."""
+        if self.weights is None:
+            return len(self) if values is None else float(np.sum(values))
+        return float(np.sum(self.weights if values is None else self.weights * values))
 
     def refuse_empty(self) -> None:
         if not len(self):

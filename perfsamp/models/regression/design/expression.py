@@ -1,6 +1,7 @@
 """The inside of a term such as log(age) or I(x^2), as a tree that only this module evaluates."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,12 +73,15 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + more
 
 
-def spread(values: Floats) -> float:
-    """The sd with divisor n − 1; 0 for values that differ by no more than their rounding."""
+def spread(values: Floats, weights: Floats | None = None) -> float:
+    """Return the sd with divisor n − 1, or 0 if the values differ only by their rounding."""
     size = float(np.max(np.abs(values)))
     if np.ptp(values) <= 4 * np.spacing(size):
         return 0.0
     unit = np.spacing(size)  # A power of two, so that the squares neither overflow nor round.
+    if weights is not None:
+        deviations = values / unit - np.average(values / unit, weights=weights)
+        return float(np.sqrt((weights * deviations**2).sum() / (weights.sum() - 1)) * unit)
     return float(np.std(values / unit, ddof=1) * unit)
 
 
@@ -88,6 +92,23 @@ def _orthogonal(t: Any, first: float, *steps: float) -> tuple[Any, Any]:
         slope_before, slope = slope, (value + (t - centre) * slope - norm * slope_before) / size
         before, value, norm = value, ((t - centre) * value - norm * before) / size, size
     return value, slope
+
+
+def _spline(x: Any, degree: float, *numbers: float, order: int, natural: bool) -> Any:
+    """Return a spline or its derivative, from its knots and then its coefficients.
+
+    Past the end knots a natural spline is its tangent, and another is its last polynomial.
+    """
+    from scipy.interpolate import BSpline
+
+    count = (len(numbers) + int(degree) + 1) // 2
+    spline = BSpline.construct_fast(
+        np.array(numbers[:count]), np.array(numbers[count:]), int(degree)
+    )
+    nearest = np.clip(x, numbers[0], numbers[count - 1]) if natural else x
+    if order or np.array_equal(nearest, x):
+        return spline(nearest, order)
+    return spline(nearest) + (x - nearest) * spline(nearest, 1)
 
 
 STEPS: dict[str, Callable[..., Any]] = {  # Their values are 0 and 1.
@@ -119,6 +140,8 @@ _SMOOTH: dict[str, tuple[Callable[..., Any], ...]] = {
     "log10": (np.log10, lambda a: 1 / a / np.log(10)),
     "log1p": (np.log1p, lambda a: 1 / (1 + a)),
     "orthogonal": (lambda *parts: _orthogonal(*parts)[0], lambda *parts: _orthogonal(*parts)[1]),
+    "B-spline": tuple(partial(_spline, order=order, natural=False) for order in (0, 1)),
+    "natural spline": tuple(partial(_spline, order=order, natural=True) for order in (0, 1)),
 }
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from perfsamp.errors import worded
 from perfsamp.models.regression.design.calls import (
+    CURVES,
     FACTORS,
     Variable,
     arguments,
@@ -96,7 +97,7 @@ def _response(node: Node, find: Find) -> list[Variable]:
         return [Variable(applied(form, *parts), node.text), *named]
     if node.function in ("ordered", "as.ordered"):
         node = node._replace(function="factor")
-    if node.kind not in ("name", "call") or node.function in ("poly", "offset"):
+    if node.kind not in ("name", "call") or node.function in (*CURVES, "offset"):
         raise BadFormula(
             "needs one column left of the ~, or a function such as log(y) or I(y > 3). For "
             "successes out of a total write cbind(successes, failures), and for known errors add "

@@ -27,6 +27,7 @@ from perfsamp.models.regression.design.levels import (
 )
 from perfsamp.models.regression.design.response import counts, refuse_rows
 from perfsamp.models.regression.design.rows import Rows, coding_of
+from perfsamp.models.regression.design.splines import extrapolation_notes
 from perfsamp.models.regression.design.stored import MAX_CELLS, Design, GroupTerm
 
 
@@ -77,6 +78,8 @@ def table_rows(design: Design, table: DataTable, groups: bool = True) -> Rows:
         refuse_rows(frame, coding.se.text, se, se <= 0, problem)
     places, total = table.places()
     notes = [said for said in table.notices if total == len(table) or "has no value" not in said]
+    used = filter(None, _predictors(coding, groups))
+    notes += extrapolation_notes(used, frame.raw)
     if gone := len(table) - len(frame):
         notes.append(f"{table.name}: no answer for {plural(gone, 'row')} ({frame.why()}).")
     codes = tuple(_group_codes(frame, design, term, own.columns) for term, own in terms)

@@ -15,7 +15,7 @@ _QUOTED = r"`[^`]+`|\"[^\"]*\"|'[^']*'"
 _TOKEN = re.compile(
     rf"(?P<quoted>{_QUOTED})"
     rf"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?!{_LETTER}))"
-    rf"|(?P<name>{_LETTER}+)"
+    rf"|(?P<name>(?:(?:splines|stats|survival)::)?{_LETTER}+)"
     r"|%[^%\s]{0,9}%|\|\||\*\*|[=!<>]=|\S"
 )
 _SPACE_IN_CALL = re.compile(rf"({_QUOTED})|(?<=[\w.])\s+(?=\()")
@@ -73,6 +73,7 @@ def _token(found: re.Match[str]) -> _Token:
         return _Token("name" if text[0] == "`" else "word", text[1:-1], found.start())
     if text in "`'\"":
         raise _not_closed()
+    text = text.rpartition("::")[2]  # without the name of R's package
     odd = [c for c in text if kind == "name" and not _is_letter(c)]
     sign = text.replace("**", "^")
     if odd or not (kind or sign in _MARKS):

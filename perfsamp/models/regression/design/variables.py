@@ -1,4 +1,4 @@
-"""Each variable as the rows used settle it: its levels, and the constants of scale() and poly()."""
+"""Each variable as the rows used settle it: its levels, and the constants of scale() and curves."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from perfsamp.models.regression.design.expression import (
     spread,
 )
 from perfsamp.models.regression.design.levels import Factor, match, spelled
+from perfsamp.models.regression.design.splines import SPLINES, spline_columns
 
 _FACTORS = ("labels", "ordered", "relevel")
 
@@ -57,6 +58,12 @@ class StatefulTransform:
             codes = [self._codes[own][c] for c in self.order(variable) if c in self._codes[own]]
             columns = tuple(applied("==", labels(own), number(code)) for code in codes)
             return Settled(name, columns, tuple(self.used[own].levels[c] for c in codes), True)
+        if expression.operation in SPLINES:
+            inside = self.expression(expression.parts[0], name)
+            values = self.frame.values(inside, name)
+            columns = spline_columns(expression, inside, values, self.frame.weights, name)
+            numbers = tuple(str(place + 1) for place in range(len(columns)))
+            return Settled(name, columns, numbers)
         if expression.operation not in ("poly", "powers"):
             return Settled(name, (self.expression(expression, name),))
         inside, most = self.expression(expression.parts[0], name), int(expression.parts[1].number)
@@ -115,27 +122,28 @@ class StatefulTransform:
         return self._scaled(parts[0], name, bool(parts[1].number), bool(parts[2].number))
 
     def _scaled(self, inside: Expression, name: str, centre: bool, divide: bool) -> Expression:
-        values = self.frame.values(inside, name)
-        if not (size := spread(values)):
+        values, weights = self.frame.values(inside, name), self.frame.weights
+        if not (size := spread(values, weights)):
             raise BadFormula(
                 f"has {short(name)}, of a column that is the same in every row used. Remove it."
             )
+        mean, count = float(np.average(values, weights=weights)), self.frame.total()
         if centre:
-            inside = applied("-", inside, number(float(np.mean(values))))
+            inside = applied("-", inside, number(mean))
         else:  # R then divides by the root mean square.
-            size = np.hypot(size, np.mean(values) * np.sqrt(len(values) / (len(values) - 1)))
+            size = np.hypot(size, mean * np.sqrt(count / (count - 1)))
         return applied("/", inside, number(size)) if divide else inside
 
     def _orthogonal(self, inside: Expression, most: int, name: str) -> tuple[Expression, ...]:
         """R's: over the rows used they are orthogonal, and each has a sum of squares of 1."""
         inside = self._scaled(inside, name, centre=True, divide=True)
-        t = self.frame.values(inside, name)
-        before, value, norm = np.zeros(len(t)), np.full(len(t), len(t) ** -0.5), 0.0
+        t, total = self.frame.values(inside, name), self.frame.total
+        before, value, norm = np.zeros(len(t)), np.full(len(t), total() ** -0.5), 0.0
         steps, enough = [float(value[0])], len(np.unique(t)) > most
         for _ in range(most):
-            centre = float(np.sum(t * value**2))
+            centre = total(t * value**2)
             before, value = value, (t - centre) * value - norm * before
-            if (norm := float(np.sqrt(np.sum(value**2)))) < 1e-7 or not enough:
+            if (norm := float(np.sqrt(total(value**2)))) < 1e-7 or not enough:
                 raise BadFormula(
                     f"has {short(name)}, whose column has too few different values for that "
                     "degree. Lower it."

@@ -88,7 +88,12 @@ def test_names_in_hindi_and_thai():
         ("log(poly(x, 2))", "stands alone"),
         ("scale(x, 2)", "TRUE or FALSE"),
         ("x:offset(z)", "on its own"),
-        ("ns(x, 3)", "poly(x, 3)"),
+        ("s(x)", "ns(x, 4)"),
+        ("ns(k, 4)", "must be apart, and lie strictly between 2 and 10"),
+        ("bs(x, 2)", "df must be a whole number from 3"),
+        ("ns(x, 4, knots = 2)", "those knots make df = 2"),
+        ("ns(x, knots = quantile(x, 0.5))", "knots must be numbers"),
+        ("log(ns(x, 2))", "stands alone"),
     ],
 )
 def test_refusals(right, said):
