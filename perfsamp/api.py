@@ -380,7 +380,9 @@ def fit(
 
 
 @front_door(python=True, config=False)
-def compare(*runs: Run | str | os.PathLike[str], refit: bool = True) -> "DataFrame":
+def compare(
+    *runs: Run | str | os.PathLike[str], refit: bool = True, leave_out: str | None = None
+) -> "DataFrame":
     """Rank models of the same rows by leave-one-out, as `perfsamp compare` does.
 
     Parameters
@@ -389,6 +391,9 @@ def compare(*runs: Run | str | os.PathLike[str], refit: bool = True) -> "DataFra
         The fitted models, or their run directories.
     refit : bool, default True
         Refit the model without each row for which importance sampling is unreliable.
+    leave_out : str, optional
+        A column of the data, such as the patient. All the rows of each of its values are then left
+        out together, which judges the prediction of a new group. One of the formulas must name it.
 
     Returns
     -------
@@ -415,7 +420,7 @@ def compare(*runs: Run | str | os.PathLike[str], refit: bool = True) -> "DataFra
     if not runs or not all(isinstance(run, Run | str | os.PathLike) for run in runs):
         raise InputError("compare(): give runs or their directories, as in compare(one, other).")
     with showing_stages(_notify):
-        return comparison((opened(*pair) for pair in enumerate(runs, 1)), refit)
+        return comparison((opened(*pair) for pair in enumerate(runs, 1)), refit, leave_out)
 
 
 def bernoulli_factory(

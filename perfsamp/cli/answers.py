@@ -82,9 +82,10 @@ def predict(
 
 @click.command()
 @click.argument("folders", metavar="RUN...", nargs=-1, required=True)
+@click.option("--leave-out", metavar="COLUMN", help="Leave out whole groups, and not single rows.")
 @click.option("--no-refit", is_flag=True, help="Skip the refits of rows that need one.")
 @json_option
-def compare(folders: tuple[str, ...], no_refit: bool, as_json: bool) -> None:
+def compare(folders: tuple[str, ...], leave_out: str | None, no_refit: bool, as_json: bool) -> None:
     """Compare regressions of the same rows, by leave-one-out.
 
     \b
@@ -95,8 +96,8 @@ def compare(folders: tuple[str, ...], no_refit: bool, as_json: bool) -> None:
     from perfsamp.results.answers.comparison import comparison
 
     with working():
-        table = comparison(map(opened, folders), not no_refit)
+        table = comparison(map(opened, folders), not no_refit, leave_out)
     if as_json:
-        output.write_json([table], sys.stdout)
+        output.write_json([table], sys.stdout, leave_out=leave_out)
     else:
-        show([output.comparison_table(table)])
+        show([output.comparison_table(table, leave_out)])

@@ -7,11 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from perfsamp.core.arrays import Floats
+from perfsamp.core.arrays import Floats, Ints
+from perfsamp.core.suggestion import suggestion
 from perfsamp.display.layout import Notify
-from perfsamp.errors import InputError
-from perfsamp.models.regression.design.rows import why_different
+from perfsamp.errors import InputError, worded
+from perfsamp.inputs.cells import quoted
+from perfsamp.inputs.text import printable
+from perfsamp.models.regression.design.groups import crossed
+from perfsamp.models.regression.design.rows import predictors, why_different
 from perfsamp.results.answers.analysis import Analysis
+from perfsamp.results.answers.conditions import find_column, members
 from perfsamp.results.answers.leave_one_out import leave_one_out
 
 
@@ -37,12 +42,50 @@ def _named(run: Analysis) -> Notify:
     return lambda text: run.notify(f"{run.name}: {text}")
 
 
-def comparison(runs: Iterable[Analysis], refit: bool) -> pd.DataFrame:
+def _groupings(run: Analysis) -> dict[str, Any]:
+    """Each row's value in each column that the run keeps, and in each factor such as a:b."""
+    design = run.model.design
+    columns = predictors(design, offset=True, groups=True) if design.coding else {}
+    values = {name: column.values for name, column in columns.items()}
+    return values | {term.factor: term.codes for term in design.groups}
+
+
+def _groups(runs: list[Analysis], given: str) -> list[Ints]:
+    """The rows of each value of a column. It is enough that one of the models has it."""
+    groupings = list(map(_groupings, runs))
+    known = {name: values for grouping in groupings for name, values in grouping.items()}
+    if (name := find_column(given, known)) is None:
+        raise InputError(
+            f"{worded('leave_out')} names {quoted(given)}, which is on the right side of no "
+            "formula. A run keeps no other column.",
+            suggestion(given, list(map(printable, known))) if known else "",
+        )
+    versions = [np.unique(g[name], return_inverse=True)[1] for g in groupings if name in g]
+    groups = members(crossed(versions)[1])
+    if any(codes.max() + 1 < len(groups) for codes in versions):
+        raise InputError(
+            f"{quoted(name)} splits the rows differently in these runs.",
+            "Fit each model to the same data.",
+        )
+    if len(groups) < 2:
+        raise InputError(f"{quoted(name)} has only one value, so nothing would be left to fit.")
+    said = f"Leaving out the rows of each of the {len(groups):,} values of {printable(name)}."
+    for factor in (factor for factor in known if factor.endswith(f":{name}")):
+        if known[factor].max() + 1 > len(groups):
+            said += f" For each group of {factor}, give {worded('leave_out', factor)}."
+    runs[0].notify(said)
+    return groups
+
+
+def comparison(runs: Iterable[Analysis], refit: bool, leave_out: str | None = None) -> pd.DataFrame:
     """The best comes first. The index has each run's place among those given."""
     first, *others = runs = list(runs)
     for other in others:
         _refuse_unlike(first, other)
-    found = [leave_one_out(run.fitted(), run.model.problem, refit, _named(run)) for run in runs]
+    groups = None if leave_out is None else _groups(runs, str(leave_out))
+    found = [
+        leave_one_out(run.fitted(), run.model.problem, refit, _named(run), groups) for run in runs
+    ]
     best = max(found, key=lambda own: np.nan_to_num(own.logs.sum(), nan=-np.inf)).logs
     rows: list[dict[str, Any]] = []
     for run, (logs, refitted, unreliable) in zip(runs, found, strict=True):

@@ -149,10 +149,11 @@ class Conditions:
         columns = {name: self.columns[name].values[rows] for name in self.by}
         first, codes = crossed([np.unique(v, return_inverse=True)[1] for v in columns.values()])
         self.refuse_too_many(len(first))
-        members = np.split(rows[codes.argsort(kind="stable")], np.bincount(codes).cumsum()[:-1])
         return [
-            Subset(self._labels({name: values[row] for name, values in columns.items()}), some)
-            for row, some in zip(first, members, strict=True)
+            Subset(
+                self._labels({name: values[row] for name, values in columns.items()}), rows[some]
+            )
+            for row, some in zip(first, members(codes), strict=True)
         ]
 
     def refuse_too_many(self, lines_per_setting: int) -> None:
@@ -161,6 +162,11 @@ class Conditions:
                 f"The answer would have {lines:,} lines or more, and the limit is {MOST_LINES:,}.",
                 "Ask for fewer columns or values at a time.",
             )
+
+
+def members(codes: Ints) -> list[Ints]:
+    """The rows that have each code."""
+    return np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
 
 
 def find_column(given: str, names: Iterable[str]) -> str | None:

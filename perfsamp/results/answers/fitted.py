@@ -25,7 +25,7 @@ from perfsamp.models.regression.families.base import Family
 from perfsamp.models.regression.families.links import Link
 
 SLAB_VALUES = 2**17  # draws × rows, few enough for the processor's cache
-NEW_GROUPS, OBSERVATIONS, REFITS = range(3)  # the first word of a stream's key
+NEW_GROUPS, OBSERVATIONS, REFITS, INTEGRALS = range(4)  # the first word of a stream's key
 _ANSWERS = 2**32 - 2  # No block of a run has a key that begins so and goes on.
 
 
@@ -104,6 +104,11 @@ class Fitted:
         """How many observations each fitted row stands for in an average."""
         return np.ones(len(self.design.y)) if self.design.trials is None else self.design.trials
 
+    @cached_property
+    def level_sizes(self) -> list[Ints]:
+        """For each group term, the fitted rows that each level has."""
+        return [np.bincount(term.codes) for term in self.design.groups]
+
     @property
     def is_binary(self) -> bool:
         return self.family.response.name == BINARY.name
@@ -175,7 +180,7 @@ class Fitted:
         fitted, codes = self._terms[term].effects, rows.codes[term]
         effects, known = fitted.take(codes, axis=1, mode="clip"), fitted.shape[1]
         for code in set(codes[codes >= known].tolist()):
-            name = rows.new_groups[term][code - known] if rows.new_groups else ""
+            name = rows.new_groups[term][code - known]
             effects[:, codes == code] = self._new_effects(term, name)[:, None]
         return effects
 

@@ -37,7 +37,9 @@ def log_marginal(
     `start` is a guess of each row's linear predictor with the effects. `quadratic` says that the
     log likelihood is a quadratic in it.
     """
-    draws, _, size = loadings.shape
+    draws, rows, size = loadings.shape
+    if not rows:
+        return Integral(np.zeros(draws), np.zeros(draws))
     if not size:
         return Integral(slab.log_likelihood().sum(axis=1), np.zeros(draws))
     integrand = _Integrand(slab, loadings, 1.0 if quadratic else DIFFERENCE)
@@ -95,12 +97,13 @@ class _Integrand:
 
     def climb(self, u: Floats) -> tuple[Floats, Floats]:
         """Newton's method, in which a draw halves its step whenever that would lead down."""
+        u = u * (self.log(u) > self.log(0 * u))[:, None]  # A first step can overshoot far.
         height, length = self.log(u), np.ones((len(u), 1))
         for _ in range(MOST_STEPS):
             target, precision = self.newton(_times(self.loadings, u))
             move = target - u
             if not ((_times(precision, move) * move).sum(axis=1) * length[:, 0] > CLOSE).any():
-                return u + length * move, precision
+                return u, precision
             reached = self.log(trial := u + length * move)
             better = (reached >= height)[:, None]
             u, height = np.where(better, trial, u), np.maximum(reached, height)

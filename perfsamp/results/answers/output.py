@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
 import orjson
 import pandas as pd
 
@@ -154,6 +155,9 @@ def _averages_tables(
             row.append(shown_probability(line["p_positive"], record["draws"]))
     if "groups" not in record:
         return [Table(title, first_header, rows, note)]
+    if np.allclose(table[FITTED], table[POPULATION], rtol=1e-9, atol=0, equal_nan=True):
+        note += " They hold for groups in general, and for the fitted groups alike."
+        return [Table(f"{title} in the population", first_header, rows, note)]
     factors = ", ".join(dict.fromkeys(term["factor"] for term in record["groups"]))
     note += (
         f" These are for groups in general ({factors}): they also average over the distribution "
@@ -186,7 +190,8 @@ def means_tables(table: pd.DataFrame, record: Record, level: float) -> list[Tabl
     return _averages_tables("Means", note, table, record, level)
 
 
-def comparison_table(table: pd.DataFrame) -> Table:
+def comparison_table(table: pd.DataFrame, leave_out: str | None) -> Table:
+    unit = "row" if leave_out is None else "group"
     figures = ["elpd", "se", "difference", "difference_se"]
     rows = [
         [
@@ -198,14 +203,16 @@ def comparison_table(table: pd.DataFrame) -> Table:
         for row in table.to_dict("records")
     ]
     note = (
-        "elpd sums the log density of each row, given the other rows. Higher is better. A "
+        f"elpd sums the log density of each {unit}, given the other {unit}s. Higher is better. A "
         "difference is from the best, and is not clear unless it is above 4 and twice its se. "
         "The evidence needs a proper prior and the direct method, and depends much on the prior."
     )
     for row in table[table["unreliable"] > 0].itertuples():
-        note += f" In {row.run}, {count(row.unreliable)} of the rows cannot be relied on."
+        note += f" In {row.run}, {count(row.unreliable)} of the {unit}s cannot be relied on."
     header = ["run", "elpd", "se", "difference", "its se", "refitted", "log evidence"]
-    return Table("Leave-one-out", header, rows, note)
+    return Table(
+        f"Leave-one-out{f', by {leave_out}' * (leave_out is not None)}", header, rows, note
+    )
 
 
 def _tenths(value: float) -> str:

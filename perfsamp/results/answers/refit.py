@@ -1,6 +1,6 @@
-"""A row's density given the other rows, from exact draws that were made without it.
+"""The density of some rows given the others, from exact draws that were made without them.
 
-That density is a ratio of two normalising constants, with the row and without. Bridge sampling
+That density is a ratio of two normalizing constants, with the rows and without. Bridge sampling
 (Meng and Wong, 1996) finds it from draws of both posteriors, and says how well. A gross outlier
 leaves the two with little in common. Then the way goes through posteriors that have the row with a
 milder response, and the ratios multiply.
@@ -13,11 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from perfsamp.core.arrays import Floats
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError
+from perfsamp.models.regression.design.rows import Rows
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.samplers import choose_sampler
+from perfsamp.results.answers.blocks import RowBlock
 from perfsamp.results.answers.fitted import REFITS, Fitted, answer_stream
 
 DRAWS = 1000
@@ -49,81 +51,81 @@ def bridge(at_first: Floats, at_second: Floats) -> Estimate:
     return Estimate(log, max(1 / overlap - 1 / len(first) - 1 / len(second), 0.0))
 
 
-def _term_without(term: GroupTerm, row: int) -> tuple[GroupTerm, int]:
-    """Also the row's code. A level that had only this row is taken out, and is then a new one."""
-    own, codes, levels = int(term.codes[row]), np.delete(term.codes, row), term.levels
-    if not (codes == own).any():
-        codes, levels = codes - (codes > own), levels[:own] + levels[own + 1 :]
-        own = len(levels)
-    return replace(term, levels=levels, codes=codes, z=np.delete(term.z, row, axis=0)), own
+def _term_without(term: GroupTerm, places: Ints) -> tuple[GroupTerm, Ints]:
+    """The term without these rows, and the rows' codes in it.
+
+    A level that had only these rows is taken out. Its effects are integrated, so any code serves.
+    """
+    kept, codes = np.unique(np.delete(term.codes, places), return_inverse=True)
+    levels, z = tuple(term.levels[code] for code in kept), np.delete(term.z, places, axis=0)
+    left_out = kept.searchsorted(term.codes[places]).clip(max=len(kept) - 1)
+    return replace(term, levels=levels, codes=codes, z=z), left_out
 
 
-class _Rung(NamedTuple):
-    """A posterior's draws, as they bear on the row."""
-
-    y: float | None  # None if it lacks the row
-    eta: Floats
-    auxiliary: Floats
+class _Posterior(NamedTuple):
+    y: Floats | None  # the responses that it gives the rows, or None if it lacks them
+    fitted: Fitted
+    rows: Rows  # with its own codes of the levels
 
 
 class Refit:
-    """It raises InputError if a posterior does not exist, or is out of reach."""
+    """Raises InputError if a posterior does not exist, or is out of reach."""
 
-    def __init__(self, fitted: Fitted, problem: Problem, row: int) -> None:
-        self.fitted, self.row, self.fits = fitted, row, 0
+    def __init__(self, fitted: Fitted, problem: Problem, places: Ints) -> None:
+        self.fitted, self.places, self.fits = fitted, places, 0
         priors = replace(problem.priors, column_means=problem.x.mean(axis=0))  # So they stay.
         self.problem = replace(problem, priors=priors)
-        self.rng = answer_stream(fitted.seed, REFITS, row)
-        self.rows = fitted.rows.at(slice(row, row + 1))
+        self.rng = answer_stream(fitted.seed, REFITS, int(places[0]))
+        self.block = RowBlock(fitted, places)
 
     def estimate(self) -> Estimate:
-        whole = self._rung(float(self.problem.y[self.row]), self.fitted, self.rows)
+        whole = _Posterior(self.problem.y[self.places], self.fitted, self.block.rows)
         without = self._without()
-        typical = self.fitted.family.simulate(self.rng, without.eta, without.auxiliary, self.rows)
+        if len(self.places) > 1:  # A group moves the posterior by its size, however mild it is.
+            return self._bridge(without, whole)
+        typical = without.fitted.slab(without.rows).simulate(self.rng)
         self.whole_numbers = bool((typical % 1 == 0).all())
-        self.typical = float(np.sort(typical, axis=None)[len(typical) // 2])
+        self.typical = np.sort(typical, axis=0)[len(typical) // 2]
         return self._between(without, whole)
 
-    def _between(self, first: _Rung, second: _Rung) -> Estimate:
-        logs = (self._log(second.y, at) - self._log(first.y, at) for at in (first, second))
-        direct = bridge(*logs)
+    def _bridge(self, first: _Posterior, second: _Posterior) -> Estimate:
+        return bridge(*(self._log(second.y, at) - self._log(first.y, at) for at in (first, second)))
+
+    def _between(self, first: _Posterior, second: _Posterior) -> Estimate:
+        direct = self._bridge(first, second)
         assert second.y is not None
         middle = self.typical if first.y is None else (first.y + second.y) / 2
-        middle = math.floor(middle) if self.whole_numbers else middle
+        middle = np.floor(middle) if self.whole_numbers else middle
         if direct.variance <= GOOD or middle in (first.y, second.y) or self.fits >= MOST_FITS:
             return direct
         try:
-            rung = self._with(middle)
+            milder = self._with(middle)
         except InputError:
             return direct
-        left, right = self._between(first, rung), self._between(rung, second)
+        left, right = self._between(first, milder), self._between(milder, second)
         return Estimate(left.log + right.log, left.variance + right.variance)
 
-    def _log(self, y: float | None, at: _Rung) -> Floats:
+    def _log(self, y: Floats | None, at: _Posterior) -> Floats:
+        """The rows' log likelihood at a posterior's draws, were these their responses."""
         if y is None:
-            return np.zeros(len(at.eta))
-        rows = replace(self.rows, y=np.array([y], float))
-        logs = self.fitted.family.log_likelihood(at.eta, at.auxiliary, rows)
-        return np.nan_to_num(logs[:, 0], nan=-1e100, neginf=-1e100)
+            return np.zeros(len(at.fitted.draws))
+        every, rows = np.arange(len(y)), replace(at.rows, y=y)
+        logs: Floats = self.block.log_likelihoods(at.fitted, self.rng, [every], rows).log[0]
+        return np.nan_to_num(logs, nan=-1e100, neginf=-1e100)
 
-    def _with(self, y: float) -> _Rung:
+    def _with(self, y: Floats) -> _Posterior:
         changed = self.problem.y.copy()
-        changed[self.row] = y
-        return self._rung(y, self._fit(replace(self.problem, y=changed)), self.rows)
+        changed[self.places] = y
+        return _Posterior(y, self._fit(replace(self.problem, y=changed)), self.block.rows)
 
-    def _without(self) -> _Rung:
+    def _without(self) -> _Posterior:
         shorter: dict[str, Any] = {
-            name: np.asfortranarray(np.delete(values, self.row, axis=0))
+            name: np.asfortranarray(np.delete(values, self.places, axis=0))
             for name, values in {"x": self.problem.x, **self.problem.arrays()}.items()
         }
-        terms = [_term_without(term, self.row) for term in self.problem.groups]
+        terms = [_term_without(term, self.places) for term in self.problem.groups]
         fitted = self._fit(replace(self.problem, **shorter, groups=tuple(t for t, _ in terms)))
-        codes = tuple(np.array([code]) for _, code in terms)
-        return self._rung(None, fitted, replace(self.rows, codes=codes))
-
-    @staticmethod
-    def _rung(y: float | None, fitted: Fitted, rows: Any) -> _Rung:
-        return _Rung(y, fitted.eta(rows), fitted.auxiliary)
+        return _Posterior(None, fitted, replace(self.block.rows, codes=tuple(c for _, c in terms)))
 
     def _fit(self, problem: Problem) -> Fitted:
         """Of its design, only the names and the groups are those of the problem."""
@@ -134,4 +136,4 @@ class Refit:
         sampler.prepare()
         draws = np.vstack([batch.draws for batch in sampler.batches(self.rng, DRAWS)])
         design = replace(self.fitted.design, groups=problem.groups)
-        return Fitted(design, self.fitted.family, draws[:DRAWS], int(self.rng.integers(2**62)))
+        return replace(self.fitted, design=design, draws=draws[:DRAWS])

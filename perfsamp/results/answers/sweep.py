@@ -21,13 +21,18 @@ MOST_THREADS, QUEUED = 8, 64
 
 
 def sweep(
-    work: Callable[[slice], T], spans: Iterable[slice], doing: str, rows: int, before: int = 0
+    work: Callable[[slice], T],
+    spans: Iterable[slice],
+    doing: str,
+    total: int,
+    before: int = 0,
+    unit: str = "rows",
 ) -> Iterator[T]:
-    """In order. Progress is out of `rows`, of which so many were done `before`."""
+    """Yields the results in order. Progress is out of `total`, and begins at `before`."""
     quiet, spans = np.errstate(all="ignore")(work), iter(spans)
     with steady(), ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         while some := list(itertools.islice(spans, QUEUED)):
-            stage(f"{doing}: {before + some[0].start:,} of {rows:,} rows")
+            stage(f"{doing}: {before + some[0].start:,} of {total:,} {unit}")
             yield from pool.map(quiet, some) if len(some) > 1 else [quiet(some[0])]
 
 

@@ -144,9 +144,11 @@ def test_bad_questions_are_refused(trial, options, message):
 
 
 def test_the_terminal_leads_with_the_population(trial):
-    shown = cli("effects", trial, "arm", "--at", "week=10").out
+    shown = cli("effects", trial, "--at", "week=10").out
     assert shown.startswith("Average effects in the population")
     assert shown.count("arm=treated, from placebo, at week=10") == 2 and "fitted groups" in shown
+    same = cli("effects", trial, "arm")  # No patient's own effects change it.
+    assert same.out.count("arm=treated") == 1 and "the fitted groups alike" in same.prose
 
 
 def test_plots_name_their_axes_and_series(trial):

@@ -7,6 +7,7 @@ from scipy import stats
 
 import perfsamp
 from answering import FLAT, analysis_of, fit, line, student
+from perfsamp.results.answers import importance
 from perfsamp.results.answers import leave_one_out as loo
 from perfsamp.results.answers.refit import Refit, bridge
 
@@ -18,7 +19,7 @@ def left_out(run, refit=True, notify=print):
 
 def refit(run, row):
     analysis = analysis_of(run)
-    return Refit(analysis.fitted(), analysis.model.problem, row).estimate()
+    return Refit(analysis.fitted(), analysis.model.problem, np.array([row])).estimate()
 
 
 def exact_line(data):
@@ -74,7 +75,7 @@ def test_a_refit_keeps_the_prior_of_all_the_rows():
     assert errors(data.x.mean()) < 4 < errors(data.x[:3].mean())
 
 
-def test_a_refit_may_empty_a_group():
+def test_a_refit_may_empty_a_group(monkeypatch):
     data = pd.DataFrame({"g": list("abcde"), "y": [1, 9, -1, 0, 2.0], "s": 0.5})
     priors = {"prior": {"sd": 3}, "scale_priors": {"others": {"law": "exponential", "scale": 2}}}
     run = fit("y ~ (1 | g)", data, "gaussian", se="s", **priors)
@@ -88,6 +89,7 @@ def test_a_refit_may_empty_a_group():
 
     error = 4 * estimate.variance**0.5
     assert abs(estimate.log - evidence(data.y) + evidence(data.y.drop(index=1))) < error < 0.6
+    monkeypatch.setattr(importance, "_integrate", lambda *_, first: None)
     assert abs(estimate.log - left_out(run, refit=False).logs[1]) > error  # the control
 
 
@@ -121,7 +123,7 @@ def test_even_weights_need_no_smoothing(monkeypatch):
     exact = stats.nbinom(y.sum() - y, 299 / 300).logpmf(y)
     fitted = stats.nbinom(y.sum(), 300 / 301).logpmf(y)
     assert abs(quick.sum() - exact.sum()) < 0.1 < abs(quick.sum() - fitted.sum())
-    monkeypatch.setattr(loo, "EVEN", 0)
+    monkeypatch.setattr(importance, "EVEN", 0)
     assert 0 < np.abs(left_out(run).logs - quick).max() < 1e-3
 
 
