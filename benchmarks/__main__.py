@@ -15,6 +15,7 @@ import counts
 import coupling
 import guards
 import mixed
+import multinomial
 import probit_coupling
 import regression
 import speed
@@ -39,6 +40,8 @@ SECTIONS = {
         mixed.gaussian_against_nuts,
         mixed.others_against_nuts,
         mixed.mixed_by_size,
+        multinomial.multinomial_against_nuts,
+        multinomial.multinomial_by_rows,
         answers.answers_by_size,
         coupling.ising,
         coupling.by_round,

@@ -75,8 +75,8 @@ class Case:
         given = {key: getattr(problem, key) for key in ("x", "y", "trials", "se", "intercept")}
         given |= {
             "family": self.family,
-            "flat": problem.prior is None,
-            "scales": {name: prior.scale for name, prior in problem.scale_priors.items()},
+            "flat": problem.priors.kind == "flat",
+            "scales": {name: prior.scale for name, prior in problem.priors.scales.items()},
             "groups": [(term.scales, term.codes, term.z) for term in problem.groups],
         }
         path.write_bytes(pickle.dumps(given))

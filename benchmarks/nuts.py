@@ -56,6 +56,9 @@ def observe(eta):
         ordered, start = pymc.distributions.transforms.ordered, np.arange(y.max())
         cuts = pymc.Normal("cuts", 0, 2.5, shape=len(start), transform=ordered, initval=start)
         return pymc.OrderedLogistic("y", eta, cuts, compute_p=False, observed=y.astype(int))
+    if family == "multinomial":
+        logits = pymc.math.concatenate([np.zeros((len(y), 1)), eta], axis=1)
+        return pymc.Categorical("y", logit_p=logits, observed=y.astype(int))
     probability = {"logit_p": eta} if family == "logit" else {"p": pymc.math.invprobit(eta)}
     if trials.ndim:
         return pymc.Binomial("y", n=trials.astype(int), observed=y, **probability)
@@ -65,11 +68,12 @@ def observe(eta):
 with pymc.Model() as model:
     # On standardized columns, the default prior has one sd for every coefficient.
     slopes, eta = x[:, int(given["intercept"]) :], 0
+    each = (int(y.max()),) if family == "multinomial" else ()  # category but the first
     if given["intercept"]:
-        eta += coefficients("intercept", (), centre)
+        eta += coefficients("intercept", each, centre)
     if size := slopes.shape[1]:
         standard = (slopes - slopes.mean(axis=0)) / slopes.std(axis=0, ddof=1)
-        eta += pymc.math.dot(standard, coefficients("slopes", size))
+        eta += pymc.math.dot(standard, coefficients("slopes", (size, *each)))
     for names, codes, z in given["groups"]:
         eta += effects(names, np.array(codes), np.array(z))
     observe(eta)
