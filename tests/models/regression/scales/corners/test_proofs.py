@@ -8,8 +8,9 @@ import pytest
 from scipy import optimize
 
 from perfsamp.methods.rejection.corners.spans import Span
-from perfsamp.models.regression.families import gamma
+from perfsamp.models.regression.families import family_named, gamma
 from perfsamp.models.regression.families.gamma import GammaModel
+from perfsamp.models.regression.posterior.likelihood import TILE
 from shaped import CASES, X, climb, log_density, log_prior, sampler_for, sampler_of, shaped
 
 PROPER = [name for name in CASES if not name.startswith("flat")]
@@ -39,6 +40,19 @@ def test_the_density_and_each_corners_height(name):
         due = log_prior(CASES[name], centre @ model.rows.to_beta.T) + volume
         due = due if s == np.inf else model.log_density(np.array([[s]]), centre)
         assert site.corner.log_height == pytest.approx(due[0], rel=1e-11)
+
+
+@pytest.mark.parametrize("family", ["gamma", "negbinomial"])
+def test_the_density_across_tiles_of_rows_and_of_points(family):
+    rng = np.random.default_rng(1)
+    x = rng.normal(2, 1, 1300)
+    means = rng.gamma(3, np.exp(x / 2))
+    case = shaped(family, [x], means if family == "gamma" else rng.poisson(means))
+    model = family_named(family).shape_model(case)
+    z, s = model.guess + rng.normal(0, 0.1, (70, 2)), rng.uniform(0.3, 1, 70)
+    assert len(model.rows.x) > 2 * 512 and len(z) > 2 * TILE / 512
+    due = log_density(case, z @ model.rows.to_beta.T, s) + model.log_volume
+    assert model.log_density(s[:, None], z) == pytest.approx(due, rel=1e-9)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -20,7 +20,7 @@ from intercepts import (
     simulated,
 )
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
-from quadrature import problem
+from quadrature import problem, with_priors
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -49,7 +49,7 @@ def highest_ratio(sampler, starts):
         z = point[None, count:]
         return (sampler.log_envelope(s, z) - model.log_density(s, z))[0]
 
-    s, z, envelope = sampler._propose(rng, 500, far=True)
+    (s, z), envelope, _ = sampler.propose(rng, 500, far=True)
     ratios = model.log_density(s, z) - envelope
     points = np.hstack([np.log(s), z])[np.argsort(-ratios)[:starts]]
     options = {"method": "Nelder-Mead", "options": {"maxfev": 120}}
@@ -134,3 +134,13 @@ def test_two_factors(family):
     faint = sds[:, 1] <= sampler.model.second.least
     assert faint.sum() > 30 and 0.7 < np.std(a[faint] / sds[faint, 1:]) < 1.3
     assert highest_ratio(sampler, 2) <= 0
+
+
+def test_two_factors_with_an_uncentred_slope():
+    """With the second sd held near 0, the model has one factor."""
+    case = CASES["trials and a slope"][0]
+    case = replace(case, x=case.x * [1, 0.5] + [0, 1.5])
+    both = grouped(case, case.groups[0].codes, np.arange(len(case.y)) % 2)
+    scales = both.priors.scales | {"Intercept|h": ScalePrior("half-normal", 1e-4)}
+    draws, *_ = drawn(sampler_of(with_priors(both, scales=scales)), 3000)
+    one_factor_distribution(case, 4.5, 8).check(np.delete(draws, 3, axis=1))
