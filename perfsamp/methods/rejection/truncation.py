@@ -12,6 +12,6 @@ def refuse_mass_near_bound(source: str, name: str, share: float, remedy: str) ->
         raise InputError(
             printable(
                 f"{source}: the posterior of {name} has mass near the truncation bound of its "
-                f"prior, and may be improper. {remedy}"
+                f"prior, or beyond it. {remedy}"
             )
         )

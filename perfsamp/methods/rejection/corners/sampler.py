@@ -13,7 +13,6 @@ import math
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import softmax
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.core.blas import steady
@@ -23,6 +22,7 @@ from perfsamp.methods.rejection.categorical import CategoricalTable
 from perfsamp.methods.rejection.corners.cover import CornerCover
 from perfsamp.methods.rejection.corners.model import Scale, Scaled
 from perfsamp.methods.rejection.corners.pieces import Pieces
+from perfsamp.methods.rejection.corners.tails import tail_share
 from perfsamp.methods.rejection.loop import Evaluation, PointArrays, Proposals
 from perfsamp.methods.rejection.pilot import run_pilot
 from perfsamp.methods.rejection.protocol import Rejection
@@ -65,28 +65,20 @@ class CornerSampler(Rejection):
         self.proposals = pilot.proposals
         if self.proposals > math.exp(30):  # It is refused for its cost.
             return
-        s, shares = pilot.points[0], pilot.weights
-        if not pilot.reliable:
-            s, shares = self.pieces.highs, softmax(self._laplace())
+        log_total = self.table.log_mass - math.log(self.proposals)
         lighter = f"Give it a lighter tail in {worded('chain.scale_priors')}, or use the defaults."
-        for scale, values in zip(self.model.scales, s.T, strict=True):
-            share = float(shares @ (values > scale.upper / 2))
-            remedy = " ".join([*truncation_notes((scale,)), lighter])
-            refuse_mass_near_bound(self.model.source, scale.name, share, remedy)
-
-    def _laplace(self) -> Floats:
-        """Roughly, the log of the posterior's mass on each piece. An envelope's may be far more."""
-        rates = [
-            math.log(max(1 - cell.waste, 1e-300)) + max(site.log_rate for site in cell.sites)
-            for cell in self.cover.cells
-        ]
-        logs: Floats = self.pieces.log_masses + np.repeat(rates, self.pieces.counts)
-        return logs
+        for axis, scale in enumerate(self.model.scales):
+            for note in truncation_notes((scale,)):
+                share = tail_share(self.cover, self.pieces, axis, log_total, self._propose_in)
+                refuse_mass_near_bound(self.model.source, scale.name, share, f"{note} {lighter}")
 
     def propose(self, rng: Generator, count: int, far: bool = False) -> Proposals:
         """The points are s and z, and the envelope is that which log f is held against."""
         chosen = self.pieces.anywhere(rng, count) if far else self.table.draw(rng, count)
-        shape = (count, len(self.model.scales))
+        return self._propose_in(rng, chosen, far)
+
+    def _propose_in(self, rng: Generator, chosen: Ints, far: bool = False) -> Proposals:
+        shape = (count := len(chosen), len(self.model.scales))
         places = rng.random(shape)
         if far:  # A third are on each face, or a long way into a tail.
             places = np.choose(rng.integers(3, size=shape), [places, 1e-12, 1 - 1e-12])
