@@ -21,8 +21,8 @@ ORDERS = {
     "perfsamp": "version core errors inputs display compiling methods models runs results api cli "
     "__main__",
     "perfsamp.runs": "planning storage execution",
-    "perfsamp.models.regression": "design posterior envelope ball scales families samplers "
-    "named_priors model formula_config",
+    "perfsamp.models.regression": "design posterior envelope ball scales survival families "
+    "samplers named_priors model formula_config",
 }
 
 

@@ -7,10 +7,15 @@ from typing import Any
 from perfsamp.display.layout import Notify
 from perfsamp.inputs.config import make_config
 from perfsamp.models.regression.design.data_key import read_design
-from perfsamp.models.regression.design.response import BINARY
 from perfsamp.models.regression.families import NAMES
 
 CHAIN_KEYS = ("family", "prior", "priors", "scale_priors")
+_USUAL = {  # by the response's type: the family, and the reason
+    "binary": ("logit", "successes and failures"),
+    "real": ("gaussian", "numbers with more than two values"),
+    "risk sets": ("cox", "survival times"),
+    "times": ("weibull", "survival times in intervals"),
+}
 
 
 def formula_changes(
@@ -35,9 +40,7 @@ def formula_changes(
     if "family" in (config := make_config({}, source, Path(), given)).chain:
         return given
     design = read_design(config.chain, config.folder, None)
-    binary = design.response_type == BINARY.name
-    family = "logit" if binary else "gaussian"
-    why = "successes and failures" if binary else "numbers with more than two values"
+    family, why = _USUAL[design.response_type]
     others = ", ".join(name for name in NAMES if name != family)
     notify(f"No family was given, so it is {family}, for {why}. The others are {others}.")
     return [*given, ("chain.family", family), ("chain.data", {"design": design})]

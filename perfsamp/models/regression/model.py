@@ -22,13 +22,13 @@ from perfsamp.methods.rejection.protocol import Enveloped, Rejection, envelope_k
 from perfsamp.models.regression.design.data_key import DATA_KEYS, DESIGN, data_section, read_design
 from perfsamp.models.regression.families.names import read_family
 from perfsamp.models.regression.named_priors import read_named, read_priors
+from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.prior_config import prior_kind
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.samplers import SamplerFactory, choose_sampler
 
 if TYPE_CHECKING:
     from perfsamp.models.regression.ball.steps import Steps
-    from perfsamp.models.regression.posterior.density import LogConcavePosterior
 
 
 class Regression(Enveloped, Coalescing):
@@ -73,7 +73,7 @@ class Regression(Enveloped, Coalescing):
         return choose_sampler(self.family, self.problem, self.envelope)
 
     @property
-    def posterior(self) -> "LogConcavePosterior":
+    def posterior(self) -> LogConcavePosterior:
         """For coupling."""
         if self.problem.priors.corrections:
             raise Unavailable("coupling takes only normal and flat priors", "Use direct or auto.")
@@ -82,6 +82,7 @@ class Regression(Enveloped, Coalescing):
             raise Unavailable(
                 f"coupling does not apply to {what}, only to plain probit", "Use direct or auto."
             )
+        assert isinstance(self.factory.posterior, LogConcavePosterior)
         return self.factory.posterior
 
     @cached_property
@@ -163,6 +164,7 @@ class Regression(Enveloped, Coalescing):
                 "ratio": self.family.ratio,
                 "not_ratios": self._betas(about["not_ratios"]),
                 "tied": self._betas(about.get("tied", ())),
+                **({"hazard_scale": "sigma"} if self.family.proportional_hazards else {}),
             },
         }
 

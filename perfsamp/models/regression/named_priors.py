@@ -52,7 +52,7 @@ def read_priors(
 ) -> StatedPriors:
     """`columns` are those of a draw."""
     units, names = family.units(design, chain.source), family.coefficients(design)
-    scales = read_scale_priors(chain, design, family.scales(design), units.size)
+    scales = read_scale_priors(chain, design, family.scales(design), units.size, units.scales)
     named = read_named(chain)
     coefficient_keys, scale_keys = _resolved(chain, design, family, list(scales))
     overall = read_prior(chain, design, names, units, coefficient_keys)

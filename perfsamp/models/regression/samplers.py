@@ -14,11 +14,11 @@ from perfsamp.inputs.text import printable
 from perfsamp.methods.rejection.protocol import Rejection
 from perfsamp.methods.rejection.tangents.sampler import cheaper_sampler
 from perfsamp.methods.rejection.thinning import Thinned
-from perfsamp.models.regression.envelope.sampler import RegressionSampler
 from perfsamp.models.regression.families.base import (
     Family,
     LogConcaveFamily,
     NormalFamily,
+    Posterior,
     ShapeFamily,
 )
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
@@ -31,7 +31,7 @@ class SamplerFactory(NamedTuple):
 
     notes: tuple[str, ...]  # what the user is told of its posterior
     build: Callable[[], Rejection]
-    posterior: LogConcavePosterior | None = None  # if it is log-concave, with no scale
+    posterior: Posterior | None = None  # if it is log-concave, with no scale
 
 
 def choose_sampler(family: Family, problem: Problem, envelope: str = "auto") -> SamplerFactory:
@@ -40,15 +40,17 @@ def choose_sampler(family: Family, problem: Problem, envelope: str = "auto") -> 
     factory = _under_base_priors(family, problem, envelope)
     if not problem.priors.corrections:
         return factory
-    return SamplerFactory(factory.notes, lambda: _corrected(factory.build(), problem.priors))
+    return SamplerFactory(
+        factory.notes, lambda: _corrected(factory.build(), problem.priors, family.plain_priors)
+    )
 
 
-def _corrected(sampler: Rejection, priors: Priors) -> Rejection:
+def _corrected(sampler: Rejection, priors: Priors, plain: str) -> Rejection:
     def advise(worst: int, share: float) -> str:
         return printable(
-            f"The priors that are not normal keep about {share:.1g} of the draws, and that of "
+            f"The priors that are not {plain} keep about {share:.1g} of the draws, and that of "
             f"{priors.corrections[worst].name} the fewest: it gives little probability to the "
-            "values that the data favour. Widen it, or move it. A normal prior has no such cost."
+            f"values that the data favour. Widen it, or move it. A {plain} prior has no such cost."
         )
 
     factors = [(each.column, each.log_probabilities) for each in priors.corrections]
@@ -69,7 +71,7 @@ def _under_base_priors(family: Family, problem: Problem, envelope: str) -> Sampl
     posterior = family.posterior(problem)
 
     def build() -> Rejection:
-        sampler = cheaper_sampler(posterior, partial(RegressionSampler, posterior), envelope)
+        sampler = cheaper_sampler(posterior, family.radial_sampler(posterior), envelope)
         sampler.in_support = partial(family.in_support, problem)
         return sampler
 
@@ -100,6 +102,7 @@ def _by_corners(family: Family, problem: Problem, envelope: str) -> SamplerFacto
 
     refuse_terms(problem, family.name, family.most_factors)
     model: Scaled
+    pooled: Posterior
     if isinstance(family, ShapeFamily):
         model = shaped = family.shape_model(problem)
         notes, rows, start = shaped.notes, shaped.rows, shaped.guess

@@ -25,7 +25,7 @@ from perfsamp.models.regression.families.base import Family
 from perfsamp.models.regression.families.links import Link
 
 SLAB_VALUES = 2**17  # draws × rows, few enough for the processor's cache
-NEW_GROUPS, OBSERVATIONS, REFITS, INTEGRALS = range(4)  # the first word of a stream's key
+NEW_GROUPS, OBSERVATIONS, REFITS, INTEGRALS, BASELINES = range(5)  # each begins a stream's key
 _ANSWERS = 2**32 - 2  # No block of a run has a key that begins so and goes on.
 
 

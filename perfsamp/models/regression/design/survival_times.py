@@ -4,7 +4,7 @@ Every form becomes a time y and a window. The event is at y if the window is 0, 
 y and no later than y + window. So a right-censored row has an infinite window.
 """
 
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -47,14 +47,16 @@ def _positive_times(frame: Frame, name: str, times: Floats) -> Floats:
     return frame.refuse_extreme(name, times)
 
 
-def _uncensored(observed: Observed) -> Response:
+def _uncensored(what: str, observed: Observed) -> Response:
     times = _positive_times(observed.frame, observed.name, numbers(observed))
-    return Response(times, f"{observed.name}, with no Surv() and so with nothing censored")
+    return Response(times, f"{what} {observed.name} (with no Surv(), nothing is censored)")
 
 
-TIMES = ResponseType("times", _uncensored, (), continuous=True)
+TIMES = ResponseType("times", partial(_uncensored, "the mean of"), (), continuous=True)
 # Only the order of the times counts, and the baseline hazard stands in for the intercept.
-RISK_SETS = ResponseType("risk sets", _uncensored, (), has_cuts=True)
+RISK_SETS = ResponseType(
+    "risk sets", partial(_uncensored, "the hazard of an event at"), (), has_cuts=True
+)
 
 
 def is_survival(response: list[Variable]) -> bool:
@@ -112,8 +114,10 @@ class SurvivalSide(LeftSide):
     def _events(self, settler: StatefulTransform) -> Response:
         frame, name = settler.frame, self.parts["time"].name
         times = _positive_times(frame, name, self._values(settler, "time"))
+        what = "the hazard of" if self.response_type is RISK_SETS else "the time to"
         if "status" not in self.parts:
-            return Response(times, f"{name}, with no status and so with nothing censored")
+            self.row_data = {"window": np.zeros(len(times))}
+            return Response(times, f"{what} an event (with no status, nothing is censored)")
         events, meaning = self._status(settler)
         if not events.any():
             raise BadFormula(
@@ -126,7 +130,7 @@ class SurvivalSide(LeftSide):
             problem = f"is not after its '{short(self.parts['start'].name)}'. Correct one of them"
             refuse_rows(frame, name, times, times <= starts, problem)
         counts = f"{plural(int(events.sum()), 'event')}, {np.sum(~events):,} censored"
-        return Response(times, f"{name} until the event {meaning} ({counts})")
+        return Response(times, f"{what} the event {meaning} ({counts})")
 
     def _status(self, settler: StatefulTransform) -> tuple[Any, str]:
         """Return which rows are events, and the words for that."""
@@ -172,7 +176,7 @@ class SurvivalSide(LeftSide):
             f"right-censored, with {second} empty": np.isinf(high),
         }
         counts = "; ".join(f"{rows.sum():,} {kind}" for kind, rows in kinds.items() if rows.any())
-        return Response(low, f"the time of an event between {first} and {second} ({counts})")
+        return Response(low, f"the time to an event between {first} and {second} ({counts})")
 
 
 def _refuse_unsuited(form: str, response_type: ResponseType) -> None:

@@ -17,6 +17,10 @@ NAMES = (
     "ordinal",
     "sequential",
     "multinomial",
+    "cox",
+    "weibull",
+    "lognormal",
+    "loglogistic",
 )
 
 

@@ -10,17 +10,21 @@ for each auxiliary parameter.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
+from perfsamp.methods.rejection.protocol import Rejection
 from perfsamp.models.regression.design.response import ResponseType
 from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.stored import Design
+from perfsamp.models.regression.envelope.sampler import RegressionSampler
 from perfsamp.models.regression.families.links import Link
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
+from perfsamp.models.regression.posterior.general import GeneralPosterior
 from perfsamp.models.regression.posterior.loss import Losses
 from perfsamp.models.regression.posterior.prior_config import Units
 from perfsamp.models.regression.posterior.problem import Problem
@@ -31,6 +35,8 @@ from perfsamp.models.regression.scales.intercepts.levels import LevelLoss
 if TYPE_CHECKING:
     from perfsamp.models.regression.scales.shapes import Shaped
 
+Posterior = LogConcavePosterior | GeneralPosterior
+
 
 class Family(ABC):
     name: str
@@ -40,6 +46,8 @@ class Family(ABC):
     most_factors = 2  # that may have intercepts
     without_groups = "take it out of the formula"  # the remedy for a group term, if it takes none
     ratio: str | None = None  # what exp(β) is called, as a key of the JSON
+    proportional_hazards = False  # whether exp(−β/σ) is a hazard ratio
+    plain_priors = "normal"  # those that its samplers take with no correction
     latent_normal = False  # whether the ball of the coupling method serves it
 
     @property
@@ -111,9 +119,15 @@ class LogConcaveFamily(Family):
         return standard_rows(problem, self.losses(problem))
 
     @steady()
-    def posterior(self, problem: Problem) -> LogConcavePosterior:
+    def posterior(self, problem: Problem) -> Posterior:
         """Find the posterior without its groups. Raise InputError if there is none."""
         return LogConcavePosterior(problem, self.rows(problem), keep=False)
+
+    def radial_sampler(self, posterior: Posterior) -> Callable[[], Rejection] | None:
+        """Return what builds the posterior's radial sampler, if it has one."""
+        if isinstance(posterior, LogConcavePosterior):
+            return partial(RegressionSampler, posterior)
+        return None
 
 
 class ShapeFamily(Family):

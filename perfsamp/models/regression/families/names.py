@@ -18,13 +18,18 @@ _OTHER_NAMES = {
     "sratio|stoppingratio|cratio|continuationratio": "sequential, which is brms's sratio",
     "categorical|multinom|mlogit|softmax": "multinomial",
     "negativebinomial.*|negbin|nb|nbinom2?": "negbinomial",
+    "coxph|coxme|cph|ph|proportionalhazards?": "cox",
+    "survreg|aft|weibull(aft|ph)|exponential": "weibull, whose sigma is 1 for the exponential",
+    "lnorm|loggaussian": "lognormal",
+    "llogis|fisk": "loglogistic",
     "gamma.*": "gamma, but note that its link is the log, where R's Gamma has the inverse",
 }
 _LACKING = {  # with the nearest that there is
     "zeroinflated.*|zi(p|nb)|hurdle.*": "negbinomial allows for more zeros than poisson does",
     "quasipoisson|geometric|compoisson|nbinom1": "negbinomial takes overdispersed counts",
     "quasibinomial|betabinomial": "logit with an intercept for each row allows for overdispersion",
-    "inversegaussian|wald|tweedie|exponential|frechet": "gamma takes a response above 0",
+    "inversegaussian|wald|tweedie|frechet": "gamma takes a response above 0",
+    "gompertz|gengamma|genf": "cox takes a baseline hazard of any shape",
     "acat|adjacent.*": "ordinal and sequential take ordered categories",
     "beta|student.*|t|skewnormal|(asym)?laplace|exgaussian|vonmises|dirichlet|quasi|cauchit": "",
 }

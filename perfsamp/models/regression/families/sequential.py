@@ -12,6 +12,7 @@ from scipy import special
 
 from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.design.row_data import RowData
+from perfsamp.models.regression.families.base import Posterior
 from perfsamp.models.regression.families.cuts import (
     CUT_PRIOR,
     CutFamily,
@@ -20,7 +21,6 @@ from perfsamp.models.regression.families.cuts import (
     uncentred,
 )
 from perfsamp.models.regression.families.logit import FAMILY as LOGIT
-from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows
 
@@ -57,7 +57,7 @@ class Sequential(CutFamily):
         centred = problem.x - np.pad(means, (0, len(problem.categories) - 1))
         return uncentred(LOGIT.rows(replace(problem, x=centred)), means)
 
-    def posterior(self, problem: Problem) -> LogConcavePosterior:
+    def posterior(self, problem: Problem) -> Posterior:
         posterior = super().posterior(problem)
         if problem.priors.kind != "flat":
             posterior.notes = (f"{CUT_PRIOR}.", *posterior.notes)

@@ -15,7 +15,7 @@ import numpy as np
 from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
-from perfsamp.errors import InputError, worded
+from perfsamp.errors import InputError
 from perfsamp.methods.rejection.tangents.density import Tangents
 from perfsamp.models.regression.posterior import improper
 from perfsamp.models.regression.posterior.conflict import conflict_notes
@@ -85,11 +85,7 @@ class LogConcavePosterior:
         return conflict_notes(self.priors, self.names, prior, self.mode, self.to_beta, pooled)
 
     def beyond_floats(self) -> InputError:
-        return InputError(
-            f"{self.source}: this posterior is beyond the precision of floating point. Look for "
-            f"extreme values in the data, and give {worded('chain.prior')} a mean and sd on the "
-            "data's scale."
-        )
+        return improper.beyond_floats(self.source)
 
     def _find_mode(self, rows: StandardRows) -> Point:
         if not len(rows.x):

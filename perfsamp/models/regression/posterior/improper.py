@@ -36,6 +36,13 @@ def collinearity(found: str, names: tuple[str, ...]) -> str:
     return f"The columns {found} are collinear, so the data cannot tell their coefficients apart."
 
 
+def beyond_floats(source: str) -> InputError:
+    return InputError(
+        f"{source}: this posterior is beyond the precision of floating point. Look for extreme "
+        f"values in the data, and give {worded('chain.prior')} a mean and sd on the data's scale."
+    )
+
+
 def no_posterior(source: str, names: tuple[str, ...], priors: Priors, finding: str) -> InputError:
     """Word the refusal for the priors that are flat, or that are sampled by way of a flat one."""
     if heavy := [c for c in priors.corrections if c.prior.proper and c.base is FLAT]:

@@ -14,6 +14,7 @@ from perfsamp.inputs.section import Section
 from perfsamp.models.regression.design.expression import listed, short, spread
 from perfsamp.models.regression.design.stored import Design
 from perfsamp.models.regression.posterior.priors import Priors
+from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 
 SCALE = 2.5
 OTHERS = "others"  # in a mapping by coefficient, all that are not named
@@ -25,6 +26,9 @@ class Units(NamedTuple):
 
     centre: float = 0.0
     size: float = 1.0
+    intercept_scale: float = SCALE  # in sizes
+    factor: str = ""  # in words, a parameter that multiplies the size
+    scales: Mapping[str, ScalePrior] = {}  # the defaults that are not exponential with that size
 
 
 class Choice(NamedTuple):
@@ -92,11 +96,13 @@ def _default(
             f"{worded('chain.prior', {'sd': 2.5})}.",
         )
     scale, mean = SCALE * units.size, np.zeros(len(names))
-    words = f"each slope is N(0, ({scale:g}/s)^2), with s the sd of its column"
+    words = f"each slope is N(0, ({scale:g}{units.factor}/s)^2), with s the sd of its column"
     centred = tuple(intercept and at not in named for at in range(0, len(names), columns or 1))
     if any(centred):
         mean[::columns] = units.centre
-        words += f", and the linear predictor at the columns' means is N({mean[0]:g}, {scale:g}^2)"
+        spreads[::columns] = SCALE / units.intercept_scale
+        sd = f"({scale / spreads[0]:g}{units.factor})" if units.factor else f"{scale:g}"
+        words += f", and the linear predictor at the columns' means is N({mean[0]:g}, {sd}^2)"
     priors = Priors(
         mean,
         scale / spreads,

@@ -95,9 +95,16 @@ def scale_title(name: str) -> str:
 
 
 def read_scale_priors(
-    chain: Section, design: Design, auxiliary: Sequence[str], unit: float
+    chain: Section,
+    design: Design,
+    auxiliary: Sequence[str],
+    unit: float,
+    defaults: Mapping[str, ScalePrior] | None = None,
 ) -> dict[str, ScalePrior]:
-    """`auxiliary` names the family's scales, and `unit` is the size of the linear predictor."""
+    """`auxiliary` names the family's scales, and `unit` is the size of the linear predictor.
+
+    A scale's default is exponential, unless `defaults` has another.
+    """
     sizes = dict.fromkeys(auxiliary, unit)
     for term in design.groups:
         for name, column in zip(term.scales, term.z.T, strict=True):
@@ -113,9 +120,11 @@ def read_scale_priors(
         if scale in keys:
             raise chain.error(KEY, f"names '{short(scale)}' twice. Keep one of the two.")
         keys[scale] = key
-    if OTHERS in keys:
-        _read(given, keys[OTHERS], unit)  # It is checked even if no scale is left for it.
-    return {n: _read(given, keys.get(n, keys.get(OTHERS)), size) for n, size in sizes.items()}
+    if OTHERS in keys:  # It is checked even if no scale is left for it.
+        _read(given, keys[OTHERS], ScalePrior("exponential", unit))
+    usual = {name: ScalePrior("exponential", size) for name, size in sizes.items()}
+    usual.update(defaults or {})
+    return {n: _read(given, keys.get(n, keys.get(OTHERS)), own) for n, own in usual.items()}
 
 
 def _loose(name: str) -> str:
@@ -130,18 +139,18 @@ def scale_named(key: str, names: Sequence[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def _read(given: Section, key: str | None, size: float) -> ScalePrior:
+def _read(given: Section, key: str | None, default: ScalePrior) -> ScalePrior:
     if key is None or (isinstance(value := given.required(key), str) and value == "default"):
-        return ScalePrior("exponential", size)
+        return default
     if isinstance(value, str) and value == "flat":
-        return ScalePrior("flat", size)
+        return ScalePrior("flat", default.scale)
     if not isinstance(value, Mapping):
         raise given.error(key, "must be flat, default, or as in {law: half-cauchy, scale: 5}.")
     entry = given.section(key)
     entry.required("law")
     if (distribution := entry.choice("law", DISTRIBUTIONS, "")) == "flat":
         entry.allow("law")
-        return ScalePrior(distribution, size)
+        return ScalePrior(distribution, default.scale)
     if distribution == "half-t":
         entry.allow("law", "scale", "df")
         return ScalePrior(distribution, entry.number("scale", _SCALE), entry.number("df", _DF))

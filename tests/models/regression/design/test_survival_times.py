@@ -34,13 +34,13 @@ def test_each_coding_of_the_status_is_read_and_named(left, statuses, said):
     found = design(f"{left} ~ .", with_status(*statuses), None)
     assert (found.y.tolist(), found.window.tolist()) == ([2, 3, 4], [0, INF, 0])
     assert (found.names, found.response_type) == (("x",), RISK_SETS.name)
-    assert f"until the event {said} (2 events, 1 censored)" in notes(found)
+    assert f"the hazard of the event {said} (2 events, 1 censored)" in notes(found)
 
 
 @pytest.mark.parametrize("left", ["t", "Surv(t)"])
 def test_with_no_status_nothing_is_censored(left):
     found = design(f"{left} ~ x", with_status(1, 0, 1), TIMES)
-    assert found.window is None and "nothing censored" in notes(found)
+    assert not np.any(found.window) and "nothing is censored" in notes(found)
 
 
 def test_an_interval_is_open_where_it_lacks_an_end():

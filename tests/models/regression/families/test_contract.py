@@ -13,6 +13,7 @@ from perfsamp.models.regression.design.row_data import ROW_FIELDS
 from perfsamp.models.regression.design.stored import load_design
 from perfsamp.models.regression.families import NAMES, family_named
 from perfsamp.models.regression.families.base import LogConcaveFamily
+from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 from perfsamp.models.regression.samplers import choose_sampler
 
 RNG = np.random.default_rng(1)
@@ -21,6 +22,8 @@ LATENT = DOSE - 3 + RNG.logistic(size=40)
 DATA = {"dose": DOSE, "whole": np.digitize(LATENT, [-0.5, 1.2]), "real": np.exp(LATENT / 3)}
 RESPONSES = {"binary": "I(whole > 0)", "count": "whole", "ordered": "whole", "unordered": "whole"}
 each_family = pytest.mark.parametrize("name", NAMES)
+# A partial likelihood is no product over the rows.
+each_by_row = pytest.mark.parametrize("name", [name for name in NAMES if name != "cox"])
 
 
 @cache
@@ -70,7 +73,7 @@ def test_the_slope_is_the_derivative_of_the_mean(name):
     assert np.allclose(slab.slope(change), moved, atol=1e-8)
 
 
-@each_family
+@each_by_row
 def test_the_likelihood_is_that_of_the_simulated_responses_and_has_their_mean(name):
     new = one_row(name, 20_000).simulate(np.random.default_rng(1))[0]
     y, step = np.arange(len(analysis(name).model.design.categories) or 200.0), 1.0
@@ -92,11 +95,12 @@ def test_the_likelihood_is_that_of_the_simulated_responses_and_has_their_mean(na
         assert_mean(new, mean)
 
 
-@each_family
+@each_by_row
 def test_the_losses_are_the_likelihood(name):
     """Under a flat prior the sampler's density is the answers' likelihood, times a constant."""
     fitted, problem = analysis(name).fitted(), analysis(name).model.problem
     flat = replace(problem.priors, sd=np.inf + problem.priors.sd, kind="flat", defaults=())
+    flat = replace(flat, scales={key: ScalePrior("flat", 1.0) for key in flat.scales})
     factory = choose_sampler(fitted.family, replace(problem, priors=flat))
     assert (factory.posterior is not None) == isinstance(fitted.family, LogConcaveFamily)
     if posterior := factory.posterior:
@@ -104,10 +108,12 @@ def test_the_losses_are_the_likelihood(name):
         there = replace(fitted, draws=posterior.coefficients(points))
         logs = there.slab(there.rows).log_likelihood().sum(axis=1)
         volume = np.linalg.slogdet(posterior.to_beta)[1]
+        if fitted.family.response.name == "times":  # Its coordinates are linear in β/σ and 1/σ.
+            volume += (posterior.size + 1) * np.log(there.auxiliary[:, 0])
         assert np.allclose(logs, posterior.log_scale - volume - posterior.rise(points), atol=1e-9)
 
 
-@each_family
+@each_by_row
 def test_the_posterior_has_a_score_of_mean_zero_under_a_flat_prior(name):
     """This ties the sampler's draws to the answers' likelihood, whichever the sampler is."""
     model = analysis(name).model

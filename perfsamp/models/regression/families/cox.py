@@ -1,0 +1,58 @@
+"""Cox's proportional hazards: the hazard is its stratum's baseline times e^η.
+
+The draws are from the priors times the partial likelihood, in which the baseline has no part. So a
+row has no likelihood or expected response of its own, until survival/baseline.py draws a baseline.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NoReturn
+
+from numpy.random import Generator
+
+from perfsamp.core.arrays import Floats
+from perfsamp.core.blas import steady
+from perfsamp.errors import InputError, worded
+from perfsamp.methods.rejection.protocol import Rejection
+from perfsamp.models.regression.design.row_data import RowData
+from perfsamp.models.regression.design.survival_times import RISK_SETS
+from perfsamp.models.regression.families.base import Posterior
+from perfsamp.models.regression.families.links import LOG_LINK
+from perfsamp.models.regression.families.log_time import SurvivalFamily
+from perfsamp.models.regression.families.weibull import Weibull
+from perfsamp.models.regression.posterior.general import GeneralPosterior
+from perfsamp.models.regression.posterior.problem import Problem
+
+
+class Cox(SurvivalFamily):
+    name, response, link, ratio = "cox", RISK_SETS, LOG_LINK, "hazard_ratio"
+    error = Weibull.error  # at η plus the log of the cumulative baseline hazard
+    without_groups = "strata(g) for a baseline hazard at each level"
+
+    @steady()
+    def posterior(self, problem: Problem) -> Posterior:
+        from perfsamp.models.regression.survival.partial_likelihood import PartialLikelihood
+
+        if not problem.names:
+            raise InputError(
+                f"{problem.source}: family cox has no intercept, so this formula leaves it nothing "
+                "to estimate.",
+                f"Add a predictor, or use {worded('chain.family', 'weibull')}.",
+            )
+        likelihood = PartialLikelihood(problem)
+        return GeneralPosterior(problem, likelihood, problem.priors.normal(likelihood.to_beta))
+
+    def radial_sampler(self, posterior: Posterior) -> Callable[[], Rejection] | None:
+        from perfsamp.models.regression.survival.radial import RiskSetSampler
+
+        assert isinstance(posterior, GeneralPosterior)
+        return partial(RiskSetSampler, posterior)
+
+    def simulate(self, rng: Generator, eta: Floats, auxiliary: Floats, rows: RowData) -> NoReturn:
+        raise NotImplementedError("A Cox model has no distribution for a time.")
+
+    def log_likelihood(self, eta: Floats, auxiliary: Floats, rows: RowData) -> NoReturn:
+        raise NotImplementedError("A partial likelihood is no product over the rows.")
+
+
+FAMILY = Cox()
