@@ -6,6 +6,7 @@ The names in `__all__` are the public API. Every module in the package is privat
 
 from typing import TYPE_CHECKING, Any
 
+from perfsamp.core.posterior import Posterior
 from perfsamp.core.result import Check, Run
 from perfsamp.errors import InputError, PerfsampError, RunError
 from perfsamp.methods.chains.chain import Chain, MonotoneChain
@@ -20,6 +21,7 @@ __all__ = [
     "InputError",
     "MonotoneChain",
     "PerfsampError",
+    "Posterior",
     "Run",
     "RunError",
     "__version__",

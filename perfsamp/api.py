@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
+from perfsamp.core.posterior import Posterior
 from perfsamp.core.result import Check, Run
 from perfsamp.display.stages import showing_stages
 from perfsamp.errors import InputError, RunError, front_door
@@ -54,7 +55,7 @@ from perfsamp.runs.storage.record import failed, for_users
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-Source = AnyChain | Mapping[str, Any] | str | os.PathLike[str]
+Source = Posterior | AnyChain | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def _run(
@@ -120,7 +121,7 @@ def check(
 
     Parameters
     ----------
-    source : Chain, MonotoneChain, mapping or path
+    source : Posterior, Chain, MonotoneChain, mapping or path
         The model, as for `sample`.
     steps : int, optional
         How many steps or proposals each test takes. By default that follows their cost.
@@ -170,7 +171,7 @@ def sample(
 
     Parameters
     ----------
-    source : Chain, MonotoneChain, mapping or path
+    source : Posterior, Chain, MonotoneChain, mapping or path
         A model of your own, a config as a mapping, or a config file.
     draws : int, optional
         How many draws to make. The default is the config's, or 1,000.
@@ -181,7 +182,8 @@ def sample(
     factory : {"huber", "flegal-herbei"}, optional
         The Bernoulli factory of the mixture and excursion samplers.
     params : mapping, optional
-        Values for your own model: a chain's functions get them as the attributes of `p`.
+        Values for your own model. A likelihood gets them as arguments, by name, and a chain's
+        functions as the attributes of `p`.
     constants : mapping, optional
         Your claims for a `Chain`: any of epsilon, lambda, b, A, v_min and v_out.
     settings : mapping, optional
@@ -385,6 +387,8 @@ def compare(
 ) -> "DataFrame":
     """Rank models of the same rows by leave-one-out, as `perfsamp compare` does.
 
+    If any run is of a `Posterior`, all are ranked by their evidence instead.
+
     Parameters
     ----------
     *runs : Run or path
@@ -410,17 +414,27 @@ def compare(
     """
     from perfsamp.results.answers.analysis import Analysis
     from perfsamp.results.answers.comparison import comparison
+    from perfsamp.results.evidence import by_evidence, needs_evidence
 
-    def opened(place: int, run: Any) -> Analysis:
+    def named(place: int, run: Any) -> str:
+        return (run._backend.name or f"run {place}") if isinstance(run, Run) else os.fspath(run)
+
+    def opened(name: str, run: Any) -> Analysis:
         if isinstance(run, Run):
             backend: ResultBackend = run._backend
-            return backend.analysis(run, backend.name or f"run {place}")
-        return Analysis.of_folder(os.fspath(run), user_path(run), _notify)
+            return backend.analysis(run, name)
+        return Analysis.of_folder(name, user_path(run), _notify)
 
     if not runs or not all(isinstance(run, Run | str | os.PathLike) for run in runs):
         raise InputError("compare(): give runs or their directories, as in compare(one, other).")
+    names = [named(*pair) for pair in enumerate(runs, 1)]
+    records = [
+        run.info if isinstance(run, Run) else StoredRun(user_path(run)).record for run in runs
+    ]
+    if needs_evidence(records):
+        return by_evidence(names, records, leave_out, _notify)
     with showing_stages(_notify):
-        return comparison((opened(*pair) for pair in enumerate(runs, 1)), refit, leave_out)
+        return comparison(map(opened, names, runs), refit, leave_out)
 
 
 def bernoulli_factory(

@@ -88,16 +88,24 @@ def predict(
 def compare(folders: tuple[str, ...], leave_out: str | None, no_refit: bool, as_json: bool) -> None:
     """Compare regressions of the same rows, by leave-one-out.
 
+    Runs of your own likelihoods are ranked by their evidence.
+
     \b
     Example:
       perfsamp compare sleep sleep-quadratic
     """
     from perfsamp.results.answers import output
     from perfsamp.results.answers.comparison import comparison
+    from perfsamp.results.evidence import by_evidence, evidence_table, needs_evidence
+    from perfsamp.runs.storage.reader import StoredRun
 
+    records = [StoredRun(user_path(folder)).record for folder in folders]
     with working():
-        table = comparison(map(opened, folders), not no_refit, leave_out)
+        if rowless := needs_evidence(records):
+            table = by_evidence(folders, records, leave_out, notice)
+        else:
+            table = comparison(map(opened, folders), not no_refit, leave_out)
     if as_json:
         output.write_json([table], sys.stdout, leave_out=leave_out)
     else:
-        show([output.comparison_table(table, leave_out)])
+        show([evidence_table(table) if rowless else output.comparison_table(table, leave_out)])

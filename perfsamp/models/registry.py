@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 
+from perfsamp.core.posterior import Posterior
 from perfsamp.core.suggestion import suggestion
 from perfsamp.inputs.config import Config
 from perfsamp.methods.chains.chain import Chain
 from perfsamp.methods.model import Model
+from perfsamp.models.likelihood.model import TracedLikelihood, UserLikelihood
+from perfsamp.models.likelihood.nonlinear import regression_model
 from perfsamp.models.paper.gibbs import Gibbs
 from perfsamp.models.paper.metropolis import Metropolis
 from perfsamp.models.paper.random_effects import RandomEffects
-from perfsamp.models.regression.model import Regression
 from perfsamp.models.user_chain.base import is_user_model
 from perfsamp.models.user_chain.claims import ClaimedChain
 from perfsamp.models.user_chain.monotone import Monotone
@@ -19,7 +21,8 @@ BUILT_IN: dict[str, Callable[[Config], Model]] = {
     "metropolis": Metropolis,
     "gibbs": Gibbs,
     "random-effects": RandomEffects,
-    "regression": Regression,
+    "regression": regression_model,
+    "likelihood": TracedLikelihood,
 }
 
 
@@ -27,6 +30,8 @@ def load_model(config: Config) -> Model:
     name = config.chain.values.get("model")
     if is_user_model(name):
         loaded = load_chain(config)
+        if isinstance(loaded.chain, Posterior):
+            return UserLikelihood(config, loaded.source, loaded.chain)
         return (ClaimedChain if isinstance(loaded.chain, Chain) else Monotone)(config, loaded)
     if not isinstance(name, str) or name not in BUILT_IN:
         if name is None and {"formula", "family"} & config.chain.values.keys():

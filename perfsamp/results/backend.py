@@ -16,7 +16,7 @@ from perfsamp.display.stages import showing_stages
 from perfsamp.errors import InputError, front_door
 from perfsamp.inputs.config import LEVEL, SEED, make_config
 from perfsamp.inputs.section import Section
-from perfsamp.models.regression.model import Regression
+from perfsamp.models.likelihood.nonlinear import regression_model
 from perfsamp.results.reference import stored_model
 from perfsamp.results.run_tables import posterior_table
 from perfsamp.results.summary import Summary
@@ -69,7 +69,7 @@ class ResultBackend:
         refuse_unfit(name, run.info)
         model: Any
         if self.chain is not None:
-            model = Regression(make_config({"chain": self.chain}, name, Path()))
+            model = regression_model(make_config({"chain": self.chain}, name, Path()))
         else:
             assert self.folder is not None
             if (stored := StoredRun(self.folder)).record["inputs"] != self.digests:

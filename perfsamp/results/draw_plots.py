@@ -16,7 +16,7 @@ PANEL = (3.3, 2.5)
 LAGS = 20
 
 
-def _spans_decades(values: Floats) -> bool:
+def spans_decades(values: Floats) -> bool:
     low, middle, high = np.quantile(values, [0, 0.5, 0.99])
     return bool(low > 0 and high > 10 * middle)
 
@@ -34,7 +34,7 @@ def marginal_plot(values: Floats) -> Any:
         return axes
     # Far tails would squeeze the rest into one bar.
     low, high = np.quantile(values, [0.002, 0.998], method="nearest")
-    logarithmic = _spans_decades(values)
+    logarithmic = spans_decades(values)
     bins = min(50, math.ceil(2 * len(values) ** (1 / 3)))
     edges = (np.geomspace if logarithmic else np.linspace)(low, high, bins + 1)
     axes.stairs(np.histogram(values, edges)[0] / len(values), edges, fill=True, color=BLUE)
@@ -54,7 +54,7 @@ def quantile_plot(values: Floats, reference: Floats) -> Any:
     levels, seen = (ranks + 0.5) / len(values), np.sort(values)[ranks]
     reach = kstwobign.isf(0.05) * math.sqrt(1 / len(values) + 1 / len(reference))
     low, due, high = np.quantile(reference, np.clip([levels - reach, levels, levels + reach], 0, 1))
-    if _spans_decades(np.r_[reference, seen]):
+    if spans_decades(np.r_[reference, seen]):
         axes.set(xscale="log", yscale="log")
     axes.plot(due, due, color=GREY, linewidth=1)
     axes.plot(due, seen, ".", color=BLUE, markersize=4)

@@ -90,7 +90,7 @@ def _group(file: Any, name: str, attributes: Mapping[str, Any], draws: int | Non
 def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Notify) -> None:
     """A regression's response `y`, with its log likelihood and a simulated copy for each draw."""
     from perfsamp.models.regression.model import Regression
-    from perfsamp.results.answers.fitted import Fitted
+    from perfsamp.results.answers.nonlinear import fitted_model
 
     model = stored_model(run)
     assert isinstance(model, Regression)
@@ -101,7 +101,7 @@ def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Not
             f"To keep the file small, log_likelihood and posterior_predictive have only the first "
             f"{len(draws):,} of the {run.record['draws']:,} draws."
         )
-    fitted, values = Fitted(model.design, model.family, draws), np.empty((1, len(draws), len(y)))
+    fitted, values = fitted_model(model, draws), np.empty((1, len(draws), len(y)))
     # ArviZ draws integers as a histogram, and floats as a smooth density.
     own = "f8" if model.family.response.continuous else "i8"
     kinds = {"observed_data": own, "log_likelihood": "f8", "posterior_predictive": own}

@@ -14,6 +14,7 @@ from importlib.util import decode_source
 from pathlib import Path
 from typing import Any
 
+from perfsamp.core.posterior import Posterior
 from perfsamp.core.suggestion import suggestion
 from perfsamp.errors import InputError, worded
 from perfsamp.inputs.text import decode, printable, read_bytes
@@ -62,7 +63,7 @@ class ChainFile:
             return self.text.encode(tokenize.detect_encoding(io.BytesIO(data).readline)[0])
         return data
 
-    def load(self, listener: Listener) -> AnyChain:
+    def load(self, listener: Listener) -> AnyChain | Posterior:
         module = types.ModuleType(self.module_name)
         module.__file__ = self.origin
         sys.modules[module.__name__] = module
@@ -84,14 +85,15 @@ class ChainFile:
                     "travel with a run."
                 )
             raise InputError(describe(error, self.path) + advice) from None
-        chains = [name for name, value in vars(module).items() if isinstance(value, AnyChain)]
+        kinds = AnyChain | Posterior
+        chains = [name for name, value in vars(module).items() if isinstance(value, kinds)]
         if self.name not in chains:
             raise InputError(
                 f"{self.path} has no chain named '{self.name}'. {suggestion(self.name, chains)} "
                 f"Define it as {self.name} = Chain(start=..., step=..., ...), "
-                "or as a MonotoneChain."
+                "as a MonotoneChain, or as a Posterior(log_likelihood, priors)."
             )
-        chain: AnyChain = getattr(module, self.name)
+        chain: AnyChain | Posterior = getattr(module, self.name)
         return chain
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from perfsamp.display.layout import Notify
 from perfsamp.inputs.config import make_config
+from perfsamp.models.likelihood.curve_formula import curve_parameters
+from perfsamp.models.likelihood.nonlinear import CURVE_FAMILIES, read_curve_design
 from perfsamp.models.regression.design.data_key import read_design
 from perfsamp.models.regression.families import NAMES
 
@@ -39,8 +41,13 @@ def formula_changes(
     given = [("chain", chain), *given, *changes]
     if "family" in (config := make_config({}, source, Path(), given)).chain:
         return given
-    design = read_design(config.chain, config.folder, None)
+    if parameters := curve_parameters(config.chain, config.folder):
+        design, names = read_curve_design(config, parameters, None), CURVE_FAMILIES
+        given.append(("chain.parameters", list(parameters)))
+    else:
+        design, names = read_design(config.chain, config.folder, None), NAMES
     family, why = _USUAL[design.response_type]
-    others = ", ".join(name for name in NAMES if name != family)
+    family = "binomial" if parameters and family == "logit" else family
+    others = ", ".join(name for name in names if name != family)
     notify(f"No family was given, so it is {family}, for {why}. The others are {others}.")
     return [*given, ("chain.family", family), ("chain.data", {"design": design})]

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from perfsamp.core.posterior import Posterior
 from perfsamp.errors import InputError, worded
 from perfsamp.inputs.config import Config
 from perfsamp.inputs.numbers import interpret
@@ -21,7 +22,8 @@ _MAY_READ = re.compile(r"open|load|read_|from(txt|file)|memmap")
 
 
 def is_user_model(model: Any) -> bool:
-    return isinstance(model, AnyChain | ChainFile) or (isinstance(model, str) and ".py" in model)
+    names_a_file = isinstance(model, str) and ".py" in model
+    return names_a_file or isinstance(model, AnyChain | Posterior | ChainFile)
 
 
 class UserChain(Model):
@@ -95,11 +97,18 @@ class UserChain(Model):
         return section, files | {"chain.py": source.encoded()}
 
     def linked(self, config: Config, moved: Callable[[str], str]) -> dict[str, Any]:
-        given, params = config.chain.section("params"), {}
-        for key, value in self.values.items():
-            if isinstance(given.values.get(key), Mapping):
-                data = given.section(key)
-                value = data.as_text() | {"file": moved(str(data.file("file", config.folder)))}
-            params[key] = interpret(value)
-        section = {"model": f"{moved(self.source.path)}:{self.source.name}", "params": params}
-        return section | ({"origin": self.source.origin} if "origin" in config.chain else {})
+        return linked_section(self.source, self.values, config, moved)
+
+
+def linked_section(
+    source: ChainFile, values: Mapping[str, Any], config: Config, moved: Callable[[str], str]
+) -> dict[str, Any]:
+    """Name a user's file and params, for a config in another folder."""
+    given, params = config.chain.section("params"), {}
+    for key, value in values.items():
+        if isinstance(given.values.get(key), Mapping):
+            data = given.section(key)
+            value = data.as_text() | {"file": moved(str(data.file("file", config.folder)))}
+        params[key] = interpret(value)
+    section = {"model": f"{moved(source.path)}:{source.name}", "params": params}
+    return section | ({"origin": source.origin} if "origin" in config.chain else {})

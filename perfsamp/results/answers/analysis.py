@@ -32,6 +32,7 @@ from perfsamp.results.answers.effects import (
     summarized,
 )
 from perfsamp.results.answers.fitted import Fitted
+from perfsamp.results.answers.nonlinear import fitted_model
 from perfsamp.results.reference import stored_model
 from perfsamp.results.run_tables import incompleteness
 from perfsamp.runs.storage.files import DRAWS
@@ -75,7 +76,7 @@ class Analysis:
 
     def fitted(self, seed: int | None = None) -> Fitted:
         seed = self.record["seed"] if seed is None else seed
-        return Fitted(self.model.design, self.model.family, self.draws, seed)
+        return fitted_model(self.model, self.draws, seed)
 
     def rows(self, data: Mapping[str, Any] | None, groups: bool, source: str) -> Rows:
         """`data` has the keys of `chain.data` that say how to read. With none, the fitted rows."""

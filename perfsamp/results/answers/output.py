@@ -94,7 +94,7 @@ def subject(record: Record, given: Iterable[str] = ()) -> str:
     """The expected response, in words. The columns `given` are the same in every row."""
     if "categories" in record:
         return "the probability of a category"
-    event = re.sub(r" \([^()]*\)$", "", record["effects"]["on"])
+    event = re.sub(r" \([^()]*\)$", "", record["data"]["event"])
     if not (rate := re.fullmatch(r"the rate (of .*) for each unit of (.*)", event)):
         return event
     whose = "the given" if rate[2] in given else "each row's own"

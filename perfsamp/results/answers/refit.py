@@ -21,6 +21,7 @@ from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.samplers import choose_sampler
 from perfsamp.results.answers.blocks import RowBlock
 from perfsamp.results.answers.fitted import REFITS, Fitted, answer_stream
+from perfsamp.results.answers.nonlinear import FittedCurve
 
 DRAWS = 1000
 SLOWEST = 1e9  # nanoseconds a draw
@@ -130,7 +131,10 @@ class Refit:
     def _fit(self, problem: Problem) -> Fitted:
         """Of its design, only the names and the groups are those of the problem."""
         self.fits += 1
-        sampler = choose_sampler(self.fitted.family, problem).build()
+        if isinstance(self.fitted, FittedCurve):
+            sampler = self.fitted.sampler(problem)
+        else:
+            sampler = choose_sampler(self.fitted.family, problem).build()
         if sampler.nanoseconds > SLOWEST:
             raise InputError("a draw would take over a second.")
         sampler.prepare()

@@ -124,7 +124,7 @@ STEPS: dict[str, Callable[..., Any]] = {  # Their values are 0 and 1.
     "among": lambda values, *others: np.isin(values, others),
 }
 # Each operation, and its slope against each of its parts.
-_SMOOTH: dict[str, tuple[Callable[..., Any], ...]] = {
+SMOOTH: dict[str, tuple[Callable[..., Any], ...]] = {
     "+": (np.add, lambda a, b: 1, lambda a, b: 1),
     "-": (np.subtract, lambda a, b: 1, lambda a, b: -1),
     "*": (np.multiply, lambda a, b: b, lambda a, b: a),
@@ -155,7 +155,7 @@ def evaluate(expression: Expression, raw: Raw, *, strict: bool = True) -> Any:
     if operation in STEPS:
         values = STEPS[operation](*parts).astype(float)
         return values if strict else values + sum(0 * part for part in parts)
-    values = _SMOOTH[operation][0](*parts) if parts else np.float64(expression.number)
+    values = SMOOTH[operation][0](*parts) if parts else np.float64(expression.number)
     if (finite := np.isfinite(values)).all():
         return values
     if not strict:
@@ -170,9 +170,9 @@ def evaluate(expression: Expression, raw: Raw, *, strict: bool = True) -> Any:
 @np.errstate(all="ignore")
 def slope(expression: Expression, raw: Raw, by: Expression) -> Any:
     """The derivative by a column of numbers. A comparison has none, and gives 0."""
-    if expression.operation not in _SMOOTH or by not in expression.walk():
+    if expression.operation not in SMOOTH or by not in expression.walk():
         return float(expression == by)
     values = [evaluate(part, raw, strict=False) for part in expression.parts]
-    rules = zip(_SMOOTH[expression.operation][1:], expression.parts, strict=False)
+    rules = zip(SMOOTH[expression.operation][1:], expression.parts, strict=False)
     inner = [(rule, slope(part, raw, by)) for rule, part in rules if by in part.walk()]
     return sum(np.where(own == 0, 0.0, rule(*values) * own) for rule, own in inner)

@@ -1,0 +1,108 @@
+"""The expected response of a nonlinear formula, from its parameters and the rows of a design.
+
+One evaluation serves traced parameters, from which the envelope is proven, and arrays of draws.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from perfsamp.core.arrays import Floats
+from perfsamp.models.regression.design.expression import (
+    SMOOTH,
+    STEPS,
+    BadFormula,
+    Expression,
+    short,
+)
+from perfsamp.models.regression.design.stored import Design
+
+# Each operation, and its derivative with respect to each of its arguments.
+_OPERATIONS: dict[str, tuple[Callable[..., Any], ...]] = SMOOTH | {
+    "I": (lambda a: a, lambda a: 1),
+    "expm1": (np.expm1, np.exp),
+    "sin": (np.sin, np.cos),
+    "cos": (np.cos, lambda a: -np.sin(a)),
+    "tan": (np.tan, lambda a: np.cos(a) ** -2),
+    "atan": (np.arctan, lambda a: 1 / (1 + a * a)),
+    "tanh": (np.tanh, lambda a: np.cosh(a) ** -2),
+    "plogis": (special.expit, lambda a: special.expit(a) * special.expit(-a)),
+    "pnorm": (special.ndtr, lambda a: np.exp(-a * a / 2) / np.sqrt(2 * np.pi)),
+    "pmax": (np.maximum, np.greater, np.less_equal),
+    "pmin": (np.minimum, np.less, np.greater_equal),
+    "ifelse": (np.where, lambda c, a, b: 0, lambda c, a, b: c != 0, lambda c, a, b: c == 0),
+}
+
+
+class Curve:
+    """`theta` has an entry for each of `names`: a traced scalar, or a column of draws."""
+
+    def __init__(self, expression: Expression, parameters: Sequence[str], design: Design) -> None:
+        self.expression, self._design = expression, design
+        leaves = [part for part in expression.walk() if part.operation in ("parameter", "indexed")]
+        self.owners: dict[str, str] = {}  # the parameter of each column of the draws
+        for name in parameters:
+            uses = {leaf for leaf in leaves if leaf.text == name}
+            if len(uses) != 1:
+                raise BadFormula(
+                    f"must have {short(name)} with one index throughout, or with none."
+                )
+            self.owners |= dict.fromkeys(self._names(*uses), name)
+        self.names = tuple(self.owners)
+
+    def _levels(self, leaf: Expression) -> list[str]:
+        return list(self._design.about["levels"][leaf.parts[0].text])
+
+    def _names(self, leaf: Expression) -> list[str]:
+        if leaf.operation == "parameter":
+            return [leaf.text]
+        return [f"{leaf.text}[{level}]" for level in self._levels(leaf)]
+
+    def _column(self, name: str, x: Floats) -> Floats:
+        if name not in self._design.names:
+            raise BadFormula("spells a column in two ways. Spell it as the data's header does.")
+        return x[:, self._design.names.index(name)]
+
+    def _indexed(self, leaf: Expression, theta: Any, x: Floats) -> Any:
+        value, *others = (theta[self.names.index(name)] for name in self._names(leaf))
+        for level, other in zip(self._levels(leaf)[1:], others, strict=True):
+            value = np.where(self._column(f"{leaf.parts[0].text}={level}", x) != 0, other, value)
+        return value
+
+    def values(self, theta: Any, x: Floats, part: Expression | None = None) -> Any:
+        """Returns the curve, or a part of it, with the rows of x along the last axis."""
+        part = part or self.expression
+        match part.operation:
+            case "number":
+                return np.float64(part.number)
+            case "parameter":
+                return theta[self.names.index(part.text)]
+            case "indexed":
+                return self._indexed(part, theta, x)
+            case "column":
+                return self._column(part.text, x)
+        arguments = [self.values(theta, x, inner) for inner in part.parts]
+        if part.operation in STEPS:
+            return 1.0 * STEPS[part.operation](*arguments)
+        return _OPERATIONS[part.operation][0](*arguments)
+
+    def slopes(self, theta: Any, x: Floats, rates: Floats, part: Expression | None = None) -> Any:
+        """Returns the derivative, where the columns of x change at these rates."""
+        part = part or self.expression
+        if part.operation == "column":
+            return self._column(part.text, rates)
+        return sum(self._chain_rule(theta, x, rates, part)) if part.operation in _OPERATIONS else 0
+
+    def _chain_rule(self, theta: Any, x: Floats, rates: Floats, part: Expression) -> Iterator[Any]:
+        arguments = [self.values(theta, x, inner) for inner in part.parts]
+        for derivative, inner in zip(_OPERATIONS[part.operation][1:], part.parts, strict=True):
+            if np.any(rate := self.slopes(theta, x, rates, inner)):
+                outer = derivative(*arguments)
+                yield np.where((rate == 0) | (outer == 0), 0.0, outer * rate)
+
+    @property
+    def jumps(self) -> bool:
+        """Says whether a column is compared with a parameter."""
+        return any(part.operation in STEPS for part in self.expression.walk())

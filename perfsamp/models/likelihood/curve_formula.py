@@ -1,0 +1,173 @@
+"""A nonlinear formula, whose right side is arithmetic on parameters and columns, as in R's `nls`.
+
+Its data are read as the design of a linear formula that lists them: each column of numbers, each
+comparison of columns, and each factor that indexes a parameter. So missing rows, levels and new
+rows follow the rules of every regression. Nothing is compiled or run.
+"""
+
+import math
+import re
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from perfsamp.core.suggestion import suggestion
+from perfsamp.errors import InputError, worded
+from perfsamp.inputs.section import Section
+from perfsamp.inputs.text import printable
+from perfsamp.models.regression.design.data_key import data_section
+from perfsamp.models.regression.design.expression import (
+    BadFormula,
+    Expression,
+    applied,
+    number,
+    short,
+)
+from perfsamp.models.regression.design.syntax import COMPARISONS, Node, parse
+
+FUNCTIONS = {  # under R's names, with their numbers of arguments
+    **dict.fromkeys(("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "abs", "I"), 1),
+    **dict.fromkeys(("sin", "cos", "tan", "atan", "tanh", "plogis", "pnorm"), 1),
+    **dict.fromkeys(("pmax", "pmin"), 2),
+    "ifelse": 3,
+}
+CONSTANTS = {"pi": math.pi, "TRUE": 1.0, "FALSE": 0.0}
+_TESTS = (*COMPARISONS, "&", "|", "!", "%in%")
+_QUOTED_OR_MARK = re.compile(r"`[^`]*`|\"[^\"]*\"|'[^']*'|[\[\]~]")
+
+
+def _sides(text: str) -> tuple[str, Node]:
+    """Returns the left side as text, and the right as a tree in which a[g] is the call a(g)."""
+    marks = [found.start() for found in _QUOTED_OR_MARK.finditer(text) if found[0] == "~"]
+    if len(marks) != 1:
+        raise BadFormula("needs a response, a ~ and a curve, as in y ~ a * exp(-b * x).")
+    brackets = {"[": "(", "]": ")"}
+    right = _QUOTED_OR_MARK.sub(
+        lambda found: brackets.get(found[0], found[0]), text[marks[0] + 1 :]
+    )
+    root = parse(f"I({right})")  # Within a call, signs bind as in arithmetic.
+    if root.kind != "call" or len(root.args) != 1 or root.args[0].key:
+        raise BadFormula("has a bracket or a comma out of place.")
+    return text[: marks[0]].strip(), root.args[0]
+
+
+def _walk(node: Node) -> Iterator[Node]:
+    pending = [node]
+    while pending:
+        yield (node := pending.pop())
+        pending += reversed(node.args)
+
+
+@contextmanager
+def reading_formula(chain: Section) -> Iterator[None]:
+    try:
+        yield
+    except BadFormula as bad:
+        raise chain.error("formula", printable(str(bad))) from None
+    except RecursionError:
+        raise chain.error("formula", "is nested too deeply. Simplify it.") from None
+
+
+def curve_parameters(chain: Section, folder: Path) -> tuple[str, ...]:
+    """Returns the names that have a prior and are no column. A linear formula has none."""
+    if "parameters" in chain:  # as a run keeps it, with no table to ask
+        return tuple(chain.texts("parameters"))
+    with_priors = {key.partition("[")[0].strip() for key in chain.section("priors").values}
+    if not with_priors or "formula" not in chain or "file" not in (data := data_section(chain)):
+        return ()
+    try:
+        left, right = _sides(chain.text("formula"))
+        response = parse(left).names()
+    except (BadFormula, RecursionError):
+        return ()  # The linear formula's reader words this.
+    written = (node.text if node.kind == "name" else node.function for node in _walk(right))
+    if not (candidates := tuple(dict.fromkeys(name for name in written if name in with_priors))):
+        return ()
+    from perfsamp.inputs.table import open_table
+
+    table, columns = open_table(data, folder, response), set()
+    for name in (*candidates, *right.names()):
+        with suppress(InputError):
+            table.find(name)
+            columns.add(name)
+    if columns.issuperset(candidates):
+        return ()
+    for name in (name for name in candidates if name in table.names):
+        problem = f"has {short(name)}, which is a column and has a prior too."
+        raise chain.error("formula", printable(problem), "Give the parameter another name.")
+    for name in (name for name in right.names() if name not in (*columns, *candidates, *CONSTANTS)):
+        remedy = f"For a parameter, add {worded('chain.priors', {name: 'normal(0, 10)'})}."
+        problem = f"has {short(name)}, which is no column and has no prior."
+        raise chain.error(
+            "formula", printable(problem), printable(f"{remedy} {suggestion(name, table.names)}")
+        )
+    return candidates
+
+
+class CurveFormula:
+    """`curve` has the leaves "parameter", "indexed" by a factor, and "column" of the design."""
+
+    def __init__(self, text: str, parameters: Collection[str]) -> None:
+        self.parameters, self._terms = parameters, dict[str, str]()
+        left, right = _sides(text)
+        self.curve = self._expression(right)
+        self.linear = f"{left} ~ {' + '.join(self._terms) or '1'}"
+
+    def _term(self, text: str) -> str:
+        """Lists a term of the linear formula, and returns its name in the design."""
+        return self._terms.setdefault(text, parse(text).text)
+
+    def _has_parameter(self, node: Node) -> bool:
+        names = (own.text if own.kind == "name" else own.function for own in _walk(node))
+        return any(name in self.parameters for name in names)
+
+    def _expression(self, node: Node) -> Expression:
+        node = node.bare
+        kind, name = node.kind, node.text
+        if kind == "name" and name in self.parameters:
+            return Expression("parameter", text=name)
+        if kind == "number" or (kind == "name" and name in CONSTANTS):
+            return number(CONSTANTS[name] if kind == "name" else float(name))
+        if kind == "name" or (kind in _TESTS and node.names() and not self._has_parameter(node)):
+            return Expression("column", text=self._term(f"I({_written(node)})"))
+        if kind == "call":
+            return self._call(node)
+        if kind not in ("+", "-", "*", "/", "^", *COMPARISONS, "&", "!"):
+            remedy = "Write a[g] for a parameter by level" if "|" in kind else "Use + - * / ^"
+            raise BadFormula(f"is nonlinear, so '{short(name)}' has no meaning in it. {remedy}.")
+        if kind in COMPARISONS and node.args[0].kind in COMPARISONS:
+            raise BadFormula("has comparisons in a chain. Write them as in (a < x & x < b).")
+        parts = [self._expression(part) for part in node.args]
+        if len(parts) == 1 and kind != "!":
+            return parts[0] if kind == "+" else applied("minus", *parts)
+        return applied(kind, *parts)
+
+    def _call(self, node: Node) -> Expression:
+        name, first = node.function, node.args[0]
+        if name in self.parameters:
+            if len(node.args) > 1 or first.kind != "name" or first.text in self.parameters:
+                raise BadFormula(f"indexes {short(name)} by more than a column. Write {name}[g].")
+            factor = Expression("word", text=self._term(f"C({_written(first)})"))
+            return Expression("indexed", (factor,), name)
+        if name not in FUNCTIONS:
+            raise BadFormula(
+                f"has {short(name)}, which is no function of a nonlinear formula, and has no "
+                f"prior. {suggestion(name, FUNCTIONS)}"
+            )
+        if len(node.args) != FUNCTIONS[name] or any(part.key for part in node.args):
+            count = ("one argument", "two arguments", "three arguments")[FUNCTIONS[name] - 1]
+            raise BadFormula(f"has {short(node.text)}, but {name}() takes {count}, with no name.")
+        return applied(name, *map(self._expression, node.args))
+
+
+def _written(node: Node) -> str:
+    """Spells a part that has no parameter, for the linear formula."""
+    parts = [_written(part) for part in node.args]
+    if node.kind == "name":
+        return node.text if node.text.isidentifier() else f"`{node.text}`"
+    if node.kind == "word":
+        return f"'{node.text}'" if '"' in node.text else f'"{node.text}"'
+    if node.kind in ("call", "("):
+        keys = (f"{part.key} = " * bool(part.key) for part in node.args)
+        return f"{node.function}({', '.join(map(str.__add__, keys, parts))})"
+    return f" {node.text} ".join(parts) if len(parts) == 2 else node.text + "".join(parts)

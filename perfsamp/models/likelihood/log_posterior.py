@@ -1,0 +1,78 @@
+"""A log posterior as data: its graph and its priors. It needs none of the user's code."""
+
+import io
+import zipfile
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import orjson
+
+from perfsamp.core.arrays import Floats
+from perfsamp.errors import InputError
+from perfsamp.inputs.prior_notation import parse_prior
+from perfsamp.inputs.text import open_file, printable
+from perfsamp.methods.rejection.boxes.graph import Graph
+from perfsamp.models.likelihood.prior_box import PriorBox
+
+if TYPE_CHECKING:
+    from perfsamp.methods.rejection.boxes.sampler import BoxEnvelope
+
+MAX_BYTES = 2**29
+
+
+@dataclass(eq=False)
+class LogPosterior:
+    label: str  # where its likelihood came from
+    graph: Graph  # of the log-likelihood plus the normalized log priors
+    box: PriorBox
+
+    @cached_property
+    def envelope(self) -> "BoxEnvelope":
+        """It is kept once it is proven, and so travels to the workers."""
+        from perfsamp.methods.rejection.boxes.sampler import BoxEnvelope
+
+        return BoxEnvelope(self.graph, self.box.lower, self.box.upper, self.box.names)
+
+    def sampler(self, source: str) -> "BoxEnvelope":
+        pilot = self.envelope.pilot
+        self.box.refuse_mass_near_bounds(source, pilot.points[0], pilot.weights)
+        return self.envelope
+
+    def notes(self) -> list[str]:
+        """States the priors, and what an envelope that is proven has left out of them."""
+        slivers = self.envelope.slivers.tolist() if "envelope" in vars(self) else ()
+        return self.box.notes(slivers)
+
+    def log_likelihood(self, points: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.asarray(self.graph.evaluate(points) - self.box.log_density(points.T))
+
+    def to_bytes(self) -> bytes:
+        """Returns a NumPy archive with no date in it."""
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as archive:
+            about = {"label": self.label, "priors": self.box.texts}
+            archive.writestr(zipfile.ZipInfo("about.json"), orjson.dumps(about))
+            for key, values in self.graph.arrays().items():
+                with archive.open(zipfile.ZipInfo(f"{key}.npy"), "w") as member:
+                    np.save(member, values, allow_pickle=False)
+        return file.getvalue()
+
+    @classmethod
+    def load(cls, path: Path) -> "LogPosterior":
+        with open_file(path, MAX_BYTES, "graph file") as file:
+            try:
+                with np.load(file, allow_pickle=False) as archive:
+                    about, graph = orjson.loads(archive["about.json"]), Graph.from_arrays(archive)
+                box = PriorBox({name: parse_prior(text) for name, text in about["priors"].items()})
+                if len(box.names) == graph.dimension and graph.sizes[-1] == 1:
+                    return cls(printable(about["label"]), graph, box)
+            except Exception:  # Each layer of the format has errors of its own.
+                pass
+        raise InputError(
+            f"{printable(str(path))} is not a graph as perfsamp wrote it.",
+            "Restore it from a copy, or run the likelihood's own config again.",
+        )

@@ -1,0 +1,185 @@
+"""A regression whose formula is nonlinear. Its curve is traced, as a user's likelihood is.
+
+A run keeps the design and the formula, from which the same graph is made again.
+"""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from perfsamp.errors import InputError, worded
+from perfsamp.inputs.config import Config
+from perfsamp.inputs.priors import NamedPrior
+from perfsamp.inputs.section import Section
+from perfsamp.inputs.text import printable
+from perfsamp.methods.base import Unavailable
+from perfsamp.methods.rejection.boxes.errors import NotANumberError
+from perfsamp.methods.rejection.boxes.graph import MAX_PARAMETERS
+from perfsamp.methods.rejection.protocol import Rejection
+from perfsamp.models.likelihood.curve import Curve
+from perfsamp.models.likelihood.curve_families import curve_family
+from perfsamp.models.likelihood.curve_formula import CurveFormula, curve_parameters, reading_formula
+from perfsamp.models.likelihood.log_posterior import LogPosterior
+from perfsamp.models.likelihood.prior_box import PriorBox, read_proper_prior
+from perfsamp.models.regression.design.data_key import read_design
+from perfsamp.models.regression.design.expression import short
+from perfsamp.models.regression.design.response import ResponseType
+from perfsamp.models.regression.design.stored import Design
+from perfsamp.models.regression.families.base import Family
+from perfsamp.models.regression.model import Regression
+from perfsamp.models.regression.posterior.priors import Priors
+from perfsamp.models.regression.posterior.problem import Problem
+
+if TYPE_CHECKING:
+    from perfsamp.models.regression.posterior.density import LogConcavePosterior
+
+CURVE_FAMILIES: tuple[str, ...] = ("gaussian", "binomial", "poisson")
+_RANGES = {"binomial": "is not between 0 and 1", "poisson": "is negative"}
+
+
+def regression_model(config: Config) -> Regression:
+    parameters = curve_parameters(config.chain, config.folder)
+    return NonlinearRegression(config, parameters) if parameters else Regression(config)
+
+
+def read_curve_design(
+    config: Config, parameters: tuple[str, ...], response: ResponseType | None
+) -> Design:
+    chain = config.chain
+    with reading_formula(chain):
+        linear = CurveFormula(chain.text("formula"), parameters).linear
+    listing = Section(chain.values | {"formula": linear}, chain.source, chain.path)
+    return read_design(listing, config.folder, response)
+
+
+class NonlinearRegression(Regression):
+    def __init__(self, config: Config, parameters: tuple[str, ...]) -> None:
+        config.refuse_constants("a regression")
+        chain, self.parameters = config.chain, parameters
+        for key in (key for key in ("prior", "scale_priors") if key in chain):
+            example = worded("chain.priors", {"sigma": "normal(0, 5)"})
+            remedy = f"Give each prior by its name, as in {example}."
+            raise chain.error(key, "is for linear formulas, and this one is nonlinear.", remedy)
+        chain.allow("model", "family", "formula", "data", "priors", "parameters")
+        self.source, self.formula, self.family = (
+            config.source,
+            chain.text("formula"),
+            _family(chain),
+        )
+        self.design = design = read_curve_design(config, parameters, self.family.response)
+        with reading_formula(chain):
+            self.curve = Curve(CurveFormula(self.formula, parameters).curve, parameters, design)
+        self.columns = (*self.curve.names, *self.family.auxiliary(design))
+        if len(set(self.columns)) < len(self.columns):
+            problem = "has a parameter named sigma, which is the name of the errors' sd."
+            raise chain.error("formula", problem, "Give the parameter another name.")
+        if len(self.columns) > MAX_PARAMETERS:
+            problem = f"has {len(self.columns):,} parameters, and the limit is {MAX_PARAMETERS}."
+            raise chain.error("formula", problem, "Index fewer by a factor, or use MCMC.")
+        self.box = PriorBox(self._priors(chain.section("priors")))
+        # Only its rows are used, by the refits of leave-one-out.
+        flat = Priors(np.zeros(0), np.zeros(0))
+        self.problem = Problem(self.source, design.names, design.x, True, flat, **design.arrays())
+
+    def _priors(self, given: Section) -> dict[str, NamedPrior]:
+        """The prior of `top` is that of each level, unless one has its own."""
+        given.allow(*dict.fromkeys((*self.parameters, *self.columns)))
+        priors = {}
+        for name, owner in self.curve.owners.items():
+            priors[name] = read_proper_prior(
+                given, name if name in given or owner not in given else owner
+            )
+        for name in self.family.auxiliary(self.design):
+            default = NamedPrior(
+                "exponential", (1 / self.family.units(self.design, self.source).size,)
+            )
+            prior = read_proper_prior(given, name) if name in given else default
+            priors[name] = prior.within(0, math.inf)
+            if prior.support[1] <= 0 or not priors[name].kept_probability > 1e-200:
+                raise given.error(name, "has no probability above 0.", "An sd is positive.")
+        return priors
+
+    def log_posterior(self, rows: Problem) -> LogPosterior:
+        from perfsamp.models.likelihood.tracing.paths import graph_of
+
+        def log_density(theta: Any) -> Any:
+            mean = self.curve.values(theta, rows.x) * np.ones(len(rows.y))
+            if rows.offset is not None:  # the log of the exposure
+                mean = mean * np.exp(rows.offset)
+            logs = self.family.log_likelihood(mean, theta[len(self.curve.names) :], rows)
+            return np.sum(logs) + self.box.log_density(theta)
+
+        return LogPosterior(
+            "the formula", graph_of(log_density, self.box.lower, self.box.upper), self.box
+        )
+
+    @cached_property
+    def _whole(self) -> LogPosterior:
+        return self.log_posterior(self.problem)
+
+    def sampler(self, posterior: LogPosterior) -> Rejection:
+        try:
+            return posterior.sampler(self.source)
+        except NotANumberError as error:
+            point = np.array(list(error.point.values()))
+            with np.errstate(all="ignore"):
+                defined = np.isfinite(self.curve.values(point, self.design.x)).all()
+            fault = _RANGES.get(self.family.name, "overflows") if defined else "has no value"
+            raise InputError(
+                printable(
+                    f"{self.source}: in some row the curve {fault} at {self.box.shown(point)}, "
+                    "inside the priors' range."
+                ),
+                "Narrow the priors to where it is an expected response, as with T[0, ].",
+            ) from None
+
+    def rejection(self) -> Rejection:
+        return self.sampler(self._whole)
+
+    @property
+    def posterior(self) -> "LogConcavePosterior":
+        raise Unavailable("coupling does not apply to a nonlinear formula", "Use direct or auto.")
+
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        title = f"Nonlinear {self.family.name} regression: {' '.join(self.formula.split())}"
+        # Each level has a parameter, so no factor has a baseline.
+        read = (note for note in self.design.about["notes"] if " is a factor with " not in note)
+        jumps = ["The curve jumps where a comparison changes, and a slope leaves that out."]
+        priors = self._whole.notes() if "_whole" in vars(self) else self.box.notes()
+        return (printable(title), *read, *priors, *jumps * self.curve.jumps)
+
+    def section(self) -> dict[str, Any]:
+        return {
+            "model": self.name,
+            "family": self.family.name,
+            "formula": self.formula,
+            "parameters": list(self.parameters),
+            "data": {"design": self.design},
+            "priors": self.box.texts,
+        }
+
+    def described(self) -> dict[str, Any]:
+        about = self.design.about
+        data = {key: about[key] for key in ("event", "rows_used", "rows_dropped", "header_line")}
+        levels = {name[2:-1]: own for name, own in about["levels"].items()}  # from C(name)
+        return {
+            "family": self.family.name,
+            "formula": self.formula,
+            "nonlinear": True,
+            **self.box.described(),
+            "data": data | {"levels": levels},
+        }
+
+
+def _family(chain: Section) -> Family:
+    name = chain.text("family")
+    if (family := curve_family(name)) is None:
+        raise chain.error(
+            "family",
+            printable(f"cannot be '{short(name)}' for a nonlinear formula."),
+            f"It gives the expected response, with no link. Use {', '.join(CURVE_FAMILIES)}.",
+        )
+    return family
