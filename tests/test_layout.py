@@ -82,7 +82,8 @@ def test_runs_and_the_front_doors_know_no_method():
     for module, path in SOURCES.items():
         if re.match(r"perfsamp\.(runs|cli|api|methods\.blocks|methods\.chains)", module):
             assert not re.search(rf"methods\.({'|'.join(PACKAGES.values())})", path.read_text())
-            assert not re.search(rf"[\"']({'|'.join(PACKAGES)})[\"']", path.read_text())
+            nodes = ast.walk(TREES[module])
+            assert not {n.value for n in nodes if isinstance(n, ast.Constant)} & PACKAGES.keys()
 
 
 def test_no_two_classes_have_one_name():
