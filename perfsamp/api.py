@@ -41,6 +41,7 @@ from perfsamp.models.user_chain.base import is_user_model
 from perfsamp.results.backend import ResultBackend, data_keys, index_of
 from perfsamp.results.backend import notify as _notify
 from perfsamp.results.findings import as_check
+from perfsamp.results.notices import compact
 from perfsamp.results.run_tables import incompleteness
 from perfsamp.runs.execution.checking import check_before_run, check_in_full
 from perfsamp.runs.execution.run import Control, execute, stopping_on
@@ -236,7 +237,7 @@ def _sampled(
     plan = make_plan(config)
     if not force:
         plan.refuse_hopeless()
-    for note in (*plan.model.notes, *plan.notes):
+    for note in compact([*plan.model.notes, *plan.notes]):
         _notify(note)
 
     control, memory = Control(), MemorySink(plan)

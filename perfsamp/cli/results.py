@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from perfsamp.cli.options import PATH, json_option, level_option
+from perfsamp.cli.options import PATH, json_option, level_option, working
 from perfsamp.core.columns import leading, parameters
 from perfsamp.core.folders import draft_of
 from perfsamp.display.layout import Verbatim
@@ -15,6 +15,7 @@ from perfsamp.display.terminal import notice, show, show_json
 from perfsamp.errors import InputError, PerfsampError
 from perfsamp.methods.base import Record
 from perfsamp.methods.registry import method_named
+from perfsamp.results.notices import compact
 
 if TYPE_CHECKING:
     from perfsamp.runs.storage.reader import StoredRun
@@ -23,8 +24,8 @@ SHOWN_COLUMNS, SHOWN_COEFFICIENTS = 20, 120
 _out_option = click.option("--out", type=PATH, metavar="FILE", help="Write it here instead.")
 
 
-def show_plan(outline: Record, as_json: bool) -> None:
-    for note in outline["notes"]:
+def show_plan(outline: Record, as_json: bool, *more_notes: str) -> None:
+    for note in compact([*outline["notes"], *more_notes]):
         notice(note)
     if not as_json:
         seed = f", seed {outline['seed']}" if "seed" in outline else ""
@@ -99,16 +100,18 @@ def report(folder: Path, out: Path | None, level: float, as_json: bool) -> None:
     from perfsamp.results.report import report_page
     from perfsamp.results.summary import summarise
 
-    run.verify("counts.csv")
-    summary = summarise(run, range(len(run.columns)), level)
+    with working():
+        run.verify("counts.csv")
+        summary = summarise(run, range(len(run.columns)), level)
     show_plan(run.record, as_json)
     places = shown_places(run.columns, run.record, as_json) if summary else []
     show_results(run, as_json, [summary[place] for place in places], level)
     if run.record["failure"]:
         notice(f"It failed with: {run.record['failure']}")
-    model = stored_model(run)
-    own = regression_sections(run, model, level) if isinstance(model, Regression) else ()
-    page = report_page(run, model, summary, level, own)
+    with working():
+        model = stored_model(run)
+        sections = regression_sections(run, model, level) if isinstance(model, Regression) else None
+        page = report_page(run, model, summary, level, sections)
     with writing(target) as draft:
         draft.write_text(page, "utf-8", "backslashreplace")
 
@@ -130,5 +133,5 @@ def export(folder: Path, out: Path | None) -> None:
     run = StoredRun(folder)
     for line in incompleteness(run.record, run.folder):
         notice(line)
-    with writing(_target(folder, "draws.nc", out)) as draft:
+    with working(), writing(_target(folder, "draws.nc", out)) as draft:
         write_netcdf(run, draft, notice)

@@ -121,8 +121,7 @@ def _sample(plan: Plan, workers: "Workers", writer: "Writer", options: dict[str,
         control.on_draws = summary.add
     try:
         with stopping_on(control, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            show_plan(writer.record, as_json)
-            notice(f"Writing to {writer.folder}")
+            show_plan(writer.record, as_json, f"Writing to {writer.folder}")
             with contextlib.closing(progress), working():
                 execute(plan, workers, writer, control)
     except RunError as error:

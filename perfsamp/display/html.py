@@ -7,6 +7,7 @@ from typing import Any
 from perfsamp.core.printable import printable_lines
 from perfsamp.display.figures import data_address
 from perfsamp.display.layout import Block, Table, Verbatim
+from perfsamp.display.stages import stage
 
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -16,6 +17,7 @@ h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc; }
 p { max-width: 48rem; }
 pre { white-space: pre-wrap; background: #f2f2f2; padding: .5rem; }
 .warning { border-left: 4px solid #d55e00; background: #fdf1e8; padding: .1rem 1rem; }
+.notes { font-size: .85rem; color: #444; max-width: 60rem; margin: 0; padding-left: 1.2rem; }
 .scroll { overflow: auto; max-height: 42rem; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: .15rem .7rem; text-align: right; white-space: nowrap; }
@@ -61,8 +63,14 @@ def warning(blocks: Iterable[Block]) -> str:
     return inside and f'<div class="warning">{inside}</div>'
 
 
+def notes(title: str, lines: Iterable[str]) -> str:
+    items = "".join(f"<li>{escape(line)}</li>\n" for line in lines)
+    return items and f'{heading(title)}<ul class="notes">{items}</ul>'
+
+
 def panels(title: str, text: str, plots: Iterable[tuple[str, Any]], *, wide: bool = False) -> str:
     """Lay out plots with their captions, in as many columns as the window has room for."""
+    stage(f"Plotting: {title.lower()}")
     figures = "\n".join(
         f"<figure><figcaption>{escape(caption)}</figcaption>"
         f'<img alt="{escape(f"{title}: {caption}")}" src="{data_address(axes)}"></figure>'

@@ -24,6 +24,9 @@ def spans_decades(values: Floats) -> bool:
 def marginal_plot(values: Floats) -> Any:
     unit, units = plot_unit(values)
     axes, values = new_axes(units, "share of the draws", PANEL), values / unit
+    # There may be many of these, and fixed margins take a third of the time of fitted ones.
+    axes.figure.set_layout_engine(None)
+    axes.figure.subplots_adjust(left=0.22, right=0.96, bottom=0.2, top=0.96)
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) <= min(20, max(1, len(values) / 3)):
         axes.vlines(distinct, 0, counts / len(values), color=BLUE, linewidth=8)

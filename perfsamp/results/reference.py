@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from perfsamp.core.arrays import Floats
+from perfsamp.display.stages import stage
 from perfsamp.errors import InputError
 from perfsamp.methods.model import Model
 from perfsamp.methods.rejection.protocol import DirectlySampled
@@ -21,6 +22,7 @@ def stored_model(run: StoredRun) -> Model | None:
     """None for a user's chain, whose code a report never runs."""
     if run.record["vouched_by"] == "user":
         return None
+    stage("Reading the model")
     config = stored_config(run.folder, run.inputs()[CONFIG], {})
     name = config.chain.text("model")
     return BUILT_IN[name](config) if name in BUILT_IN else None
@@ -38,6 +40,7 @@ def reference_draws(run: StoredRun, model: Model | None, places: Sequence[int]) 
         sampler = model.direct()
     except InputError:  # A chain can serve a prior that the direct sampler cannot.
         return None
+    stage("Drawing from the direct sampler")
     rng, width = report_stream(run), len(run.columns)
     batch = min(2**20 // width, 20_000)
     batches = range(0, int(min(MOST_DRAWS, MOST_VALUES / width)), batch)

@@ -2,39 +2,53 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import ks_2samp
 
 from perfsamp.core.arrays import Floats
 from perfsamp.core.columns import leading, parameters, variables
+from perfsamp.core.intervals import percent
 from perfsamp.display import html
 from perfsamp.display.figures import GREY
 from perfsamp.display.intervals import interval_plot
 from perfsamp.display.layout import Verbatim
+from perfsamp.inputs.text import plural, printable
 from perfsamp.methods.model import Model
 from perfsamp.methods.registry import method_named
 from perfsamp.results import draw_plots
+from perfsamp.results.notices import compact
 from perfsamp.results.reference import reference_draws
 from perfsamp.results.run_tables import describe_results, incompleteness, summary_tables
-from perfsamp.results.summary import LEVELS
 from perfsamp.runs.storage.files import DRAWS
 from perfsamp.runs.storage.reader import StoredRun
 
-PLOTTED_COLUMNS = 6
+CHECKED_COLUMNS = 6  # that get a Q-Q plot and an autocorrelation plot
+CHAIN_MARGINALS = 24  # A chain's long vector is better seen in its interval plot.
 PLOTTED_DRAWS = 100_000  # The draws are independent, so the first ones are a fair sample.
 FEWEST_DRAWS = 5
-LISTED = 120  # columns in the table, and names in an interval plot
+LISTED = 120  # columns in the table and a regression's marginals, and names in an interval plot
 AGREEMENT = "Q-Q plots against the direct sampler"
-INTERVALS = "Medians, with central 50% and 90% intervals."
 Summary = Sequence[Mapping[str, Any]]
 
 
+class ModelSections(NamedTuple):
+    """What a kind of model adds to the page. Each is made only when the page comes to it."""
+
+    tables: Iterable[str] = ()
+    plots: Iterable[str] = ()
+
+
 def report_page(
-    run: StoredRun, model: Model | None, summary: Summary, level: float, own: Iterable[str]
+    run: StoredRun,
+    model: Model | None,
+    summary: Summary,
+    level: float,
+    sections: ModelSections | None = None,
 ) -> str:
-    """`summary` has a row for every column, and `own` is the model's own sections."""
+    """The results, the notes, the plots and the sampler. `summary` has a row for every column."""
+    sections = sections or ModelSections()
     record, method = run.record, method_named(run.record["method"])
     listed = (
         [summary[place] for place in leading(parameters(run.columns, record), LISTED)]
@@ -45,41 +59,49 @@ def report_page(
     first = len(summary_tables(run, listed, level))
     failure = [Verbatim(record["failure"])] if record["failure"] else []
     heading = f"{method.heading(record)}, seed {record['seed']}, perfsamp {record['version']}."
-    parts = [
-        html.warning([*failure, *incompleteness(record, run.folder)]),
-        *map(html.block, record["notes"]),
-        *results[:first],
-    ]
+    parts = [html.warning([*failure, *incompleteness(record, run.folder)])]
+    if "formula" in record:
+        said = (
+            f"{plural(record['draws'], 'draw')} of the {record['family']} model {record['formula']}"
+        )
+        parts.append(html.block(printable(said)))
+    parts += results[:first]
+    notes = html.notes("Notes", compact(record["notes"]))
     if record["draws"] >= FEWEST_DRAWS:
         with np.errstate(all="ignore"):
-            parts += [*own, *_draw_sections(run, model, summary), *_cost_sections(run)]
+            parts += [*sections.tables, notes, *sections.plots]
+            parts += [*_draw_sections(run, model, summary, level), *_cost_sections(run)]
     else:
-        parts.append(html.block(f"Plots need at least {FEWEST_DRAWS} draws."))
+        parts += [notes, html.block(f"Plots need at least {FEWEST_DRAWS} draws.")]
     parts += [html.heading("The sampler"), html.block(heading), *results[-1:]]
     parts += [*results[first:-1], *map(html.block, method.describe(record))]
     return html.page(f"perfsamp: {run.folder.resolve().name}", parts)
 
 
-def _draw_sections(run: StoredRun, model: Model | None, summary: Summary) -> Iterator[str]:
+def _draw_sections(
+    run: StoredRun, model: Model | None, summary: Summary, level: float
+) -> Iterator[str]:
     named = parameters(run.columns, run.record)
+    intervals = f"Medians, with central {percent(level)} intervals."
     if terms := run.record.get("groups"):
-        yield _group_effects(terms, summary[len(named) :])
-    places = leading(named, PLOTTED_COLUMNS)
-    draws = run.table(DRAWS, PLOTTED_DRAWS, places)
-    columns = {run.columns[place]: values for place, values in zip(places, draws.T, strict=True)}
-    which = "all" if len(draws) == run.record["draws"] else "the first"
-    some = f" They show {len(places)} of the {len(run.columns):,} columns."
-    yield html.panels(
-        "Marginals",
-        f"Histograms, Q-Q plots and autocorrelations use {which} {len(draws):,} draws."
-        + some * (len(places) < len(run.columns)),
-        ((name, draw_plots.marginal_plot(values)) for name, values in columns.items()),
+        yield _group_effects(terms, summary[len(named) :], intervals)
+    listed = leading(named, LISTED if "formula" in run.record else CHAIN_MARGINALS)
+    draws = dict(zip(listed, run.table(DRAWS, PLOTTED_DRAWS, listed).T, strict=True))
+    used = min(run.record["draws"], PLOTTED_DRAWS)
+    text = (
+        f"Plots of the draws use {'all' if used == run.record['draws'] else 'the first'} {used:,}."
     )
+    if len(listed) < len(named):
+        text += f" These are {len(listed)} of the {len(named):,} columns."
+    marginals = ((run.columns[p], draw_plots.marginal_plot(values)) for p, values in draws.items())
+    yield html.panels("Marginals", text, marginals)
+    places = leading(named, CHECKED_COLUMNS)
+    columns = {run.columns[place]: draws[place] for place in places}
     vectors = [(name, v) for name, v in variables(named).items() if len(v.places) > 1]
     if vectors:
         yield html.panels(
             "Intervals",
-            INTERVALS,
+            intervals,
             (_intervals(name, v.labels, [summary[p] for p in v.places]) for name, v in vectors[:8]),
             wide=True,
         )
@@ -89,7 +111,8 @@ def _draw_sections(run: StoredRun, model: Model | None, summary: Summary) -> Ite
         yield html.heading(AGREEMENT) + html.block("This model has no direct sampler.")
     yield html.panels(
         "Autocorrelation",
-        "Of independent draws, about 19 bars in 20 stay inside the band.",
+        "Of independent draws, about 19 bars in 20 stay inside the band."
+        + f" These are {len(places)} of the columns." * (len(places) < len(named)),
         ((name, draw_plots.autocorrelation_plot(values)) for name, values in columns.items()),
     )
 
@@ -97,11 +120,11 @@ def _draw_sections(run: StoredRun, model: Model | None, summary: Summary) -> Ite
 def _intervals(name: str, labels: Sequence[str], rows: Summary) -> tuple[str, Any]:
     named = len(labels) <= LISTED
     caption = name if named else f"{name}: {len(labels):,} entries, in order of their medians"
-    quantiles = np.array([[row[key] for key in LEVELS] for row in rows], float)
+    quantiles = np.array([[row[key] for key in ("lower", "q50", "upper")] for row in rows], float)
     return caption, interval_plot(labels, quantiles, named)
 
 
-def _group_effects(terms: Sequence[Mapping[str, Any]], rows: Summary) -> str:
+def _group_effects(terms: Sequence[Mapping[str, Any]], rows: Summary, intervals: str) -> str:
     plots, rest = [], iter(rows)
     for term in terms:
         for effect in term["effects"]:
@@ -110,7 +133,7 @@ def _group_effects(terms: Sequence[Mapping[str, Any]], rows: Summary) -> str:
             levels = [row["name"][len(f"b[{name}=") : -1] for row in own]
             plots.append(_intervals(f"b[{name}]", levels, own))
             plots[-1][1].axvline(0, color=GREY, linewidth=1)
-    text = f"Each level's departure from the coefficient, in order. {INTERVALS}"
+    text = f"Each level's departure from the coefficient, in order. {intervals}"
     return html.panels("Group effects", text, plots, wide=True)
 
 

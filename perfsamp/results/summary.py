@@ -16,6 +16,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats
 from perfsamp.core.intervals import USUAL_LEVEL, ends
+from perfsamp.display.stages import stage
 from perfsamp.results.ratios import ratio_figures
 from perfsamp.runs.storage.files import DRAWS
 from perfsamp.runs.storage.reader import StoredRun
@@ -136,6 +137,10 @@ class Summary:
 
 def summarise(run: StoredRun, places: Sequence[int], level: float) -> Rows:
     summary = Summary(places, level)
+    done = 0
     for draws in run.batches(DRAWS):
+        stage(f"Summarizing: {done:,} of {run.record['draws']:,} draws")
         summary.add(draws)
+        done += len(draws)
+    stage("")
     return summary.rows(run)

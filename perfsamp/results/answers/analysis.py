@@ -131,7 +131,13 @@ class Analysis:
         return draws
 
     def conditions(self, at: Mapping[str, Sequence[Any]], by: Sequence[str]) -> Conditions:
-        return Conditions(self.model.design, at, by, self.notify)
+        conditions = Conditions(self.model.design, at, by, self.notify)
+        if conditions.by_group:
+            self.notify(
+                "The population's figures are for any group with rows like a line's. For that "
+                "group itself, see those of the fitted groups."
+            )
+        return conditions
 
     def means(self, conditions: Conditions, level: float) -> pd.DataFrame:
         rows = np.arange(len(self.model.design.y))

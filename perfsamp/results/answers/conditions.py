@@ -59,12 +59,16 @@ class Conditions:
             found = [self._value(name, value) for value in values] or grid(settable[name], GRID)
             self.at[name] = list(dict.fromkeys(found))
         self.by = list(dict.fromkeys(self._column("by", name) for name in by))
+        self.by_group = any(name not in settable for name in self.by)
 
     @property
     def sets_offset(self) -> bool:
         """Whether `at` changes the exposure or the offset, and so the scale of the response."""
         offset = coding_of(self.design).offset
         return bool(offset and self.at.keys() & set(offset.columns()))
+
+    def is_date(self, name: str) -> bool:
+        return coding_of(self.design).days.get(name) == "dates"
 
     def _column(self, option: str, given: str) -> str:
         if (name := find_column(given, self.columns)) is None:
@@ -119,7 +123,7 @@ class Conditions:
         """A level's name, a date's text, or a number."""
         if (levels := self.columns[name].levels) is not None:
             return printable(levels[int(value)])
-        if coding_of(self.design).days.get(name) == "dates":
+        if self.is_date(name):
             moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(days=float(value))
             return moment.isoformat(" ", "seconds").removesuffix(" 00:00:00")
         return int(value) if float(value).is_integer() and abs(value) < 2**53 else float(value)

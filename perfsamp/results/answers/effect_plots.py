@@ -1,4 +1,7 @@
-"""Plots of the tables of `means` and `effects`. They show the population's figures."""
+"""Plots of the tables of `means` and `effects`.
+
+They show the population's figures. Only where each line is of one group, they show its own.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +17,7 @@ from perfsamp.display.intervals import shortened
 from perfsamp.errors import InputError
 from perfsamp.inputs.text import printable
 from perfsamp.results.answers.conditions import GRID, Conditions
-from perfsamp.results.answers.effects import POPULATION
+from perfsamp.results.answers.effects import FITTED, POPULATION
 from perfsamp.results.answers.fitted import Fitted
 
 PALETTE = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")
@@ -95,7 +98,10 @@ class _Panel:
                 f"The plot would have {len(self.series):,} lines, and the limit is {MOST_SERIES}.",
                 "Ask for fewer values.",
             )
-        x, figures = self.positions(keys[self.x_key]), table[POPULATION].to_numpy()
+        x, figures = (
+            self.positions(keys[self.x_key]),
+            table[FITTED if conditions.by_group else POPULATION].to_numpy(),
+        )
         for place, series in enumerate(self.series):
             rows = np.flatnonzero([member == series for member in members])
             rows = rows[x[rows].argsort()]
@@ -134,14 +140,15 @@ class _Panel:
         axes.set_xlabel(_name(self.x_key) * isinstance(self.x_key, str), **plain)
         axes.set_ylabel(y_name, wrap=True, **plain)
         held = (f"{_name(key)} = {value}" for key, value in fixed.items() if key != self.x_key)
-        axes.set_title(", ".join(held), fontsize=9, **plain)
+        own = ["with each group's own effects"] * self.conditions.by_group
+        axes.set_title(", ".join([*held, *own]), fontsize=9, **plain)
         if self.ticks is not None:
             shown = range(0, len(self.ticks), math.ceil(len(self.ticks) / MOST_TICKS))
             names = [shortened(self.ticks[place]) for place in shown]
             turned = 90 * (sum(map(len, names)) > 40)
             axes.set_xticks(shown, names, rotation=turned, fontsize=9, **plain)
             axes.set_xlim(-0.5, len(self.ticks) - 0.5)
-        elif self.conditions.design.coding.days.get(self.x_key) == "dates":  # type: ignore[union-attr]
+        elif self.conditions.is_date(self.x_key):
             axes.tick_params(axis="x", labelrotation=45)
         if 1 < len(self.series) <= len(PALETTE):
             legend = axes.legend(

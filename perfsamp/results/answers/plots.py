@@ -7,8 +7,9 @@ from numpy.random import Generator
 from scipy.special import ndtri
 
 from perfsamp.core.blas import steady
+from perfsamp.core.intervals import ends, percent
 from perfsamp.display.figures import BLUE, GREY, ORANGE, WIDE, new_axes
-from perfsamp.display.intervals import LEVELS, interval_plot
+from perfsamp.display.intervals import interval_plot, shortened
 from perfsamp.models.regression.design.expression import spread
 from perfsamp.results.answers.fitted import Fitted
 from perfsamp.results.answers.replication import RANKED, Comparison, Replication, residuals
@@ -22,27 +23,30 @@ class Panels(NamedTuple):
     plots: list[tuple[str, Any]]  # each caption, and its axes
 
 
-def fit_panels(fitted: Fitted, rng: Generator) -> list[Panels]:
+def fit_panels(fitted: Fitted, rng: Generator, level: float) -> list[Panels]:
     with steady():
-        return [*_slopes(fitted), _simulated(fitted, rng), _residuals(fitted, rng)]
+        return [*_slopes(fitted, level), _simulated(fitted, rng, level), _residuals(fitted, rng)]
 
 
 def _part(used: int, fitted: Fitted) -> str:
     return f" They use {used:,} rows, taken at random." * (used < len(fitted.design.y))
 
 
-def _slopes(fitted: Fitted) -> list[Panels]:
+def _slopes(fitted: Fitted, level: float) -> list[Panels]:
     design, first = fitted.design, int(fitted.design.about["intercept"])
     steps = [1 if np.isin(own, (0, 1)).all() else spread(own) or 1 for own in design.x.T[first:]]
     if len(steps) < 2:
         return []
     names = fitted.family.coefficients(design, design.names[first:])
     changes = (fitted.beta[..., first:] * steps).reshape(-1, len(names))
-    axes = interval_plot(names, np.quantile(changes, LEVELS, axis=0).T, len(names) <= NAMED)
+    quantiles = np.quantile(changes, sorted([0.5, *ends(level)]), axis=0).T
+    axes = interval_plot(names, quantiles, len(names) <= NAMED)
     axes.axvline(0, color=GREY, linewidth=1)
     axes.set_xlabel(f"change in the linear predictor {axes.get_xlabel()}")
     text = "Each is for one sd of its column, or from 0 to 1 if that is all."
-    return [Panels("Slopes on one scale", text, [("Medians, 50% and 90% intervals", axes)])]
+    return [
+        Panels("Slopes on one scale", text, [(f"Medians, with {percent(level)} intervals", axes)])
+    ]
 
 
 def _comparison_plot(found: Comparison, x_name: str, y_name: str) -> Any:
@@ -53,22 +57,28 @@ def _comparison_plot(found: Comparison, x_name: str, y_name: str) -> Any:
     return axes
 
 
-def _simulated(fitted: Fitted, rng: Generator) -> Panels:
-    copies, categories = Replication(fitted, rng), fitted.design.categories
-    axes = _comparison_plot(bins := copies.histogram(), "response", "rows")
+def _simulated(fitted: Fitted, rng: Generator, level: float) -> Panels:
+    copies, categories = Replication(fitted, rng, level), fitted.design.categories
+    axes = _comparison_plot(bins := copies.histogram(), "", "rows")
+    axes.set_xlabel(shortened(fitted.design.about.get("response", "response")), parse_math=False)
     if len(bins.place) <= 8 and not (bins.place % 1).any():
         axes.set_xticks(bins.place)
+    if 0 < len(categories) <= 12:
+        names = list(map(shortened, categories))
+        turned = 90 * (sum(map(len, names)) > 40)
+        axes.set_xticks(range(len(names)), names, parse_math=False, rotation=turned)
     axes.set_ylim(bottom=0)
     plots = [("The response", axes)]
     text = (
-        "A dot is what was observed, and its bar is the central 90% of data simulated from the "
-        "draws. If the model is right, at least about 9 dots in 10 lie on their bar."
+        f"A dot is what was observed, and its bar is the central {percent(level)} of data "
+        "simulated from the draws. If the model is right, at least about that share of the dots "
+        "lie on their bar."
     )
     if len((means := copies.by_fitted_value()).place) > 1:
         axes = _comparison_plot(means, "fitted mean", "observed mean")
-        ends = [means.place.min(), means.place.max()]
-        axes.plot(ends, ends, color=GREY, linewidth=1)
-        if min(means.low.min(), means.observed.min()) > 0 and ends[1] > max(30 * ends[0], 1):
+        span = [means.place.min(), means.place.max()]
+        axes.plot(span, span, color=GREY, linewidth=1)
+        if min(means.low.min(), means.observed.min()) > 0 and span[1] > max(30 * span[0], 1):
             axes.set(xscale="log", yscale="log")
         plots.append((f"Observed against fitted, in {len(means.place)} groups of rows", axes))
     text += " The categories are numbered from 0." * bool(categories)

@@ -84,7 +84,9 @@ class Refit:
         without = self._without()
         if len(self.places) > 1:  # A group moves the posterior by its size, however mild it is.
             return self._bridge(without, whole)
-        typical = without.fitted.slab(without.rows).simulate(self.rng)
+        if (slab := without.fitted.slab(without.rows)).eta.ndim > 2:  # No category is milder.
+            return self._bridge(without, whole)
+        typical = slab.simulate(self.rng)
         self.whole_numbers = bool((typical % 1 == 0).all())
         self.typical = np.sort(typical, axis=0)[len(typical) // 2]
         return self._between(without, whole)

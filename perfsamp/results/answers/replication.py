@@ -8,6 +8,7 @@ from numpy.random import Generator
 from scipy.special import ndtri
 
 from perfsamp.core.arrays import Floats, Ints
+from perfsamp.core.intervals import USUAL_LEVEL, ends
 from perfsamp.results.answers.fitted import Fitted
 
 MOST_ROWS, MOST_COPIES = 20_000, 400
@@ -21,7 +22,7 @@ class Comparison(NamedTuple):
 
     place: Floats
     observed: Floats
-    low: Floats  # the ends of the central 90% of simulated data
+    low: Floats  # the ends of a central interval of simulated data
     high: Floats
 
 
@@ -31,11 +32,6 @@ class Residuals(NamedTuple):
     beyond: Ints  # whether the response is outside all that were simulated
 
 
-def _compared(place: Floats, observed: Floats, simulated: Floats) -> Comparison:
-    low, high = np.quantile(simulated, [0.05, 0.95], axis=0)
-    return Comparison(place, observed, low, high)
-
-
 def _some(count: int, most: int, rng: Generator) -> Ints:
     return np.sort(rng.choice(count, min(count, most), replace=False))
 
@@ -43,12 +39,17 @@ def _some(count: int, most: int, rng: Generator) -> Ints:
 class Replication:
     """A copy of the response for each of some draws, on all the rows or a random part of them."""
 
-    def __init__(self, fitted: Fitted, rng: Generator) -> None:
+    def __init__(self, fitted: Fitted, rng: Generator, level: float = USUAL_LEVEL) -> None:
+        self.level = level
         fitted = self.fitted = replace(fitted, draws=fitted.draws[:MOST_COPIES])
         places = _some(len(fitted.design.y), MOST_ROWS, rng)
         self.rows, self.y = fitted.rows.at(places), fitted.design.y[places]
         slabs = (fitted.slab(self.rows.at(span)) for span in fitted.spans(len(places)))
         self.copies = np.hstack([slab.simulate(rng) for slab in slabs])
+
+    def _compared(self, place: Floats, observed: Floats, simulated: Floats) -> Comparison:
+        low, high = np.quantile(simulated, ends(self.level), axis=0)
+        return Comparison(place, observed, low, high)
 
     def histogram(self) -> Comparison:
         """The rows in each bin. The first and the last bin are open."""
@@ -60,7 +61,7 @@ class Replication:
             edges = np.linspace(low, high, int(np.clip(np.sqrt(len(self.y)), 5, BINS)) + 1)
         bins = edges[1:-1].searchsorted(np.vstack([self.y, self.copies]))
         counts = np.array([np.bincount(one, minlength=len(edges) - 1) for one in bins], float)
-        return _compared((edges[:-1] + edges[1:]) / 2, counts[0], counts[1:])
+        return self._compared((edges[:-1] + edges[1:]) / 2, counts[0], counts[1:])
 
     def by_fitted_value(self) -> Comparison:
         """The mean response of a trial, in groups of rows of about equal size.
@@ -82,7 +83,7 @@ class Replication:
         sizes = np.bincount(groups, trials)
         sums = np.array([np.bincount(groups, one) for one in responses])
         means = sums[:, sizes > 0] / sizes[sizes > 0]
-        return _compared(means[1:].mean(axis=0), means[0], means[1:])
+        return self._compared(means[1:].mean(axis=0), means[0], means[1:])
 
 
 def residuals(fitted: Fitted, rng: Generator) -> Residuals:

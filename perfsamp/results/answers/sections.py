@@ -11,7 +11,7 @@ from perfsamp.core.blas import steady
 from perfsamp.core.intervals import percent
 from perfsamp.display import html
 from perfsamp.display.figures import WIDE
-from perfsamp.display.stages import holding_stage
+from perfsamp.display.stages import holding_stage, stage
 from perfsamp.errors import InputError
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.coding import leaves
@@ -24,6 +24,7 @@ from perfsamp.results.answers.conditions import grid
 from perfsamp.results.answers.effect_plots import PALETTE, means_plot
 from perfsamp.results.answers.output import effects_tables, subject
 from perfsamp.results.reference import report_stream
+from perfsamp.results.report import ModelSections
 from perfsamp.runs.storage.files import DRAWS
 from perfsamp.runs.storage.reader import StoredRun
 
@@ -31,22 +32,32 @@ MOST_DRAWS, FEWEST_DRAWS = 4000, 100
 MOST_VALUES = 2**23  # draws × columns
 MOST_WORK = 2 * 10**8  # draws × rows × effects
 MOST_CURVES = 24
-CURVE_POINTS, CURVE_ROWS, CURVE_DRAWS = 25, 200, 1000
+CURVE_POINTS, CURVE_ROWS, CURVE_DRAWS = 25, 400, 500
 
 
-def regression_sections(run: StoredRun, model: Regression, level: float) -> Iterator[str]:
+def regression_sections(run: StoredRun, model: Regression, level: float) -> ModelSections:
     count = min(MOST_DRAWS, max(MOST_VALUES // len(run.columns), FEWEST_DRAWS))
     notes: list[str] = []
     analysis = Analysis("the run", run.record, model, run.table(DRAWS, count), notes.append)
     try:
-        if predictors(model.design):
-            yield from _effects(analysis, level)
-            yield from _curves(analysis, level)
+        has_predictors = bool(predictors(model.design))
     except InputError as error:  # An earlier release kept no coding.
-        notes += [f"There are no average effects. {error}"]
-    yield from map(html.block, notes)
-    for panels in plots.fit_panels(analysis.fitted(), report_stream(run)):
-        yield html.panels(*panels, wide=True)
+        has_predictors = False
+        notes.append(f"There are no average effects. {error}")
+
+    def tables() -> Iterator[str]:
+        if has_predictors:
+            yield from _effects(analysis, level)
+        yield from map(html.block, notes)
+
+    def figures() -> Iterator[str]:
+        if has_predictors:
+            yield from _curves(analysis, level)
+        stage("Simulating from the fit")
+        for panels in plots.fit_panels(analysis.fitted(), report_stream(run), level):
+            yield html.panels(*panels, wide=True)
+
+    return ModelSections(tables(), figures())
 
 
 def _effects(analysis: Analysis, level: float) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import base64
 import re
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,8 @@ import perfsamp
 from distributions import assert_distribution, assert_mean, assert_share
 from perfsamp.results.answers.fitted import Fitted
 from perfsamp.results.answers.replication import Replication, residuals
-from support import cli, plan
+from perfsamp.runs.storage.reader import StoredRun
+from support import CONFIGS, cli, plan, record
 
 
 def config(formula, data, family="logit"):
@@ -45,7 +47,7 @@ def test_a_mixed_models_report_opens_with_its_answers_and_sorts_its_groups():
     titles = re.findall("<h2>(.*?)</h2>", page)
     assert titles[3:9] == [
         "Average effects in the population",
-        "Average effects in the fitted groups",
+        "Notes",
         "Effect curves",
         "Simulated against observed",
         "Residuals",
@@ -54,6 +56,39 @@ def test_a_mixed_models_report_opens_with_its_answers_and_sorts_its_groups():
     assert (titles[0], titles[-1]) == ("Posterior", "The sampler")
     image = base64.b64decode(re.search('alt="Group effects[^,]*,(.*?)"', page)[1])
     assert re.findall(b">(aa|bb|cc)<", image) == [b"bb", b"cc", b"aa"]
+
+
+def test_the_report_follows_the_level_and_plots_interactions_over_the_data():
+    formula = "score ~ week * arm + (week | patient)"
+    fitted = cli("fit", CONFIGS / "mixed.csv", formula, "--draws", 60, "--out", "r", "--workers", 1)
+    notices = [line for line in fitted.err.splitlines() if not line.endswith(" s")]  # no progress
+    assert len(notices) == 6 and all(note in fitted.err for note in record("r")["notes"])
+    cli("report", "r", "--level", 0.8)
+    page = Path("r/report.html").read_text()
+    text = re.sub('base64,[^"]*', "", page.partition("<body>")[2])
+    assert text.count("80%") >= 5 and not re.search("90% (of|interval)|>9?5%<", text)
+    assert text.index("Average effects in the population") < text.index("Gaussian regression:")
+    assert text.count('alt="Marginals') == 8
+    image = base64.b64decode(re.search('alt="Interactions[^,]*,(.*?)"', page)[1]).decode()
+    assert set(re.findall(">([^<>]+)</text>", image)) >= {"week", "mean of score", "treated"}
+    assert image.count("fill-opacity: 0.3") == 239
+
+
+@pytest.mark.parametrize("command", ["report", "export"])
+def test_slow_commands_show_progress(command, monkeypatch, blank_figures):
+    """The draws come late, as those of a long run do."""
+    sample("y ~ 1", {"y": [0, 1, 1]}, out="r")
+    batches = StoredRun.batches
+
+    def slowly(run, *arguments):
+        yield from batches(run, *arguments)
+        time.sleep(0.1)
+
+    monkeypatch.setattr(StoredRun, "batches", slowly)
+    monkeypatch.setattr("perfsamp.display.stages.QUIET", 0.05)
+    assert re.search(
+        r"^(Summarizing|Writing|Making|Reading).*, \d+ s$", cli(command, "r").err, re.M
+    )
 
 
 @pytest.mark.parametrize(("family", "key"), [("logit", "trials"), ("poisson", "exposure")])
