@@ -12,7 +12,7 @@ from perfsamp.cli.options import PATH, Number, json_option, level_option, readin
 from perfsamp.cli.results import writing
 from perfsamp.display.terminal import notice, show
 from perfsamp.errors import InputError
-from perfsamp.inputs.config import SEED
+from perfsamp.inputs.config import SEED, TIME
 from perfsamp.inputs.text import user_path
 
 if TYPE_CHECKING:
@@ -23,6 +23,11 @@ def opened(folder: str) -> "Analysis":
     from perfsamp.results.answers.analysis import Analysis
 
     return Analysis.of_folder(folder, user_path(folder), notice)
+
+
+time_option = click.option(
+    "--time", type=Number(TIME), help="For a survival model: give survival past this time."
+)
 
 
 def _refuse_target(out: Path) -> None:
@@ -36,6 +41,7 @@ def _refuse_target(out: Path) -> None:
 @click.option("--out", type=PATH, metavar="FILE.csv", help="Write every row here.")
 @click.option("--no-groups", is_flag=True, help="Leave the group effects out.")
 @click.option("--seed", type=Number(SEED), help="The default is the run's.")
+@time_option
 @reading_options
 @level_option
 @json_option
@@ -45,6 +51,7 @@ def predict(
     out: Path | None,
     no_groups: bool,
     seed: int | None,
+    time: float | None,
     level: float,
     as_json: bool,
     **reading: str | None,
@@ -63,7 +70,7 @@ def predict(
     stdout = sys.stdout
     with working():
         with writing(out) if out else contextlib.nullcontext() as draft:
-            analysis = opened(folder)
+            analysis = opened(folder).at_time(time)
             rows = analysis.rows(data, not no_groups, "predict")
             analysis.note_unknown(rows)
             # The table is made in pieces as it is written, and the terminal shows only its start.
@@ -74,7 +81,8 @@ def predict(
         if as_json:
             again = output.numbered(analysis.predictions(rows, level, seed))
             pieces = again if out else itertools.chain([first], pieces)
-            output.write_json(pieces, stdout, level=level, seed=analysis.fitted(seed).seed)
+            seed = analysis.fitted(seed).seed
+            output.write_json(pieces, stdout, level=level, seed=seed, **analysis.facts)
             return
     lines = rows.total * (len(analysis.model.design.categories) or 1)
     show([output.predictions_table(first, lines, analysis.record, level)])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from perfsamp.cli.answers import opened
+from perfsamp.cli.answers import opened, time_option
 from perfsamp.cli.options import json_option, level_option, plot_option, stack, working
 from perfsamp.core.intervals import percent
 from perfsamp.display.terminal import notice, show
@@ -61,6 +61,7 @@ def _save_plot(path: Path | None, draw: Callable[[], Any]) -> None:
 @click.argument("folder", metavar="RUN")
 @click.argument("columns", metavar="[COLUMN]...", nargs=-1)
 @_condition_options
+@time_option
 @click.option("--pairs", is_flag=True, help="Compare every two levels of a factor.")
 @plot_option("the effects")
 @level_option
@@ -70,6 +71,7 @@ def effects(
     columns: tuple[str, ...],
     at: tuple[str, ...],
     by: tuple[str, ...],
+    time: float | None,
     pairs: bool,
     plot: Path | None,
     level: float,
@@ -84,13 +86,13 @@ def effects(
     from perfsamp.results.answers import effect_plots, output
 
     with working():
-        analysis = opened(folder)
+        analysis = opened(folder).at_time(time)
         conditions = _conditions(analysis, at, by)
         table = analysis.effects(columns, conditions, pairs, level)
         subject = output.subject(analysis.record, conditions.at)
         _save_plot(plot, lambda: effect_plots.effects_plot(table, conditions, subject, level))
     if as_json:
-        output.write_json([table], sys.stdout, level=level)
+        output.write_json([table], sys.stdout, level=level, **analysis.facts)
     elif len(table):
         show(output.effects_tables(table, analysis.record, level))
 
@@ -98,6 +100,7 @@ def effects(
 @click.command()
 @click.argument("folder", metavar="RUN")
 @_condition_options
+@time_option
 @plot_option("the means over the data")
 @level_option
 @json_option
@@ -105,6 +108,7 @@ def means(
     folder: str,
     at: tuple[str, ...],
     by: tuple[str, ...],
+    time: float | None,
     plot: Path | None,
     level: float,
     as_json: bool,
@@ -118,7 +122,7 @@ def means(
     from perfsamp.results.answers import effect_plots, output
 
     with working():
-        analysis = opened(folder)
+        analysis = opened(folder).at_time(time)
         conditions = _conditions(analysis, at, by)
         table = analysis.means(conditions, level)
         subject = output.subject(analysis.record, conditions.at).removeprefix("the ")
@@ -127,6 +131,6 @@ def means(
             plot, lambda: effect_plots.means_plot(table, analysis.fitted(), conditions, name)
         )
     if as_json:
-        output.write_json([table], sys.stdout, level=level)
+        output.write_json([table], sys.stdout, level=level, **analysis.facts)
     else:
         show(output.means_tables(table, analysis.record, level))

@@ -115,7 +115,7 @@ def _sample(plan: Plan, workers: "Workers", writer: "Writer", options: dict[str,
 
     as_json, level, resumed = options["as_json"], options["level"], writer.record["draws"] > 0
     places = shown_places(plan.model.columns, writer.record, as_json)
-    progress, summary = ProgressDisplay(), Summary(places, level)
+    progress, summary = ProgressDisplay(), Summary(places, level, writer)
     control = Control(options["max_time"] or math.inf, on_progress=progress.update)
     if not resumed:
         control.on_draws = summary.add

@@ -102,6 +102,7 @@ class Run:
         level: float = USUAL_LEVEL,
         groups: bool = True,
         seed: int | None = None,
+        time: float | None = None,
     ) -> "DataFrame":
         """Predict a regression's response, as `perfsamp predict` does.
 
@@ -115,6 +116,8 @@ class Run:
             Whether to include the group effects. A new group gets new effects.
         seed : int, optional
             The seed of new observations and of new groups' effects. The default is the run's.
+        time : float, optional
+            For a survival model, the expected response is the probability of surviving past this.
 
         Returns
         -------
@@ -128,7 +131,7 @@ class Run:
         >>> len(run.predict({"dose": [1.5, 4]}))
         2
         """
-        return self._backend.predict(self, new, level, groups, seed)
+        return self._backend.predict(self, new, level, groups, seed, time)
 
     def predict_draws(
         self,
@@ -137,6 +140,7 @@ class Run:
         observed: bool = False,
         groups: bool = True,
         seed: int | None = None,
+        time: float | None = None,
     ) -> Any:
         """Return the draws behind `predict`.
 
@@ -150,6 +154,8 @@ class Run:
             Whether to include the group effects. A new group gets new effects.
         seed : int, optional
             The seed of new observations and of new groups' effects. The default is the run's.
+        time : float, optional
+            For a survival model, the expected response is the probability of surviving past this.
 
         Returns
         -------
@@ -169,7 +175,7 @@ class Run:
         >>> run.predict_draws({"dose": [1.5, 4]}, observed=True).shape
         (1000, 2)
         """
-        return self._backend.predict_draws(self, new, observed, groups, seed)
+        return self._backend.predict_draws(self, new, observed, groups, seed, time)
 
     def effects(
         self,
@@ -178,6 +184,7 @@ class Run:
         by: Names | None = None,
         pairs: bool = False,
         level: float = USUAL_LEVEL,
+        time: float | None = None,
     ) -> "DataFrame":
         """Average each predictor's effect on the expected response, as `perfsamp effects` does.
 
@@ -194,6 +201,8 @@ class Run:
             Compare every two levels of a factor, and not only each with the baseline.
         level : float, default 0.9
             The probability of each central interval.
+        time : float, optional
+            For a survival model, the expected response is the probability of surviving past this.
 
         Returns
         -------
@@ -213,7 +222,7 @@ class Run:
         0     b        a     0
         1     b        a     3
         """
-        return self._backend.effects(self, columns, at, by, pairs, level)
+        return self._backend.effects(self, columns, at, by, pairs, level, time)
 
     def effect_draws(
         self,
@@ -222,6 +231,7 @@ class Run:
         by: Names | None = None,
         pairs: bool = False,
         population: bool = True,
+        time: float | None = None,
     ) -> Floats:
         """Return the draws behind `effects`.
 
@@ -237,6 +247,8 @@ class Run:
             Compare every two levels of a factor.
         population : bool, default True
             Average over the distribution of the group effects. False keeps the fitted groups' own.
+        time : float, optional
+            For a survival model, the expected response is the probability of surviving past this.
 
         Returns
         -------
@@ -251,7 +263,7 @@ class Run:
         >>> print((low < high).mean() > 0.9)
         True
         """
-        return self._backend.effect_draws(self, columns, at, by, pairs, population)  # type: ignore[no-any-return]
+        return self._backend.effect_draws(self, columns, at, by, pairs, population, time)  # type: ignore[no-any-return]
 
     def means(
         self,
@@ -259,6 +271,7 @@ class Run:
         at: Mapping[str, Any] | Names | None = None,
         by: Names | None = None,
         level: float = USUAL_LEVEL,
+        time: float | None = None,
     ) -> "DataFrame":
         """Average the expected response over the fitted rows, as `perfsamp means` does.
 
@@ -270,6 +283,8 @@ class Run:
             Average within each value of these columns.
         level : float, default 0.9
             The probability of each central interval.
+        time : float, optional
+            For a survival model, the expected response is the probability of surviving past this.
 
         Returns
         -------
@@ -283,7 +298,7 @@ class Run:
         >>> run.means(at={"dose": [0, 3]})["mean"].round().tolist()
         [8.0, 2.0]
         """
-        return self._backend.means(self, at, by, level)
+        return self._backend.means(self, at, by, level, time)
 
     def _repr_html_(self) -> str | None:
         return self._backend and self._backend.html(self)  # type: ignore[no-any-return]

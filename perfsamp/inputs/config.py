@@ -20,6 +20,7 @@ CLAIMS |= {key: f"drift.{key}" for key in ("lambda", "b", "A", "v_min", "v_out")
 
 DRAWS = Range(least=1, most=10**12, whole=True)
 SEED = Range(least=0, below=2**63, whole=True)
+TIME = Range(least=1e-100, most=1e100)  # of a survival model's answers
 WORKERS = Range(least=1, most=1024, whole=True)
 EPSILON = Range(above=0, most=1)
 MARGIN = Range(least=1e-6, below=1)  # for ω and δ

@@ -40,13 +40,17 @@ class _Outline:
 
 
 def _rows(run: Run, places: Sequence[int], level: float) -> Sequence[Mapping[str, Any]]:
-    summary = Summary(places, level)
+    summary = Summary(places, level, outline := _Outline(run.columns, run.info))
     summary.add(run.draws)
-    return summary.rows(_Outline(run.columns, run.info))
+    return summary.rows(outline)
 
 
 def _level(caller: str, level: Any) -> float:
     return float(Section({"level": level}, caller).number("level", LEVEL))
+
+
+def _time(caller: str, time: Any) -> float | None:
+    return None if time is None else float(Section({"time": time}, caller).number("time", TIME))
 
 
 def _seed(caller: str, seed: Any) -> Any:
@@ -99,10 +103,12 @@ class ResultBackend:
             page += html.block(posterior_table(_Outline(run.columns, info), rows, USUAL_LEVEL))
         return page
 
-    def predict(self, run: Run, new: Any, level: float, groups: bool, seed: int | None) -> Any:
+    def predict(
+        self, run: Run, new: Any, level: float, groups: bool, seed: int | None, time: Any
+    ) -> Any:
         level, seed = _level("predict()", level), _seed("predict()", seed)
         with _answering():
-            analysis = self.analysis(run)
+            analysis = self.analysis(run).at_time(_time("predict()", time))
             rows = analysis.rows(_data("predict()", new), groups, "predict()")
             table = analysis.predict(rows, level, seed)
         index = self.index if new is None else index_of(new)
@@ -111,33 +117,35 @@ class ResultBackend:
         return table
 
     def predict_draws(
-        self, run: Run, new: Any, observed: bool, groups: bool, seed: int | None
+        self, run: Run, new: Any, observed: bool, groups: bool, seed: int | None, time: Any
     ) -> Any:
         seed = _seed("predict_draws()", seed)
         with _answering():
-            analysis = self.analysis(run)
+            analysis = self.analysis(run).at_time(_time("predict_draws()", time))
             rows = analysis.rows(_data("predict_draws()", new), groups, "predict_draws()")
             return analysis.predict_draws(rows, observed, seed)
 
-    def effects(self, run: Run, columns: Any, at: Any, by: Any, pairs: bool, level: float) -> Any:
+    def effects(
+        self, run: Run, columns: Any, at: Any, by: Any, pairs: bool, level: float, time: Any
+    ) -> Any:
         level = _level("effects()", level)
         with _answering():
-            analysis = self.analysis(run)
+            analysis = self.analysis(run).at_time(_time("effects()", time))
             conditions = analysis.conditions(_at(at), _names(by))
             return _with_conditions(analysis.effects(_names(columns), conditions, pairs, level))
 
     def effect_draws(
-        self, run: Run, columns: Any, at: Any, by: Any, pairs: bool, population: bool
+        self, run: Run, columns: Any, at: Any, by: Any, pairs: bool, population: bool, time: Any
     ) -> Any:
         with _answering():
-            analysis = self.analysis(run)
+            analysis = self.analysis(run).at_time(_time("effect_draws()", time))
             conditions = analysis.conditions(_at(at), _names(by))
             return analysis.effect_draws(_names(columns), conditions, pairs, population)
 
-    def means(self, run: Run, at: Any, by: Any, level: float) -> Any:
+    def means(self, run: Run, at: Any, by: Any, level: float, time: Any) -> Any:
         level = _level("means()", level)
         with _answering():
-            analysis = self.analysis(run)
+            analysis = self.analysis(run).at_time(_time("means()", time))
             return _with_conditions(analysis.means(analysis.conditions(_at(at), _names(by)), level))
 
 

@@ -89,12 +89,21 @@ def _group(file: Any, name: str, attributes: Mapping[str, Any], draws: int | Non
 
 def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Notify) -> None:
     """A regression's response `y`, with its log likelihood and a simulated copy for each draw."""
+    from perfsamp.models.regression.design.survival_times import RISK_SETS
     from perfsamp.models.regression.model import Regression
     from perfsamp.results.answers.nonlinear import fitted_model
 
     model = stored_model(run)
     assert isinstance(model, Regression)
     y, rng = model.design.y, report_stream(run)
+    if model.family.response is RISK_SETS:
+        notify("A Cox model has no likelihood of a row, so the file has only the draws.")
+        return
+    if np.any(window := model.design.window):
+        notify(
+            "In observed_data, a censored row's event is after y, by at most `window`. "
+            "posterior_predictive has event times, which nothing censors."
+        )
     draws = run.table(DRAWS, MOST_VALUES // max(len(y), len(run.columns)))
     if len(draws) < run.record["draws"]:
         notify(
@@ -110,6 +119,8 @@ def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Not
         _coordinate(group, "row", fitted.rows.places)
         if name == "observed_data":
             group.create_variable("y", ("row",), kind, y)
+            if window is not None:
+                group.create_variable("window", ("row",), kind, window)
             continue
         with steady(), np.errstate(all="ignore"):
             for span in fitted.spans(len(y)):

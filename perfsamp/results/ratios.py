@@ -8,6 +8,10 @@ from perfsamp.core.intervals import ends, percent
 from perfsamp.display.layout import Table, fixed
 
 SHOWN = ("q50", "lower", "upper")
+_MEANINGS = {
+    "time_ratio": " Above 1, the event comes later.",
+    "hazard_ratio": " Above 1, the event comes sooner.",
+}
 
 
 def ratio_figures(
@@ -19,6 +23,14 @@ def ratio_figures(
         ratio = {key: _exp(row[key]) for key in ("q5", "q50", "q95")}
         figures[effects["ratio"]] = None if row["name"] in effects["not_ratios"] else ratio
     return figures
+
+
+def hazard_figures(
+    effects: Mapping[str, Any], name: str, logs: Mapping[str, float | None]
+) -> dict[str, Any]:
+    """What to add to a row of a Weibull model's summary, from the quantiles of −β/σ."""
+    ratio = {key: _exp(logs[key]) for key in ("q5", "q50", "q95", "lower", "upper")}
+    return {"hazard_ratio": None if name in effects["not_ratios"] else ratio}
 
 
 def _exp(value: float | None) -> float | None:
@@ -35,8 +47,7 @@ def shown_probability(share: float, draws: int) -> str:
     return f"<{10**-places:.{places}f}" if share < 0.5 else f">{1 - 10**-places:.{places}f}"
 
 
-def _ratio_cells(row: Mapping[str, Any]) -> list[str]:
-    ratio = {key: _exp(row[key]) for key in SHOWN}
+def _ratio_cells(ratio: Mapping[str, Any]) -> list[str]:
     low, high = ratio["lower"], ratio["upper"]
     width = high / low - 1 if low and high else 1  # Near 1, a ratio needs more digits.
     digits = 3 + int(min(12, max(0, -math.log10(width)))) if width > 0 else 3
@@ -58,11 +69,25 @@ def ratios_table(
             "baseline, with every other term held fixed."
         )
         for cells, row in zip(rows, summary, strict=True):
-            cells += (
-                _ratio_cells(row) if row[key] and row["name"] not in tied else ["-"] * len(SHOWN)
-            )
+            shown = row[key] and row["name"] not in tied
+            cells += _ratio_cells({at: _exp(row[at]) for at in SHOWN}) if shown else ["-"] * 3
+        note += _MEANINGS.get(key, "")
     if tied:
         note += " Terms made of one column, such as x and I(x^2), cannot change alone."
     note += " `perfsamp effects` gives each column's effect through all its terms."
     title = "Signs and ratios" if effects["ratio"] else "Signs"
-    return [Table(title, header, rows, note)] if rows else []
+    tables = [Table(title, header, rows, note)] if rows else []
+    return tables + (_hazards_table(summary, tied, level) if "hazard_scale" in effects else [])
+
+
+def _hazards_table(
+    summary: Sequence[Mapping[str, Any]], tied: Sequence[str], level: float
+) -> list[Table]:
+    shown = (row for row in summary if row["hazard_ratio"] and row["name"] not in tied)
+    rows = [[row["name"], *_ratio_cells(row["hazard_ratio"])] for row in shown]
+    header = ["", "hazard ratio", *map(percent, ends(level))]
+    note = (
+        "These are the same effects on the hazard: the median of exp(-beta/sigma)."
+        f"{_MEANINGS['hazard_ratio']} So a time ratio above 1 has a hazard ratio below 1."
+    )
+    return [Table("Hazard ratios", header, rows, note)] if rows else []

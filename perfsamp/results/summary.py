@@ -17,7 +17,7 @@ import numpy as np
 from perfsamp.core.arrays import Floats
 from perfsamp.core.intervals import USUAL_LEVEL, ends
 from perfsamp.display.stages import stage
-from perfsamp.results.ratios import ratio_figures
+from perfsamp.results.ratios import hazard_figures, ratio_figures
 from perfsamp.runs.storage.files import DRAWS
 from perfsamp.runs.storage.reader import StoredRun
 
@@ -81,14 +81,22 @@ class _Sketch:
 class Summary:
     """Of the columns at `places`. It does not depend on how the draws are split among `add`s."""
 
-    def __init__(self, places: Sequence[int], level: float = USUAL_LEVEL) -> None:
+    def __init__(
+        self, places: Sequence[int], level: float = USUAL_LEVEL, run: Outline | None = None
+    ) -> None:
+        """A `run` is needed for the hazard ratios of a Weibull model."""
         self._levels = LEVELS | dict(zip(("lower", "upper"), ends(level), strict=True))
         self._places, self._used = places, 0
         self._buffer = np.empty((len(places), max(512, BUFFER_VALUES // len(places))))
         self._sketch: _Sketch | None = None
         self._positive = np.zeros(len(places), np.int64)
+        self._hazards: tuple[Summary, int] | None = None  # of −β/σ, and the place of σ
+        if run and (scale := run.record.get("effects", {}).get("hazard_scale")):
+            self._hazards = Summary(places, level), run.columns.index(scale)
 
     def add(self, draws: Floats) -> None:
+        if self._hazards:
+            self._hazards[0].add(-draws / draws[:, [self._hazards[1]]])
         while len(draws):
             fitting, draws = np.split(draws, [self._buffer.shape[1] - self._used])
             self._buffer[:, self._used : self._used + len(fitting)] = fitting[:, self._places].T
@@ -132,11 +140,15 @@ class Summary:
             for figures, positive in zip(rows, self._positive.tolist(), strict=True):
                 if str(figures["name"]).startswith("beta["):
                     figures |= ratio_figures(effects, figures, positive / count)
+        if effects and self._hazards:
+            for figures, logs in zip(rows, self._hazards[0].rows(run), strict=True):
+                if "p_positive" in figures:
+                    figures |= hazard_figures(effects, str(figures["name"]), logs)
         return rows
 
 
 def summarise(run: StoredRun, places: Sequence[int], level: float) -> Rows:
-    summary = Summary(places, level)
+    summary = Summary(places, level, run)
     done = 0
     for draws in run.batches(DRAWS):
         stage(f"Summarizing: {done:,} of {run.record['draws']:,} draws")

@@ -1,7 +1,7 @@
 """A regression's run, opened for answers. It needs the run alone, and never the data's file."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from perfsamp.methods.base import Record
 from perfsamp.models.regression.design.new_rows import new_rows
 from perfsamp.models.regression.design.rows import Rows, predictors
 from perfsamp.models.regression.model import Regression
-from perfsamp.results.answers import prediction
+from perfsamp.results.answers import prediction, survival
 from perfsamp.results.answers.conditions import Conditions, find_column
 from perfsamp.results.answers.effects import (
     CONTRAST,
@@ -61,6 +61,7 @@ class Analysis:
     model: Regression
     draws: Floats
     notify: Notify
+    time: float | None = None  # past which survival is the expected response
 
     @classmethod
     def of_folder(cls, name: str, folder: Path, notify: Notify) -> "Analysis":
@@ -74,8 +75,26 @@ class Analysis:
         used = draws_used(name, run.record["draws"], len(run.columns), notify)
         return cls(name, run.record, model, run.table(DRAWS, used), notify)
 
+    def at_time(self, time: float | None) -> "Analysis":
+        """Set the time of a survival model's answers. Raise InputError if one is needed or idle."""
+        for note in survival.time_notes(self.name, self.model.design, time):
+            self.notify(note)
+        if time is None:
+            return self
+        subject = {"on": f"the probability of surviving past {time:.12g}"}
+        record = {**self.record, "time": time, "effects": self.record["effects"] | subject}
+        return replace(self, record=record, time=time)
+
+    @property
+    def facts(self) -> dict[str, float]:
+        """What the JSON of an answer says of its time."""
+        return {} if self.time is None else {"time": self.time}
+
     def fitted(self, seed: int | None = None) -> Fitted:
         seed = self.record["seed"] if seed is None else seed
+        if self.time is not None:
+            design, family = self.model.design, self.model.family
+            return survival.FittedSurvival(design, family, self.draws, seed, self.time)
         return fitted_model(self.model, self.draws, seed)
 
     def rows(self, data: Mapping[str, Any] | None, groups: bool, source: str) -> Rows:
@@ -94,7 +113,7 @@ class Analysis:
         else:
             stage("Reading the data")
             rows = new_rows(design, Section(data, source, "chain.data"), Path(), groups)
-        for note in rows.notes:
+        for note in (*rows.notes, *survival.stratum_notes(design, rows)):
             self.notify(note)
         return rows
 

@@ -15,6 +15,8 @@ from perfsamp.inputs.cells import quoted
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.groups import crossed
 from perfsamp.models.regression.design.rows import predictors, why_different
+from perfsamp.models.regression.design.survival_times import RISK_SETS
+from perfsamp.models.regression.survival.times import same_risk_sets
 from perfsamp.results.answers.analysis import Analysis
 from perfsamp.results.answers.conditions import find_column, members
 from perfsamp.results.answers.leave_one_out import leave_one_out
@@ -24,12 +26,57 @@ def _error_of_sum(values: Floats) -> float:
     return float(np.sqrt(len(values)) * values.std(ddof=1)) if len(values) > 1 else math.nan
 
 
+def _is_partial(run: Analysis) -> bool:
+    return run.model.family.response is RISK_SETS
+
+
+def _refuse_unlike_risk_sets(first: Analysis, other: Analysis) -> None:
+    said = f"{first.name} and {other.name} cannot be compared"
+    if _is_partial(first) != _is_partial(other):
+        raise InputError(
+            f"{said}: a Cox model's partial likelihood is of the order of the events, and the "
+            "other's likelihood is of their times.",
+            "Compare each with models of its own kind. `perfsamp report` sets each beside the "
+            "Kaplan-Meier curves.",
+        )
+    if _is_partial(first) and not same_risk_sets(first.model.design, other.model.design):
+        raise InputError(
+            f"{said}: their strata or their starts differ, so their partial likelihoods are of "
+            "different risk sets.",
+            "Give both the same strata() and the same Surv().",
+        )
+
+
+def _by_evidence(runs: list[Analysis], leave_out: str | None) -> pd.DataFrame:
+    """A partial likelihood is no product over the rows, so it has no leave-one-out."""
+    if leave_out is not None:
+        problem = "A Cox model has no leave-one-out, since its rows share their risk sets."
+        raise InputError(problem, f"Leave {worded('leave_out')} out.", key="leave_out")
+    for run in (run for run in runs if not run.record.get("evidence")):
+        raise InputError(
+            f"{run.name} has no evidence, which is all that compares Cox models.",
+            "Fit it again with proper priors, such as the default.",
+        )
+    runs[0].notify(
+        "A Cox model has no elpd, since its rows share their risk sets. These are ranked by the "
+        "evidence of the partial likelihood."
+    )
+    table = pd.DataFrame({"run": [run.name for run in runs]})
+    table[["elpd", "se", "difference", "difference_se"]] = math.nan
+    table[["refitted", "unreliable"]] = 0
+    table["log_evidence"] = [run.record["evidence"]["log"] for run in runs]
+    table["log_evidence_se"] = [run.record["evidence"]["se"] for run in runs]
+    table.attrs["partial"] = True
+    return table.sort_values("log_evidence", ascending=False, kind="stable")
+
+
 def _refuse_unlike(first: Analysis, other: Analysis) -> None:
     if why := why_different(first.model.design, other.model.design):
         raise InputError(
             f"{first.name} and {other.name} cannot be compared: {why.rstrip('.')}. Fit each model "
             "to the same rows and the same response."
         )
+    _refuse_unlike_risk_sets(first, other)
     if len({run.model.family.response.continuous for run in (first, other)}) > 1:
         first.notify(
             f"Of {first.name} and {other.name}, one gives the response a density and the other a "
@@ -82,6 +129,8 @@ def comparison(runs: Iterable[Analysis], refit: bool, leave_out: str | None = No
     first, *others = runs = list(runs)
     for other in others:
         _refuse_unlike(first, other)
+    if _is_partial(first):
+        return _by_evidence(runs, leave_out)
     groups = None if leave_out is None else _groups(runs, str(leave_out))
     found = [
         leave_one_out(run.fitted(), run.model.problem, refit, _named(run), groups) for run in runs

@@ -119,9 +119,17 @@ def predictions_table(table: pd.DataFrame, lines: int, record: Record, level: fl
     ]
     note = f"The first three figures are of {subject(record)}. The last two hold a new observation"
     note += ", as 1 if it is in the category and 0 if not." if ordinal else "."
+    if "time" in record:
+        timed = table["predicted_lower"].notna().any()
+        note = f"The survival is {subject(record)}."
+        note += " The last two figures hold the time of a new row's event." * bool(timed)
     if more := lines - len(shown):
         note += f" {more:,} more lines are in --out FILE.csv and in --json."
     header = ["row", "mean", lower, upper, f"new {lower}", f"new {upper}"]
+    if "time" in record:
+        header = ["row", "survival", lower, upper, f"time {lower}", f"time {upper}"]
+        if not timed:
+            header, rows = header[:4], [row[:4] for row in rows]
     return Table("Predictions", header, rows, note)
 
 
@@ -191,6 +199,8 @@ def means_tables(table: pd.DataFrame, record: Record, level: float) -> list[Tabl
 
 
 def comparison_table(table: pd.DataFrame, leave_out: str | None) -> Table:
+    if table.attrs.get("partial"):
+        return _evidence_table(table)
     unit = "row" if leave_out is None else "group"
     figures = ["elpd", "se", "difference", "difference_se"]
     rows = [
@@ -213,6 +223,18 @@ def comparison_table(table: pd.DataFrame, leave_out: str | None) -> Table:
     return Table(
         f"Leave-one-out{f', by {leave_out}' * (leave_out is not None)}", header, rows, note
     )
+
+
+def _evidence_table(table: pd.DataFrame) -> Table:
+    logs = table["log_evidence"]
+    figures = zip(table["run"], logs, logs - logs.max(), strict=True)
+    rows = [[run, _tenths(log), _tenths(gap)] for run, log, gap in figures]
+    note = (
+        "The evidence is of the partial likelihood. Higher is better, and a difference is a log "
+        "Bayes factor, which depends much on the priors. It says which predictors order the events "
+        "better, and nothing of whether the hazards are proportional."
+    )
+    return Table("Cox models", ["run", "log evidence", "difference"], rows, note)
 
 
 def _tenths(value: float) -> str:

@@ -23,7 +23,7 @@ def unknown(fitted: Fitted, rows: Rows) -> dict[str, Any]:
     """Which rows lack the trials, or the se, that a new observation needs."""
     return {
         name: np.ones(len(rows.x), bool) if given is None else np.isnan(given)
-        for name in sorted(fitted.design.arrays().keys() - {"y", "offset"})
+        for name in sorted(fitted.design.arrays().keys() & {"se", "trials"})
         for given in [getattr(rows, name)]
     }
 

@@ -5,6 +5,7 @@ The probability is that of the error's upper tail at some z. In a parametric fam
 and the tail is Weibull's.
 """
 
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +13,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from perfsamp.core.arrays import Floats
-from perfsamp.core.blas import steady
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError, worded
 from perfsamp.models.regression.design.row_data import RowData
@@ -26,6 +26,7 @@ from perfsamp.models.regression.survival.baseline import log_baselines
 from perfsamp.models.regression.survival.times import last_known_times
 from perfsamp.results.answers.fitted import BASELINES, Fitted, Slab, answer_stream
 
+_DRAWING = threading.Lock()  # Threads share the work on rows, and one of them draws the baseline.
 BASELINE = (
     "For each draw of the coefficients, the baseline hazard is drawn too. It jumps only at the "
     "events, and its mean is Breslow's estimate, with Efron's rule for ties."
@@ -80,11 +81,10 @@ class FittedSurvival(Fitted):
     def _log_baseline(self) -> Floats:
         """By stratum and draw. A last row of NaN is for a stratum that the data lack."""
         parts, done = [], 0
-        with steady():
-            for part in self.log_baselines(np.array([self.time])):
-                stage(f"Drawing the baseline hazard: {done:,} of {len(self.draws):,} draws")
-                parts.append(part[..., 0])
-                done += len(part)
+        for part in self.log_baselines(np.array([self.time])):
+            stage(f"Drawing the baseline hazard: {done:,} of {len(self.draws):,} draws")
+            parts.append(part[..., 0])
+            done += len(part)
         logs: Floats = np.pad(np.vstack(parts).T, ((0, 1), (0, 0)), constant_values=np.nan)
         return logs
 
@@ -92,28 +92,30 @@ class FittedSurvival(Fitted):
     def _strata(self) -> Floats:
         return np.unique(0.0 if self.design.stratum is None else self.design.stratum)
 
-    def stratum_places(self, rows: RowData) -> np.ndarray:
+    def stratum_places(self, rows: RowData) -> Ints:
         """Return each row's place among the fitted strata, or −1."""
         strata = np.zeros(len(rows.y)) if rows.stratum is None else rows.stratum
         places = np.minimum(self._strata.searchsorted(strata), len(self._strata) - 1)
         return np.where(self._strata[places] == strata, places, -1)
 
-    def prepared(self) -> "FittedSurvival":
-        """Draw any baseline now, before threads share the work on rows."""
-        if self.family.response is RISK_SETS:
-            _ = self._log_baseline
-        return self
-
     def slab(self, rows: Rows) -> Slab:
         slab = super().slab(rows)._replace(family=SurvivalPast(self.family, self.time))
         if self.family.response is not RISK_SETS:
             return slab
-        return slab.shifted(self._log_baseline[self.stratum_places(rows)].T)
+        with _DRAWING:
+            log_baseline = self._log_baseline
+        return slab.shifted(log_baseline[self.stratum_places(rows)].T)
 
 
 def needs_time(design: Design) -> bool:
     """Say whether the expected response is survival, and so needs a time."""
     return design.window is not None or design.response_type == RISK_SETS.name
+
+
+def stratum_notes(design: Design, rows: Rows) -> Iterator[str]:
+    if design.stratum is not None and rows.stratum is not None:
+        if new := np.count_nonzero(~np.isin(rows.stratum, design.stratum)):
+            yield f"{new:,} of the rows are in a stratum that the data lack, and get no answer."
 
 
 def usual_time(design: Design) -> float:

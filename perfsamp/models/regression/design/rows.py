@@ -104,6 +104,8 @@ def why_different(first: Design, second: Design) -> str | None:
         return "their responses differ, in their values or in the order of their rows"
     if not np.all(_trials(first) == _trials(second)):
         return "their numbers of trials differ"
+    if not np.all(_windows(first) == _windows(second)):
+        return "their times are censored differently"
     return None
 
 
@@ -114,6 +116,10 @@ def _responses(design: Design) -> Floats:
     ):
         return np.take([float(label) for label in design.categories], design.y.astype(int))
     return design.y
+
+
+def _windows(design: Design) -> Floats | int:
+    return 0 if design.window is None else design.window
 
 
 def _trials(design: Design) -> Floats | int:

@@ -129,7 +129,9 @@ class SurvivalSide(LeftSide):
             self.row_data["start"] = starts = self._values(settler, "start")
             problem = f"is not after its '{short(self.parts['start'].name)}'. Correct one of them"
             refuse_rows(frame, name, times, times <= starts, problem)
-        counts = f"{plural(int(events.sum()), 'event')}, {np.sum(~events):,} censored"
+        counts = (
+            f"{plural(int(frame.total(events)), 'event')}, {frame.total(~events):,.0f} censored"
+        )
         return Response(times, f"{what} the event {meaning} ({counts})")
 
     def _status(self, settler: StatefulTransform) -> tuple[Any, str]:
@@ -175,7 +177,9 @@ class SurvivalSide(LeftSide):
             f"left-censored, with {first} empty or 0": low == 0,
             f"right-censored, with {second} empty": np.isinf(high),
         }
-        counts = "; ".join(f"{rows.sum():,} {kind}" for kind, rows in kinds.items() if rows.any())
+        counts = "; ".join(
+            f"{frame.total(rows):,.0f} {kind}" for kind, rows in kinds.items() if rows.any()
+        )
         return Response(low, f"the time to an event between {first} and {second} ({counts})")
 
 

@@ -18,7 +18,6 @@ from perfsamp.models.regression.posterior.tall import gram
 from perfsamp.models.regression.survival import log_time
 from perfsamp.models.regression.survival.error_distribution import ErrorDistribution
 from perfsamp.models.regression.survival.times import (
-    frequencies,
     is_interval,
     windows,
 )
@@ -40,7 +39,7 @@ class IntervalLikelihood(GeneralLikelihood):
                 f"narrower than {NARROWEST:g} of that time, so rounding spoils its probability.",
                 "Make its two ends equal, for an exact time.",
             )
-        self.to_beta, self.weight = others.to_beta, frequencies(problem)[chosen]
+        self.to_beta = others.to_beta
         self.high: Floats = -log_time.linear_problem(problem).x[chosen] @ self.to_beta
         self.low = self.high.copy()
         self.low[:, -1] -= np.log1p(shares) * self.to_beta[-1, -1]
@@ -55,7 +54,7 @@ class IntervalLikelihood(GeneralLikelihood):
     def values(self, points: Floats) -> Floats:
         others, eta = self.others, points @ self.others.x.T + self.others.offset
         logs = self.error.log_between(points @ self.low.T, points @ self.high.T)
-        values = others.loss.value(eta) @ others.weight - eta @ others.count - logs @ self.weight
+        values = others.loss.value(eta) @ others.weight - eta @ others.count - logs.sum(axis=1)
         return np.where(np.isnan(values) | (points[:, -1] <= 0), np.inf, values)
 
     def _ends(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -69,7 +68,7 @@ class IntervalLikelihood(GeneralLikelihood):
         slopes, curvatures, _ = others.loss.derivatives(eta)
         low, high, a, b = self._ends(points)
         gradients = (slopes * others.weight - others.count) @ others.x
-        gradients += (a * self.weight) @ self.low - (b * self.weight) @ self.high
+        gradients += a @ self.low - b @ self.high
 
         # A loss is off by a share of itself, and by its slope times the error in its argument.
         reach = 1 + np.linalg.norm(points, axis=1)[:, None]
@@ -80,18 +79,18 @@ class IntervalLikelihood(GeneralLikelihood):
         # Each of the four tails' errors enters the log odds ratio, whose smallness magnifies it.
         log_ratios, tails = self.error.log_odds_ratio(low, high)
         sizes = 4 * (2 + tails) * (1 + reach * self.lengths) * (1 + 2 / log_ratios)
-        value_errors += sizes @ self.weight
-        errors += (2 * sizes * (1 + a + b)) @ (self.weight * self.lengths)
+        value_errors += sizes.sum(axis=1)
+        errors += (2 * sizes * (1 + a + b)) @ self.lengths
         return Tangents(self.values(points), gradients, ROUNDING * value_errors, ROUNDING * errors)
 
     def hessian(self, z: Floats) -> Floats:
         others, (low, high, a, b) = self.others, self._ends(z)
         curvatures = others.loss.derivatives(others.x @ z + others.offset)[1]
         hessian = gram(others.x, others.weight * curvatures)
-        hessian += gram(a[:, None] * self.low - b[:, None] * self.high, self.weight)
+        hessian += gram(a[:, None] * self.low - b[:, None] * self.high, np.ones(len(a)))
         for x, ends, ratios in ((self.low, low, -a), (self.high, high, b)):
             slopes = sum(term.slope(ends) for term in self.error.density)
-            hessian += gram(x, np.where(ratios == 0, 0.0, self.weight * ratios * slopes))
+            hessian += gram(x, np.where(ratios == 0, 0.0, ratios * slopes))
         return hessian
 
     def farthest_move(self, step: Floats) -> float:

@@ -28,7 +28,6 @@ from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
 from perfsamp.models.regression.survival.error_distribution import ErrorDistribution
 from perfsamp.models.regression.survival.times import (
-    frequencies,
     last_known_times,
     windows,
 )
@@ -116,11 +115,11 @@ def with_flat_bases(problem: Problem) -> Problem:
 
 def time_losses(error: ErrorDistribution, rows: RowData) -> Losses:
     """Return the losses of η = −z, for all rows but intervals, without the factors α."""
-    window, weights = windows(rows), frequencies(rows)
-    exact = weights * (window == 0)
+    window = windows(rows)
+    exact = 1.0 * (window == 0)
     kinds = [(term, exact) for term in error.density]
-    kinds += [(error.upper_tail, weights * np.isinf(window))]
-    kinds += [(error.lower_tail, weights * (rows.y == 0))]
+    kinds += [(error.upper_tail, 1.0 * np.isinf(window))]
+    kinds += [(error.lower_tail, 1.0 * (rows.y == 0))]
     sides: dict[tuple[Loss, float], Side] = {}
     for (loss, sign, linear), weight in kinds:
         side = sides.get((loss, sign), Side(loss, -sign, 0 * weight, 0 * weight))
@@ -145,24 +144,24 @@ def linear_problem(problem: Problem) -> Problem:
     logs -= 0.0 if problem.offset is None else problem.offset
     x = problem.x
     if (means := problem.priors.column_means) is None:
-        means = x[0] + np.average(x - x[0], axis=0, weights=frequencies(problem))
+        means = x[0] + (x - x[0]).mean(axis=0)
     priors = replace(linear_priors(problem.priors), column_means=np.append(means, 0.0))
     both = np.column_stack([x, -logs])
     return replace(problem, names=(*problem.names, SIGMA), x=both, offset=None, priors=priors)
 
 
-def alpha_power(problem: Problem) -> float:
+def alpha_power(problem: Problem) -> int:
     """Return the power of α in the posterior. Raise InputError if it is negative."""
-    priors, exact = problem.priors, float(frequencies(problem) @ (windows(problem) == 0))
+    priors, exact = problem.priors, np.count_nonzero(windows(problem) == 0)
     needed = int(priors.flat.sum()) + 2 * (not priors.scales[SIGMA].proper)
     if exact < needed:
         raise InputError(
             f"{problem.source}: these priors need {plural(needed, 'event')} at a known time: one "
             "for each coefficient whose prior is not the default, and two if that of sigma is not. "
-            f"The data have {exact:,.0f}.",
+            f"The data have {exact:,}.",
             f"Leave out {worded('chain.prior')} and the other priors, for the defaults.",
         )
-    return exact - needed
+    return int(exact) - needed
 
 
 def log_time_rows(error: ErrorDistribution, problem: Problem) -> StandardRows:

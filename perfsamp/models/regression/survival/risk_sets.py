@@ -1,7 +1,7 @@
 """The sums over risk sets in Cox's partial likelihood, in time about linear in the rows.
 
 Each event has a term. Where d events are tied, Efron's rule gives their j-th term the rows at risk,
-with each of the tied rows at the share 1 − j/d. A row of frequency weight w counts as w rows.
+with each of the tied rows at the share 1 − j/d.
 
 The event times are numbered in order, stratum by stratum, so that a row is at risk over a range of
 them. Ranges that share an end, their anchor, are summed by one running total toward that anchor.
@@ -17,7 +17,6 @@ from scipy import sparse
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.survival.times import (
-    frequencies,
     windows,
 )
 
@@ -103,8 +102,7 @@ class RiskSets:
 
         self.rows = rows = np.flatnonzero(first < stop)  # those at risk at some event
         first, stop, origin = first[rows], stop[rows], origin[rows]
-        weights = frequencies(data)[rows]
-        self.events: Floats = weights * is_event[rows]
+        self.events: Floats = 1.0 * is_event[rows]
         ties = np.bincount(stop - 1, self.events).astype(np.int64)
         time = np.repeat(np.arange(len(keys)), ties)  # of each term
         self.codes, self.times = keys[time] // len(clock), clock[keys[time] % len(clock)]
@@ -117,7 +115,7 @@ class RiskSets:
         size = int(tie_cells[-1]) + 1
         sources = np.append(pieces.rows, np.flatnonzero(is_tied))
         cells = np.append(cells, tie_cells[stop[is_tied] - 1])
-        self._to_cells = _matrix(weights[sources], cells, sources, (size, len(rows)))
+        self._to_cells = _matrix(np.ones(len(cells)), cells, sources, (size, len(rows)))
 
         used, terms = np.flatnonzero(cell_times >= 0), np.flatnonzero(ties[time] > 1)
         totals = _matrix(np.ones(len(used)), cell_times[used], used, (len(keys), size))[time]
@@ -127,11 +125,11 @@ class RiskSets:
         self.additions = int(self._to_cells.nnz + size + self._to_terms.nnz)  # in one pass
 
     def log_sums(self, logs: Floats) -> Floats:
-        """For each term, return the log of Σ share·weight·exp(logs) over its risk set."""
+        """For each term, return the log of Σ share·exp(logs) over its risk set."""
         return self._in_logs(logs, self._to_cells, 1, self._to_terms)
 
     def log_totals(self, logs: Floats) -> Floats:
-        """For each row, return the log of Σ share·weight·exp(logs) over the terms that have it."""
+        """For each row, return the log of Σ share·exp(logs) over the terms that have it."""
         return self._in_logs(logs, self._from_terms, -1, self._from_cells)
 
     @np.errstate(all="ignore")
