@@ -109,13 +109,14 @@ def resume(folder: Path, draws: int | None, **options: Any) -> int:
 def _sample(plan: Plan, workers: "Workers", writer: "Writer", options: dict[str, Any]) -> int:
     from perfsamp.results.progress import ProgressDisplay
     from perfsamp.results.run_tables import incompleteness
-    from perfsamp.results.summary import Summary, summarise
+    from perfsamp.results.summary import Summary, hazard_place, summarise
     from perfsamp.runs.execution.run import Control, execute, stopping_on
     from perfsamp.runs.storage.reader import StoredRun
 
     as_json, level, resumed = options["as_json"], options["level"], writer.record["draws"] > 0
     places = shown_places(plan.model.columns, writer.record, as_json)
-    progress, summary = ProgressDisplay(), Summary(places, level, writer)
+    hazard = hazard_place(plan.model.columns, writer.record)
+    progress, summary = ProgressDisplay(), Summary(places, level, hazard)
     control = Control(options["max_time"] or math.inf, on_progress=progress.update)
     if not resumed:
         control.on_draws = summary.add

@@ -14,12 +14,12 @@ from perfsamp.core.printable import printable_lines
 from perfsamp.core.result import Run
 from perfsamp.display.stages import showing_stages
 from perfsamp.errors import InputError, front_door
-from perfsamp.inputs.config import LEVEL, SEED, make_config
+from perfsamp.inputs.config import LEVEL, SEED, TIME, make_config
 from perfsamp.inputs.section import Section
 from perfsamp.models.likelihood.nonlinear import regression_model
 from perfsamp.results.reference import stored_model
 from perfsamp.results.run_tables import posterior_table
-from perfsamp.results.summary import Summary
+from perfsamp.results.summary import Summary, hazard_place
 from perfsamp.runs.storage.reader import StoredRun
 
 if TYPE_CHECKING:
@@ -40,9 +40,9 @@ class _Outline:
 
 
 def _rows(run: Run, places: Sequence[int], level: float) -> Sequence[Mapping[str, Any]]:
-    summary = Summary(places, level, outline := _Outline(run.columns, run.info))
+    summary = Summary(places, level, hazard_place(run.columns, run.info))
     summary.add(run.draws)
-    return summary.rows(outline)
+    return summary.rows(_Outline(run.columns, run.info))
 
 
 def _level(caller: str, level: Any) -> float:

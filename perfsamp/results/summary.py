@@ -82,21 +82,20 @@ class Summary:
     """Of the columns at `places`. It does not depend on how the draws are split among `add`s."""
 
     def __init__(
-        self, places: Sequence[int], level: float = USUAL_LEVEL, run: Outline | None = None
+        self, places: Sequence[int], level: float = USUAL_LEVEL, sigma: int | None = None
     ) -> None:
-        """A `run` is needed for the hazard ratios of a Weibull model."""
+        """`sigma` is the place of σ, if exp(−β/σ) is a hazard ratio."""
         self._levels = LEVELS | dict(zip(("lower", "upper"), ends(level), strict=True))
         self._places, self._used = places, 0
         self._buffer = np.empty((len(places), max(512, BUFFER_VALUES // len(places))))
         self._sketch: _Sketch | None = None
         self._positive = np.zeros(len(places), np.int64)
-        self._hazards: tuple[Summary, int] | None = None  # of −β/σ, and the place of σ
-        if run and (scale := run.record.get("effects", {}).get("hazard_scale")):
-            self._hazards = Summary(places, level), run.columns.index(scale)
+        self._sigma = sigma
+        self._hazards: Summary | None = None if sigma is None else Summary(places, level)
 
     def add(self, draws: Floats) -> None:
         if self._hazards:
-            self._hazards[0].add(-draws / draws[:, [self._hazards[1]]])
+            self._hazards.add(-draws / draws[:, self._sigma, None])
         while len(draws):
             fitting, draws = np.split(draws, [self._buffer.shape[1] - self._used])
             self._buffer[:, self._used : self._used + len(fitting)] = fitting[:, self._places].T
@@ -141,14 +140,19 @@ class Summary:
                 if str(figures["name"]).startswith("beta["):
                     figures |= ratio_figures(effects, figures, positive / count)
         if effects and self._hazards:
-            for figures, logs in zip(rows, self._hazards[0].rows(run), strict=True):
+            for figures, logs in zip(rows, self._hazards.rows(run), strict=True):
                 if "p_positive" in figures:
                     figures |= hazard_figures(effects, str(figures["name"]), logs)
         return rows
 
 
+def hazard_place(columns: Sequence[str], record: Mapping[str, Any]) -> int | None:
+    scale = record.get("effects", {}).get("hazard_scale")
+    return None if scale is None else columns.index(scale)
+
+
 def summarise(run: StoredRun, places: Sequence[int], level: float) -> Rows:
-    summary = Summary(places, level, run)
+    summary = Summary(places, level, hazard_place(run.columns, run.record))
     done = 0
     for draws in run.batches(DRAWS):
         stage(f"Summarizing: {done:,} of {run.record['draws']:,} draws")

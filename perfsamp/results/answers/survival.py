@@ -113,9 +113,10 @@ def needs_time(design: Design) -> bool:
 
 
 def stratum_notes(design: Design, rows: Rows) -> Iterator[str]:
-    if design.stratum is not None and rows.stratum is not None:
-        if new := np.count_nonzero(~np.isin(rows.stratum, design.stratum)):
-            yield f"{new:,} of the rows are in a stratum that the data lack, and get no answer."
+    if design.stratum is None or rows.stratum is None:
+        return
+    if new := np.count_nonzero(~np.isin(rows.stratum, design.stratum)):
+        yield f"{new:,} of the rows are in a stratum that the data lack, and get no answer."
 
 
 def usual_time(design: Design) -> float:

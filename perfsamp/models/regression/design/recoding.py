@@ -116,7 +116,10 @@ class Recoder:
         offset = rows.offset
         if offset is not None and coding.offset:
             offset = coded(offset[:, None], [(coding.offset,)])[:, 0]
-        return replace(rows, x=x, z=z, offset=offset, columns=columns)
+        stratum = rows.stratum
+        if stratum is not None and coding.stratum:
+            stratum = coded(stratum[:, None], [(coding.stratum,)])[:, 0]
+        return replace(rows, x=x, z=z, offset=offset, stratum=stratum, columns=columns)
 
 
 def _read(product: Product) -> set[str]:
