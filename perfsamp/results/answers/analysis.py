@@ -222,6 +222,7 @@ class Analysis:
                     "For the response at each level, ask for the means.",
                 )
             columns.append(column)
-        if not (columns := columns or [name for name in known if name not in held]):
+        usual = predictors(self.model.design, strata=False)
+        if not (columns := columns or [name for name in usual if name not in held]):
             self.notify(f"The model has no {'other ' * bool(known)}predictor, and so no effect.")
         return list(dict.fromkeys(columns))

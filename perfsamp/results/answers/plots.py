@@ -23,8 +23,12 @@ class Panels(NamedTuple):
     plots: list[tuple[str, Any]]  # each caption, and its axes
 
 
-def fit_panels(fitted: Fitted, rng: Generator, level: float) -> list[Panels]:
+def fit_panels(
+    fitted: Fitted, rng: Generator, level: float, simulated: bool = True
+) -> list[Panels]:
     with steady():
+        if not simulated:
+            return _slopes(fitted, level)
         return [*_slopes(fitted, level), _simulated(fitted, rng, level), _residuals(fitted, rng)]
 
 

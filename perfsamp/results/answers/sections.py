@@ -23,6 +23,8 @@ from perfsamp.results.answers.analysis import Analysis
 from perfsamp.results.answers.conditions import grid
 from perfsamp.results.answers.effect_plots import PALETTE, means_plot
 from perfsamp.results.answers.output import effects_tables, subject
+from perfsamp.results.answers.survival import FittedSurvival, needs_time, usual_time
+from perfsamp.results.answers.survival_plots import survival_panels
 from perfsamp.results.reference import report_stream
 from perfsamp.results.report import ModelSections
 from perfsamp.runs.storage.files import DRAWS
@@ -39,6 +41,11 @@ def regression_sections(run: StoredRun, model: Regression, level: float) -> Mode
     count = min(MOST_DRAWS, max(MOST_VALUES // len(run.columns), FEWEST_DRAWS))
     notes: list[str] = []
     analysis = Analysis("the run", run.record, model, run.table(DRAWS, count), notes.append)
+    if censored := needs_time(model.design):
+        analysis = analysis.at_time(time := usual_time(model.design))
+        notes.append(
+            f"{time:g} is about the rows' median time. `perfsamp effects` takes any other."
+        )
     try:
         has_predictors = bool(predictors(model.design))
     except InputError as error:  # An earlier release kept no coding.
@@ -51,10 +58,14 @@ def regression_sections(run: StoredRun, model: Regression, level: float) -> Mode
         yield from map(html.block, notes)
 
     def figures() -> Iterator[str]:
+        if isinstance(fitted := analysis.fitted(), FittedSurvival):
+            stage("Plotting the survival curves")
+            yield html.panels(*survival_panels(fitted, level), wide=True)
         if has_predictors:
             yield from _curves(analysis, level)
         stage("Simulating from the fit")
-        for panels in plots.fit_panels(analysis.fitted(), report_stream(run), level):
+        # Times that are simulated are not censored, so they are unlike those observed.
+        for panels in plots.fit_panels(fitted, report_stream(run), level, not censored):
             yield html.panels(*panels, wide=True)
 
     return ModelSections(tables(), figures())
@@ -62,7 +73,8 @@ def regression_sections(run: StoredRun, model: Regression, level: float) -> Mode
 
 def _effects(analysis: Analysis, level: float) -> Iterator[str]:
     record, design = analysis.record, analysis.model.design
-    passes = sum(len(predictor.levels or "1") for predictor in predictors(design).values())
+    columns = predictors(design, strata=False).values()
+    passes = sum(len(predictor.levels or "1") for predictor in columns)
     count = max(MOST_WORK // (len(design.y) * passes), FEWEST_DRAWS)
     analysis = replace(analysis, draws=analysis.draws[:count])
     table = analysis.effects((), analysis.conditions({}, ()), False, level)
@@ -79,7 +91,7 @@ def _curves(analysis: Analysis, level: float) -> Iterator[str]:
     """They are for the eye, so they use the first draws, and a sample of the rows."""
     design = analysis.model.design
     columns, fitted = (
-        predictors(design),
+        predictors(design, strata=False),
         replace(analysis.fitted(), draws=analysis.draws[:CURVE_DRAWS]),
     )
     rows = np.sort(np.random.default_rng(0).permutation(len(design.y))[:CURVE_ROWS])
@@ -101,7 +113,9 @@ def _curves(analysis: Analysis, level: float) -> Iterator[str]:
     )
     text += " It is for groups in general." * bool(design.groups)
     text += f" The average is over {CURVE_ROWS} of the rows." * (len(design.y) > CURVE_ROWS)
-    text += " The marks are the data, which are not adjusted for the other columns."
+    text += " The marks are the data, which are not adjusted for the other columns." * (
+        fitted.observed is not None
+    )
     for title, said, names in (
         ("Effect curves", text, [(name,) for name in columns]),
         ("Interactions", "The same, for two columns that share a term.", _interactions(design)),

@@ -62,13 +62,14 @@ def fitted_rows(design: Design, part: Part = ALL) -> Rows:
 
 
 def predictors(
-    design: Design, *, offset: bool = False, groups: bool = False
+    design: Design, *, offset: bool = False, groups: bool = False, strata: bool = True
 ) -> dict[str, Predictor]:
     """By name. On request, the columns of the offset and those that name the groups count too.
 
     A column that enters both as numbers and as a factor counts as the factor.
     """
     coding, raw, found = coding_of(design), design.raw, {}
+    coding = coding if strata else coding._replace(stratum=None)
     parts = (part for expression in coding.predictors() for part in expression.walk())
     compared = set(leaves(part for part in parts if part.operation in STEPS))
 
