@@ -61,7 +61,6 @@ class Analysis:
     model: Regression
     draws: Floats
     notify: Notify
-    time: float | None = None  # past which survival is the expected response
 
     @classmethod
     def of_folder(cls, name: str, folder: Path, notify: Notify) -> "Analysis":
@@ -79,22 +78,18 @@ class Analysis:
         """Set the time of a survival model's answers. Raise InputError if one is needed or idle."""
         for note in survival.time_notes(self.name, self.model.design, time):
             self.notify(note)
-        if time is None:
-            return self
-        subject = {"on": f"the probability of surviving past {time:.12g}"}
-        record = {**self.record, "time": time, "effects": self.record["effects"] | subject}
-        return replace(self, record=record, time=time)
+        return self if time is None else replace(self, record=self.record | {"time": time})
 
     @property
     def facts(self) -> dict[str, float]:
         """What the JSON of an answer says of its time."""
-        return {} if self.time is None else {"time": self.time}
+        return {"time": self.record["time"]} if "time" in self.record else {}
 
     def fitted(self, seed: int | None = None) -> Fitted:
         seed = self.record["seed"] if seed is None else seed
-        if self.time is not None:
+        if self.facts:
             design, family = self.model.design, self.model.family
-            return survival.FittedSurvival(design, family, self.draws, seed, self.time)
+            return survival.FittedSurvival(design, family, self.draws, seed, **self.facts)
         return fitted_model(self.model, self.draws, seed)
 
     def rows(self, data: Mapping[str, Any] | None, groups: bool, source: str) -> Rows:

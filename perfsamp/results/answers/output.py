@@ -94,6 +94,8 @@ def subject(record: Record, given: Iterable[str] = ()) -> str:
     """The expected response, in words. The columns `given` are the same in every row."""
     if "categories" in record:
         return "the probability of a category"
+    if "time" in record:
+        return f"the probability of surviving past {record['time']:.12g}"
     event = re.sub(r" \([^()]*\)$", "", record["data"]["event"])
     if not (rate := re.fullmatch(r"the rate (of .*) for each unit of (.*)", event)):
         return event

@@ -122,7 +122,8 @@ def stratum_notes(design: Design, rows: Rows) -> Iterator[str]:
 def usual_time(design: Design) -> float:
     """Return about the median of the rows' times, to two digits."""
     times = last_known_times(design)
-    return min(float(f"{np.median(times):.2g}"), float(times.max()))
+    time = min(float(f"{np.median(times):.2g}"), float(times.max()))
+    return int(time) if time.is_integer() and time < 1e9 else time
 
 
 def time_notes(name: str, design: Design, time: float | None) -> Iterator[str]:
