@@ -43,6 +43,7 @@ SECTIONS = {
         multinomial.multinomial_against_nuts,
         multinomial.multinomial_by_rows,
         answers.answers_by_size,
+        answers.hard_answers,
         coupling.ising,
         coupling.by_round,
         probit_coupling.probit_coupling,

@@ -1,4 +1,4 @@
-"""`predict` and `compare` as the rows grow, beside the same work done by hand."""
+"""The answers as the rows grow, beside the same work done by hand or beside the fit."""
 
 import sys
 import time
@@ -66,3 +66,43 @@ def answers_by_size():
             print(rows[-1], flush=True)
     header = ["command", "rows", "by hand with", f"whole command, s for {DRAWS:,} draws"]
     return table([*header, "peak MB", "by hand, s", "ratio"], rows)
+
+
+def _hard_cases():
+    """Each has a name, a case, the draws, and a command's arguments after the run."""
+    import pandas as pd
+
+    rng = np.random.default_rng(1)
+    g, x = rng.integers(200, size=20_000), rng.standard_normal(20_000).round(4)
+    frame = pd.DataFrame({"g": g, "x": x, "y": x + rng.standard_normal(20_000)})
+    for formula in ("y ~ C(g) + x", "y ~ C(g) * x"):
+        yield f"`{formula}`, 200 levels", Case(frame, "gaussian", formula), 1000, ["effects"]
+    for rows in (1000, 10_000):
+        g = np.arange(rows) // 5
+        eta = x[:rows] / 2 + rng.standard_normal(rows // 5)[g]
+        for family, y, commands in (
+            ("poisson", rng.poisson(np.exp(1 + eta)), [["compare"], ["compare", "--leave-out=g"]]),
+            ("logit", (eta > rng.logistic(size=rows)).astype(int), [["effects"]]),
+        ):
+            case = Case(pd.DataFrame({"g": g, "x": x[:rows], "y": y}), family, "y ~ x + (1 | g)")
+            for command in commands:
+                yield f"{family}, 5 rows a group", case, 1000, command
+    grades = pd.DataFrame({"x": x, "y": np.digitize(x + rng.logistic(size=20_000), range(-9, 10))})
+    case = Case(grades, "ordinal", "y ~ x")
+    new = case.folder / "new.csv"
+    new.write_text("x\n" + "0.5\n-1.25\n" * 250_000)
+    name = "ordinal, 20 categories, for 500,000 new rows"
+    yield name, case, 20, ["predict", new, f"--out={case.folder / 'out.csv'}"]
+
+
+def hard_answers():
+    rows = []
+    for place, (name, case, draws, (command, *arguments)) in enumerate(_hard_cases()):
+        run, program = case.folder / f"run{place}", [sys.executable, "-m", "perfsamp"]
+        fit, _ = timed([*program, "run", case.config, f"--draws={draws}", "--seed=1", "--out", run])
+        wall, megabytes = timed([*program, command, run, *arguments])
+        shown = command + " --leave-out" * ("--leave-out=g" in arguments)
+        figures = map(rough, (wall, megabytes, wall / fit))
+        rows.append([f"`{shown}`", name, f"{case.rows:,}", f"{draws:,}", *figures])
+        print(rows[-1], flush=True)
+    return table(["command", "model", "rows", "draws", "s", "peak MB", "over the fit's time"], rows)

@@ -47,10 +47,14 @@ def _json_cells(column: pd.Series) -> list[str]:
     return [json.dumps(cell) for cell in column.tolist()]
 
 
-def _csv_cells(column: pd.Series) -> list[str]:
-    if column.dtype.kind in "if":
-        return ["" if cell == "null" else cell for cell in _json_cells(column)]
-    return _each_category(column, _csv_text)
+def _csv_lines(piece: pd.DataFrame) -> Iterator[str]:
+    """The row's number, any category, and then the figures, which are spelled all at once."""
+    figures = np.ascontiguousarray(piece.select_dtypes(float))
+    text = orjson.dumps(figures, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    cells = [_json_cells(piece["row"]), text[2:-2].replace("null", "").split("],[")]
+    if "category" in piece:
+        cells.insert(1, _each_category(piece["category"], _csv_text))
+    return map(",".join, zip(*cells, strict=True))
 
 
 def _each_category(column: pd.Series, spell: Callable[[str], str]) -> list[str]:
@@ -70,8 +74,7 @@ def write_csv(pieces: Iterable[pd.DataFrame], path: Path) -> None:
             if not place:
                 file.write(",".join(piece.columns) + "\n")
             if len(piece):
-                cells = zip(*(_csv_cells(piece[key]) for key in piece), strict=True)
-                file.write("\n".join(map(",".join, cells)) + "\n")
+                file.write("\n".join(_csv_lines(piece)) + "\n")
 
 
 def _finite(value: float) -> float | None:
