@@ -284,6 +284,7 @@ def fit(
     trials: str | None = None,
     exposure: str | None = None,
     se: str | None = None,
+    weights: str | None = None,
     levels: Mapping[str, Any] | None = None,
     missing: Any = None,
     draws: int | None = None,
@@ -324,6 +325,8 @@ def fit(
         The column of exposures, such as person-years, over which the response is counted.
     se : str, optional
         The column of the response's known standard errors, which replace sigma.
+    weights : str, optional
+        The column of frequencies. Each row counts that many times, so they are whole numbers.
     levels : mapping, optional
         The order of a factor's levels, by column. The first is the baseline.
     missing : list or mapping, optional
@@ -372,6 +375,7 @@ def fit(
     keys = {"family": family, "success": success}
     keys |= {"prior": prior, "priors": priors, "scale_priors": scale_priors}
     keys |= {"trials": trials, "exposure": exposure, "se": se, "levels": levels, "missing": missing}
+    keys["weights"] = weights
     changes = Section(settings, "fit()", "settings").values.items()
     named = {"draws": draws, "seed": seed, "sampler.method": method, "factory.name": factory}
     given = [*changes, *((key, value) for key, value in named.items() if value is not None)]

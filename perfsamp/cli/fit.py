@@ -15,7 +15,7 @@ from perfsamp.inputs.config import make_config
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.families import NAMES
 
-WORDS = ("family", "success", "trials", "exposure", "se", "sheet", "decimal")
+WORDS = ("family", "success", "trials", "exposure", "se", "weights", "sheet", "decimal")
 IN_YAML = ("prior", "scale_priors", "levels", "missing")
 PRIOR_HELP = (
     "One prior, such as 'dose ~ normal(0, 1)', which may be repeated. Or that of all coefficients: "
@@ -35,6 +35,7 @@ PRIOR_HELP = (
 @click.option("--trials", metavar="COLUMN", help="The response counts successes out of these.")
 @click.option("--exposure", metavar="COLUMN", help="The response is a count over these.")
 @click.option("--se", metavar="COLUMN", help="Known errors of the response, in place of sigma.")
+@click.option("--weights", metavar="COLUMN", help="How many times each row occurs.")
 @reading_options
 @run_options
 def fit(data: Path, formula: str, **options: Any) -> int:

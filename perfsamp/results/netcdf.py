@@ -13,7 +13,7 @@ from perfsamp.core.columns import variables
 from perfsamp.core.printable import printable_lines
 from perfsamp.display.layout import Notify
 from perfsamp.display.stages import stage
-from perfsamp.errors import missing_extra
+from perfsamp.errors import InputError, missing_extra
 from perfsamp.methods.blocks.meter import COUNTS as COUNT_NAMES
 from perfsamp.results.reference import report_stream, stored_model
 from perfsamp.runs.storage.files import COUNTS, DRAWS
@@ -90,12 +90,12 @@ def _group(file: Any, name: str, attributes: Mapping[str, Any], draws: int | Non
 def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Notify) -> None:
     """A regression's response `y`, with its log likelihood and a simulated copy for each draw."""
     from perfsamp.models.regression.design.survival_times import RISK_SETS
+    from perfsamp.models.regression.design.weights import written_out
     from perfsamp.models.regression.model import Regression
     from perfsamp.results.answers.nonlinear import fitted_model
 
     model = stored_model(run)
     assert isinstance(model, Regression)
-    y, rng = model.design.y, report_stream(run)
     if model.family.response is RISK_SETS:
         notify("A Cox model has no likelihood of a row, so the file has only the draws.")
         return
@@ -104,19 +104,27 @@ def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Not
             "In observed_data, a censored row's event is after y, by at most `window`. "
             "posterior_predictive has event times, which nothing censors."
         )
+    try:
+        design = written_out(model.design, "A log likelihood for each observation")
+    except InputError as error:
+        notify(f"The file has only the posterior. {str(error).removesuffix(error.remedy)}")
+        return
+    y, rng = design.y, report_stream(run)
     draws = run.table(DRAWS, MOST_VALUES // max(len(y), len(run.columns)))
     if len(draws) < run.record["draws"]:
         notify(
             f"To keep the file small, log_likelihood and posterior_predictive have only the first "
             f"{len(draws):,} of the {run.record['draws']:,} draws."
         )
-    fitted, values = fitted_model(model, draws), np.empty((1, len(draws), len(y)))
+    fitted = fitted_model(model.with_rows(design), draws)
+    values = np.empty((1, len(draws), len(y)))
     # ArviZ draws integers as a histogram, and floats as a smooth density.
     own = "f8" if model.family.response.continuous else "i8"
+    is_weighted = model.as_read.weights is not None
     kinds = {"observed_data": own, "log_likelihood": "f8", "posterior_predictive": own}
     for name, kind in kinds.items():
         group = _group(file, name, attributes, None if name == "observed_data" else len(draws))
-        _coordinate(group, "row", fitted.rows.places)
+        _coordinate(group, "row", np.arange(len(y)) if is_weighted else fitted.rows.places)
         if name == "observed_data":
             group.create_variable("y", ("row",), kind, y)
             if window is not None:

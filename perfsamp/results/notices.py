@@ -8,7 +8,8 @@ from collections.abc import Iterable
 _TOPICS = [
     re.compile(pattern)
     for pattern in (
-        r"None was dropped\.$|^Modelling | is a factor with the baseline | has [\d,]+ groups of ",
+        r"None was dropped\.$|^Modelling |^Each row counts |"
+        r" is a factor with the baseline | has [\d,]+ groups of ",
         r"^Prior of |^The priors? .*truncated",
         r"^auto picked |^Writing to ",
     )

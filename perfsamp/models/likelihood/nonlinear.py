@@ -69,6 +69,7 @@ class NonlinearRegression(Regression):
             _family(chain),
         )
         self.design = design = read_curve_design(config, parameters, self.family.response)
+        self.as_read = design  # Weighted rows stay as they are.
         with reading_formula(chain):
             self.curve = Curve(CurveFormula(self.formula, parameters).curve, parameters, design)
         self.columns = (*self.curve.names, *self.family.auxiliary(design))
@@ -109,6 +110,8 @@ class NonlinearRegression(Regression):
             if rows.offset is not None:  # the log of the exposure
                 mean = mean * np.exp(rows.offset)
             logs = self.family.log_likelihood(mean, theta[len(self.curve.names) :], rows)
+            if rows.weights is not None:
+                logs = logs * rows.weights
             return np.sum(logs) + self.box.log_density(theta)
 
         return LogPosterior(

@@ -3,11 +3,15 @@
 The heavy modules are imported where they are needed, so that other models start no slower.
 """
 
+import copy
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from threading import Event
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from perfsamp.display.layout import Notify
 from perfsamp.display.stages import stage
@@ -20,6 +24,8 @@ from perfsamp.methods.coupling.protocol import Coalescing, Outlook
 from perfsamp.methods.finding import Finding
 from perfsamp.methods.rejection.protocol import Enveloped, Rejection, envelope_kind
 from perfsamp.models.regression.design.data_key import DATA_KEYS, DESIGN, data_section, read_design
+from perfsamp.models.regression.design.stored import Design
+from perfsamp.models.regression.design.weights import written_out
 from perfsamp.models.regression.families.names import read_family
 from perfsamp.models.regression.named_priors import read_named, read_priors
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
@@ -46,7 +52,12 @@ class Regression(Enveloped, Coalescing):
         self.envelope = envelope_kind(config)
         prior_kind(chain)
         read_named(chain)
-        self.design = design = read_design(chain, config.folder, self.family.response)
+        # As it is read and stored, a design has each row once, with any weight.
+        self.as_read = design = read_design(chain, config.folder, self.family.response)
+        if not self.family.takes_weights(design):
+            groups = " with a group term" * bool(design.groups)
+            design = written_out(design, f"{self.source}: family {self.family.name}{groups}")
+        self.design = design
         names = self.family.coefficients(design)
         self.columns = (
             *(f"beta[{name}]" for name in names),
@@ -57,16 +68,28 @@ class Regression(Enveloped, Coalescing):
         for name in (name for name, count in Counter(self.columns).items() if count > 1):
             raise chain.error("formula", f"gives two results the name {name}. Rename a label.")
         self.stated = read_priors(chain, design, self.family, self.columns)
+        priors = self.stated.priors
+        if design.weights is not None:  # From the first row, so that a constant's mean is exact.
+            means = design.x[0] + np.average(design.x - design.x[0], 0, design.weights)
+            priors = replace(priors, column_means=means)
         self.problem = Problem(
             source=self.source,
             names=names,
             x=design.x,
             intercept=design.about["intercept"],
-            priors=self.stated.priors,
+            priors=priors,
             groups=design.groups,
             categories=design.categories,
             **design.arrays(),
         )
+
+    def with_rows(self, design: Design) -> "Regression":
+        """Return the model on other copies of its rows, under the same priors, for its answers."""
+        other, row_data = copy.copy(self), design.arrays()
+        row_data.setdefault("weights", None)
+        other.design = design
+        other.problem = replace(self.problem, x=design.x, groups=design.groups, **row_data)
+        return other
 
     @cached_property
     def factory(self) -> SamplerFactory:
@@ -127,12 +150,12 @@ class Regression(Enveloped, Coalescing):
             "model": self.name,
             "family": self.family.name,
             "formula": self.formula,
-            "data": {"design": self.design},
+            "data": {"design": self.as_read},
             **self.stated.settings,
         }
 
     def stored(self) -> tuple[dict[str, Any], dict[str, bytes]]:
-        return self.section() | {"data": {"design": DESIGN}}, {DESIGN: self.design.to_bytes()}
+        return self.section() | {"data": {"design": DESIGN}}, {DESIGN: self.as_read.to_bytes()}
 
     def linked(self, config: Config, moved: Callable[[str], str]) -> dict[str, Any]:
         data = data_section(config.chain)
@@ -151,12 +174,20 @@ class Regression(Enveloped, Coalescing):
             {"factor": term.factor, "effects": list(term.effects), "levels": len(term.levels)}
             for term in self.design.groups
         ]
-        facts = ("event", "rows_used", "rows_dropped", "header_line", "levels")
+        facts = (
+            "event",
+            "rows_used",
+            "rows_dropped",
+            "header_line",
+            "levels",
+            "weights",
+            "observations",
+        )
         return {
             "family": self.family.name,
             "formula": self.formula,
             **self.stated.settings,
-            "data": {key: about[key] for key in facts},
+            "data": {key: about[key] for key in facts if key in about},
             **({"groups": groups} if groups else {}),
             **({"categories": list(self.design.categories)} if self.design.categories else {}),
             "effects": {

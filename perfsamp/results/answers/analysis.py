@@ -19,7 +19,8 @@ from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import printable
 from perfsamp.methods.base import Record
 from perfsamp.models.regression.design.new_rows import new_rows
-from perfsamp.models.regression.design.rows import Rows, predictors
+from perfsamp.models.regression.design.rows import Rows, fitted_rows, predictors
+from perfsamp.models.regression.design.stored import Design
 from perfsamp.models.regression.model import Regression
 from perfsamp.results.answers import prediction, survival
 from perfsamp.results.answers.conditions import Conditions, find_column
@@ -92,11 +93,15 @@ class Analysis:
             return survival.FittedSurvival(design, family, self.draws, seed, **self.facts)
         return fitted_model(self.model, self.draws, seed)
 
+    def with_rows(self, design: Design) -> "Analysis":
+        """Return the same draws, on other copies of rows that have weights."""
+        return replace(self, model=self.model.with_rows(design))
+
     def rows(self, data: Mapping[str, Any] | None, groups: bool, source: str) -> Rows:
         """`data` has the keys of `chain.data` that say how to read. With none, the fitted rows."""
-        design = self.model.design
+        design = self.model.as_read
         if data is None:
-            rows = self.fitted().rows
+            rows = fitted_rows(design)
             rows = rows if groups else rows.without_groups()
             if left := rows.total - len(rows.x):
                 self.notify(

@@ -16,14 +16,31 @@ from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.groups import crossed
 from perfsamp.models.regression.design.rows import predictors, why_different
 from perfsamp.models.regression.design.survival_times import RISK_SETS
+from perfsamp.models.regression.design.weights import with_single_copies, written_out
 from perfsamp.models.regression.survival.times import same_risk_sets
 from perfsamp.results.answers.analysis import Analysis
 from perfsamp.results.answers.conditions import find_column, members
 from perfsamp.results.answers.leave_one_out import leave_one_out
 
 
-def _error_of_sum(values: Floats) -> float:
-    return float(np.sqrt(len(values)) * values.std(ddof=1)) if len(values) > 1 else math.nan
+def _sum_and_error(values: Floats, counts: Ints) -> tuple[float, float]:
+    total, rows = float((counts * values).sum()), int(counts.sum())
+    squares = (counts * (values - total / rows) ** 2).sum()
+    return total, float(np.sqrt(squares * rows / (rows - 1))) if rows > 1 else math.nan
+
+
+def _one_observation_a_row(
+    runs: list[Analysis], by_groups: bool
+) -> tuple[list[Analysis], Ints | None]:
+    """Write out any weighted rows. If one copy of each will do, also say how many it stands for."""
+    designs = [run.model.design for run in runs]
+    weights: Any = designs[0].weights
+    are_alike = all(np.array_equal(own.weights, weights) and not own.groups for own in designs)  # type: ignore[arg-type]
+    if weights is None or by_groups or not are_alike:
+        whole = (written_out(run.model.design, f"{run.name}: this comparison") for run in runs)
+        return list(map(Analysis.with_rows, runs, whole)), None
+    split, counts = zip(*map(with_single_copies, designs), strict=True)
+    return list(map(Analysis.with_rows, runs, split)), counts[0]
 
 
 def _is_partial(run: Analysis) -> bool:
@@ -126,27 +143,32 @@ def _groups(runs: list[Analysis], given: str) -> list[Ints]:
 
 def comparison(runs: Iterable[Analysis], refit: bool, leave_out: str | None = None) -> pd.DataFrame:
     """The best comes first. The index has each run's place among those given."""
-    first, *others = runs = list(runs)
+    runs, counts = _one_observation_a_row(list(runs), leave_out is not None)
+    first, *others = runs
     for other in others:
         _refuse_unlike(first, other)
     if _is_partial(first):
         return _by_evidence(runs, leave_out)
     groups = None if leave_out is None else _groups(runs, str(leave_out))
     found = [
-        leave_one_out(run.fitted(), run.model.problem, refit, _named(run), groups) for run in runs
+        leave_one_out(run.fitted(), run.model.problem, refit, _named(run), groups, counts)
+        for run in runs
     ]
-    best = max(found, key=lambda own: np.nan_to_num(own.logs.sum(), nan=-np.inf)).logs
+    counts = np.ones(len(found[0].logs), np.int64) if counts is None else counts[counts > 0]
+    best = max(found, key=lambda own: np.nan_to_num((counts * own.logs).sum(), nan=-np.inf)).logs
     rows: list[dict[str, Any]] = []
     for run, (logs, refitted, unreliable) in zip(runs, found, strict=True):
         evidence = run.record.get("evidence") or {}
         with np.errstate(all="ignore"):
+            elpd, se = _sum_and_error(logs, counts)
+            difference, difference_se = _sum_and_error(logs - best, counts)
             rows.append(
                 {
                     "run": run.name,
-                    "elpd": logs.sum(),
-                    "se": _error_of_sum(logs),
-                    "difference": (logs - best).sum(),
-                    "difference_se": _error_of_sum(logs - best),
+                    "elpd": elpd,
+                    "se": se,
+                    "difference": difference,
+                    "difference_se": difference_se,
                     "refitted": refitted,
                     "unreliable": unreliable,
                     "log_evidence": evidence.get("log", math.nan),

@@ -102,7 +102,9 @@ class Fitted:
     @cached_property
     def weights(self) -> Floats:
         """How many observations each fitted row stands for in an average."""
-        return np.ones(len(self.design.y)) if self.design.trials is None else self.design.trials
+        design = self.design
+        trials = np.ones(len(design.y)) if design.trials is None else design.trials
+        return trials if design.weights is None else trials * design.weights
 
     @cached_property
     def level_sizes(self) -> list[Ints]:

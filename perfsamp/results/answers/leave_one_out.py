@@ -41,17 +41,27 @@ def _alike(fitted: Fitted, rows: Ints) -> list[list[int]]:
 
 @steady()
 def leave_one_out(
-    fitted: Fitted, problem: Problem, refit: bool, notify: Notify, groups: list[Ints] | None = None
+    fitted: Fitted,
+    problem: Problem,
+    refit: bool,
+    notify: Notify,
+    groups: list[Ints] | None = None,
+    counts: Ints | None = None,
 ) -> LeftOut:
-    """`groups` has the rows of each group, if it is groups that are left out."""
+    """`groups` has the rows of each group, if it is groups that are left out.
+
+    `counts` says how many rows each one stands for. A row with 0 is not left out, and has no log.
+    """
     found = weigh_groups(fitted, groups) if groups else weigh_rows(fitted)
-    logs, hard, unit = found.logs, np.flatnonzero(found.hard), "group" if groups else "row"
-    if not len(hard):
-        return LeftOut(logs, 0, 0)
-    said = f"importance sampling cannot handle {plural(len(hard), unit)} of {len(logs):,}"
+    logs, unit = found.logs, "group" if groups else "row"
+    counts = np.ones(len(logs), np.int64) if counts is None else counts
+    hard = np.flatnonzero(found.hard & (left_out := counts > 0))
+    if not (needy := int(counts[hard].sum())):
+        return LeftOut(logs[left_out], 0, 0)
+    said = f"importance sampling cannot handle {plural(needy, unit)} of {counts.sum():,}"
     if not refit:
         notify(f"{said}. With no refits, the elpd may be too high.")
-        return LeftOut(logs, 0, len(hard))
+        return LeftOut(logs[left_out], 0, needy)
     notify(f"{said}. Each gets a refit. {worded('refit', False)} skips them.")
     sets = hard[:, None].tolist() if groups else _alike(fitted, hard)
     seconds, reasons = list[float](), []
@@ -70,14 +80,14 @@ def leave_one_out(
             reasons.append(f"Without {which}: {str(error).removeprefix(f'{problem.source}: ')}")
         else:
             logs[same] = estimate.log
-            refitted += len(same)
-            doubtful += len(same) * (estimate.variance > DOUBTFUL)
+            refitted += (count := int(counts[same].sum()))
+            doubtful += count * (estimate.variance > DOUBTFUL)
         seconds.append(time.monotonic() - began)
     if reasons:
         notify(
-            f"{plural(len(hard) - refitted, unit)} could not be refitted, so the elpd may be far "
+            f"{plural(needy - refitted, unit)} could not be refitted, so the elpd may be far "
             f"too high. {reasons[0]}"
         )
     if doubtful:
         notify(f"the refits of {plural(doubtful, unit)} may each be off by 0.5 or more.")
-    return LeftOut(logs, refitted, len(hard) - refitted + doubtful)
+    return LeftOut(logs[left_out], refitted, needy - refitted + doubtful)

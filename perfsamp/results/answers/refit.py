@@ -74,7 +74,8 @@ class Refit:
 
     def __init__(self, fitted: Fitted, problem: Problem, places: Ints) -> None:
         self.fitted, self.places, self.fits = fitted, places, 0
-        priors = replace(problem.priors, column_means=problem.x.mean(axis=0))  # So they stay.
+        if (priors := problem.priors).column_means is None:
+            priors = replace(priors, column_means=problem.x.mean(axis=0))  # So they stay.
         self.problem = replace(problem, priors=priors)
         self.rng = answer_stream(fitted.seed, REFITS, int(places[0]))
         self.block = RowBlock(fitted, places)

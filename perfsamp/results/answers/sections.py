@@ -17,6 +17,7 @@ from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.coding import leaves
 from perfsamp.models.regression.design.rows import Predictor, coding_of, predictors
 from perfsamp.models.regression.design.stored import Design
+from perfsamp.models.regression.design.weights import sampled
 from perfsamp.models.regression.model import Regression
 from perfsamp.results.answers import effects, plots
 from perfsamp.results.answers.analysis import Analysis
@@ -34,6 +35,7 @@ MOST_DRAWS, FEWEST_DRAWS = 4000, 100
 MOST_VALUES = 2**23  # draws × columns
 MOST_WORK = 2 * 10**8  # draws × rows × effects
 MOST_CURVES = 24
+PLOTTED_ROWS = 50_000  # of all that the rows of a weighted table stand for
 CURVE_POINTS, CURVE_ROWS, CURVE_DRAWS = 25, 400, 500
 
 
@@ -58,11 +60,12 @@ def regression_sections(run: StoredRun, model: Regression, level: float) -> Mode
         yield from map(html.block, notes)
 
     def figures() -> Iterator[str]:
-        if isinstance(fitted := analysis.fitted(), FittedSurvival):
+        plotted = analysis.with_rows(sampled(model.design, PLOTTED_ROWS, report_stream(run)))
+        if isinstance(fitted := plotted.fitted(), FittedSurvival):
             stage("Plotting the survival curves")
             yield html.panels(*survival_panels(fitted, level), wide=True)
         if has_predictors:
-            yield from _curves(analysis, level)
+            yield from _curves(plotted, level)
         stage("Simulating from the fit")
         # Times that are simulated are not censored, so they are unlike those observed.
         for panels in plots.fit_panels(fitted, report_stream(run), level, not censored):

@@ -8,7 +8,7 @@ from perfsamp.inputs.table import DataTable, open_table
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.coding import Coding, leaves
 from perfsamp.models.regression.design.complete_rows import Frame
-from perfsamp.models.regression.design.expression import BadFormula, labels, listed
+from perfsamp.models.regression.design.expression import BadFormula, column, labels, listed, short
 from perfsamp.models.regression.design.formula import Formula
 from perfsamp.models.regression.design.groups import group_notes
 from perfsamp.models.regression.design.left_side import TOTALS, LeftSide
@@ -23,6 +23,7 @@ from perfsamp.models.regression.design.survival_times import (
     stratum_of,
 )
 from perfsamp.models.regression.design.variables import StatefulTransform
+from perfsamp.models.regression.design.weights import weigh
 
 
 def build_design(
@@ -30,7 +31,7 @@ def build_design(
 ) -> Design:
     try:
         formula = Formula(chain.text("formula"))
-        totals = [data.text(key) for key in TOTALS if key in data]
+        totals = [data.text(key) for key in (*TOTALS, "weights") if key in data]
         table = open_table(data, folder, [*formula.columns, *totals])
         return _design(formula, table, {table.find(name) for name in totals}, data, response_type)
     except BadFormula as bad:
@@ -55,8 +56,16 @@ def _design(
     for variable in right.used:
         reader.read(variable.expression)
 
+    weights = column(table.find(data.text("weights"))) if "weights" in data else None
+    if weights:
+        reader.read(weights)
+        if weights.columns() == expanded.response[0].expression.columns():
+            raise data.error("weights", "names the response.", "Name another column.")
+
     frame = Frame(table, reader.raw)
     frame.refuse_empty()
+    if weights:
+        weigh(frame, weights.text, frame.raw[weights])
     left.drop_rows_of_no_trials(frame)
     settler = StatefulTransform(frame, reader.factors)
     response_type, (y, event, categories) = left.read(settler)
@@ -77,6 +86,11 @@ def _design(
     in_x = {product[0] for product in right.products if is_bare(product)}
 
     notes = [*frame.account(), *table.notices, f"Modelling {event}."]
+    if weights:
+        notes.append(
+            f"Each row counts as many times as {short(weights.text)} says, which makes "
+            f"{frame.total():,.0f} observations."
+        )
     if stratum:
         left.row_data["stratum"] = frame.values(stratum, "the stratum")
         notes.append(strata_note(expanded.strata, left.row_data["stratum"]))
@@ -89,7 +103,7 @@ def _design(
             f"The model has no factor {listed(idle)}, so its order in "
             f"{worded('chain.data.levels')} is not used."
         )
-    notes += [*right.notes(), *group_notes(groups)]
+    notes += [*right.notes(), *group_notes(groups, frame.weights)]
     places, total = table.places()
     about = {
         "formula": formula.text,
@@ -99,6 +113,11 @@ def _design(
         "event": printable(event),
         "rows": total,
         "rows_used": len(frame),
+        **(
+            {"weights": printable(weights.text), "observations": int(frame.total())}
+            if weights
+            else {}
+        ),
         "rows_dropped": len(table) - len(frame),
         "header_line": table.header_line,
         "levels": {factor.name: factor.labels for factor in right.factors},
@@ -114,6 +133,7 @@ def _design(
         offset=offset and frame.refuse_extreme("the offset", frame.values(offset, "the offset")),
         about=about,
         se=se and frame.values(se, "se"),
+        weights=frame.weights,
         **left.row_data,
         groups=groups,
         categories=tuple(map(printable, categories)),

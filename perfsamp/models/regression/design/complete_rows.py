@@ -51,7 +51,7 @@ class Frame:
         for leaf, values in self.raw.items():
             self.raw[leaf] = values[~rows]
 
-    def total(self, values: Floats | None = None) -> float:
+    def total(self, values: Any = None) -> float:
         """Sum a value of each row, or else count the rows, as often as each row's weight says."""
         if self.weights is None:
             return len(self) if values is None else float(np.sum(values))
@@ -109,7 +109,7 @@ class Frame:
             return [f"{read} None was dropped."]
         first = self.table.where(int(np.sum(self.places == np.arange(len(self)))))
         notes = [f"{read} Dropped {plural(dropped, 'row')}, from {first} ({self.why()})."]
-        if dropped > len(self):
+        if dropped > len(self) and (self.weights is None or self.missing):
             notes.append(
                 "Over half of the rows are dropped, and the rest may not be typical. To keep more, "
                 "take the emptiest columns out of the formula."

@@ -12,7 +12,7 @@ from perfsamp.models.regression.design.response import RESPONSE_KEYS, ResponseTy
 from perfsamp.models.regression.design.stored import Design, load_design
 
 DESIGN = "design.npz"
-DATA_KEYS = (*RESPONSE_KEYS, "levels", "typed")  # beside those of any file
+DATA_KEYS = (*RESPONSE_KEYS, "weights", "levels", "typed")  # beside those of any file
 
 
 def read_design(chain: Section, folder: Path, response_type: ResponseType | None) -> Design:

@@ -85,6 +85,18 @@ def spread(values: Floats, weights: Floats | None = None) -> float:
     return float(np.std(values / unit, ddof=1) * unit)
 
 
+def quantiles(values: Floats, weights: Floats | None, shares: Floats) -> Floats:
+    """Return R's default quantiles, as if each value were written `weights` times."""
+    order = np.argsort(values)
+    ends = np.arange(1.0, len(values) + 1) if weights is None else np.cumsum(weights[order])
+    place, fraction = np.divmod((ends[-1] - 1) * shares, 1)
+    lower, upper = (
+        values[order[ends.searchsorted(np.minimum(at, ends[-1] - 1), "right")]]
+        for at in (place, place + 1)
+    )
+    return np.asarray(lower + fraction * (upper - lower))
+
+
 def _orthogonal(t: Any, first: float, *steps: float) -> tuple[Any, Any]:
     """A polynomial and its slope, by p' = ((t − a)·p − b·q)/b', from the steps a, b', a, b', …"""
     before, value, slope_before, slope, norm = 0.0, first, 0.0, 0.0, 0.0

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from perfsamp.core.arrays import Floats
 from perfsamp.errors import worded
 from perfsamp.models.regression.design.contrasts import Coded
 from perfsamp.models.regression.design.expression import BadFormula, listed, short
@@ -32,7 +33,7 @@ def refuse_unfit(factor: Settled, rows: int, *, meant: bool) -> None:
 
 
 def factor_notes(
-    factor: Settled, coded: Sequence[Coded], used: Factor, reader: Reader
+    factor: Settled, coded: Sequence[Coded], used: Factor, reader: Reader, weights: Floats | None
 ) -> Iterator[str]:
     name = factor.columns[0].columns()[0]
     places = [t.places[t.variables.index(factor)] for t in coded if factor in t.variables]
@@ -40,7 +41,7 @@ def factor_notes(
     if all(0 in own for own in places):
         baseline = "no baseline"
     yield f"{factor.name} is a factor with {baseline}. Its levels: {listed(factor.labels, 12)}."
-    sizes = used.sizes()
+    sizes = np.bincount(used.codes, weights)
     if sizes.mean() >= RARE and sizes.min() == 1:
         lone = listed((f"'{used.levels[code]}'" for code in np.flatnonzero(sizes == 1)), 3)
         yield f"In {factor.name}, only one row has {lone}. If that is a slip, correct the data."

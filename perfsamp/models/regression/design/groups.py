@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from perfsamp.core.arrays import Ints
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.inputs.text import plural, printable
 from perfsamp.models.regression.design.coding import Grouping
 from perfsamp.models.regression.design.expression import BadFormula, listed, short
@@ -72,10 +72,10 @@ def refuse_repeats(terms: Sequence[GroupTerm], groupings: Sequence[Grouping]) ->
             seen |= keys
 
 
-def group_notes(terms: Sequence[GroupTerm]) -> Iterator[str]:
+def group_notes(terms: Sequence[GroupTerm], weights: Floats | None) -> Iterator[str]:
     factors = list({term.factor: term for term in terms}.values())
     for place, term in enumerate(factors):
-        sizes = np.bincount(term.codes)
+        sizes = np.bincount(term.codes, weights).astype(np.int64)
         rows = plural(int(sizes.max()), "row")
         rows = f"{sizes.min():,} to {rows}" if np.ptp(sizes) else rows
         yield f"{term.factor} has {len(term.levels):,} groups of {rows}: {listed(term.levels, 4)}."

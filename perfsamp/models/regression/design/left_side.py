@@ -95,7 +95,7 @@ class LeftSide:
             if self.failures:
                 raise BadFormula("has cbind() of counts that are 0 in every row. Name others.")
             raise self.data.error("trials", "is 0 in every row used. Name the column of totals.")
-        self._counted += f" ({y.sum():,.0f} of {sizes.sum():,.0f})"
+        self._counted += f" ({frame.total(y):,.0f} of {frame.total(sizes):,.0f})"
         frame.drop(sizes == 0, "with no trials")
 
     def read(self, settler: StatefulTransform) -> tuple[ResponseType, Response]:

@@ -47,7 +47,11 @@ class RightSide:
         for variable, own in self.settled.items():
             if own.is_factor:
                 bare = variable.expression.operation == "column"
-                refuse_unfit(own, rows, meant=not bare or own.name in self.reader.orders)
+                refuse_unfit(
+                    own,
+                    int(settler.frame.total()),
+                    meant=not bare or own.name in self.reader.orders,
+                )
         self.intercept = fixed.intercept and not has_cuts
         terms = fixed._replace(intercept=fixed.intercept or has_cuts)
         self.fixed = code_terms(terms, self.settled)[int(has_cuts) :]
@@ -95,7 +99,9 @@ class RightSide:
     def notes(self) -> Iterator[str]:
         for factor in self.factors:
             used = self.settler.used[factor.columns[0].columns()[0]]
-            yield from factor_notes(factor, self.coded, used, self.reader)
+            yield from factor_notes(
+                factor, self.coded, used, self.reader, self.settler.frame.weights
+            )
         for group, coded in zip(self.formula.groups, self.effects, strict=True):
             if not group.correlated and any(t.are_levels and t.variables for t in coded[:1]):
                 yield (

@@ -22,6 +22,12 @@ class RowData:
     window: Floats | None = None
     start: Floats | None = None  # the time after which the row is at risk
     stratum: Floats | None = None  # a number for each baseline hazard
+    weights: Floats | None = None  # how many equal rows each stands for, at least 1
+
+    @property
+    def row_count(self) -> int:
+        """Return how many rows there are, with each counted as often as its weight says."""
+        return len(self.y) if self.weights is None else int(self.weights.sum())
 
     def arrays(self, part: slice | Ints = slice(None)) -> dict[str, Any]:
         """Return the fields that the model uses, by name, for some or all of the rows."""

@@ -13,6 +13,7 @@ from perfsamp.models.regression.design.expression import (
     applied,
     evaluate,
     number,
+    quantiles,
     short,
 )
 
@@ -29,7 +30,7 @@ def spline_columns(
     inner = np.sort([part.number for part in given.parts])
     if count.number and (within := (low <= values) & (values <= high)).any():
         shares = np.linspace(0, 1, int(count.number) + 2)[1:-1]
-        inner = _quantiles(values[within], None if weights is None else weights[within], shares)
+        inner = quantiles(values[within], None if weights is None else weights[within], shares)
     is_inside = low < high and all(low < knot < high for knot in inner)
     if not is_inside or len(inner) < count.number or (inner[degree:] == inner[:-degree]).any():
         knots = ", ".join(f"{knot:g}" for knot in inner) or "none"
@@ -47,18 +48,6 @@ def spline_columns(
         applied(operation, inside, *map(number, (degree, *knots_and_ends, *coefficients)))
         for coefficients in basis
     )
-
-
-def _quantiles(values: Floats, weights: Floats | None, shares: Floats) -> Floats:
-    """Return R's default quantiles, as if each value were written `weights` times."""
-    order = np.argsort(values)
-    ends = np.arange(1.0, len(values) + 1) if weights is None else np.cumsum(weights[order])
-    place, fraction = np.divmod((ends[-1] - 1) * shares, 1)
-    lower, upper = (
-        values[order[ends.searchsorted(np.minimum(at, ends[-1] - 1), "right")]]
-        for at in (place, place + 1)
-    )
-    return np.asarray(lower + fraction * (upper - lower))
 
 
 def _natural(basis: Floats, knots: Floats) -> Floats:

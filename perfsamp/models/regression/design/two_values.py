@@ -29,7 +29,10 @@ def read_binary(frame: Frame, name: str, factor: Factor, data: Section) -> tuple
     success = _success(data, name, factor.levels, keys)
     y = np.array([key == success for key in keys], float)[factor.codes]
     shown = short(factor.levels[keys.index(success)]) if success in keys else success
-    event = f"the probability that {name} = {shown} ({y.sum():,.0f} of {len(y):,} rows)"
+    event = (
+        f"the probability that {name} = {shown} ({frame.total(y):,.0f} of {frame.total():,.0f} "
+        "rows)"
+    )
     return y, event
 
 

@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats
@@ -49,6 +50,10 @@ class Family(ABC):
     proportional_hazards = False  # whether exp(−β/σ) is a hazard ratio
     plain_priors = "normal"  # those that its samplers take with no correction
     latent_normal = False  # whether the ball of the coupling method serves it
+
+    def takes_weights(self, design: Design) -> bool:
+        """Say whether its sampler counts a row by its weight. If not, the rows are written out."""
+        return False
 
     @property
     def title(self) -> str:
@@ -103,9 +108,14 @@ class Family(ABC):
 class NormalFamily(Family):
     """The errors are normal, so that the coefficients and any group effects integrate out."""
 
+    def takes_weights(self, design: Design) -> bool:
+        return True
+
 
 class LogConcaveFamily(Family):
     """The likelihood is log-concave in the coefficients and the auxiliary parameters together."""
+
+    weighs_rows = False  # whether its posterior with no groups heeds `Problem.weights`
 
     def in_support(self, problem: Problem, draws: Floats) -> Any:
         """Say which draws to keep, where the losses alone do not keep to the support."""
@@ -116,7 +126,17 @@ class LogConcaveFamily(Family):
         raise NotImplementedError
 
     def rows(self, problem: Problem) -> StandardRows:
-        return standard_rows(problem, self.losses(problem))
+        losses = self.losses(problem)
+        if problem.weights is not None:  # Each binary digit of the weights adds its rows' constant.
+            weights = problem.weights.astype(np.int64)
+            digits = [1 << place for place in range(int(weights.max()).bit_length())]
+            parts = (RowData(**problem.arrays(np.flatnonzero(weights & digit))) for digit in digits)
+            constant = np.dot(digits, [self.losses(part).constant for part in parts])
+            losses = losses._replace(constant=float(constant))
+        return standard_rows(problem, losses)
+
+    def takes_weights(self, design: Design) -> bool:
+        return self.weighs_rows and not design.groups
 
     @steady()
     def posterior(self, problem: Problem) -> Posterior:

@@ -37,7 +37,7 @@ class BinaryLevels(LevelLoss):
 class Binary(LogConcaveFamily):
     """A success has the probability exp(−success(η)), and a failure exp(−failure(±η))."""
 
-    response = BINARY
+    response, weighs_rows = BINARY, True
     success: Loss
     failure: Loss
     failure_sign = -1.0  # with which η enters the loss of a failure

@@ -28,6 +28,7 @@ CUT_PRIOR = (
 
 class CutFamily(LogConcaveFamily):
     response, link, ratio = ORDERED, LOGIT_LINK, "odds_ratio"
+    weighs_rows = True
 
     def auxiliary(self, design: Design | Problem) -> tuple[str, ...]:
         return tuple(f"cut[{low}|{high}]" for low, high in pairwise(design.categories))

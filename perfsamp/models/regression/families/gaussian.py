@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats
 from perfsamp.errors import InputError
-from perfsamp.models.regression.design.expression import spread
+from perfsamp.models.regression.design.expression import quantiles, spread
 from perfsamp.models.regression.design.response import REAL
 from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.stored import Design
@@ -23,12 +23,14 @@ class Gaussian(NormalFamily):
     def units(self, design: Design, source: str) -> Units:
         """With known errors the response may be constant, and their median is then its size."""
         y = design.y if design.offset is None else design.y - design.offset
-        if not (size := spread(y) or (0.0 if design.se is None else float(np.median(design.se)))):
+        if not (size := spread(y, design.weights)) and design.se is not None:
+            size = float(quantiles(design.se, design.weights, np.array([0.5]))[0])
+        if not size:
             raise InputError(
                 f"{source}: the response is the same in every row used, so sigma has no posterior. "
                 "Check that the formula names the right column."
             )
-        return Units(float(y[0] + np.mean(y - y[0])), size)
+        return Units(float(y[0] + np.average(y - y[0], weights=design.weights)), size)
 
     def scales(self, design: Design | Problem) -> tuple[str, ...]:
         return ("sigma",) if design.se is None else ()

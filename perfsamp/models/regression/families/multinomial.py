@@ -100,6 +100,7 @@ class CategoryCounts:
 
 class Multinomial(LogConcaveFamily):
     name, response, link, ratio = "multinomial", UNORDERED, LOG_LINK, "odds_ratio"
+    weighs_rows = True
 
     def predictors(self, design: Design) -> tuple[str, ...]:
         return tuple(f"|{design.about['response']}={level}" for level in design.categories[1:])

@@ -66,19 +66,21 @@ class GapLoss(Loss):
 def ordinal_rows(problem: Problem) -> StandardRows:
     """In the coefficients, and then each cut less the predictor at the columns' means."""
     x, y, cuts = problem.x, problem.y.astype(np.intp), len(problem.categories) - 1
-    means, counts = column_means(problem), np.bincount(y, minlength=cuts + 1)
+    means, counts = column_means(problem), np.bincount(y, problem.weights, cuts + 1)
     size, flat = len(means), problem.priors.kind == "flat"
     offset = np.zeros(len(y)) if problem.offset is None else problem.offset
     source = np.append(np.flatnonzero(y < cuts), np.flatnonzero(y > 0))
-    below = np.arange(len(source)) >= len(y) - counts[-1]  # whether the cut is below its row
+    below = np.arange(len(source)) >= np.sum(y < cuts)  # whether the cut is below its row
     both = np.hstack([means - x[source], np.eye(cuts)[y[source] - below]])
-    binary = replace(
-        problem, x=both, y=1.0 - below, offset=-offset[source], priors=priors_with_cuts(problem)
-    )
+    row_data = problem.arrays(source)
+    row_data |= {"y": 1.0 - below, "offset": -offset[source]}
+    binary = replace(problem, x=both, priors=priors_with_cuts(problem), **row_data)
     rows = BINARY_LOGIT.rows(binary)
 
     inner, empty = counts[1:-1], counts[1:-1] == 0
-    gaps = np.diff(rows.to_beta[size:], axis=0) * np.where(empty, STEEP * len(y), 1.0)[:, None]
+    gaps = (
+        np.diff(rows.to_beta[size:], axis=0) * np.where(empty, STEEP * counts.sum(), 1.0)[:, None]
+    )
     shares = np.cumsum(counts + 0.5)[:-1] / (counts + 0.5).sum()
     guess = np.append(np.zeros(size), special.logit(shares) + offset.mean())
     return replace(

@@ -80,6 +80,7 @@ class PoissonLevels(LevelLoss):
 
 class Poisson(LogConcaveFamily):
     name, response, link, ratio = "poisson", COUNT, LOG_LINK, "rate_ratio"
+    weighs_rows = True
     level_loss = PoissonLevels()
 
     def losses(self, rows: RowData) -> Losses:

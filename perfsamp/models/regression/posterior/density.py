@@ -45,7 +45,9 @@ class LogConcavePosterior:
         """
         self.names, self.intercept, self.source = problem.names, problem.intercept, problem.source
         self.priors, self.proper_prior = problem.priors, not problem.priors.flat.any()
-        self.observations = len(problem.y) if problem.trials is None else problem.trials.sum()
+        self.observations: float = problem.row_count
+        if problem.trials is not None:
+            self.observations *= np.average(problem.trials, weights=problem.weights)
         self.size, self.notes = len(problem.names), tuple[str, ...]()
         if start is None:
             stage("Finding the mode")

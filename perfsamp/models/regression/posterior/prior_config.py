@@ -85,7 +85,9 @@ def _default(
 ) -> tuple[Priors, str]:
     """Each linear predictor has the same default. Return its description too."""
     intercept, columns = design.about["intercept"], len(design.names)
-    spreads = np.array([1.0] * intercept + [spread(x) for x in design.x.T[int(intercept) :]])
+    spreads = np.array(
+        [1.0] * intercept + [spread(x, design.weights) for x in design.x.T[int(intercept) :]]
+    )
     spreads = np.resize(spreads, len(names))
     spreads[list(named)] = 1.0
     if constant := [name for name, sd in zip(names, spreads, strict=True) if not sd]:

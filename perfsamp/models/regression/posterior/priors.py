@@ -49,7 +49,7 @@ class Priors:
     # predictors, whose coefficients follow each other, this has an entry for each.
     centred: bool | tuple[bool, ...] = False
     scales: Mapping[str, ScalePrior] = field(default_factory=dict)  # by a config's names
-    column_means: Floats | None = None  # if rows have been left out since the priors were set
+    column_means: Floats | None = None  # if they are not the plain means of the problem's rows
     kind: str = "given"  # or "default" or "flat", as `chain.prior` has it
     defaults: tuple[int, ...] = ()  # the coefficients that have their default prior
     corrections: tuple[Correction, ...] = ()  # where the prior above only stands in for another

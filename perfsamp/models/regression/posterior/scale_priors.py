@@ -108,7 +108,7 @@ def read_scale_priors(
     sizes = dict.fromkeys(auxiliary, unit)
     for term in design.groups:
         for name, column in zip(term.scales, term.z.T, strict=True):
-            sizes[name] = unit / (spread(column) or abs(float(column[0])) or 1.0)
+            sizes[name] = unit / (spread(column, design.weights) or abs(float(column[0])) or 1.0)
     given = chain.section(KEY)
     if given.values and not sizes:
         raise chain.error(KEY, "is given, but this model has no scale. Remove it.")

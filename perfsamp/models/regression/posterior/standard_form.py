@@ -40,12 +40,14 @@ class StandardRows:
 
 
 def standard_rows(problem: Problem, losses: Losses) -> StandardRows:
+    """The losses' constant counts each row by its weight, and their sides count it once."""
     sides, constant = losses
+    copies = 1.0 if problem.weights is None else problem.weights
     centre, scale = _centre_and_scale(problem)
     offset = np.zeros(len(problem.y)) if problem.offset is None else problem.offset
     first, group = _equal_rows(problem.x, offset, centre, scale)
-    weight = np.concatenate([_sums(group, side.weight) for side in sides])
-    count = np.concatenate([_sums(group, side.count) for side in sides])
+    weight = np.concatenate([_sums(group, copies * side.weight) for side in sides])
+    count = np.concatenate([_sums(group, copies * side.count) for side in sides])
     side, place = np.divmod(kept := np.flatnonzero(weight), len(first))
     source, sign = first[place], np.array([side.sign for side in sides])[side]
     weight, count = weight[kept], count[kept]

@@ -90,7 +90,7 @@ def choose_basis(problem: Problem, standard: Standard, whole: Floats, within: Fl
     residual = abs(standard.without_noise(whole)[-1, -1])
     if problem.groups and problem.se is None and within[-1, -1] > DIGITS * sizes[-1]:
         whole = triangle(np.vstack([whole, within * (residual / within[-1, -1])]))
-    residual /= math.sqrt(len(problem.y))
+    residual /= math.sqrt(problem.row_count)
     sigma, turn, root = _first_fit(problem, prior, whole[:, [*order, size]], residual, scale[-1])
     noise = np.hypot(sizes[order] / sigma, np.linalg.norm(prior[:, :-1], axis=0))
     refusals.refuse_collinear(problem, root[:-1, :-1] / noise.clip(1e-100), order)
@@ -133,11 +133,11 @@ def _first_fit(
 
     def misfit(found: tuple[float, Floats, Floats]) -> float:
         log_prior = problem.priors.scales["sigma"].log_density(found[0] * unit)
-        return float(len(problem.y) * math.log(found[0]) + found[2][-1, -1] ** 2 / 2 - log_prior)
+        return float(problem.row_count * math.log(found[0]) + found[2][-1, -1] ** 2 / 2 - log_prior)
 
     if problem.se is not None:
         return fit(1.0)
     first = sigma, _, root = fit(residual if residual > DIGITS else 1.0)
-    if root[-1, -1] ** 2 < 3 * len(problem.y) + CONFLICT:
+    if root[-1, -1] ** 2 < 3 * problem.row_count + CONFLICT:
         return first
     return min((fit(sigma * 4.0**power) for power in range(18)), key=misfit)

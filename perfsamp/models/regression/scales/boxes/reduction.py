@@ -32,17 +32,22 @@ KEPT = 1 - 1e-9  # the share of the residual sum of squares that is taken apart
 
 class Reduction:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.rows, self.size = problem, len(problem.y), problem.x.shape[1]
+        self.problem, self.rows, self.size = problem, problem.row_count, problem.x.shape[1]
         y = problem.y if problem.offset is None else problem.y - problem.offset
         self.known = problem.se is not None
-        self.unit = spread(y) if problem.se is None else max(spread(y), np.median(problem.se))
-        weights = np.ones(self.rows) if problem.se is None else self.unit / problem.se
+        size = spread(y, problem.weights)
+        self.unit = size if problem.se is None else max(size, np.median(problem.se))
+        weights = np.ones(len(y)) if problem.se is None else self.unit / problem.se
+        # Equal rows have the cross-products of one, times the root of their number.
+        copies = 1.0 if problem.weights is None else problem.weights
+        log_heights = copies * np.log(weights / (self.unit * math.sqrt(2 * math.pi)))
+        weights = weights * np.sqrt(copies)
         self.upper = FAR * max(_farthest(problem, y) / self.unit, 1.0)
         if not self.upper < 1e60:
             raise refusals.far_prior(problem)
         self._make_terms(weights)
         columns, self.standard = standardized(problem, y, self.unit, weights)
-        self.log_scale = float(np.log(weights / (self.unit * math.sqrt(2 * math.pi))).sum())
+        self.log_scale = float(log_heights.sum())
 
         self.log_scale += sum(term.log_jacobian for term in self.terms)
         units = {"sigma": self.unit}
@@ -56,7 +61,7 @@ class Reduction:
             :, np.sqrt(np.einsum("ij,ij->j", columns, columns)) <= DIGITS * self.standard.sizes
         ] = 0.0
         others = sparse.hstack(
-            [sparse.csr_array((self.rows, 0))]
+            [sparse.csr_array((len(problem.y), 0))]
             + [by_level(t.group.codes, t.levels, _z(t, weights) * t.stretch) for t in self.others],
             format="csr",
         )
@@ -93,10 +98,12 @@ class Reduction:
         factor = max(effects, key=effects.__getitem__, default=None)
         self.leading = [term for term in self.terms if term.group.factor == factor]
         self.others = [term for term in self.terms if term.group.factor != factor]
-        z = np.hstack([np.empty((self.rows, 0)), *(_z(term, weights) for term in self.leading)])
+        z = np.hstack(
+            [np.empty((len(problem.y), 0)), *(_z(term, weights) for term in self.leading)]
+        )
         stretch = np.array([own for term in self.leading for own in term.stretch])
         first = self.leading[0].group if self.leading else None
-        codes = first.codes if first else np.zeros(self.rows, np.int64)
+        codes = first.codes if first else np.zeros(len(problem.y), np.int64)
         self.levels = LevelSums(codes, len(first.levels) if first else 1, z, stretch)
         if not self.known:
             prior = problem.priors.scales["sigma"]

@@ -78,7 +78,7 @@ def refuse_plainly(problem: Problem) -> None:
             )
         if (
             problem.se is None
-            and len(term.levels) == len(problem.y)
+            and len(term.levels) == problem.row_count
             and "Intercept" in term.effects
         ):
             raise _error(
@@ -106,7 +106,7 @@ def refuse_improper(problem: Problem) -> None:
     """
     flat = [name for name, prior in problem.priors.scales.items() if not prior.proper]
     rows, fixed = len(problem.y), problem.x[:, problem.priors.flat]
-    if "sigma" in flat and rows - fixed.shape[1] <= len(flat):
+    if "sigma" in flat and problem.row_count - fixed.shape[1] <= len(flat):
         raise _improper(problem, flat, "rows")
     few = {}
     for term in problem.groups:
