@@ -82,5 +82,7 @@ def _finite(amount: float) -> float:
 
 def _relative_width(slots: Floats, slot: int, tuning: Floats) -> float:
     low, high = slots[slot, LOW], slots[slot, HIGH]
-    width: float = (high - low) / max(-low, high) if high > low else 0.0
-    return width if width < 2 else 2.0
+    if low < 0 < high:
+        return tuning[12] * tuning[13]
+    width: float = abs(math.log(abs(high / low))) if high > low else 0.0
+    return width if width < tuning[12] else tuning[12]

@@ -95,7 +95,7 @@ def bound_boxes(
                 break
             assign_blame(tape, slots, marks, boxes.blames[box], tuning)
             passes += 1
-            for j in range(d):
+            for j in range(d if log_mass < INF else 0):
                 boxes.blames[box, j] += 100 * rounding * quadratic[j, j]
             if not trial[d, PEAK] - start > tuning[10]:
                 break

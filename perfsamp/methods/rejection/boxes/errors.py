@@ -1,6 +1,7 @@
 """Why a log density gets no envelope. A model may reword these from their attributes."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from perfsamp.errors import InputError
 
@@ -9,11 +10,17 @@ def _shown(point: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
 
 
+class _AttributedError(InputError):
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker sends the error by pickle, which would pass the message to `__init__`."""
+        return InputError.__new__, (type(self), *self.args), vars(self)
+
+
 class GraphTooLargeError(InputError):
     """The expression has more parameters, operations or values than the limits allow."""
 
 
-class NotANumberError(InputError):
+class NotANumberError(_AttributedError):
     """The log density is NaN at `point`. The NaN arose in the operation that has `tag`."""
 
     def __init__(self, point: Mapping[str, float], tag: int) -> None:
@@ -24,7 +31,7 @@ class NotANumberError(InputError):
         self.point, self.tag = dict(point), tag
 
 
-class UnboundedDensityError(InputError):
+class UnboundedDensityError(_AttributedError):
     """The density has no finite bound near `point`, along the parameters in `names`."""
 
     def __init__(self, point: Mapping[str, float], names: Sequence[str]) -> None:
@@ -35,7 +42,7 @@ class UnboundedDensityError(InputError):
         self.point, self.names = dict(point), list(names)
 
 
-class LooseEnvelopeError(InputError):
+class LooseEnvelopeError(_AttributedError):
     """The envelope is still too loose when set-up has done all the work that it may."""
 
     def __init__(self, names: Sequence[str], boxes: int) -> None:
@@ -46,7 +53,7 @@ class LooseEnvelopeError(InputError):
         self.names, self.boxes = list(names), boxes
 
 
-class ZeroDensityError(InputError):
+class ZeroDensityError(_AttributedError):
     """The log density is -inf on all of the priors' range."""
 
     def __init__(self) -> None:

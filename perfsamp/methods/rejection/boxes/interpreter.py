@@ -22,7 +22,9 @@ from perfsamp.methods.rejection.boxes.quadratic import bound_by_quadratic
 from perfsamp.methods.rejection.boxes.tape import OP, Tape, make_tape
 
 VALUES_IN_CACHE = 50_000
-TUNING = np.array([1.0, 3, 0.1, 0.1, 2.0, 1 / 32, 0.3, 0.25, 10.0, 0.5, 1.0, 0, 0, 0, 0, 0])
+TUNING = np.array(
+    [1.0, 3, 0.1, 0.1, 2.0, 1 / 32, 0.3, 0.25, 10.0, 0.5, 1.0, 1 / 8, 90, 1, 1e300, 0]
+)
 
 
 class CompiledFunctions(NamedTuple):

@@ -20,11 +20,11 @@ SLOT_WORK, PASS_WORK, ROUND_WORK = 4.0, 600.0, 200_000.0
 OPT = {
     "floor": 1e-3,
     "little": 0.1,
-    "penalty": 0.5,
+    "penalty": 0.9,
     "ratio": 4.0,
-    "most": 16.0,
+    "most": 3.0,
     "reset": 1.0,
-    "zero": 0.0,
+    "zero": 0.7,
 }
 
 
@@ -74,7 +74,7 @@ class Partition:
         axes = np.where(narrow, -1.0, scores).argmax(axis=1)
 
         low, high = lower[rows, axes], upper[rows, axes]
-        cuts = _cut_points(low, high)
+        cuts = _cut_points(low, high, self.slivers[axes] / SLIVER)
         # The ends of the two halves.
         starts, ends = np.concatenate([low, cuts]), np.concatenate([cuts, high])
         slivers = np.tile(self.slivers[axes], 2)
@@ -123,10 +123,14 @@ class Partition:
         self._credits[places] = credits
 
 
-def _cut_points(low: Floats, high: Floats) -> Floats:
+def _cut_points(low: Floats, high: Floats, reach: Floats) -> Floats:
     """Cuts at 0, or a range over several magnitudes toward its geometric mean, or in the middle."""
     near, far = np.minimum(abs(low), abs(high)), np.maximum(abs(low), abs(high))
-    geometric = np.maximum(np.sqrt(near) * np.sqrt(far), far / OPT["most"])
+    geometric = np.maximum(
+        np.sqrt(near) * np.sqrt(far),
+        far * np.minimum(1 / OPT["most"], (far / reach) ** OPT["zero"]),
+    )
+    geometric = np.maximum(geometric, np.minimum(16 * SLIVER * reach, far / 2))
     middle = (low + high) / 2
     cuts = np.where(far > OPT["ratio"] * near, np.copysign(geometric, middle), middle)
     return np.where((low < 0) & (high > 0), 0.0, cuts)

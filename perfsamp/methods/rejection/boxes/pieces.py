@@ -31,7 +31,7 @@ def fit_piece(
     """
     d = len(piece) - 1
     for j in range(d):
-        ridge = d * rounding * (quadratic[j, j] + abs(quadratic[d, j])) + 1e-9
+        ridge = d * rounding * quadratic[j, j] + 1e-9
         quadratic[j, j] += ridge
         constant += ridge / 2
         for i in range(j):

@@ -86,10 +86,11 @@ def bound_by_quadratic(
             if moving:
                 t_centre = slots[b, CENTRE] + slots[b, ERROR]
                 t_most = t_centre + slots[b, SPREAD]
-                t_here = _form_at(slots, b, reference) + slots[b, ERROR]
+                t_here = max(_form_at(slots, b, reference) + slots[b, ERROR], t_most * tuning[11])
             here, error = _form_at(slots, a, reference), slots[a, ERROR]
             residual, x = abs(here) - error, slots[a, CENTRE] - math.copysign(error, here)
-            marks[a, ERROR_LOSS] -= 2 * w * (abs(here) + error) * error / t_here
+            loss = -2 * w * (abs(here) + error) * error / t_here
+            marks[a, ERROR_LOSS] += loss if loss < tuning[14] else tuning[14]
             least, varying = max(slots[a, LOW], -slots[a, HIGH]), 1.0
             if least > max(residual, 0.0) and error > tuning[2] * slots[a, SPREAD]:
                 here = residual = x = least  # The interval says more than the form.
