@@ -14,6 +14,11 @@ from perfsamp.core.arrays import Floats
 from perfsamp.errors import InputError
 from perfsamp.inputs.prior_notation import parse_prior
 from perfsamp.inputs.text import open_file, printable
+from perfsamp.methods.rejection.boxes.errors import (
+    LooseEnvelopeError,
+    UnboundedDensityError,
+    ZeroDensityError,
+)
 from perfsamp.methods.rejection.boxes.graph import Graph
 from perfsamp.models.likelihood.prior_box import PriorBox
 
@@ -37,9 +42,28 @@ class LogPosterior:
         return BoxEnvelope(self.graph, self.box.lower, self.box.upper, self.box.names)
 
     def sampler(self, source: str) -> "BoxEnvelope":
-        pilot = self.envelope.pilot
+        try:
+            pilot = self.envelope.pilot
+        except UnboundedDensityError as error:
+            raise self._unbounded(source, error) from None
+        except (LooseEnvelopeError, ZeroDensityError) as error:
+            raise InputError(f"{source}: {error}") from None
         self.box.refuse_mass_near_bounds(source, pilot.points[0], pilot.weights)
         return self.envelope
+
+    def _unbounded(self, source: str, error: UnboundedDensityError) -> InputError:
+        """Blames a parameter that is at an end of its prior, as an sd at 0 is, before any other."""
+        point, box = np.array(list(error.point.values())), self.box
+        at_end = np.minimum(point - box.lower, box.upper - point) < 1e-9 * (box.upper - box.lower)
+        names = [name for name in error.names if at_end[box.names.index(name)]] or error.names
+        first = names[0]
+        remedy = f"Keep the prior of {' or '.join(names)} away from there."
+        if box.lower[place := box.names.index(first)] == 0 and at_end[place]:
+            floor = float(f"{box.priors[first].quantile(0.5) / 100:.1g}")
+            example = box.priors[first].within(floor, np.inf).text
+            remedy += f" For an sd, set the least that is plausible, as in {first} ~ {example}."
+        problem = f"{source}: the density has no bound near {box.shown(point)}."
+        return InputError(printable(problem), printable(remedy))
 
     def notes(self) -> list[str]:
         """States the priors, and what an envelope that is proven has left out of them."""

@@ -106,9 +106,9 @@ class PriorBox:
         return sum(prior.log_density_inside(value) for prior, value in pairs)
 
     def spread_points(self, count: int) -> Floats:
-        """Returns the priors' medians, and then fixed points that reach into their tails."""
+        """Returns a point near the priors' medians, and then others that reach into their tails."""
         levels = np.random.default_rng(0).beta(0.7, 0.7, (len(self.names), count))
-        levels[:, 0] = 0.5
+        levels[:, 0] = 0.5 + levels[:, 0] / 10  # At a round number, a function may be 0/0.
         pairs = zip(self.priors.values(), levels, strict=True)
         points = np.column_stack([prior.quantile(own) for prior, own in pairs])
         inside = np.nextafter(self.lower, np.inf), np.nextafter(self.upper, -np.inf)
