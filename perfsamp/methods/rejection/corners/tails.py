@@ -51,7 +51,7 @@ def tail_share(
         (s, z), log_envelope, _ = propose(rng, part)
         inside = s[:, axis] > half
         accepted += np.nansum(np.exp(model.log_density(s, z) - log_envelope)[inside])
-        guessed += _laplace_rates(cover, pieces, part, s) @ inside
+        guessed += float(_laplace_rates(cover, pieces, part, s) @ inside)
     if count < needed - 1 and accepted < LEAST_EFFECTIVE:  # Then the pilot tends to be too low.
         accepted = max(accepted, guessed)
     return most * accepted / count

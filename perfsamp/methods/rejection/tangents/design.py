@@ -45,7 +45,8 @@ class PlaneDesign:
         self.plane_nanoseconds = tangents * (2 * density.nanoseconds + 50 * size)
         self.plane_nanoseconds += max(tangents - QUICK_MOVES - 1, 0) * 20 * size**2
         self.proposal_nanoseconds = density.nanoseconds + 100 + 40 * size
-        most = min(MOST_NUMBERS / size, MOST_NANOSECONDS / self.plane_nanoseconds)
+        share = min(max(draws / USUAL_DRAWS, 1 / 64), 1)  # A corner is one of many.
+        most = share * min(MOST_NUMBERS / size, MOST_NANOSECONDS / self.plane_nanoseconds)
         splits = np.arange(min(size, MOST_SPLITS, int(math.log2(max(most, 1)))) + 1)
         # A normal density costs 1/√d in a coordinate that is not split.
         whole = np.append(np.cumsum(-np.log(np.minimum(frame.precisions, 1))[::-1] / 2)[::-1], 0)
