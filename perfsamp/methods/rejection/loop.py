@@ -42,6 +42,9 @@ class EnvelopeViolation(RunError):
     def __init__(self, excess: float) -> None:
         super().__init__(f"the log density passed its envelope by {excess:.3g}. {FAULT}")
 
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return RunError, (str(self),)
+
 
 class AcceptReject(ABC):
     width: int  # the columns of a draw

@@ -75,7 +75,7 @@ class Scaled(ABC):
     draw_nanoseconds = 0.0  # and of `draws`
     most_in_batch = 1 << 14
     most_corners = 400
-    # If the model has both kinds of envelope: "auto", until its first corner settles the choice.
+    # If the model has both kinds of envelope: "auto", until some corner takes planes.
     kind: str | None = None
 
     @abstractmethod

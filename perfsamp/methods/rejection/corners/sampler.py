@@ -45,6 +45,8 @@ class CornerSampler(Rejection):
         with steady():
             self.cover = cover = CornerCover(model)
             self.sites, self.kind = list(cover.sites.values()), model.kind
+            if self.kind == "auto":  # No corner took planes.
+                self.kind = "radial"
             self.pieces = pieces = Pieces(cover.cells, self.sites)
             tickets = max(1 << 17, 32 * len(pieces.log_masses))
             self.table = CategoricalTable(pieces.log_masses, tickets)

@@ -128,22 +128,16 @@ class Shaped(Scaled):
         return Corner(RadialBound(posterior, np.eye(len(to_z))), posterior.centre, to_z, log_height)
 
     def sharpened(self, bound: RadialBound) -> Bound | PlaneDesign:
-        """The far-out corners keep their radial bounds, whichever kind the heavy ones take."""
-        posterior = bound.posterior
-        if self.kind != "planes":
-            bound = _sharpest(bound)
+        """Each heavy corner takes the cheaper kind. The far-out ones keep their radial bounds."""
+        bound = _sharpest(bound)
         if self.kind == "radial":
             return bound
-        design = PlaneDesign(posterior, USUAL_DRAWS / HEAVY_CORNERS)
+        design = PlaneDesign(bound.posterior, USUAL_DRAWS / HEAVY_CORNERS)
         radial = math.exp(min(bound.log_proposals(), 600)) * design.proposal_nanoseconds
-        if self.kind == "auto" and not design.outruns(radial):
-            self.kind = "radial"
-            return bound
-        design = design.tuned()
-        lighter = design.log_mass() < bound.log_mass()
-        if self.kind == "auto":
-            self.kind = "planes" if lighter else "radial"
-        return design if lighter else bound
+        if design.outruns(radial) and (design := design.tuned()).log_mass() < bound.log_mass():
+            self.kind = "planes"
+            return design
+        return bound
 
     def log_density(self, s: Floats, z: Floats, levels: Floats | None = None) -> Floats:
         rows, shapes = self.rows, s[:, 0] ** -2

@@ -173,3 +173,13 @@ def test_a_regressions_tangents_across_tiles(name):
     slopes = [(due(v + step) - due(v - step)) / 2e-4 for step in 1e-4 * np.eye(posterior.size)]
     assert gradients == pytest.approx(np.transpose(slopes), abs=1e-6)
     assert (errors > 1e-13).all() and (errors < 1e-6).all()
+
+
+def test_the_stated_error_of_a_gradient_covers_its_rounding():
+    """Large counts cancel in it."""
+    x = np.linspace(1, 2, 30)
+    likelihood = posterior_of(problem("poisson", [x], np.round(1e9 * np.exp(x)), 100.0)).likelihood
+    v = np.random.default_rng(1).standard_normal((50, 2))
+    _, gradients, errors = likelihood.tangents(v)
+    due = (likelihood.weight * likelihood.slope * np.expm1(v @ likelihood.x.T)) @ likelihood.x
+    assert (np.linalg.norm(gradients - due, axis=1) < errors).all() and errors.max() < 1e-3

@@ -67,6 +67,7 @@ def test_control_orthants_that_are_equally_likely():
 
 @pytest.mark.parametrize("name", ["counts", "flat times"])
 def test_planes_at_the_corners_of_a_shape(name, monkeypatch):
+    monkeypatch.setattr(PlaneDesign, "outruns", lambda design, rival: True)
     monkeypatch.setattr(PlaneDesign, "log_mass", lambda design: -1.0)  # under any radial one's
     sampler = by_planes(SHAPED[name])
     assert sum(isinstance(site, TangentSite) for site in sampler.sites) > 3
@@ -76,7 +77,7 @@ def test_planes_at_the_corners_of_a_shape(name, monkeypatch):
 
 def test_a_shape_with_few_rows_takes_the_planes():
     rng = np.random.default_rng(1)
-    case = shaped("negbinomial", rng.standard_normal((11, 30)), rng.poisson(rng.gamma(1, 1, 30)))
+    case = shaped("negbinomial", rng.standard_normal((9, 22)), rng.poisson(rng.gamma(1, 1, 22)))
     auto, radial = (
         choose_sampler(family_named(case.family), case, kind).build() for kind in ("auto", "radial")
     )

@@ -41,9 +41,9 @@ def few_boxes(monkeypatch):
 
 
 def assert_scales(problem, sampler, draws, evidence, nodes):
-    scales = draws[:, 2 : 2 + len(sampler.scale_names)]
+    scales = draws[:, 2 : 2 + len(sampler.names)]
     sizes = np.median(scales, axis=0)
-    points, weights, exact = Dense(problem).quadrature(sampler.scale_names, sizes, nodes)
+    points, weights, exact = Dense(problem).quadrature(sampler.names, sizes, nodes)
     drawn, points = (own / (np.abs(own) + np.abs(sizes) + 0.5) for own in (scales, points))
     for i in range(len(sizes)):
         assert_mean(drawn[:, i], centre := weights @ points[:, i])
@@ -57,8 +57,8 @@ def assert_scales(problem, sampler, draws, evidence, nodes):
 
 def assert_by_importance(problem, sampler, draws, evidence, error):
     """Where a grid would miss a ridge, or be too large."""
-    scales = draws[:, 2 : 2 + len(sampler.scale_names)]
-    rho = np.array([name.startswith("cor") for name in sampler.scale_names])
+    scales = draws[:, 2 : 2 + len(sampler.names)]
+    rho = np.array([name.startswith("cor") for name in sampler.names])
     free = np.where(rho, np.arctanh(scales * rho), np.log(np.abs(scales)))
     distribution = stats.multivariate_t(free.mean(axis=0), np.cov(free.T), df=4, seed=1)
     tried = distribution.rvs(8000)
@@ -73,7 +73,7 @@ def assert_by_importance(problem, sampler, draws, evidence, error):
 
 
 def assert_effects(problem, sampler, draws):
-    white = Dense(problem).whitened(draws[:3000], len(sampler.scale_names))
+    white = Dense(problem).whitened(draws[:3000], len(sampler.names))
     for column in white.T:
         assert_mean(column, 0)
         assert_mean(column**2, 1)
