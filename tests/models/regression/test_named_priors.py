@@ -272,4 +272,6 @@ def test_a_default_prior_that_conflicts_has_a_notice_and_a_remedy(formula, optio
 
 def test_a_default_prior_that_suits_the_data_has_no_notice():
     assert "conflicts" not in said(fit("y ~ 1", RARE, "poisson", 10, exposure="years"))
+    separated = {"x": np.arange(3000), "y": np.arange(3000) > 1000}  # It has a notice of its own.
+    assert "conflicts" not in said(fit("y ~ x", separated, "logit", 10))
     assert "conflicts" not in said(fit("score ~ dose", DATA, "gaussian", 10))

@@ -7,6 +7,7 @@ on |u| ≤ R the remainders sum to at most |u|²·u′(Σ weight·above·h²·x�
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,14 @@ SPLITS = (0.0, 0.25, 0.5, 1.0)
 WIDENING = 1 + 1e-6  # for rounding
 
 
-def remainders(likelihood: Likelihood, lengths: Floats, reach: float) -> Floats:
-    """weight·h²/24 times `below` and times `above`, as two rows."""
+def remainders(
+    likelihood: Likelihood,
+    lengths: Floats,
+    reach: float,
+    stretch: float = np.inf,
+    cubic: Any = True,
+) -> Floats:
+    """weight·h²/24 times `below` and times `above`, as two rows, with any `coupling` below."""
     sides = np.zeros((2, len(likelihood)))
     for start in range(0, len(likelihood), TILE):
         rows = slice(start, start + TILE)
@@ -30,7 +37,7 @@ def remainders(likelihood: Likelihood, lengths: Floats, reach: float) -> Floats:
             least, most = loss.fourth(eta - outer * moves, eta + outer * moves)
             sides[:, rows] += ((1 - inner) ** 4 - (1 - outer) ** 4) * np.array([-least, most])
     sides = np.maximum(sides, 0.0) * (WIDENING / 24 * likelihood.weight * lengths**2)
-    sides[0] += WIDENING * likelihood.coupling(lengths, reach)
+    sides[0] += WIDENING * likelihood.coupling(lengths, reach, stretch, cubic)
     return sides
 
 

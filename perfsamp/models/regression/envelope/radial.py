@@ -19,6 +19,7 @@ class RadialBound(Bound):
     def __init__(self, posterior: LogConcavePosterior, shape: Floats) -> None:
         super().__init__(posterior, shape)
         self.posterior, self.lengths = posterior, lengths(posterior.likelihood.x, shape)
+        self.stretch = float(np.linalg.norm(shape, 2))
 
     def curvature(self, radius: float) -> Floats:
         likelihood = self.posterior.likelihood

@@ -36,9 +36,11 @@ class Shortcut:
         self.posterior = bound.posterior
         likelihood = self.posterior.likelihood
         self.reach = envelope.radius_beyond(min(0.01, 20 / likelihood.nanoseconds))
-        self.sides = remainders(likelihood, bound.lengths, self.reach)
+        self.sides = remainders(likelihood, bound.lengths, self.reach, bound.stretch)
         widths = np.nan_to_num(self.sides.sum(axis=0) * bound.lengths**2, nan=np.inf)
-        self.order = np.argsort(-widths)
+        # An observation's rows stay together.
+        places = np.arange(len(likelihood)).reshape(likelihood.choices, -1)
+        self.order = places.T[np.argsort(-widths[places].sum(axis=0))].ravel()
         self.cuts, self.nanoseconds = self._cheapest(widths[self.order], proposals)
 
     def _cheapest(self, widths: Floats, proposals: float) -> tuple[list[int], float]:
@@ -50,8 +52,8 @@ class Shortcut:
         calls = (5e4 + 2e3 * size) * proposals / most_in_batch(size)  # a stage's, for each draw
         # Each way is a list of cuts, its time so far, and the proposals that it leaves unsure.
         ways: list[tuple[list[int], float, float]] = [([], 0.0, proposals)]
-        cuts = [0, *(2**power for power in range(2, (len(likelihood) // 2).bit_length()))]
-        cuts = cuts if likelihood.separable else [0]
+        powers = range(2, (len(likelihood) // likelihood.choices // 2).bit_length())
+        cuts = [0, *(likelihood.choices * 2**power for power in powers)]
         for cut in cuts if size <= WIDEST else []:
             time, before = min(
                 (time + 2 * calls + unsure * (cubic + row * (cut - [0, *way][-1])), way)

@@ -50,7 +50,7 @@ class SkewBound(RadialBound):
 
     def curvature(self, radius: float) -> Floats:
         likelihood = self.posterior.likelihood
-        below = remainders(likelihood, self.lengths, radius)[0]
+        below = remainders(likelihood, self.lengths, radius, self.stretch, self.bulk)[0]
         taylor = likelihood.weight * likelihood.curvature - 2 * radius**2 * below
         least = np.where(self.bulk, taylor, likelihood.least_curvature(radius * self.lengths))
         return gram(likelihood.x, least) + self.posterior.precision - radius * self.cover

@@ -121,10 +121,10 @@ class Multinomial(LogConcaveFamily):
             )
         counts = CategoryCounts(problem)
         pairs = LogConcavePosterior(problem, counts.pairs(), keep=False)
-        notes, start = pairs.notes, pairs.centre
+        notes, priors, start = pairs.notes, pairs.priors, pairs.centre
         del pairs  # Its rows are as large as the model's.
         posterior = SoftmaxPosterior(problem, counts.rows_at, start)
-        posterior.notes = notes
+        posterior.notes, posterior.priors = notes, priors
         return posterior
 
     def mean(self, eta: Floats, auxiliary: Floats) -> Floats:

@@ -33,7 +33,9 @@ def conflict_notes(
     shares, residuals = np.square(prior.root).sum(axis=1), np.abs(prior.shift)
     surprising = residuals > SURPRISE * np.sqrt(np.maximum(1 - shares, 1e-6))
     moved = pooled | (residuals * np.sqrt(shares) > SHIFT)
-    places = np.intersect1d(np.flatnonzero(~priors.flat)[surprising & moved], priors.defaults)
+    places = np.intersect1d(
+        np.flatnonzero(~priors.flat)[surprising & moved], np.array(priors.defaults, int)
+    )
     if not len(places):
         return ()
     found = [names[place] for place in places]
@@ -42,7 +44,9 @@ def conflict_notes(
     else:
         precision = np.eye(len(mode)) - prior.root.T @ prior.root  # the likelihood's
         alone = mode - to_beta @ np.linalg.lstsq(precision, prior.shift @ prior.root, 1e-12)[0]
-        sizes = np.maximum(2 * np.abs(alone), 4 * priors.sd)
+        sizes = np.max(
+            [2 * np.abs(alone), 4 * priors.sd, 10 * np.linalg.norm(to_beta, axis=1)], axis=0
+        )
         wider = {
             names[at]: f"normal(0, {10 ** math.ceil(math.log10(sizes[at])):g})" for at in places
         }

@@ -129,6 +129,11 @@ class LogConcavePosterior:
         if (other := improper.overlap_of_the_rest(rows, direction)) is not None:
             return lowest(rows, start, other)
         names = improper.columns_of(direction, rows.to_beta, self.names, aside=self.intercept)
+        # The data have no estimate of these that a prior could conflict with.
+        moved = improper.coefficients_moved(direction, rows.to_beta)
+        self.priors = replace(
+            self.priors, defaults=tuple(np.setdiff1d(self.priors.defaults, moved))
+        )
         self._report(improper.SEPARATED.format(rows.loss.separable, names), rows)
         return start
 

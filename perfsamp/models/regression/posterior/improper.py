@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from perfsamp.core.arrays import Floats
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError, worded
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.expression import listed
@@ -154,15 +154,20 @@ def _shortest(rows: StandardRows, unused: NDArray[np.bool_]) -> Floats | None:
         held[worst] = True
 
 
+def coefficients_moved(directions: Floats, to_beta: Floats) -> Ints:
+    """Return the places of the coefficients that change along any of these directions."""
+    directions = np.atleast_2d(directions)
+    changes = np.abs(directions @ to_beta.T) / to_beta.diagonal()
+    noise = 1e-6 * np.abs(directions).max(axis=1, keepdims=True)
+    return np.flatnonzero((changes > noise).any(axis=0))
+
+
 def columns_of(directions: Floats, to_beta: Floats, names: tuple[str, ...], aside: int = 0) -> str:
     """The names of the coefficients that change along any of these directions.
 
     The first `aside` are named only if no other is.
     """
-    directions = np.atleast_2d(directions)
-    changes = np.abs(directions @ to_beta.T) / to_beta.diagonal()
-    noise = 1e-6 * np.abs(directions).max(axis=1, keepdims=True)
-    places = np.flatnonzero((changes > noise).any(axis=0))
+    places = coefficients_moved(directions, to_beta)
     found = [names[place] for place in places if place >= aside or len(places) == 1]
     more = len(found) - MOST_NAMED
     return ", ".join(found[:MOST_NAMED]) + f" and {more} more" * (more > 0)

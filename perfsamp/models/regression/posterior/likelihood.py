@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ SLOPE_ROUNDING = 1e-10  # and on that of a slope, with what the rounding of its 
 class Likelihood:
     """At the point v, a row has η + x·v. With t = x·v, D(t) = l(η + t) − l(η) − t·l′(η) ≥ 0."""
 
-    separable = True  # whether the excess is the sum of the rows', so that any may be taken apart
+    choices = 1  # rows for each observation, whose excess is then not the sum of theirs
 
     def __init__(self, loss: Loss, x: Floats, eta: Floats, weight: Floats) -> None:
         self.loss, self.x, self.eta, self.weight = loss, x, eta, weight
@@ -98,8 +99,11 @@ class Likelihood:
                 least[rows] = np.minimum(least[rows], other)
         return self.weight * least
 
-    def coupling(self, lengths: Floats, reach: float) -> Reals:
-        """Return each row's c: on |u| ≤ reach, the excess is above Σ weight·D − |u|²·c·t²."""
+    def coupling(self, lengths: Floats, reach: float, stretch: float, cubic: Any) -> Reals:
+        """Return each row's c, such that taking the rows marked `cubic` apart costs |u|²·Σ c·t².
+
+        That is on |u| ≤ reach, where |v| ≤ stretch·|u|. It is 0 if an observation is one row.
+        """
         return 0.0
 
     def _secant(self, loss: Loss, rows: slice, step: Floats) -> Floats:

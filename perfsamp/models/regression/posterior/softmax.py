@@ -5,20 +5,26 @@ alternative by t, and let S = Σ p·(e^t − 1 − t). Beyond its tangent, the o
 log(1 + S). S is the rise of K Poisson rows with the means p, so their bounds serve, in two ways.
 
 1. If S ≥ s, where s is at most s*, then log(1 + S) ≥ s·log(1 + s*)/s*, by concavity.
-2. If some of the rows give the part B of S, then log(1 + S) lies between log(1 + S − B) + B − B·S
-   and S. So those rows may give their cubic, with B·S added to its remainder.
+2. If S = B + E for two sets of the rows, then log(1 + S) lies between log(1 + E) + B − B·(E + B/2)
+   and S. So the rows of B may give their cubic, with B·(E + B/2) added to its remainder.
 """
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from perfsamp.core.arrays import Floats
+from perfsamp.core.arrays import Floats, Ints
 from perfsamp.core.blas import steady
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
-from perfsamp.models.regression.posterior.likelihood import SLOPE_ROUNDING, TILE, Likelihood
+from perfsamp.models.regression.posterior.likelihood import (
+    SHORTEST,
+    SLOPE_ROUNDING,
+    TILE,
+    Likelihood,
+)
 from perfsamp.models.regression.posterior.loss import Loss
 from perfsamp.models.regression.posterior.mode import CLOSE, MOST_STEPS, Point, descend
 from perfsamp.models.regression.posterior.problem import Problem
@@ -28,14 +34,18 @@ from perfsamp.models.regression.posterior.standard_form import StandardRows
 class SoftmaxLikelihood(Likelihood):
     """The rows are every observation's first alternative, then its second, and so on."""
 
-    separable = False
-
     def __init__(self, choices: int, loss: Loss, x: Floats, eta: Floats, weight: Floats) -> None:
         super().__init__(loss, x, eta, weight)
         self.choices = choices
 
+    def subset(self, rows: Ints) -> Likelihood:
+        """The rows must be those of whole observations."""
+        rows = np.sort(rows)
+        parts = self.x[rows], self.eta[rows], self.weight[rows]
+        return SoftmaxLikelihood(self.choices, self.loss, *parts)
+
     def _by_choice(self, values: Floats) -> Floats:
-        return values.reshape(self.choices, -1, *values.shape[1:])
+        return values.reshape(self.choices, len(values) // self.choices, *values.shape[1:])
 
     def _totals(self, values: Floats) -> Floats:
         """Give each row the sum over its observation's rows."""
@@ -44,7 +54,7 @@ class SoftmaxLikelihood(Likelihood):
     def _passes(self, points: Floats) -> Iterator[tuple[slice, slice, Floats, Floats, Floats]]:
         """Yield some observations and points, with log(1 + S), each choice's odds and their sum."""
         x, eta, p = map(self._by_choice, (self.x, self.eta, self.value))
-        height = min(x.shape[1], max(TILE // max(len(points), 1), 512))
+        height = max(min(x.shape[1], max(TILE // max(len(points), 1), 512)), 1)
         width = max(TILE // height // self.choices, 4)
         for start, first in product(range(0, x.shape[1], height), range(0, len(points), width)):
             rows, some = slice(start, start + height), slice(first, first + width)
@@ -79,9 +89,25 @@ class SoftmaxLikelihood(Likelihood):
         most = np.maximum(self._totals(least * reach**2 / (2 * self.weight)), 1e-300)  # s*
         return least * (np.log1p(most) / most)
 
-    def coupling(self, lengths: Floats, reach: float) -> Floats:
-        factors = np.exp(self.eta + reach * lengths) / 2  # A row's part of S is at most this × t².
-        return self.weight * factors * self._totals(factors * lengths**2)
+    def coupling(self, lengths: Floats, reach: float, stretch: float, cubic: Any) -> Floats:
+        """A row's part of S is at most growth·p·t². Those parts, with half of any in B, sum to at
+        most |u|² times a trace, or times a greatest eigenvalue.
+        """
+        moves = np.maximum(reach * lengths, SHORTEST)
+        growths = (np.expm1(moves) - moves) / moves**2
+        factors = growths * np.where(cubic, 0.5, 1.0)
+        by_trace = self._by_choice(factors * self.value * lengths**2).sum(axis=0)
+        by_eigenvalue = self._by_choice(factors).max(axis=0) * stretch**2 * self._eigenvalues
+        bound = np.tile(np.fmin(by_trace, by_eigenvalue), self.choices)
+        terms: Floats = self.weight * growths * self.value * bound
+        return np.where(moves < 600, terms, np.inf)  # Further, a p that rounded to 0 may count.
+
+    @cached_property
+    def _eigenvalues(self) -> Floats:
+        """For each observation, the greatest eigenvalue of Σ p·x·x′."""
+        x, roots = self._by_choice(self.x).swapaxes(0, 1), np.sqrt(self._by_choice(self.value).T)
+        grams = (x @ x.swapaxes(1, 2)) * roots[:, None] * roots[:, :, None]
+        return np.asarray(np.linalg.eigvalsh(grams)[:, -1])
 
 
 class SoftmaxPosterior(LogConcavePosterior):

@@ -10,6 +10,7 @@ from perfsamp.core.blas import steady
 from perfsamp.methods.rejection.radial.bound import tuned
 from perfsamp.models.regression.envelope.cubic import Cubic, remainders
 from perfsamp.models.regression.envelope.radial import tuned_bound
+from perfsamp.models.regression.envelope.sampler import RegressionSampler
 from perfsamp.models.regression.envelope.skew import SkewBound
 from perfsamp.models.regression.families import family_named
 from perfsamp.models.regression.families.cloglog import CloglogLoss
@@ -17,7 +18,7 @@ from perfsamp.models.regression.families.poisson import PoissonLoss
 from perfsamp.models.regression.posterior.likelihood import Likelihood
 from perfsamp.models.regression.posterior.priors import Priors
 from perfsamp.models.regression.posterior.softmax import SoftmaxLikelihood
-from quadrature import problem
+from quadrature import flat_priors, problem
 
 LOSS = CloglogLoss()
 
@@ -75,13 +76,14 @@ def test_one_choice_lies_between_its_bounds():
         assert np.allclose(choice.excess(u[:, None]), exact, atol=1e-12)
         least = choice.least_curvature(reach * lengths)
         assert (exact >= least @ lengths**2 * u**2 / 2 - 1e-12).all()
-        sides = remainders(choice, lengths, reach)
+        sides = remainders(choice, lengths, reach, rng.choice([1, np.inf]))
         low, high = Cubic.of(choice, np.arange(len(choice)), np.eye(1), sides).bounds(
             u[None], abs(u)
         )
         assert (low - 1e-12 <= exact).all() and (exact <= high + 1e-12).all()
         # Some rows give their cubic, and the others their least curvature.
         bulk = rng.random(len(choice)) < 0.5
+        sides = remainders(choice, lengths, reach, rng.choice([1, np.inf]), bulk)
         low = Cubic.of(choice, np.flatnonzero(bulk), np.eye(1), sides).bounds(u[None], abs(u))[0]
         assert (low + least * ~bulk @ lengths**2 * u**2 / 2 <= exact + 1e-12).all()
 
@@ -131,3 +133,17 @@ def test_an_optimizer_finds_no_point_under_the_radial_bound(family, seed):
             start = min(rng.normal(size=(30, posterior.size)), key=rise)
             found = optimize.minimize(rise, start, options={"maxiter": 12})
             assert found.fun >= bound.floor(np.array([radius]))[0]
+
+
+def test_the_stages_of_a_multinomial_decide_as_a_full_pass_does():
+    rng = np.random.default_rng(1)
+    columns = rng.standard_t(4, (2, 3000)) + 2
+    y = ([[0, 0], [1, -1], [-1, 0]] @ columns + rng.gumbel(size=(3, 3000))).argmax(axis=0)
+    case = replace(
+        problem("multinomial", columns, y), names=tuple("abcdef"), categories=("", "", "")
+    )
+    posterior = family_named("multinomial").posterior(replace(case, priors=flat_priors(6)))
+    sampler = RegressionSampler(posterior)
+    assert max(sampler.shortcut.cuts) > 0 and not any(
+        found.refuted for found in sampler.check(rng, 1500)
+    )
