@@ -45,6 +45,10 @@ def posterior_table(run: Outline, summary: Sequence[Mapping[str, Any]], level: f
             f"Quantiles lead, since {', '.join(heavy[:3])}{', ...' * (len(heavy) > 3)} may have no "
             "mean or no variance. A moment that is known not to exist is left out."
         )
+    if priors := run.record.get("scale_priors"):
+        from perfsamp.models.regression.posterior.conflict import scale_conflicts
+
+        notes += scale_conflicts(priors, {row["name"]: row["q50"] for row in summary})
     if more := len(parameters(run.columns, run.record)) - len(summary):
         notes.append(f"{more:,} more columns are in draws.csv and in --json.")
     return Table("Posterior", ["", *keys], rows, " ".join(notes))

@@ -275,3 +275,12 @@ def test_a_default_prior_that_suits_the_data_has_no_notice():
     separated = {"x": np.arange(3000), "y": np.arange(3000) > 1000}  # It has a notice of its own.
     assert "conflicts" not in said(fit("y ~ x", separated, "logit", 10))
     assert "conflicts" not in said(fit("score ~ dose", DATA, "gaussian", 10))
+
+
+def test_a_scales_default_that_conflicts_has_a_notice_and_a_remedy():
+    command = "fit", "d.csv", "y ~ 1", "--family", "gamma", "--draws", 200, "--seed", 1
+    pd.DataFrame({"y": 10.0 ** -np.arange(0, 90, 3)}).to_csv("d.csv")
+    notice = cli(*command, "--prior", "flat").prose
+    assert "prior of 1/sqrt(shape) conflicts with the data" in notice
+    remedy = shlex.split(re.search(r"--scale-priors '[^']*'", notice)[0])
+    assert "conflicts" not in cli(*command, "--prior", "flat", *remedy).prose

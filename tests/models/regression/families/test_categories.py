@@ -73,6 +73,24 @@ def test_sequential(y):
         sequential(y, sign=-1).check(centred)
 
 
+def test_sequential_with_a_group_intercept():
+    groups, (nodes, weights) = np.array([0, 1, 1, 0, 2, 2, 0, 1]), special.roots_hermitenorm(20)
+
+    def log_density(first, second, sd):
+        logs = stats.norm.logpdf([first, second], 0, 2.5).sum(axis=0) + stats.halfnorm.logpdf(sd)
+        stop = np.array([first, second])[..., None] - sd[:, None] * nodes
+        stop = special.expit(stop)
+        rows = stop[0], (1 - stop[0]) * stop[1], (1 - stop[0]) * (1 - stop[1])
+        for level in range(3):
+            joint = np.prod([rows[y] for y in MIXED[groups == level]], axis=0)
+            logs += np.log(joint @ weights / weights.sum())
+        return logs
+
+    data, priors = {"y": MIXED, "g": groups}, {"1|g": "normal(0, 1)"}
+    run = fit("y ~ (1 | g)", data, "sequential", 5000, priors=priors)
+    OnABox(log_density, (-7, 5), (-6, 6), (0, 4.5)).check(run)
+
+
 def multinomial(y, width=2.5):
     def log_density(*coefficients):
         intercepts, slopes = np.array(coefficients[::2]), np.array(coefficients[1::2])
