@@ -496,5 +496,5 @@ def bernoulli_factory(
         delta = usual_delta(omega)
         return bool(flegal_herbei.flegal_herbei(heads, None, a, omega, delta, rng))
     if not nacu_peres.serves(a, omega := min(omega, OMEGA)):
-        raise given.error("a", "must be 2 for nacu-peres. Use another factory.")
+        raise given.error("a", "must be 2 for nacu-peres.", "Use another factory.")
     return bool(nacu_peres.nacu_peres(heads, None, omega, rng))

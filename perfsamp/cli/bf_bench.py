@@ -30,9 +30,9 @@ def _lines(row: dict[str, Any], p: float) -> Iterator[list[str]]:
         flips.append(f"{value:,.1f}" if value is not None and value < 10_000 else count(value))
     ones = [number(row["frequency"]), number(row["frequency_se"], 2), number(row["a"] * p)]
     yield [row["factory"], a, *flips, *ones]
-    if own := row.get("published"):
-        moments = [f"{own[key]:,}" for key in ("mean", "sd")]
-        yield ["  published", a, count(own["minimum"]), "", *moments, "", "", ""]
+    if published := row.get("published"):
+        moments = [f"{published[key]:,}" for key in ("mean", "sd")]
+        yield ["  published", a, count(published["minimum"]), "", *moments, "", "", ""]
 
 
 class _ManyValuesOfA(click.Command):

@@ -106,7 +106,7 @@ config_options = stack(
 
 
 def changes_in(options: dict[str, Any]) -> list[tuple[str, Any]]:
-    """The dotted keys that the values of `config_options` set."""
+    """Return the dotted keys that the values of `config_options` set."""
     keys = {"draws": "draws", "seed": "seed", "method": "sampler.method", "factory": "factory.name"}
     changes = [parse_setting(setting) for setting in options["settings"]]
     return changes + [
@@ -120,7 +120,7 @@ def configured(path: Path, options: dict[str, Any]) -> Config:
 
 @contextlib.contextmanager
 def working() -> Iterator[None]:
-    """Slow steps are named, and what a user's chain prints does not mix with the results."""
+    """Name the slow steps, and keep what a user's chain prints apart from the results."""
     with contextlib.redirect_stdout(sys.stderr), showing_stages(notice):
         yield
 

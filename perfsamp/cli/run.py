@@ -65,7 +65,7 @@ def run(config: Path, **options: Any) -> int:
 
 
 def start_run(config: Config, options: dict[str, Any]) -> int:
-    """With the values of `run_options`. It gives the exit status."""
+    """Run a config with the values of `run_options`, and return the exit status."""
     plan, out = planned(config), options["out"]
     from perfsamp.runs.execution.checking import check_before_run
     from perfsamp.runs.execution.workers import start_workers

@@ -21,7 +21,9 @@ OUTPUTS = ("out", "plot")
 
 def refuse_overwriting(arguments: Mapping[str, Any]) -> None:
     """Refuse an output file that is an input, a part of a run, or a run's fitted data."""
-    inputs = [own for key, own in arguments.items() if isinstance(own, Path) and key not in OUTPUTS]
+    inputs = [
+        value for key, value in arguments.items() if isinstance(value, Path) and key not in OUTPUTS
+    ]
     for option in OUTPUTS:
         target = arguments.get(option)
         if not (target and os.path.isfile(target)):  # noqa: PTH113 (it never raises)

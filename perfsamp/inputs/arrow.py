@@ -33,7 +33,7 @@ def to_numpy(cells: Cells, dtype: Any) -> NDArray[Any]:
 
 
 def matches(cells: Cells, pattern: str) -> Mask:
-    """Where the whole cell fits the pattern, but for spaces around it."""
+    """Return where the whole cell fits the pattern, but for spaces around it."""
     found = pc.match_substring_regex(cells, rf"^[ \t]*(?:{pattern})[ \t]*$")
     return to_numpy(found, np.uint8).view(np.bool_)
 
@@ -43,7 +43,7 @@ def among(cells: Cells, texts: Sequence[str]) -> Mask:
 
 
 def may_hold(cells: Cells, signs: bytes) -> bool:
-    """False only if no cell has any of the signs. Far quicker than a pattern."""
+    """Return False only if no cell has any of the signs. It is far quicker than a pattern."""
     texts = (bytes(part.buffers()[2] or b"") for part in _parts(cells))
     return any(sign in text for text in texts for sign in signs)
 
@@ -65,7 +65,7 @@ def _from_mask(mask: Mask) -> Cells:
 
 
 def distinct(cells: Cells) -> tuple[Ints, list[str]]:
-    """The different cells in order of first appearance, and each cell's place among them."""
+    """Return the different cells in order of first appearance, and each cell's place among them."""
     if not len(cells):
         return np.empty(0, np.int64), []
     coded = pc.dictionary_encode(pc.cast(cells, pa.large_string()))

@@ -84,7 +84,7 @@ def read_binary_file(file: BinaryIO, name: str, kind: str) -> Grid:
         fields = [(f, c) for f, c in zip(table.schema, table.columns, strict=True) if _is_data(f)]
         # Parquet keeps no dictionary of numbers, but pandas notes that there was one.
         noted = (table.schema.pandas_metadata or {}).get("columns", ())
-        factors = {own["field_name"] for own in noted if own["pandas_type"] == "categorical"}
+        factors = {entry["field_name"] for entry in noted if entry["pandas_type"] == "categorical"}
         columns = [(f.name, _column(f, column, f.name in factors)) for f, column in fields]
         grid = read_columns(columns, name)
     grid.has_types = True
@@ -152,7 +152,9 @@ def _stata(file: BinaryIO, name: str) -> tuple[Any, dict[int, dict[float, str]]]
         refuse_too_large(name, reader._nobs, width)
         frame, label_sets = reader.read(), reader.value_labels()
         names = enumerate(reader._lbllist)
-        labels = {place: label_sets[own] for place, own in names if own in label_sets}
+        labels = {
+            place: label_sets[label_set] for place, label_set in names if label_set in label_sets
+        }
     return pa.Table.from_pandas(frame, preserve_index=False, nthreads=1), labels
 
 

@@ -56,6 +56,6 @@ SPELLINGS = {mark: Spelling(mark) for mark in MARKS.values()}
 
 
 def readings(cell: str) -> dict[str, float]:
-    """The cell's value under each decimal mark that fits it."""
+    """Return the cell's value under each decimal mark that fits it."""
     values = {mark: spelling.read(cell) for mark, spelling in SPELLINGS.items()}
     return {mark: value for mark, value in values.items() if value is not None}

@@ -109,12 +109,12 @@ def make_config(
 
 
 def new_seed() -> int:
-    """Small enough to pass through any reader of JSON unchanged."""
+    """Return a seed that is small enough to pass through any reader of JSON unchanged."""
     return secrets.randbits(48)
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """KEY=VALUE, with the value in YAML."""
+    """Split KEY=VALUE, whose value is in YAML."""
     key, equals, value = setting.partition("=")
     if not equals or not all(key.strip().split(".")) or key.count(".") > yaml_file.MAX_DEPTH:
         raise InputError(f"--set takes KEY=VALUE, as in drift.lambda=0.5, not '{setting}'.")
@@ -136,5 +136,5 @@ def _factory(section: Section) -> Factory:
     omega = section.number("omega", MARGIN, OMEGA)
     delta = section.number("delta", MARGIN, usual_delta(omega))
     if delta >= omega:
-        raise section.error("delta", f"= {delta:g} must be below omega = {omega:g}. Lower it.")
+        raise section.error("delta", f"= {delta:g} must be below omega = {omega:g}.", "Lower it.")
     return Factory(section.choice("name", FACTORIES, "huber"), delta, omega)

@@ -23,7 +23,7 @@ class Days(NamedTuple):
 
 
 def read_days(column: Any) -> Days | None:
-    """None unless its cells are all dates, or all durations."""
+    """Return a column as days, or None unless its cells are all dates or all durations."""
     if isinstance(column, pa.Array | pa.ChunkedArray):
         if not pa.types.is_temporal(column.type):
             return None
@@ -45,7 +45,7 @@ def read_days(column: Any) -> Days | None:
 
 
 def days_of(text: str) -> float | None:
-    """Of a date as files and workbooks give it: 2024-03-01, perhaps with a time."""
+    """Return the days since 1970 of a date such as 2024-03-01, which may have a time."""
     try:
         return _since_start(datetime.datetime.fromisoformat(text)) if "-" in text else None
     except ValueError:

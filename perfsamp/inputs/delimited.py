@@ -64,7 +64,7 @@ def read_delimited(
 
 
 def _split(top: str, separator: str) -> list[Row]:
-    """The rows that are not blank, as far as they can be read."""
+    """Return the rows that are not blank, as far as they can be read."""
     text = squeeze(top) if separator == SPACE else top
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = []
@@ -91,7 +91,7 @@ def _quoted_numbers(top: str, separator: str, header_line: int) -> set[int]:
                 quoted.setdefault(place, set()).add(cell[1:])
             elif place not in bare and readings(cell):
                 bare.add(place)
-    few = {at for at, own in quoted.items() if len(own) <= FEW and all(map(str.isdigit, own))}
+    few = {at for at, cells in quoted.items() if len(cells) <= FEW and all(map(str.isdigit, cells))}
     return quoted.keys() - bare if bare else few
 
 

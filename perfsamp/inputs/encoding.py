@@ -45,7 +45,7 @@ def codec_of(encoding: str) -> tuple[str, str]:
 
 @contextlib.contextmanager
 def as_text(file: BinaryIO, codec: str) -> Iterator[io.TextIOWrapper]:
-    """The file from its start, with every line end as \\n. It stays open afterwards."""
+    """Give the file from its start, with every line end as \\n. It stays open afterwards."""
     file.seek(0)
     stream = io.TextIOWrapper(file, *codec_of(codec))
     try:
@@ -55,7 +55,7 @@ def as_text(file: BinaryIO, codec: str) -> Iterator[io.TextIOWrapper]:
 
 
 def detect_encoding(file: BinaryIO, name: str) -> tuple[str, int]:
-    """The name of a codec that decodes all of the file to text, and the number of its lines."""
+    """Return a codec that decodes the whole file to text, and the number of its lines."""
     file.seek(0)
     head = file.read(4096) or b""
     for signature, kind in _SIGNATURES.items():
@@ -88,7 +88,7 @@ def _unmarked_utf16(head: bytes) -> str | None:
 
 
 def _last_good_line(file: BinaryIO, codec: str) -> tuple[int, bool]:
-    """The line at which decoding ends or meets a NUL, and whether that is the file's end."""
+    """Return the line at which decoding ends or meets a NUL, and whether that is the file's end."""
     line = 1
     with as_text(file, codec) as stream:
         while chunk := stream.read(_CHUNK):

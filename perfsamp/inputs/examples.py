@@ -16,7 +16,7 @@ def _configs() -> dict[str, Path]:
 
 
 def descriptions() -> dict[str, str]:
-    """The first line of each config."""
+    """Return the first line of each config."""
     return {
         name: path.read_text("utf-8").partition("\n")[0].removeprefix("# ")
         for name, path in _configs().items()
@@ -31,7 +31,7 @@ def example_config(name: str) -> Path:
 
 
 def _needed(section: Any) -> Iterator[str]:
-    """The files that a config names, at any depth."""
+    """Return the files that a config names, at any depth."""
     for key, value in section.items():
         if isinstance(value, dict):
             yield from _needed(value)

@@ -29,7 +29,7 @@ def is_frame(value: Any) -> bool:
 
 
 def read_frame(frame: Any, name: str) -> tuple[Grid, int]:
-    """The grid, and how many of its first columns are an index."""
+    """Return the grid, and how many of its first columns are an index."""
     if not hasattr(frame, "items"):  # of Polars or Arrow
         frame = _as_arrow(frame)
         exact = {"integer_object_nulls": True} if isinstance(frame, _TABLES) else {}
@@ -71,7 +71,7 @@ def read_columns(columns: Iterable[tuple[Any, Any]], name: str) -> Grid:
 
 
 def _index(frame: Any) -> list[tuple[str, Any]]:
-    """The levels of a pandas index that can be asked for by name, or may label a summary row."""
+    """Return the levels of a pandas index that have a name, or may label a summary row."""
     if not hasattr(index := getattr(frame, "index", None), "get_level_values"):
         return []
     levels = [index.get_level_values(level) for level in range(index.nlevels)]  # type: ignore[union-attr]
@@ -94,21 +94,25 @@ def _refuse_unaligned(frame: Mapping[Any, Any], name: str) -> None:
 
 
 def _as_arrow(value: Any) -> Any:
-    """What Polars or pandas keeps in Arrow's form. Anything else stays as it is."""
+    """Convert what Polars or pandas keeps in Arrow's form. Anything else stays as it is."""
     if str(getattr(value, "dtype", "")).startswith("dictionary<"):
         return pa.array(value)
     return value.to_arrow() if hasattr(type(value), "to_arrow") else value
 
 
 def _categories(column: Any) -> tuple[list[Any], Ints, bool] | None:
-    """Of a Categorical or an Arrow dictionary: its values, its codes, and whether it is ordered."""
+    """Return the values and codes of a Categorical or a dictionary, and whether it is ordered."""
     if str(getattr(column, "dtype", "")) == "category":
-        own = getattr(column, "array", column)
-        return list(own.categories), own.codes.astype(np.int64), bool(own.ordered)
+        categorical = getattr(column, "array", column)
+        return (
+            list(categorical.categories),
+            categorical.codes.astype(np.int64),
+            bool(categorical.ordered),
+        )
     if isinstance(column, pa.Array | pa.ChunkedArray) and pa.types.is_dictionary(column.type):
-        own = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-        codes = own.indices.cast(pa.int64()).fill_null(-1).to_numpy()
-        return own.dictionary.to_pylist(), codes, own.type.ordered
+        whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+        codes = whole.indices.cast(pa.int64()).fill_null(-1).to_numpy()
+        return whole.dictionary.to_pylist(), codes, whole.type.ordered
     return None
 
 
@@ -126,7 +130,7 @@ def is_gap(value: Any) -> bool:
 
 
 def _cells(column: Any, subject: str) -> tuple[Cells, Floats | None]:
-    """Numbers; or else text, with the numbers that are among it."""
+    """Return a column as numbers, or else as text with the numbers that are among it."""
     flat = not isinstance(column, str | bytes | Mapping | Set) and hasattr(column, "__len__")
     if not flat or getattr(column, "ndim", 1) != 1:
         raise InputError(f"{subject} must be a list, an array or a Series, with a value a row.")

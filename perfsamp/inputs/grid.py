@@ -74,7 +74,8 @@ class Grid:
         cell = tidy(self.cell(row, place))
         if FORMULA_ERROR.fullmatch(cell):
             problem = (
-                f"is a formula's error. Mend it, or list it under {worded('chain.data.missing')}."
+                "is a formula's error. Correct it, or list it under "
+                f"{worded('chain.data.missing')}."
             )
         return self.error(row, f"{quoted(cell)} under {self.title(place)} {problem}")
 
@@ -89,12 +90,12 @@ class Grid:
         return pc.cast(self.columns[place], pa.string())
 
     def untyped(self, place: int) -> Cells:
-        """A column of text, without the cells that the source holds as numbers."""
+        """Return a column of text, without the cells that the source holds as numbers."""
         cells, typed = self.columns[place], self.typed.get(place)
         return cells if typed is None else blanked(cells, ~np.isnan(typed))
 
     def marked_with(self, mark: str) -> int | None:
-        """The first column whose text is numbers that can have only this decimal mark."""
+        """Return the first column whose text is numbers that can have only this decimal mark."""
         if mark not in self._marked:
             texts = filter(self.is_text, range(len(self.columns)))
             found = (place for place in texts if _has_mark(self.untyped(place), mark))
@@ -117,7 +118,7 @@ class Grid:
             self.columns[place] = select(cells, rows)
 
     def empty_rows(self) -> Mask:
-        """The rows that are blank, or only rule a line."""
+        """Return the rows that are blank, or only rule a line."""
         empty = np.ones(len(self), np.bool_)
         for cells in self.columns:
             if not empty.any():
@@ -127,7 +128,7 @@ class Grid:
 
 
 def _has_mark(cells: Cells, mark: str) -> bool:
-    """By its first thousand cells."""
+    """Say whether the first thousand cells are numbers that can have only this decimal mark."""
     if not may_hold(cells, mark.encode()):
         return False
     fits = [readings(c) for c in distinct(cells[:1000])[1] if tidy(c).lower() not in NO_NUMBER]
@@ -160,7 +161,7 @@ class Gatherer:
         self._lengths.append(lengths)
 
     def finish(self, header: list[str], header_line: int | None) -> tuple[Grid, Ints]:
-        """The rows that are not empty, and how many cells each was written with."""
+        """Return the rows that are not empty, and how many cells each was written with."""
         columns = [pa.chunked_array(chunks, pa.string()) for chunks in self._chunks]
         self._chunks.clear()
         grid = Grid(self.name, header, header_line, columns, np.concatenate(self._lines))

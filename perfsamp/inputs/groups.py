@@ -32,7 +32,7 @@ class Groups(NamedTuple):
 
 
 def read_groups(data: Section, folder: Path, *, grouped: bool) -> Groups:
-    """The file that a config's `data` names. Without `grouped`, all its rows are one group."""
+    """Read the file that a config's `data` names. Without `grouped`, its rows are one group."""
     if grouped and "columns" in data:
         table, values, groups = _wide(data.allow(*FILE_KEYS, "columns"), folder)
         detail = f" with {plural(len(values), 'value')}"
@@ -53,17 +53,17 @@ def read_groups(data: Section, folder: Path, *, grouped: bool) -> Groups:
 
 
 def _long(data: Section, folder: Path, grouped: bool) -> tuple[DataTable, Floats, Labels]:
-    """A row for each value."""
+    """Read a table that has a row for each value."""
     keys = ("value", "group") if grouped else ("value",)
     data.allow(*FILE_KEYS, *keys)
     if grouped and not any(key in data for key in keys):
         raise data.error(
-            "value", "is missing. Add it and `group`, or `columns: all` for a column a group."
+            "value", "is missing.", "Add it and `group`, or `columns: all` for a column a group."
         )
     names = [data.text(key) for key in keys]
     table = open_table(data, folder, names)
     if len(set(map(table.find, names))) < len(names):
-        raise data.error("group", "names the same column as `value`. Change one of them.")
+        raise data.error("group", "names the same column as `value`.", "Change one of them.")
     values = table.numbers(names[0])
     codes, levels = table.labels(names[1]) if grouped else (np.zeros(len(table), int), ("all",))
     present = ~np.isnan(values)
@@ -86,7 +86,7 @@ def _long(data: Section, folder: Path, grouped: bool) -> tuple[DataTable, Floats
 
 
 def _wide(data: Section, folder: Path) -> tuple[DataTable, Floats, Labels]:
-    """A column for each group, of any length."""
+    """Read a table that has a column for each group, of any length."""
     every = isinstance(data.values["columns"], str) and data.text("columns") == "all"
     listed = [] if every else data.texts("columns")
     table = open_table(data, folder, listed)
@@ -95,11 +95,13 @@ def _wide(data: Section, folder: Path) -> tuple[DataTable, Floats, Labels]:
         raise data.error("columns", f"must name each column once, and at most {MAX_GROUPS:,}.")
     if every and table.header_line and all(map(readings, names)):
         first = f"{table.name} starts with numbers"
-        raise data.error("columns", f"cannot be `all`: {first}. If they are names, list them.")
+        raise data.error("columns", f"cannot be `all`: {first}.", "If they are names, list them.")
     columns = {name: table.numbers(name) for name in names}
     if every and names and len(table) > 2 and _counts_rows(columns[names[0]]):
         counter = f"{quoted(names[0])} only counts the rows"
-        raise data.error("columns", f"cannot be `all`: {counter}. List the groups, as in [A, B].")
+        raise data.error(
+            "columns", f"cannot be `all`: {counter}.", "List the groups, as in [A, B]."
+        )
     found = {name: values[~np.isnan(values)] for name, values in columns.items()}
     found = {name: values for name, values in found.items() if len(values)}
     if empty := [name for name in names if name not in found]:
@@ -115,7 +117,7 @@ def _counts_rows(values: Floats) -> bool:
 
 
 def _summarise(values: Floats, groups: Ints, count: int) -> tuple[Ints, Floats, float]:
-    """Three passes, each about the last one's means, so that data far from 0 lose nothing."""
+    """Sum in three passes, each about the last one's means, which keeps the digits far from 0."""
     slices = [
         (values[at : at + _SLICE], groups[at : at + _SLICE]) for at in range(0, len(values), _SLICE)
     ]

@@ -38,7 +38,7 @@ class Row(NamedTuple):
 
 
 def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> Row:
-    """The first row with all the names and with data under it, or else the fullest.
+    """Return the first row with all the names and with data under it, or else the fullest.
 
     A title may hold the names too, but has no data of its own. `rows` are not blank.
     """
@@ -64,7 +64,7 @@ def _is_data(row: Row, header: Row, wanted: Sequence[str]) -> bool:
 
 
 def left_above(rows: Sequence[Row], header: Row, places: Sequence[int]) -> Row | None:
-    """A row of data just above the header, as when a sheet is sorted with its header."""
+    """Return a row of data just above the header, as when a sheet is sorted with its header."""
     for row in rows:
         alike = row.line == header.line - 1 and row.filled == header.filled > 1
         if alike and any(readings(row.cells[at]) for at in places if at < len(row.cells)):
@@ -73,7 +73,7 @@ def left_above(rows: Sequence[Row], header: Row, places: Sequence[int]) -> Row |
 
 
 def _first_full(rows: Sequence[Row]) -> Row:
-    """With no names to go by. It may lack one cell, above the row names."""
+    """Find a header with no names to go by. It may lack one cell, above the row names."""
     most = max(row.filled for row in rows)
     for row, below in itertools.pairwise(rows):
         if row.filled == most or (row.filled == most - 1 > 1 and below.has_number):
@@ -100,7 +100,7 @@ def find_place(header: Sequence[str], name: str, where: str, advice: str = "") -
 
 
 def wanted_places(header: Row, wanted: Sequence[str], where: str, lines: int) -> list[int]:
-    """The column of each name, in a source of so many lines."""
+    """Return the column of each name, in a source of so many lines."""
     advice = ""
     if not header.held(wanted):
         within = f" within its first {HEADER_WITHIN} lines" * (lines > HEADER_WITHIN)

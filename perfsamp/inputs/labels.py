@@ -37,7 +37,7 @@ class Categories(NamedTuple):
 
 
 def read_labels(grid: Grid, place: int, missing: Words, *, merge: bool) -> Labels:
-    """With `merge`, labels that nobody means to differ are one. Without, they are as written."""
+    """Read labels as written, or with `merge` take as one those that nobody means to differ."""
     codes, cells = distinct(grid.text(place)) if merge else _written(grid.columns[place])
     first = np.full(len(cells), len(codes))
     np.minimum.at(first, codes, np.arange(len(codes)))
@@ -101,12 +101,12 @@ def _absent(grid: Grid, place: int, missing: Words) -> set[str]:
 
 
 def _plainly(label: str) -> str:
-    """The same for labels that nobody means to differ: 1 and 1.0, or two kinds of space."""
+    """Return one key for labels that nobody means to differ: 1 and 1.0, or two kinds of space."""
     return whole[1] if (whole := _WHOLE.fullmatch(label)) else " ".join(label.split())
 
 
 def folded(label: str) -> str:
-    """The same for labels that may differ only by a slip, such as Low and low."""
+    """Return one key for labels that may differ only by a slip, such as Low and low."""
     look = unicodedata.normalize("NFKD", label.replace("´", "'")).translate(_ALIKE).casefold()
     return "".join(look.rstrip(".,;").split())
 

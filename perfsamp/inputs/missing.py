@@ -11,7 +11,7 @@ Words = frozenset[str] | None  # None stands for the usual ones
 
 
 def read_missing(data: Section, place_of: Callable[[str], int]) -> Callable[[int], Words]:
-    """The words of the column at each place."""
+    """Return the words of the column at each place."""
     if not isinstance(data.values.get("missing"), Mapping):
         words = _words(data, "missing") if "missing" in data else None
         return lambda place: words
@@ -20,7 +20,7 @@ def read_missing(data: Section, place_of: Callable[[str], int]) -> Callable[[int
     for name in columns.values:
         words = _words(columns, name)
         if by_place.setdefault(place_of(name), words) is not words:
-            raise columns.error(name, "names a column a second time. Give it one list.")
+            raise columns.error(name, "names a column a second time.", "Give it one list.")
     return by_place.get
 
 
@@ -36,6 +36,6 @@ def _words(data: Section, key: str) -> frozenset[str]:
 
 
 def _is_several(word: str) -> bool:
-    """Whether it is a list of numbers that lacks its brackets."""
+    """Say whether it is a list of numbers that lacks its brackets."""
     parts = re.split(r"[,;\s]+", word.strip())
     return not readings(word) and all(map(readings, parts))

@@ -19,7 +19,7 @@ class Plain(str):
 
 
 def interpret(value: Any) -> Any:
-    """A `Plain` as the bool, int, float or str that it spells; an array or a Series as a list."""
+    """Return a `Plain` as the value that it spells, and an array or a Series as a list."""
     if hasattr(value, "tolist") and not isinstance(value, type):
         return value.tolist()
     if not isinstance(value, Plain):

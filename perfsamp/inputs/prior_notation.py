@@ -67,7 +67,9 @@ def parse_prior(value: Any) -> NamedPrior:
     names = FORMS[name][0] if name in FORMS else ()
     if len(given) != len(names):
         raise ValueError(f"cannot be '{text[:60]}'. Write {_form(name)}.")
-    arguments = tuple(_argument(part, own, name) for part, own in zip(given, names, strict=True))
+    arguments = tuple(
+        _argument(part, parameter, name) for part, parameter in zip(given, names, strict=True)
+    )
     truncation = _bound(low, -math.inf), _bound(high, math.inf)
     return _checked(NamedPrior(name, arguments, truncation))
 

@@ -71,7 +71,7 @@ class NamedPrior:
             text += f"({', '.join(map(_written, self.arguments))})"
         if self.truncated:
             ends = zip(self.support, self._untruncated_support, strict=True)
-            text += f" T[{', '.join('' if end == own else _written(end) for end, own in ends)}]"
+            text += f" T[{', '.join('' if end == usual else _written(end) for end, usual in ends)}]"
         return text
 
     @cached_property

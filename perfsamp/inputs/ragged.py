@@ -28,7 +28,7 @@ def named_width(header: Sequence[str]) -> int:
 
 
 def misfit(row: Sequence[str], width: int, separator: str) -> str:
-    hint = "Mend the row, or remove it if it is a note."
+    hint = "Correct the row, or remove it if it is a note."
     if not any(map(readings, row)) and len(row) > 1:
         hint = "If it is a second header, keep one table in the file. If a note, remove it."
     elif len(row) > width and separator == ",":
@@ -78,7 +78,7 @@ class RaggedTable:
             raise self.grid.error(row, problem)
 
     def _split_numbers(self, halves: tuple[str, str], before: int) -> Mask:
-        """The rows in which a comma after one of the first columns may be inside a number."""
+        """Return the rows in which a comma among the first columns may be inside a number."""
         found, columns = np.zeros(len(self.grid), np.bool_), self.grid.columns
         for place in range(before if self.separator == "," else 0):
             found |= matches(columns[place], halves[0]) & matches(columns[place + 1], halves[1])
@@ -112,7 +112,7 @@ class RaggedTable:
         return False
 
     def _check_long(self, long: Mask) -> None:
-        """Their further cells are empty. That is harmless, unless a comma has split a number."""
+        """Check rows whose further cells are empty, since a comma may have split a number."""
         before = self.width - 1
         if long.all() and np.ptp(self.lengths) == 0:
             if self.last_wanted < before:

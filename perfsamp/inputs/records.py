@@ -28,7 +28,7 @@ WHOLE = "\0"  # as a separator, none: each line is one cell
 
 
 def squeeze(text: str) -> str:
-    """Lines whose cells are set apart by spaces, with none at their ends, and R's \\" as ""."""
+    """Strip the ends of lines whose cells are set apart by spaces, and write R's \\" as ""."""
     text = text.replace("\t", " ").replace('\\"', '""')
     while '"' not in text and "  " in text:
         text = text.replace("  ", " ")
@@ -94,7 +94,7 @@ def _regular(block: str, separator: str, most: int) -> list[Cells] | None:
 def _irregular(
     block: str, rest: Iterable[str], first: int, separator: str, width: int, into: Gatherer
 ) -> int:
-    """Returns the number of lines read: the block's, and more if its last cell goes on."""
+    """Return the number of lines read: the block's, and more if its last cell goes on."""
     count, rows, lines = block.count("\n"), [], []
     source = itertools.chain(io.StringIO(block), rest)
     for line, last, row in _rows(source, first, separator, into.name):
@@ -117,7 +117,7 @@ def _irregular(
 def _rows(
     source: Iterable[str], first: int, separator: str, name: str
 ) -> Iterator[tuple[int, int, list[str]]]:
-    """Each row, after its first line and its last."""
+    """Yield each row, after its first line and its last."""
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
     line = first
     try:
@@ -132,7 +132,7 @@ def _rows(
 
 
 def _swallows(row: list[str], separator: str, width: int) -> bool:
-    """Whether the lines of this row would pass for rows, were its quotes text."""
+    """Say whether the lines of this row would pass for rows, were its quotes text."""
     lines = [line.split(separator) for line in separator.join(row).split("\n", 100)[:100]]
     if all(len(cells) == width for cells in lines):
         return True

@@ -12,7 +12,7 @@ FROM_R = "From R, write the file with row.names = FALSE."
 
 
 def counts_up(cells: Cells) -> bool:
-    """Whether they are 1, 2, 3, … or 0, 1, 2, …"""
+    """Say whether they are 1, 2, 3, … or 0, 1, 2, …"""
     if not len(cells) or not matches(cells, "[0-9]{1,9}").all():
         return False
     numbers = to_numpy(pc.utf8_trim_whitespace(cells), np.int64)

@@ -12,7 +12,7 @@ from perfsamp.inputs.text import user_path
 
 
 def is_one(value: Any) -> bool:
-    """Whether it is one word or number, and no list, mapping or array."""
+    """Say whether it is one word or number, and no list, mapping or array."""
     one = isinstance(value, str | bytes) or getattr(value, "ndim", None) == 0
     return one or not isinstance(value, Iterable)
 
@@ -50,7 +50,7 @@ class Section:
 
     def required(self, key: str) -> Any:
         if key not in self:
-            raise self.error(key, "is missing. Add it.")
+            raise self.error(key, "is missing.", "Add it.")
         return self.values[key]
 
     def number(self, key: str, allowed: Range, default: float | None = None) -> Any:
@@ -59,7 +59,7 @@ class Section:
         return self._read(key, self.required(key), allowed)
 
     def declared(self, ranges: Mapping[str, Range]) -> dict[str, Any]:
-        """Those of the keys that are given, as numbers."""
+        """Return those of the keys that are given, as numbers."""
         return {key: self.number(key, allowed) for key, allowed in ranges.items() if key in self}
 
     def items(self, key: str) -> list[Any]:
@@ -88,11 +88,11 @@ class Section:
         return [str(item) for item in items]
 
     def as_text(self) -> dict[str, Any]:
-        """The keys that are given, with every word and number in them as text."""
+        """Return the keys that are given, with every word and number in them as text."""
         return {key: _as_text(value) for key, value in self.values.items() if key in self}
 
     def file(self, key: str, folder: Path) -> Path:
-        """The path under `key`, which starts from `folder` or from ~."""
+        """Return the path under `key`, which starts from `folder` or from ~."""
         if not isinstance(path := self.required(key), str | os.PathLike):
             raise self.error(key, "must be the path of one file.")
         return user_path(path, folder)
@@ -100,7 +100,7 @@ class Section:
     def choice(self, key: str, choices: Collection[str], default: str) -> str:
         value = self.text(key) if key in self else default
         if value not in choices:
-            raise self.error(key, f"cannot be '{value[:100]}'. {suggestion(value, choices)}")
+            raise self.error(key, f"cannot be '{value[:100]}'.", suggestion(value, choices))
         return value
 
     def _read(self, key: str, value: Any, allowed: Range) -> Any:

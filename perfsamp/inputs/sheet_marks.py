@@ -21,7 +21,7 @@ class Marks(NamedTuple):
 
 
 def recalculates(file: BinaryIO) -> bool:
-    """Whether its formulas are to be worked out on opening. openpyxl assumes so, if not told."""
+    """Say whether its formulas are to be computed on opening, as openpyxl assumes by default."""
     with zipfile.ZipFile(file) as archive:
         return bool(re.search(rb"""fullCalcOnLoad=["'](1|true)""", archive.read("xl/workbook.xml")))
 
@@ -41,7 +41,7 @@ def read_marks(sheet: Any) -> Marks:
 
 
 def unmerged(lines: Iterable[Line], merged: Iterable[Merge]) -> Iterator[Line]:
-    """Each merged value in all its rows. Rows that are merged all the way across are one."""
+    """Put each merged value in all its rows. Rows that are merged all the way across are one."""
     waiting = sorted(merged, reverse=True)
     under_way: dict[int, tuple[int, Any]] = {}  # by place: the last row, and the value
     for line, values in lines:

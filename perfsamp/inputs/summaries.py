@@ -83,7 +83,7 @@ def _refuse_inner(grid: Grid, rows: range, places: Sequence[int], mark: str | No
 
 
 def _suspects(grid: Grid, rows: Iterable[int], places: Sequence[int]) -> Iterator[Suspect]:
-    """Those with which `rows` begin."""
+    """Yield the possible summaries with which `rows` begin."""
     for row in rows:
         cells = grid.row(row)
         # A label stands in a column that is wanted, or else first in its row after any row name.
@@ -99,7 +99,7 @@ def _suspects(grid: Grid, rows: Iterable[int], places: Sequence[int]) -> Iterato
 
 
 def _is_apart(grid: Grid, cells: list[str], places: Sequence[int]) -> bool:
-    """Whether no other row shares a label with this one."""
+    """Say whether no other row shares a label with this one."""
     words = [at for at in places if tidy(cells[at])[:1].isalpha() and cells[at] not in NO_LABEL]
     return all(among(grid.text(at), [cells[at]]).sum() <= 1 for at in words)
 
@@ -107,7 +107,7 @@ def _is_apart(grid: Grid, cells: list[str], places: Sequence[int]) -> bool:
 def _adds_up(
     grid: Grid, suspect: Suspect, data: Mask, places: Sequence[int], mark: str | None
 ) -> bool:
-    """Whether it has figures in the columns wanted, each a summary to the digits shown."""
+    """Say whether it has figures in the columns wanted, each a summary to the digits shown."""
     word = loosely(suspect.label)
     if not (suspect.sure or word.startswith(("s", "all", "overall"))):
         return False  # any row may happen to hold the largest value

@@ -59,29 +59,29 @@ class DataTable:
         return len(self._grid)
 
     def find(self, name: str) -> str:
-        """The header's own spelling of a name."""
+        """Return the header's own spelling of a name."""
         return self._header[self._place(name)]
 
     def numbers(self, name: str) -> Floats:
-        """NaN where missing. A column of TRUE and FALSE gives 1 and 0."""
+        """Return a column as numbers, with NaN where missing. TRUE and FALSE give 1 and 0."""
         return self._values(self._usable(name)).checked()
 
     def labels(self, name: str) -> Labels:
-        """Labels that nobody means to differ, such as 1 and 1.0, are one."""
+        """Return a column as labels. Those that nobody means to differ, as 1 and 1.0, are one."""
         return self._labels(self._usable(name), merge=True)
 
     def written(self, name: str) -> Labels:
-        """Each spelling is a label of its own, but for the spaces around it."""
+        """Return a label for each spelling in a column, but for the spaces around it."""
         return self._labels(self._usable(name), merge=False)
 
     def categories(self, name: str) -> Categories | None:
-        """Of a Categorical or an Arrow dictionary, spelled as by `written`."""
+        """Return the categories that the source declares, spelled as by `written`."""
         if (place := self._place(name)) not in self._grid.factors:
             return None
         return read_categories(self._grid, place, self._missing(place))
 
     def days(self, name: str) -> Days | None:
-        """Of a frame's dates or durations, unless they are its categories."""
+        """Return a frame's dates or durations as days, unless they are its categories."""
         if not self._grid.originals or (place := self._place(name)) in self._grid.factors:
             return None
         if (days := read_days(self._grid.originals[place])) is None:
@@ -91,7 +91,7 @@ class DataTable:
         return days._replace(numbers=np.where(np.isin(numbers, codes), np.nan, numbers))
 
     def dates(self, name: str) -> Floats:
-        """As `days`, of a column that must hold dates. Text such as 2024-03-01 is one too."""
+        """Return the days of a column that must hold dates. Text such as 2024-03-01 is one too."""
         if (days := self.days(name)) and days.kind == "dates":
             return days.numbers
         codes, levels = self.written(name)
@@ -110,7 +110,7 @@ class DataTable:
         return labels
 
     def column(self, name: str) -> Floats | Labels:
-        """Numbers or labels, by its content. A mistyped cell among numbers is an error."""
+        """Return numbers or labels, by the content. A mistyped cell among numbers is an error."""
         place = self._usable(name)
         if place in self._grid.factors:
             return self.labels(name)
@@ -137,12 +137,12 @@ class DataTable:
         return labels
 
     def places(self) -> tuple[Ints, int]:
-        """Each row's place from 0, and how many there are, if blank and summary rows count too."""
+        """Return each row's place from 0, and their number, counting blank and summary rows."""
         lines, blanks = self._grid.lines, self._grid.blanks
         return np.arange(len(lines)) + blanks.searchsorted(lines), len(lines) + len(blanks)
 
     def describe(self, rows: int | None = None, detail: str = "") -> str:
-        """The note on what was read. `detail` follows the count of rows, as in " in 6 groups"."""
+        """Say what was read. `detail` follows the count of rows, as in " in 6 groups"."""
         header = f", under the header on {self._grid.unit} {self.header_line}"
         amount = plural(len(self) if rows is None else rows, "row")
         return f"{self.name}: read {amount}{detail}{header if self.header_line else ''}."
@@ -188,7 +188,7 @@ class DataTable:
 def open_table(
     data: Section, folder: Path, wanted: Sequence[str], *, whole: bool = False
 ) -> DataTable:
-    """The table that `data.file` names or is. Its header is the row with the `wanted` names.
+    """Open the table that `data.file` names or is. Its header has the `wanted` names.
 
     If it is `whole`, no row is taken for a summary of the others.
     """
@@ -209,7 +209,7 @@ def has_columns(path: Path, names: Sequence[str]) -> bool:
 
 
 def read_matrix(data: Section, folder: Path) -> Floats:
-    """A file of numbers with no header, none of them missing."""
+    """Read a file of numbers with no header, none of them missing."""
     grid = _read_file(data, folder, None)
     if not len(grid):
         raise InputError(f"{grid.name} has no rows. Add the data.")
@@ -244,4 +244,4 @@ def _mark(data: Section) -> str | None:
 
 def _refuse_sheet(data: Section, name: str) -> None:
     if "sheet" in data:
-        raise data.error("sheet", f"is for a workbook, and {name} is none. Remove it.")
+        raise data.error("sheet", f"is for a workbook, and {name} is none.", "Remove it.")

@@ -14,7 +14,7 @@ from perfsamp.inputs.encoding import codec_of, detect_encoding
 
 
 def user_path(path: str | os.PathLike[str], folder: Path = Path()) -> Path:
-    """A path as a user gives it: from `folder`, or from a home directory if it starts with ~."""
+    """Return a user's path: from `folder`, or from a home directory if it starts with ~."""
     try:
         return folder / Path(path).expanduser()
     except (RuntimeError, ValueError):  # ~name is no user's, so it is a file's
@@ -23,7 +23,7 @@ def user_path(path: str | os.PathLike[str], folder: Path = Path()) -> Path:
 
 @contextlib.contextmanager
 def open_file(path: Path, limit: int, what: str) -> Iterator[BinaryIO]:
-    """A regular file of at most `limit` bytes; `what` is e.g. "data file"."""
+    """Open a regular file of at most `limit` bytes. `what` names it, as in "data file"."""
     subject = f"The {what} {printable(str(path))}"
     try:
         status = path.stat()
@@ -64,7 +64,7 @@ def read_bytes(path: Path, limit: int, what: str) -> bytes:
 
 
 def decode(data: bytes, name: str) -> str:
-    """The text that `data` holds, without a byte-order mark. `name` is for messages."""
+    """Return the text that `data` holds, without a byte-order mark. `name` is for messages."""
     return data.decode(*codec_of(detect_encoding(io.BytesIO(data), printable(name))[0]))
 
 

@@ -49,7 +49,7 @@ class Values:
             self.numbers[self.numbers == fits.get(mark or ".", next(iter(fits.values())))] = np.nan
 
     def _find_mark(self, cells: Cells) -> str:
-        """That of the first cell with only one reading, or else the usual one."""
+        """Return the decimal mark of the first cell with only one reading, or the usual one."""
         usual, start = self.grid.mark, 0
         if not may_hold(cells, b".,"):
             return usual
@@ -111,7 +111,7 @@ class Values:
         return 4 * words >= len(numbers) and min(self.words.values()) > 2
 
     def checked(self, advice: str = "") -> Floats:
-        """The numbers, if every cell is one or is missing, with notices on how they were read."""
+        """Return the numbers, if each cell is one or is missing, with notices on their reading."""
         if self.words:
             if np.isnan(self.numbers).all() and all(w.lower() in TRUTH for w in self.words):
                 codes, words = distinct(self.grid.columns[self.place])
@@ -161,7 +161,7 @@ class Values:
 
 
 def _plain_numbers(cells: Cells, mark: str) -> Floats | None:
-    """The usual column, with nothing but plain numbers, NA and empty cells, read at full speed."""
+    """Read the usual column, of nothing but plain numbers, NA and empty cells, at full speed."""
     if mark == ",":
         if may_hold(cells, b"."):
             return None

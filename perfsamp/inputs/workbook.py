@@ -98,7 +98,7 @@ class _Book:
         return grid
 
     def _gather(self, lines: Iterator[Line], name: str, header: Row) -> Grid:
-        """Every cell as text, for labels. Beside it, the numbers as the workbook holds them."""
+        """Read every cell as text, for labels, and also the numbers as the sheet holds them."""
         width = len(header.cells)
         gatherer, numbers = Gatherer(name, width), [np.empty((0, 1 + width))]
         while block := list(itertools.islice(lines, 10_000)):
@@ -116,7 +116,7 @@ class _Book:
         return sum(1 for _ in rows)
 
     def _headers(self, wanted: Sequence[str] | None, data: Section) -> dict[str, Row]:
-        """Of the sheet that is named, or else of each that is visible and not empty."""
+        """Return the header of the named sheet, or else of each that is visible and not empty."""
         titles = [title for title, sheet in self.sheets.items() if sheet.sheet_state == "visible"]
         if "sheet" in data:
             titles = [self._title(data)]

@@ -98,7 +98,7 @@ class _Builder:
 
 
 def _split_number(events: list[Any]) -> list[Any] | None:
-    """The entries that are meant as one number in a list such as [1,545, 1,440] or [1,5, 2,25]."""
+    """Return the entries that are meant as one number, as in [1,545, 1,440] or [1,5, 2,25]."""
     if not all(isinstance(event, yaml.ScalarEvent) and not event.style for event in events):
         return None
     runs = [events[:1]]  # of entries with only a comma between them
@@ -119,7 +119,7 @@ def _split_number(events: list[Any]) -> list[Any] | None:
 
 
 def parse(text: str, name: str) -> Any:
-    """The one document in `text`; None if there is none."""
+    """Return the one document in `text`; None if there is none."""
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     try:
         builder = _Builder(yaml.parse(text, loader), name)
@@ -151,7 +151,7 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 
 def dump(document: dict[str, Any]) -> str:
-    """YAML that reads back exactly."""
+    """Return YAML that reads back exactly."""
     return yaml.dump(
         document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True
     )

@@ -35,7 +35,7 @@ def load_model(config: Config) -> Model:
         return (ClaimedChain if isinstance(loaded.chain, Chain) else Monotone)(config, loaded)
     if not isinstance(name, str) or name not in BUILT_IN:
         if name is None and {"formula", "family"} & config.chain.values.keys():
-            raise config.chain.error("model", "is missing. Add `model: regression`.")
+            raise config.chain.error("model", "is missing.", "Add `model: regression`.")
         if name is None:
             config.chain.allow("model", "data", "prior", "params")
         name = config.chain.text("model")

@@ -25,7 +25,7 @@ def as_attributes(params: Mapping[str, Any]) -> Any:
 
 def check_name(section: Section, key: str) -> None:
     if not key.isidentifier() or keyword.iskeyword(key) or key.startswith("_"):
-        raise section.error(key, "cannot be an attribute in Python. Rename it.")
+        raise section.error(key, "cannot be an attribute in Python.", "Rename it.")
 
 
 def read_params(section: Section, folder: Path) -> tuple[dict[str, Any], list[str]]:
@@ -39,7 +39,9 @@ def read_params(section: Section, folder: Path) -> tuple[dict[str, Any], list[st
             value = _from_file(section.section(key), folder, notes)
         values[key] = _checked(section, key, value)
         if sum(getattr(value, "nbytes", 0) for value in values.values()) > MAX_BYTES:
-            raise section.error(key, f"takes the params past {MAX_BYTES:,} bytes. Use less data.")
+            raise section.error(
+                key, f"takes the params past {MAX_BYTES:,} bytes.", "Use less data."
+            )
     return values, list(dict.fromkeys(notes))
 
 
@@ -80,7 +82,7 @@ def _from_file(data: Section, folder: Path, notes: list[str]) -> Any:
             raise table.error(holes[0], f"{problem} Fill it in, or remove the row.")
         notes += [table.describe(), *table.notices]
     elif is_frame(source):
-        raise data.error("column", "is missing. Add it, or give the matrix itself as an array.")
+        raise data.error("column", "is missing.", "Add it, or give the matrix itself as an array.")
     else:
         numbers = read_matrix(data, folder)
         rows, columns = numbers.shape

@@ -20,8 +20,9 @@ def cheapest(config: Config, model: Regenerating) -> Candidate:
     if settings.get("kappa", least) < least * (1 - ROUNDING):
         raise config.sampler.error(
             "kappa",
-            f"= {settings['kappa']:g} has 1/kappa above 1 - omega, which the flegal-herbei factory "
-            f"does not allow. Raise it to {least:.13g}, or lower factory.omega.",
+            f"= {settings['kappa']:g} has 1/kappa above 1 - omega, which the flegal-herbei "
+            "factory does not allow.",
+            f"Raise it to {least:.13g}, or lower factory.omega.",
         )
     methods = [config.method] if config.method in SETTINGS else ["excursion", "mixture"]
     if len(methods) > 1 and settings.keys() & {"beta", "M", "decay"}:

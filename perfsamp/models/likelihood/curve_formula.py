@@ -65,7 +65,7 @@ def reading_formula(chain: Section) -> Iterator[None]:
     except BadFormula as bad:
         raise chain.error("formula", printable(str(bad))) from None
     except RecursionError:
-        raise chain.error("formula", "is nested too deeply. Simplify it.") from None
+        raise chain.error("formula", "is nested too deeply.", "Simplify it.") from None
 
 
 def curve_parameters(chain: Section, folder: Path) -> tuple[str, ...]:

@@ -104,7 +104,9 @@ class Gibbs(Regenerating, DirectlySampled):
             raise config.drift.error("d", "must be above K, or the small set is empty.")
         if self.declared.get("power", 0) >= self.alpha:
             raise config.drift.error(
-                "power", f"must be below (m - 1)/2 = {self.alpha:g}, or PV is infinite. Lower it."
+                "power",
+                f"must be below (m - 1)/2 = {self.alpha:g}, or PV is infinite.",
+                "Lower it.",
             )
 
     def section(self) -> dict[str, Any]:

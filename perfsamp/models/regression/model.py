@@ -42,7 +42,7 @@ class Regression(Enveloped, Coalescing):
 
     def __init__(self, config: Config) -> None:
         for key in (key for key in DATA_KEYS if key in config.chain):
-            raise config.chain.error(key, "belongs under chain.data, beside `file`. Move it.")
+            raise config.chain.error(key, "belongs under chain.data, beside `file`.", "Move it.")
         config.refuse_constants("a regression")
         chain = config.chain.allow(
             "model", "family", "formula", "data", "prior", "priors", "scale_priors"
@@ -66,7 +66,7 @@ class Regression(Enveloped, Coalescing):
             *(name for term in design.groups for name in term.effect_columns),
         )
         for name in (name for name, count in Counter(self.columns).items() if count > 1):
-            raise chain.error("formula", f"gives two results the name {name}. Rename a label.")
+            raise chain.error("formula", f"gives two results the name {name}.", "Rename a label.")
         self.stated = read_priors(chain, design, self.family, self.columns)
         priors = self.stated.priors
         if design.weights is not None:  # From the first row, so that a constant's mean is exact.

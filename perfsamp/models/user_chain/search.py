@@ -48,7 +48,7 @@ def read_spans(chain: Section) -> dict[str, SearchRange]:
     """Read the ranges. Whole ones stay whole, since constants may fail between whole values."""
     tune, params, spans = chain.section("tune"), chain.section("params"), {}
     if len(tune.values) > MOST_PARAMS:
-        raise chain.error("tune", f"may name at most {MOST_PARAMS} params. Leave some out.")
+        raise chain.error("tune", f"may name at most {MOST_PARAMS} params.", "Leave some out.")
     for key in filter(tune.__contains__, tune.values):
         check_name(tune, key)
         ends = tune.numbers(key, ENDS)

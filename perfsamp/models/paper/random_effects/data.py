@@ -54,8 +54,9 @@ def read_posterior(chain: Section, folder: Path) -> tuple[OneWayPosterior, list[
     if min(posterior.tail_indices) < HEAVIEST_TAIL:
         raise chain.error(
             "prior",
-            "and the data give a posterior so nearly improper that its draws pass 1e308, "
-            "the largest float. Add groups, or raise alpha1 and alpha2.",
+            "and the data give a posterior so nearly improper that its draws pass 1e308, the "
+            "largest float.",
+            "Add groups, or raise alpha1 and alpha2.",
         )
     return posterior, names, notes
 

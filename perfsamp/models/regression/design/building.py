@@ -37,7 +37,7 @@ def build_design(
     except BadFormula as bad:
         raise chain.error("formula", printable(str(bad))) from None
     except RecursionError:
-        raise chain.error("formula", "is nested too deeply. Simplify it.") from None
+        raise chain.error("formula", "is nested too deeply.", "Simplify it.") from None
 
 
 def _design(
@@ -67,12 +67,12 @@ def _design(
     if weights:
         weigh(frame, weights.text, frame.raw[weights])
     left.drop_rows_of_no_trials(frame)
-    settler = StatefulTransform(frame, reader.factors)
-    response_type, (y, event, categories) = left.read(settler)
-    right.settle(settler, has_cuts=response_type.has_cuts)
-    offsets = [settler.expression(own.expression, own.name) for own in expanded.offsets]
+    transform = StatefulTransform(frame, reader.factors)
+    response_type, (y, event, categories) = left.read(transform)
+    right.resolve(transform, has_cuts=response_type.has_cuts)
+    offsets = [transform.expression(offset.expression, offset.name) for offset in expanded.offsets]
     offset, se = left.offset(frame, offsets), left.se(frame)
-    stratum = stratum_of(expanded.strata, settler.used, response_type)
+    stratum = stratum_of(expanded.strata, transform.used, response_type)
     groups, groupings = right.groups()
     x = matrix(frame, right.names, right.products)
 
@@ -80,7 +80,7 @@ def _design(
     coding = Coding(
         right.products, groupings, offset, left.trials, se, {}, reader.days, keys, stratum
     )
-    grouping = (labels(name) for own in groupings for name in own.columns)
+    grouping = (labels(name) for group in groupings for name in group.columns)
     read = leaves([*coding.predictors(), offset, *grouping])
     coding.levels.update(right.levels([leaf.text for leaf in read if leaf.operation == "labels"]))
     in_x = {product[0] for product in right.products if is_bare(product)}
@@ -95,7 +95,9 @@ def _design(
         left.row_data["stratum"] = frame.values(stratum, "the stratum")
         notes.append(strata_note(expanded.strata, left.row_data["stratum"]))
     if expanded.offsets:
-        notes.append(f"The linear predictor has {listed(own.name for own in expanded.offsets)}.")
+        notes.append(
+            f"The linear predictor has {listed(offset.name for offset in expanded.offsets)}."
+        )
     if expanded.dot is not None:
         notes.append(f"The . in the formula stands for {listed(expanded.dot, 30) or 'no column'}.")
     if idle := [name for name in reader.orders if name not in reader.factors]:

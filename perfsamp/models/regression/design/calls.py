@@ -196,13 +196,13 @@ def _whole(given: dict[str, Node], key: str, call: Node, allowed: range, default
 def _numbers(given: dict[str, Node], key: str, call: Node) -> list[Expression]:
     with contextlib.suppress(BadFormula):
         found = _constants(given[key], call) if key in given else []
-        if all(own.operation == "number" and math.isfinite(own.number) for own in found):
+        if all(value.operation == "number" and math.isfinite(value.number) for value in found):
             return found
     raise _bad(call, f"{key} must be numbers that are written out, as in c(20, 60)")
 
 
 def _constants(node: Node, call: Node) -> list[Expression]:
-    """Words and numbers: one, or several in c(), or a range such as 1:5."""
+    """Read words and numbers: one, or several in c(), or a range such as 1:5."""
     node = node.bare
     if node.function == "c":
         return [found for arg in node.args for found in _constants(arg, call)]

@@ -40,7 +40,7 @@ class Coding(NamedTuple):
     stratum: Expression | None = None
 
     def predictors(self) -> Iterator[Expression]:
-        """All that x and each z are products of, and the stratum."""
+        """Yield all that x and each z are products of, and the stratum."""
         for product in (*self.x, *(product for group in self.groups for product in group.z)):
             yield from product
         if self.stratum:
@@ -48,7 +48,7 @@ class Coding(NamedTuple):
 
 
 def leaves(expressions: Iterable[Expression | None]) -> list[Expression]:
-    """The columns that they read, each once."""
+    """Return the columns that they read, each once."""
     parts = (part for expression in expressions if expression for part in expression.walk())
     return list(dict.fromkeys(part for part in parts if part.operation in ("column", "labels")))
 
@@ -62,7 +62,7 @@ def fill(out: Floats, product: Product, raw: Raw, *, strict: bool = True) -> Non
 
 
 def restored(saved: list[Any]) -> Coding:
-    """From JSON, which has a list for each tuple."""
+    """Rebuild a coding from JSON, which has a list for each tuple."""
     x, groups, offset, trials, se, levels, days, keys, *later = saved
     return Coding(
         _products(x),
@@ -70,10 +70,10 @@ def restored(saved: list[Any]) -> Coding:
         offset and _expression(offset),
         trials and _expression(trials),
         se and _expression(se),
-        {name: FactorLevels(*map(tuple, own)) for name, own in levels.items()},
+        {name: FactorLevels(*map(tuple, saved_levels)) for name, saved_levels in levels.items()},
         days,
         keys,
-        *(own and _expression(own) for own in later),
+        *(part and _expression(part) for part in later),
     )
 
 

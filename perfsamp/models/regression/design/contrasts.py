@@ -14,7 +14,7 @@ from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.calls import Variable
 from perfsamp.models.regression.design.coding import Product
 from perfsamp.models.regression.design.formula import Terms
-from perfsamp.models.regression.design.variables import Settled
+from perfsamp.models.regression.design.variables import ResolvedVariable
 
 INTERCEPT = "Intercept"
 
@@ -22,7 +22,7 @@ INTERCEPT = "Intercept"
 class Coded(NamedTuple):
     """A term. With no variable it is the intercept."""
 
-    variables: tuple[Settled, ...]
+    variables: tuple[ResolvedVariable, ...]
     places: tuple[Sequence[int], ...]  # for each variable, those of its columns that are used
 
     @property
@@ -30,7 +30,7 @@ class Coded(NamedTuple):
         return math.prod(map(len, self.places))
 
     def columns(self) -> Iterator[tuple[str, Product]]:
-        """The first variable changes fastest."""
+        """Yield each column's name and product. The first variable changes fastest."""
         for places in itertools.product(*reversed(self.places)):
             parts = list(zip(self.variables, reversed(places), strict=True))
             name = printable(":".join(v.column_name(place) for v, place in parts))
@@ -43,9 +43,9 @@ class Coded(NamedTuple):
         return all(variable.is_factor and 0 in places for variable, places in parts)
 
 
-def code_terms(terms: Terms, settled: Mapping[Variable, Settled]) -> list[Coded]:
+def code_terms(terms: Terms, resolved: Mapping[Variable, ResolvedVariable]) -> list[Coded]:
     sets = [set(term) for term in terms.terms]
-    factors = {variable for variable in settled if settled[variable].is_factor}
+    factors = {variable for variable in resolved if resolved[variable].is_factor}
     without_baseline = [
         {v for v in term & factors if any(term - {v} <= other for other in [set(), *sets[:place]])}
         for place, term in enumerate(sets)
@@ -54,12 +54,14 @@ def code_terms(terms: Terms, settled: Mapping[Variable, Settled]) -> list[Coded]
     if first is not None and not terms.intercept:
         rest = sets[first] - factors
         spanned = (
-            term - factors for term, own in zip(sets, without_baseline, strict=True) if not own
+            term - factors
+            for term, dropped in zip(sets, without_baseline, strict=True)
+            if not dropped
         )
         if not rest or rest not in spanned:
             without_baseline[first].clear()
     coded = [Coded((), ())] * terms.intercept
-    for term, own in zip(terms.terms, without_baseline, strict=True):
-        places = tuple(range(int(v in own), len(settled[v].columns)) for v in term)
-        coded.append(Coded(tuple(settled[variable] for variable in term), places))
+    for term, dropped in zip(terms.terms, without_baseline, strict=True):
+        places = tuple(range(int(v in dropped), len(resolved[v].columns)) for v in term)
+        coded.append(Coded(tuple(resolved[variable] for variable in term), places))
     return coded

@@ -34,7 +34,7 @@ def _is_column(value: Any) -> bool:
 
 
 def data_section(chain: Section) -> Section:
-    """With the table under `file`, wherever it was given."""
+    """Return the section `data` with the table under `file`, wherever it was given."""
     given = chain.required("data")
     if isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
         given = {"file": given}

@@ -98,7 +98,7 @@ def quantiles(values: Floats, weights: Floats | None, shares: Floats) -> Floats:
 
 
 def _orthogonal(t: Any, first: float, *steps: float) -> tuple[Any, Any]:
-    """A polynomial and its slope, by p' = ((t − a)·p − b·q)/b', from the steps a, b', a, b', …"""
+    """Return a polynomial and its slope, by p' = ((t − a)·p − b·q)/b', from steps a, b', a, …"""
     before, value, slope_before, slope, norm = 0.0, first, 0.0, 0.0, 0.0
     for centre, size in zip(steps[::2], steps[1::2], strict=True):
         slope_before, slope = slope, (value + (t - centre) * slope - norm * slope_before) / size
@@ -159,7 +159,7 @@ SMOOTH: dict[str, tuple[Callable[..., Any], ...]] = {
 
 @np.errstate(all="ignore")
 def evaluate(expression: Expression, raw: Raw, *, strict: bool = True) -> Any:
-    """Every step must be finite, so that exp(log(0)) is refused too. Unless strict, it is NaN."""
+    """Evaluate it. Each step must be finite, even in exp(log(0)). Unless strict, it gives NaN."""
     operation = expression.operation
     if operation in _READ:
         return raw[expression]
@@ -181,10 +181,12 @@ def evaluate(expression: Expression, raw: Raw, *, strict: bool = True) -> Any:
 
 @np.errstate(all="ignore")
 def slope(expression: Expression, raw: Raw, by: Expression) -> Any:
-    """The derivative by a column of numbers. A comparison has none, and gives 0."""
+    """Return the derivative by a column of numbers. A comparison has none, and gives 0."""
     if expression.operation not in SMOOTH or by not in expression.walk():
         return float(expression == by)
     values = [evaluate(part, raw, strict=False) for part in expression.parts]
     rules = zip(SMOOTH[expression.operation][1:], expression.parts, strict=False)
     inner = [(rule, slope(part, raw, by)) for rule, part in rules if by in part.walk()]
-    return sum(np.where(own == 0, 0.0, rule(*values) * own) for rule, own in inner)
+    return sum(
+        np.where(inner_slope == 0, 0.0, rule(*values) * inner_slope) for rule, inner_slope in inner
+    )

@@ -10,13 +10,13 @@ from perfsamp.models.regression.design.contrasts import Coded
 from perfsamp.models.regression.design.expression import BadFormula, listed, short
 from perfsamp.models.regression.design.levels import Factor, match
 from perfsamp.models.regression.design.reader import Reader
-from perfsamp.models.regression.design.variables import Settled
+from perfsamp.models.regression.design.variables import ResolvedVariable
 
 MANY_LEVELS = 20
 RARE = 10  # A level of one row is pointed out where levels have this many on average.
 
 
-def refuse_unfit(factor: Settled, rows: int, *, meant: bool) -> None:
+def refuse_unfit(factor: ResolvedVariable, rows: int, *, meant: bool) -> None:
     """It is `meant` if the user has said that it is a factor."""
     name, count = short(factor.name), len(factor.labels)
     if count == 1:
@@ -33,12 +33,16 @@ def refuse_unfit(factor: Settled, rows: int, *, meant: bool) -> None:
 
 
 def factor_notes(
-    factor: Settled, coded: Sequence[Coded], used: Factor, reader: Reader, weights: Floats | None
+    factor: ResolvedVariable,
+    coded: Sequence[Coded],
+    used: Factor,
+    reader: Reader,
+    weights: Floats | None,
 ) -> Iterator[str]:
     name = factor.columns[0].columns()[0]
     places = [t.places[t.variables.index(factor)] for t in coded if factor in t.variables]
     baseline = f"the baseline {short(factor.labels[0])}"
-    if all(0 in own for own in places):
+    if all(0 in used_places for used_places in places):
         baseline = "no baseline"
     yield f"{factor.name} is a factor with {baseline}. Its levels: {listed(factor.labels, 12)}."
     sizes = np.bincount(used.codes, weights)
@@ -49,9 +53,9 @@ def factor_notes(
         if unused := [level for level in reader.orders[name] if level not in used.levels]:
             yield f"No row used has {listed(unused)} under {name}, so it has no such level."
     elif factor.labels == used.levels and (categories := reader.table.categories(name)):
-        own = [code for code in match(categories.levels, used.spellings) if code >= 0]
-        if own != sorted(own):
-            order = [used.levels[code] for code in own[:12]] + ["..."] * (len(own) > 12)
+        declared = [code for code in match(categories.levels, used.spellings) if code >= 0]
+        if declared != sorted(declared):
+            order = [used.levels[code] for code in declared[:12]] + ["..."] * (len(declared) > 12)
             yield (
                 f"The levels of {name} are sorted, and its categories are in another order. For "
                 f"theirs, add {worded('chain.data.levels', {name: order})}."

@@ -87,7 +87,7 @@ def _response(node: Node, find: Find) -> list[Variable]:
         parts = [arithmetic(part, node).renamed(find) for part in node.args]
         if not all(part.columns() for part in parts):
             raise BadFormula(f"has {short(node.text)}, but each of its counts needs a column.")
-        return [Variable(own, arg.spelling) for own, arg in zip(parts, node.args, strict=True)]
+        return [Variable(part, arg.spelling) for part, arg in zip(parts, node.args, strict=True)]
     if node.function == "Surv":
         form, given = read_surv(node)
         parts = [arithmetic(part, node).renamed(find) for part in given]

@@ -14,10 +14,10 @@ from perfsamp.models.regression.design.stored import MAX_EFFECTS, GroupTerm
 
 
 def crossed(columns: Sequence[Ints]) -> tuple[Ints, Ints]:
-    """The first row of each combination of codes that occurs, in order; and each row's."""
+    """Return the first row of each combination of codes that occurs, in order; and each row's."""
     codes = np.zeros(len(columns[0]), np.int64)
-    for own in columns:
-        keys = codes * (own.max(initial=0) + 1) + own
+    for column in columns:
+        keys = codes * (column.max(initial=0) + 1) + column
         _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
     return first, codes
 
@@ -25,13 +25,13 @@ def crossed(columns: Sequence[Ints]) -> tuple[Ints, Ints]:
 def grouping_factor(
     group: Group, factors: Mapping[str, Factor]
 ) -> tuple[str, tuple[str, ...], Ints]:
-    """Its name, its levels and each row's."""
+    """Return a grouping factor's name, its levels and each row's level."""
     name = printable(":".join(variable.name for variable in group.factor))
     parts = [factors[variable.expression.text] for variable in group.factor]
     first, codes = crossed([part.codes for part in parts])
     refuse_too_many(len(first))
     labels = [[_label(part, code) for code in part.codes[first].tolist()] for part in parts]
-    levels = tuple(printable(":".join(own)) for own in zip(*labels, strict=True))
+    levels = tuple(printable(":".join(parts)) for parts in zip(*labels, strict=True))
     if len(levels) == 1:
         raise BadFormula(
             f"has the grouping factor {short(name)}, whose only level in the rows used is "

@@ -53,7 +53,7 @@ class LeftSide:
         self.totals = {key: Variable(column(name), name) for key, name in names.items()}
         expression, name = response[0].expression, response[0].name
         for key in (key for key in names if [names[key]] == expression.columns()):
-            raise data.error(key, "names the response. Name another column.")
+            raise data.error(key, "names the response.", "Name another column.")
         if self.response_type and self.response_type.has_cuts:
             reader.order_of_categories(expression.columns()[0], ordered=True)
         if (self.response_type or BINARY).takes_labels and not (self.failures or "trials" in names):
@@ -68,9 +68,9 @@ class LeftSide:
     def refuse_on_right(self, variables: list[Variable]) -> None:
         """I(after - before) ~ before is a model, but y ~ log(y) is none."""
         right = {name for variable in variables for name in variable.expression.columns()}
-        if right.issuperset(own := self.response.expression.columns()):
+        if right.issuperset(names := self.response.expression.columns()):
             raise BadFormula(
-                f"has the response '{short(own[0])}' on both sides. Remove it from the right."
+                f"has the response '{short(names[0])}' on both sides. Remove it from the right."
             )
 
     def drop_rows_of_no_trials(self, frame: Frame) -> None:
@@ -80,8 +80,8 @@ class LeftSide:
             if part.operation in ("labels", "scale"):
                 raise BadFormula("needs plain counts left of the ~, or arithmetic on them.")
         y, sizes = (
-            counts(frame, own.name, frame.values(own.expression, own.name))
-            for own in (self.response, other)
+            counts(frame, variable.name, frame.values(variable.expression, variable.name))
+            for variable in (self.response, other)
         )
         self.trials, name = other.expression, self.response.name
         if self.failures:
@@ -94,21 +94,21 @@ class LeftSide:
         if not sizes.any():
             if self.failures:
                 raise BadFormula("has cbind() of counts that are 0 in every row. Name others.")
-            raise self.data.error("trials", "is 0 in every row used. Name the column of totals.")
+            raise self.data.error("trials", "is 0 in every row used.", "Name the column of totals.")
         self._counted += f" ({frame.total(y):,.0f} of {frame.total(sizes):,.0f})"
         frame.drop(sizes == 0, "with no trials")
 
-    def read(self, settler: StatefulTransform) -> tuple[ResponseType, Response]:
-        frame, (expression, name) = settler.frame, (self.response.expression, self.response.name)
+    def read(self, transform: StatefulTransform) -> tuple[ResponseType, Response]:
+        frame, (expression, name) = transform.frame, (self.response.expression, self.response.name)
         ordered = False
         values: Floats | Factor
         if is_factor(expression):
-            own = expression.columns()[0]
-            ordered = own in self.reader.orders or expression.operation == "ordered"
-            values = settler.whole[own].only(settler.order(self.response))
-            different = len({level.casefold() for level in settler.used[own].levels})
+            column = expression.columns()[0]
+            ordered = column in self.reader.orders or expression.operation == "ordered"
+            values = transform.whole[column].only(transform.order(self.response))
+            different = len({level.casefold() for level in transform.used[column].levels})
         else:
-            values = frame.values(settler.expression(expression, name), name)
+            values = frame.values(transform.expression(expression, name), name)
             different = 0 if self.response_type else len(np.unique(values))
         response_type = self.response_type or (BINARY if different == 2 else REAL)
         if not self.response_type and response_type is REAL and isinstance(values, Factor):
@@ -129,11 +129,11 @@ class LeftSide:
         return variable.expression
 
     def offset(self, frame: Frame, offsets: list[Expression]) -> Expression | None:
-        """The sum of the formula's offsets and the exposure's log."""
+        """Return the sum of the formula's offsets and the exposure's log."""
         if variable := self.totals.get("exposure"):
             positive(frame, variable, "an exposure")
             if (log := applied("log", variable.expression)) in offsets:
-                raise self.data.error("exposure", "is in the formula's offset() too. Keep one.")
+                raise self.data.error("exposure", "is in the formula's offset() too.", "Keep one.")
             offsets = [*offsets, log]
         return reduce(partial(applied, "+"), offsets) if offsets else None
 

@@ -26,10 +26,10 @@ class Factor(NamedTuple):
     spellings: tuple[str, ...]  # as the data have them, such as 007 for the level 7
 
     def only(self, order: Sequence[int]) -> "Factor":
-        """With the levels of these codes, in this order."""
+        """Return the factor with only the levels of these codes, in this order."""
         places = np.full(len(self.levels) + 1, -1)
         places[list(order)] = np.arange(len(order))
-        levels, spellings = (tuple(own[code] for code in order) for own in self[1:])
+        levels, spellings = (tuple(names[code] for code in order) for names in self[1:])
         return Factor(places[self.codes], levels, spellings)
 
     def sizes(self) -> Ints:
@@ -47,7 +47,7 @@ def number_factor(values: Floats) -> Factor:
 
 
 def content(table: DataTable, name: str) -> Floats | Labels:
-    """Of a column that is meant as a factor."""
+    """Return the cells of a column that is meant as a factor."""
     before = len(table.notices)
     try:
         return table.column(name)
@@ -58,7 +58,7 @@ def content(table: DataTable, name: str) -> Floats | Labels:
 
 
 def written(table: DataTable, name: str, values: Floats | Labels) -> Labels:
-    """Each spelling apart, in the rows where `values` has one."""
+    """Return a label for each spelling, in the rows where `values` has one."""
     before = len(table.notices)
     codes, spellings = table.written(name)
     del table.notices[before:]
@@ -67,12 +67,12 @@ def written(table: DataTable, name: str, values: Floats | Labels) -> Labels:
     if isinstance(values, Labels):
         return Labels(codes, spellings)
     numbers = _numbers(Labels(codes, spellings), values)
-    own = zip(spellings, numbers, strict=True)  # With a decimal comma, 1.000 is not 1.
-    return Labels(codes, tuple(spelled(n) if _is_misread(s, n) else s for s, n in own))
+    pairs = zip(spellings, numbers, strict=True)  # With a decimal comma, 1.000 is not 1.
+    return Labels(codes, tuple(spelled(n) if _is_misread(s, n) else s for s, n in pairs))
 
 
 def _numbers(cells: Labels, values: Floats) -> list[float]:
-    """Of each spelling; NaN if it is missing."""
+    """Return the number of each spelling, or NaN if it is missing."""
     numbers = np.full(len(cells.levels) + 1, np.nan)
     numbers[cells.codes] = values
     return list(numbers[:-1].tolist())
@@ -83,7 +83,7 @@ def _is_misread(spelling: str, number: float) -> bool:
 
 
 def sorted_labels(values: Labels) -> Factor:
-    """By Unicode, but a categorical of numbers has their order."""
+    """Sort the levels by Unicode, but a categorical of numbers by value."""
     levels = values.levels
     order = sorted(range(len(levels)), key=levels.__getitem__)
     with contextlib.suppress(ValueError):
@@ -92,7 +92,7 @@ def sorted_labels(values: Labels) -> Factor:
 
 
 def sorted_numbers(table: DataTable, name: str, values: Floats) -> Factor:
-    """By value. Whole numbers with other digits differ, as 1 and 01 or two long ids do."""
+    """Sort the levels by value. Whole numbers with other digits differ, as 1 and 01 do."""
     codes, spellings = cells = written(table, name, values)
     places = np.full(len(spellings) + 1, -1)
     found: dict[tuple[float, str], int] = {}  # the first spelling of each level
@@ -117,7 +117,7 @@ def sorted_numbers(table: DataTable, name: str, values: Floats) -> Factor:
 
 
 def _digits(spelling: str, value: float) -> str:
-    """Of a whole number, with its leading zeros."""
+    """Return the digits of a whole number, with its leading zeros."""
     if not value.is_integer():
         return ""
     whole = _WHOLE.fullmatch(spelling)
@@ -125,7 +125,7 @@ def _digits(spelling: str, value: float) -> str:
 
 
 def match(spellings: Iterable[str], known: Sequence[str]) -> list[int]:
-    """The place of each label among `known`, or -1. A looser likeness counts if it is to one."""
+    """Return each label's place in `known`, or -1. A looser likeness counts if it is to one."""
     spellings, places = list(spellings), {label: place for place, label in enumerate(known)}
     found = [places.get(label, -1) for label in spellings]
     for likeness in (_plainly, _value, moment_of, _as_typed):

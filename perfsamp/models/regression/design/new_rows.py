@@ -36,10 +36,10 @@ def new_rows(design: Design, data: Section, folder: Path, groups: bool = True) -
 
 
 def new_table(design: Design, data: Section, folder: Path, groups: bool = True) -> DataTable:
-    """Its cells are read as the fitted data's were, unless `data` says otherwise."""
+    """Open new data, whose cells are read as the fitted ones were unless `data` says otherwise."""
     coding = coding_of(design)
     wanted = list(dict.fromkeys(leaf.text for leaf in _needed(coding, groups)))
-    given = {key: own for key, own in data.allow(*FILE_KEYS).values.items() if key in data}
+    given = {key: value for key, value in data.allow(*FILE_KEYS).values.items() if key in data}
 
     def opened(keys: dict[str, Any]) -> DataTable:
         section = Section(coding.keys | keys | given, data.source, data.path)
@@ -56,10 +56,10 @@ def new_table(design: Design, data: Section, folder: Path, groups: bool = True) 
 
 
 def table_rows(design: Design, table: DataTable, groups: bool = True) -> Rows:
-    """Without `groups`, the group terms are left out, and need no column."""
+    """Code a table's rows. Without `groups`, the group terms are left out, and need no column."""
     coding = coding_of(design)
     terms = list(zip(design.groups, coding.groups, strict=True)) if groups else []
-    if len(table) * (len(coding.x) + sum(len(own.z) for _, own in terms)) > MAX_CELLS:
+    if len(table) * (len(coding.x) + sum(len(grouping.z) for _, grouping in terms)) > MAX_CELLS:
         raise InputError(
             f"{table.name} has {len(table):,} rows, and the limit is {MAX_CELLS:,} for rows times "
             "coefficients. Split it."
@@ -68,7 +68,7 @@ def table_rows(design: Design, table: DataTable, groups: bool = True) -> Rows:
     for leaf in leaves(_predictors(coding, groups)):
         if leaf.operation == "labels":
             _refuse_unknown(frame, leaf, coding.levels[leaf.text].names)
-    trials, se = (_if_given(frame, own, coding) for own in (coding.trials, coding.se))
+    trials, se = (_if_given(frame, expression, coding) for expression in (coding.trials, coding.se))
     if trials is not None:
         counts(
             frame, " + ".join(leaf.text for leaf in leaves([coding.trials])), np.nan_to_num(trials)
@@ -82,10 +82,10 @@ def table_rows(design: Design, table: DataTable, groups: bool = True) -> Rows:
     notes += extrapolation_notes(used, frame.raw)
     if gone := len(table) - len(frame):
         notes.append(f"{table.name}: no answer for {plural(gone, 'row')} ({frame.why()}).")
-    codes = tuple(_group_codes(frame, design, term, own.columns) for term, own in terms)
-    for (term, own), found in zip(terms, codes, strict=True):
+    codes = tuple(_group_codes(frame, design, term, grouping.columns) for term, grouping in terms)
+    for (term, grouping), found in zip(terms, codes, strict=True):
         if (new := found >= len(term.levels)).any():
-            first = ":".join(_cell(frame, name, int(new.argmax())) for name in own.columns)
+            first = ":".join(_cell(frame, name, int(new.argmax())) for name in grouping.columns)
             notes.append(
                 f"{table.name}: {term.factor} has {plural(len(np.unique(found[new])), 'new group')}"
                 f", such as '{first}', drawn from the groups' distribution."
@@ -97,7 +97,7 @@ def table_rows(design: Design, table: DataTable, groups: bool = True) -> Rows:
         trials=trials,
         se=se,
         stratum=coding.stratum and frame.values(coding.stratum, "the stratum"),
-        z=tuple(_matrix(frame, term.effects, own.z) for term, own in terms),
+        z=tuple(_matrix(frame, term.effects, grouping.z) for term, grouping in terms),
         codes=codes,
         new_groups=tuple(
             _new_names(frame, grouping.columns, found, len(term.levels))
@@ -114,7 +114,7 @@ def _predictors(coding: Coding, groups: bool) -> list[Expression | None]:
 
 
 def _needed(coding: Coding, groups: bool) -> list[Expression]:
-    grouping = [labels(name) for own in coding.groups for name in own.columns if groups]
+    grouping = [labels(name) for group in coding.groups for name in group.columns if groups]
     return leaves([*_predictors(coding, groups), *grouping])
 
 
@@ -138,13 +138,13 @@ def _codes(table: DataTable, name: str, known: Sequence[str]) -> Ints:
     # A few new cells, such as a lone NA, cannot show that the column holds labels.
     values = content(table, name) if all(map(readings, known)) else table.labels(name)
     cells = written(table, name, values)
-    own = values if isinstance(values, Labels) else sorted_numbers(table, name, values)
+    factor = values if isinstance(values, Labels) else sorted_numbers(table, name, values)
     table.notices[before:] = [said for said in table.notices[before:] if "as missing" in said]
     places = match(cells.levels, known)
     for notice in other_spellings(name, cells.levels, places, known):
         table.notice(notice)
     codes = np.array([*places, -1])[cells.codes]
-    return np.where((codes < 0) & (own.codes >= 0), len(known) + own.codes, codes)
+    return np.where((codes < 0) & (factor.codes >= 0), len(known) + factor.codes, codes)
 
 
 def _cell(frame: Frame, name: str, row: int) -> str:
@@ -162,7 +162,7 @@ def _refuse_unknown(frame: Frame, leaf: Expression, levels: Sequence[str]) -> No
 
 
 def _if_given(frame: Frame, expression: Expression | None, coding: Coding) -> Floats | None:
-    """NaN where a cell is missing."""
+    """Evaluate an expression if the table has its columns, with NaN where a cell is missing."""
     needed = leaves([expression])
     try:
         for leaf in needed:
@@ -175,15 +175,15 @@ def _if_given(frame: Frame, expression: Expression | None, coding: Coding) -> Fl
 
 def _matrix(frame: Frame, names: Sequence[str], products: Sequence[Product]) -> Floats:
     x = np.empty((len(frame), len(names)), order="F")
-    for name, product, own in zip(names, products, x.T, strict=True):
+    for name, product, out in zip(names, products, x.T, strict=True):
         with frame.evaluating(name):
-            fill(own, product, frame.raw)
-        refuse_rows(frame, name, own, ~(abs(own) <= LARGEST), "is too large. Correct the row")
+            fill(out, product, frame.raw)
+        refuse_rows(frame, name, out, ~(abs(out) <= LARGEST), "is too large. Correct the row")
     return x
 
 
 def _new_names(frame: Frame, columns: Sequence[str], codes: Ints, known: int) -> tuple[str, ...]:
-    """Text that tells each new group from any other, in the order of their codes."""
+    """Return text that tells each new group from any other, in the order of their codes."""
     found, first = np.unique(codes, return_index=True)
     rows = frame.places[first[found >= known]]
     cells = (frame.table.written(name) for name in columns)

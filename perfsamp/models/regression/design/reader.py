@@ -66,10 +66,12 @@ class Reader:
             self.orders.setdefault(name, found.levels)
 
     def cell_keys(self) -> dict[str, Any]:
-        """The keys that say how a cell is read, with each column as the header spells it."""
+        """Return the keys that say how a cell is read, with each column as the header spells it."""
         keys = Section({k: self.data.values.get(k) for k in ("missing", "decimal")}, "").as_text()
         if isinstance(keys.get("missing"), Mapping):
-            keys["missing"] = {self.table.find(name): own for name, own in keys["missing"].items()}
+            keys["missing"] = {
+                self.table.find(name): words for name, words in keys["missing"].items()
+            }
         return keys
 
     def _days(self, name: str) -> Floats | None:
@@ -116,7 +118,7 @@ def _orders(data: Section, table: DataTable) -> dict[str, Sequence[str]]:
         if len(set(order)) < len(order):
             last = {level: place for place, level in enumerate(order)}
             twice = next(level for place, level in enumerate(order) if last[level] != place)
-            raise given.error(key, f"has '{short(twice)}' twice. Keep one of the two.")
+            raise given.error(key, f"has '{short(twice)}' twice.", "Keep one of the two.")
         if orders.setdefault(table.find(key), order) is not order:
-            raise given.error(key, "names a column a second time. Give it one list.")
+            raise given.error(key, "names a column a second time.", "Give it one list.")
     return orders

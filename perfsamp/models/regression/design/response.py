@@ -60,7 +60,7 @@ def refuse_misplaced(data: Section, response_type: ResponseType, *, paired: bool
         if key not in response_type.keys:
             raise data.error(key, f"is for {_ONLY_FOR[key]}")
         if paired and key != "exposure":
-            raise data.error(key, "cannot go with cbind(), which gives the counts. Remove it.")
+            raise data.error(key, "cannot go with cbind(), which gives the counts.", "Remove it.")
     if paired and "trials" not in response_type.keys:
         raise BadFormula("has cbind(), which is for cloglog, logit and probit. Change the family.")
     if "success" in data and "trials" in data:

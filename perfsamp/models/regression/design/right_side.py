@@ -21,7 +21,11 @@ from perfsamp.models.regression.design.groups import (
 from perfsamp.models.regression.design.reader import Reader
 from perfsamp.models.regression.design.stored import MAX_CELLS, MAX_COEFFICIENTS, GroupTerm, is_bare
 from perfsamp.models.regression.design.syntax import EXAMPLE
-from perfsamp.models.regression.design.variables import Settled, StatefulTransform, is_factor
+from perfsamp.models.regression.design.variables import (
+    ResolvedVariable,
+    StatefulTransform,
+    is_factor,
+)
 
 
 class RightSide:
@@ -39,68 +43,73 @@ class RightSide:
         grouping = (variable for group in formula.groups for variable in group.factor)
         self.used = [*self.variables.values(), *formula.offsets, *grouping, *formula.strata]
 
-    def settle(self, settler: StatefulTransform, *, has_cuts: bool) -> None:
+    def resolve(self, transform: StatefulTransform, *, has_cuts: bool) -> None:
         """Cuts stand in for the intercept, whether or not the formula has one."""
-        self.settler, fixed, rows = settler, self.formula.fixed, len(settler.frame)
-        self.settled = {v: settler.variable(own) for v, own in self.variables.items()}
-        self.factors = [own for own in self.settled.values() if own.is_factor]
-        for variable, own in self.settled.items():
-            if own.is_factor:
+        self.transform, fixed, rows = transform, self.formula.fixed, len(transform.frame)
+        self.resolved = {v: transform.variable(variable) for v, variable in self.variables.items()}
+        self.factors = [factor for factor in self.resolved.values() if factor.is_factor]
+        for variable, resolved in self.resolved.items():
+            if resolved.is_factor:
                 bare = variable.expression.operation == "column"
                 refuse_unfit(
-                    own,
-                    int(settler.frame.total()),
-                    meant=not bare or own.name in self.reader.orders,
+                    resolved,
+                    int(transform.frame.total()),
+                    meant=not bare or resolved.name in self.reader.orders,
                 )
         self.intercept = fixed.intercept and not has_cuts
         terms = fixed._replace(intercept=fixed.intercept or has_cuts)
-        self.fixed = code_terms(terms, self.settled)[int(has_cuts) :]
+        self.fixed = code_terms(terms, self.resolved)[int(has_cuts) :]
         if not (self.fixed or has_cuts):
             raise BadFormula(f"leaves no coefficient. Add a term, {EXAMPLE}.")
-        self.effects = [code_terms(group.effects, self.settled) for group in self.formula.groups]
-        self.coded = [*self.fixed, *(term for own in self.effects for term in own)]
+        self.effects = [code_terms(group.effects, self.resolved) for group in self.formula.groups]
+        self.coded = [*self.fixed, *(term for effects in self.effects for term in effects)]
         refuse_large(rows, sum(term.width for term in self.coded), self.factors)
         self.names, self.products = _columns(self.fixed)
 
     def groups(self) -> tuple[tuple[GroupTerm, ...], tuple[Grouping, ...]]:
         terms, groupings, count = [], [], 0
         for group, coded in zip(self.formula.groups, self.effects, strict=True):
-            name, levels, codes = grouping_factor(group, self.settler.used)
+            name, levels, codes = grouping_factor(group, self.transform.used)
             effects, products = _columns(coded)
             refuse_too_many(count := count + len(effects) * len(levels))
             columns = tuple(variable.expression.text for variable in group.factor)
             size = max(len(effects), 1) if group.correlated else 1
-            for own in (slice(start, start + size) for start in range(0, len(effects), size)):
-                z = matrix(self.settler.frame, effects[own], products[own])
-                terms.append(GroupTerm(name, effects[own], levels, codes, z))
-                groupings.append(Grouping(columns, products[own]))
+            for part in (slice(start, start + size) for start in range(0, len(effects), size)):
+                z = matrix(self.transform.frame, effects[part], products[part])
+                terms.append(GroupTerm(name, effects[part], levels, codes, z))
+                groupings.append(Grouping(columns, products[part]))
         refuse_repeats(terms, groupings)
         return tuple(terms), tuple(groupings)
 
     def levels(self, names: Sequence[str]) -> dict[str, FactorLevels]:
         orders: dict[str, tuple[int, ...]] = {}
         for factor in self.factors:
-            codes = tuple(int(own.parts[1].number) for own in factor.columns)
+            codes = tuple(int(indicator.parts[1].number) for indicator in factor.columns)
             orders.setdefault(factor.columns[0].columns()[0], codes)
-        used = self.settler.used
+        used = self.transform.used
         return {
             n: FactorLevels(used[n].levels, used[n].spellings, orders.get(n, ())) for n in names
         }
 
     def tied(self) -> list[str]:
-        """The coefficients of variables that share a column, and so cannot change alone."""
-        sharing: dict[str, set[Settled]] = defaultdict(set)
+        """Return the coefficients of variables that share a column, and so cannot change alone."""
+        sharing: dict[str, set[ResolvedVariable]] = defaultdict(set)
         for variable in (variable for term in self.fixed for variable in term.variables):
             for name in variable.columns[0].columns():
                 sharing[name].add(variable)
-        tied = {v for own in sharing.values() for v in own if len(own) > 1 or _is_curve(v)}
+        tied = {
+            v
+            for variables in sharing.values()
+            for v in variables
+            if len(variables) > 1 or _is_curve(v)
+        }
         return [name for t in self.fixed if tied & set(t.variables) for name, _ in t.columns()]
 
     def notes(self) -> Iterator[str]:
         for factor in self.factors:
-            used = self.settler.used[factor.columns[0].columns()[0]]
+            used = self.transform.used[factor.columns[0].columns()[0]]
             yield from factor_notes(
-                factor, self.coded, used, self.reader, self.settler.frame.weights
+                factor, self.coded, used, self.reader, self.transform.frame.weights
             )
         for group, coded in zip(self.formula.groups, self.effects, strict=True):
             if not group.correlated and any(t.are_levels and t.variables for t in coded[:1]):
@@ -118,7 +127,7 @@ class RightSide:
 
 
 def _lone_comparisons(coded: Sequence[Coded]) -> Iterator[str]:
-    """Those that would keep their baseline, were they factors."""
+    """Yield the comparisons that would keep their baseline, were they factors."""
     for place, term in enumerate(coded):
         for variable in (v for v in term.variables if not v.is_factor):
             top = next(part for part in variable.columns[0].walk() if part.operation != "I")
@@ -128,15 +137,15 @@ def _lone_comparisons(coded: Sequence[Coded]) -> Iterator[str]:
                 yield variable.name
 
 
-def _is_curve(variable: Settled) -> bool:
+def _is_curve(variable: ResolvedVariable) -> bool:
     return not variable.is_factor and len(variable.columns) > 1
 
 
-def refuse_large(rows: int, width: int, factors: Sequence[Settled]) -> None:
+def refuse_large(rows: int, width: int, factors: Sequence[ResolvedVariable]) -> None:
     if width <= MAX_COEFFICIENTS and rows * width <= MAX_CELLS:
         return
     most = sorted(factors, key=lambda factor: -len(factor.labels))[:3]
-    sizes = "".join(f" {short(own.name)} has {len(own.labels):,} levels." for own in most)
+    sizes = "".join(f" {short(factor.name)} has {len(factor.labels):,} levels." for factor in most)
     raise BadFormula(
         f"gives a design of {rows:,} rows by {width:,} coefficients or more. The limits are "
         f"{MAX_COEFFICIENTS} coefficients, and {MAX_CELLS:,} for rows times coefficients.{sizes} "
@@ -145,7 +154,7 @@ def refuse_large(rows: int, width: int, factors: Sequence[Settled]) -> None:
 
 
 def _columns(coded: Sequence[Coded]) -> tuple[tuple[str, ...], tuple[Product, ...]]:
-    found = [own for term in coded for own in term.columns()]
+    found = [column for term in coded for column in term.columns()]
     for name, count in Counter(name for name, _ in found).most_common(1):
         if count > 1:
             raise BadFormula(f"gives two coefficients the name '{short(name)}'. Rename a column.")
@@ -153,12 +162,12 @@ def _columns(coded: Sequence[Coded]) -> tuple[tuple[str, ...], tuple[Product, ..
 
 
 def matrix(frame: Frame, names: Sequence[str], products: Sequence[Product]) -> Floats:
-    """A bare column is then read from the matrix, so that the two are not both held whole."""
+    """Fill the columns. A bare one is then read from the matrix, so as not to be held twice."""
     x = np.empty((len(frame), len(names)), order="F")
-    for name, product, own in zip(names, products, x.T, strict=True):
+    for name, product, out in zip(names, products, x.T, strict=True):
         with frame.evaluating(name):
-            fill(own, product, frame.raw)
+            fill(out, product, frame.raw)
         if is_bare(product):
-            frame.raw[product[0]] = own
-        frame.refuse_extreme(name, own)
+            frame.raw[product[0]] = out
+        frame.refuse_extreme(name, out)
     return x

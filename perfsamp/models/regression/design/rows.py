@@ -64,7 +64,7 @@ def fitted_rows(design: Design, part: Part = ALL) -> Rows:
 def predictors(
     design: Design, *, offset: bool = False, groups: bool = False, strata: bool = True
 ) -> dict[str, Predictor]:
-    """By name. On request, the columns of the offset and those that name the groups count too.
+    """Return the predictors by name, and on request the offset's and the groups' columns too.
 
     A column that enters both as numbers and as a factor counts as the factor.
     """
@@ -88,13 +88,13 @@ def predictors(
 
 
 def level_order(coding: Coding, name: str) -> Ints:
-    """A factor's codes, from the baseline."""
+    """Return a factor's codes, from the baseline."""
     levels = coding.levels[name]
     return np.array(levels.order or range(len(levels.names)))
 
 
 def why_different(first: Design, second: Design) -> str | None:
-    """None if they have the same rows and the same response."""
+    """Say how two designs differ, or return None if they have the same rows and response."""
     one, other = fitted_rows(first), fitted_rows(second)
     if len(first.y) != len(second.y):
         return f"they use {len(first.y):,} and {len(second.y):,} rows"

@@ -70,8 +70,8 @@ def _natural(basis: Floats, knots: Floats) -> Floats:
 
 def extrapolation_notes(expressions: Iterable[Expression], raw: Raw) -> Iterator[str]:
     """Say where new rows are outside the boundary knots of a bs()."""
-    splines = (own for own in expressions if own.operation == "B-spline")
-    ends = {(own.parts[0], own.parts[2].number, _last_knot(own)) for own in splines}
+    splines = (expression for expression in expressions if expression.operation == "B-spline")
+    ends = {(spline.parts[0], spline.parts[2].number, _last_knot(spline)) for spline in splines}
     for inside, low, high in sorted(ends):
         values = evaluate(inside, raw, strict=False)
         if outside := int(((values < low) | (values > high)).sum()):

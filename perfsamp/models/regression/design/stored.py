@@ -77,7 +77,7 @@ class Design(RowData):
         }
 
     def to_bytes(self) -> bytes:
-        """A NumPy archive, with an array for each column and with no date in it."""
+        """Return a NumPy archive, with an array for each column and with no date in it."""
         arrays: dict[str, Any] = {f"x{place}": values for place, values in enumerate(self.x.T)}
         arrays |= self.arrays()
         arrays |= {f"data{place}": values for place, values in enumerate(self.columns.values())}
@@ -104,7 +104,7 @@ class Design(RowData):
 
 
 def is_bare(product: Product) -> bool:
-    """Whether it is a column of the data, as it is."""
+    """Say whether it is a column of the data, as it is."""
     return len(product) == 1 and product[0].operation == "column"
 
 

@@ -102,23 +102,23 @@ class SurvivalSide(LeftSide):
                     "the right."
                 )
 
-    def read(self, settler: StatefulTransform) -> tuple[ResponseType, Response]:
+    def read(self, transform: StatefulTransform) -> tuple[ResponseType, Response]:
         assert self.response_type
-        response = self._intervals(settler) if "low" in self.parts else self._events(settler)
+        response = self._intervals(transform) if "low" in self.parts else self._events(transform)
         return self.response_type, response
 
-    def _values(self, settler: StatefulTransform, key: str) -> Floats:
+    def _values(self, transform: StatefulTransform, key: str) -> Floats:
         expression, name = self.parts[key].expression, self.parts[key].name
-        return settler.frame.values(settler.expression(expression, name), name)
+        return transform.frame.values(transform.expression(expression, name), name)
 
-    def _events(self, settler: StatefulTransform) -> Response:
-        frame, name = settler.frame, self.parts["time"].name
-        times = _positive_times(frame, name, self._values(settler, "time"))
+    def _events(self, transform: StatefulTransform) -> Response:
+        frame, name = transform.frame, self.parts["time"].name
+        times = _positive_times(frame, name, self._values(transform, "time"))
         what = "the hazard of" if self.response_type is RISK_SETS else "the time to"
         if "status" not in self.parts:
             self.row_data = {"window": np.zeros(len(times))}
             return Response(times, f"{what} an event (with no status, nothing is censored)")
-        events, meaning = self._status(settler)
+        events, meaning = self._status(transform)
         if not events.any():
             raise BadFormula(
                 f"has no events: {meaning} holds in none of the {len(frame):,} rows used. Say "
@@ -126,7 +126,7 @@ class SurvivalSide(LeftSide):
             )
         self.row_data = {"window": np.where(events, 0.0, np.inf)}
         if "start" in self.parts:
-            self.row_data["start"] = starts = self._values(settler, "start")
+            self.row_data["start"] = starts = self._values(transform, "start")
             problem = f"is not after its '{short(self.parts['start'].name)}'. Correct one of them"
             refuse_rows(frame, name, times, times <= starts, problem)
         counts = (
@@ -134,13 +134,15 @@ class SurvivalSide(LeftSide):
         )
         return Response(times, f"{what} the event {meaning} ({counts})")
 
-    def _status(self, settler: StatefulTransform) -> tuple[Any, str]:
+    def _status(self, transform: StatefulTransform) -> tuple[Any, str]:
         """Return which rows are events, and the words for that."""
         expression, name = self.parts["status"].expression, self.parts["status"].name
         if expression.operation in STEPS:
-            return self._values(settler, "status") == 1, name
+            return self._values(transform, "status") == 1, name
         is_text = expression.operation == "labels"
-        factor = settler.used[name] if is_text else number_factor(self._values(settler, "status"))
+        factor = (
+            transform.used[name] if is_text else number_factor(self._values(transform, "status"))
+        )
         keys = [level.casefold() for level in factor.levels]
         for coding in (coding for coding in _CODINGS if set(keys) <= set(coding)):
             events = np.array([key == coding[1] for key in keys])[factor.codes]
@@ -150,15 +152,15 @@ class SurvivalSide(LeftSide):
         fitting = [np.isin(keys, coding)[factor.codes] for coding in _CODINGS]
         row = int(max(fitting, key=np.count_nonzero).argmin())
         example = f'"{short(factor.levels[-1])}"' if is_text else factor.levels[-1]
-        raise settler.frame.error(
+        raise transform.frame.error(
             row,
             f"the status '{short(name)}' is '{short(factor.levels[factor.codes[row]])}'. It holds "
             f"{listed(factor.levels, 5)}, and not 0/1, 1/2, false/true or no/yes. Correct it, or "
             f"name the event, as in Surv({self.parts['time'].name}, {short(name)} == {example}).",
         )
 
-    def _intervals(self, settler: StatefulTransform) -> Response:
-        frame, first, second = settler.frame, self.parts["low"].name, self.parts["high"].name
+    def _intervals(self, transform: StatefulTransform) -> Response:
+        frame, first, second = transform.frame, self.parts["low"].name, self.parts["high"].name
         low, high = (frame.raw[self.parts[key].expression] for key in ("low", "high"))
         refuse_rows(frame, first, low, low < 0, "is a negative time. Correct it, or leave it empty")
         problem = f"is below its '{short(first)}'. Correct one of them"

@@ -39,7 +39,7 @@ class Node(NamedTuple):
 
     @property
     def bare(self) -> "Node":
-        """Without its brackets."""
+        """The node without its brackets."""
         return self.args[0].bare if self.kind == "(" else self
 
     def names(self) -> list[str]:
@@ -120,7 +120,7 @@ class _Parser:
         raise _misplaced("" if after in _MARKS else f"no sign between `{before}` and `{after}`")
 
     def operation(self, least: int) -> Node:
-        """As far as its signs bind more tightly than `least`."""
+        """Parse as far as the signs bind more tightly than `least`."""
         left = self.operand()
         while (sign := self.next.kind) != "!" and (rank := _BINDS.get(sign, 0)) > least:
             self.place += 1
@@ -158,7 +158,7 @@ class _Parser:
         return tuple(found)
 
     def written(self, first: _Token) -> str:
-        """From there to the next token."""
+        """Return the text from the token `first` up to the next one to be parsed."""
         text = self.text[first.start : self.next.start]
         return " ".join(_SPACE_IN_CALL.sub(r"\1", text).replace("`", "").split())
 

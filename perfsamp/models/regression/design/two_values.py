@@ -17,7 +17,7 @@ _PAIRS = {"1": "0", "true": "false", "yes": "no"}  # each success, and its failu
 
 
 def read_binary(frame: Frame, name: str, factor: Factor, data: Section) -> tuple[Floats, str]:
-    """The response as 0 and 1, and the event."""
+    """Return the response as 0 and 1, and the event."""
     keys = [level.casefold() for level in factor.levels]
     if len(keys) == 2 and keys[0] == keys[1] and "success" in data and not _usual(keys):
         keys = list(factor.levels)  # Such as the alleles A and a.
@@ -37,7 +37,7 @@ def read_binary(frame: Frame, name: str, factor: Factor, data: Section) -> tuple
 
 
 def _usual(keys: list[str]) -> str | None:
-    """The success, if the levels are of a pair that needs no `success`."""
+    """Return the success, if the levels are of a pair that needs no `success`."""
     return next((yes for yes, no in _PAIRS.items() if set(keys) <= {yes, no}), None)
 
 
@@ -47,7 +47,7 @@ def _success(data: Section, name: str, levels: tuple[str, ...], keys: list[str])
         if usual is None:
             raise data.error(
                 "success",
-                f"is missing, and '{name}' holds {listed(levels)}: not 0/1, false/true or no/yes. "
+                f"is missing, and '{name}' holds {listed(levels)}: not 0/1, false/true or no/yes.",
                 f"Name the event to model, as in {worded('chain.data.success', levels[-1])}.",
             )
         return usual
@@ -60,12 +60,12 @@ def _success(data: Section, name: str, levels: tuple[str, ...], keys: list[str])
         if spelling in known and spelling is not None:
             return spelling
     raise data.error(
-        "success", f"is '{short(given)}', but '{name}' holds {listed(levels)}. Name one of them."
+        "success", f"is '{short(given)}', but '{name}' holds {listed(levels)}.", "Name one of them."
     )
 
 
 def _not_binary(frame: Frame, name: str, factor: Factor, keys: list[str]) -> InputError:
-    """It points to the rarest level, which is the likeliest slip."""
+    """Return an error that points to the rarest level, which is the likeliest slip."""
     _, groups = np.unique(keys, return_inverse=True)
     rows = groups[factor.codes]
     row = int(np.argmin(np.bincount(rows)[rows]))

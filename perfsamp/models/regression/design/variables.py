@@ -1,4 +1,4 @@
-"""Each variable as the rows used settle it: its levels, and the constants of scale() and curves."""
+"""Stateful transforms: the levels, knots and constants that a variable takes from the rows used."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ from perfsamp.models.regression.design.splines import SPLINES, spline_columns
 _FACTORS = ("labels", "ordered", "relevel")
 
 
-class Settled(NamedTuple):
+class ResolvedVariable(NamedTuple):
     """A variable's columns, each an expression that needs nothing but a row."""
 
     name: str
@@ -42,7 +42,9 @@ class StatefulTransform:
     def __init__(self, frame: Frame, factors: dict[str, Factor]) -> None:
         """`factors` have all the table's levels. The frame is left with the codes of those used."""
         self.frame = frame
-        self.whole = {n: own._replace(codes=frame.raw[labels(n)]) for n, own in factors.items()}
+        self.whole = {
+            n: factor._replace(codes=frame.raw[labels(n)]) for n, factor in factors.items()
+        }
         self.used: dict[str, Factor] = {}
         self._codes: dict[str, dict[int, int]] = {}  # from a level of the table to one that is used
         for name, factor in self.whole.items():
@@ -51,47 +53,53 @@ class StatefulTransform:
             self._codes[name] = {code: place for place, code in enumerate(present)}
             frame.raw[labels(name)] = self.used[name].codes
 
-    def variable(self, variable: Variable) -> Settled:
+    def variable(self, variable: Variable) -> ResolvedVariable:
         expression, name = variable.expression, variable.name
         if is_factor(expression):
-            own = expression.columns()[0]
-            codes = [self._codes[own][c] for c in self.order(variable) if c in self._codes[own]]
-            columns = tuple(applied("==", labels(own), number(code)) for code in codes)
-            return Settled(name, columns, tuple(self.used[own].levels[c] for c in codes), True)
+            column = expression.columns()[0]
+            codes = [
+                self._codes[column][c] for c in self.order(variable) if c in self._codes[column]
+            ]
+            columns = tuple(applied("==", labels(column), number(code)) for code in codes)
+            return ResolvedVariable(
+                name, columns, tuple(self.used[column].levels[c] for c in codes), True
+            )
         if expression.operation in SPLINES:
             inside = self.expression(expression.parts[0], name)
             values = self.frame.values(inside, name)
             columns = spline_columns(expression, inside, values, self.frame.weights, name)
             numbers = tuple(str(place + 1) for place in range(len(columns)))
-            return Settled(name, columns, numbers)
+            return ResolvedVariable(name, columns, numbers)
         if expression.operation not in ("poly", "powers"):
-            return Settled(name, (self.expression(expression, name),))
+            return ResolvedVariable(name, (self.expression(expression, name),))
         inside, most = self.expression(expression.parts[0], name), int(expression.parts[1].number)
         degrees = range(1, most + 1)
         powers = tuple(applied("^", inside, number(degree)) for degree in degrees)
         if expression.operation == "poly":
             powers = self._orthogonal(inside, most, name)
-        return Settled(name, powers, tuple(map(str, degrees)))
+        return ResolvedVariable(name, powers, tuple(map(str, degrees)))
 
     def order(self, variable: Variable) -> list[int]:
-        """A factor's levels, by their codes in the whole table."""
+        """Return a factor's levels, by their codes in the whole table."""
         expression, name = variable.expression, variable.name
-        own = expression.columns()[0]
+        column = expression.columns()[0]
         if expression.operation == "labels":
-            return list(range(len(self.whole[own].levels)))
+            return list(range(len(self.whole[column].levels)))
         inside, *named = expression.parts
         order = self.order(Variable(inside, name))
         if expression.operation == "ordered":
-            given = self._find(own, named, name)
+            given = self._find(column, named, name)
             if len(set(given)) < len(given):
                 raise BadFormula(f"has {short(name)}, which names a level twice. Correct it.")
-            if lacking := [self.whole[own].levels[c] for c in self._codes[own] if c not in given]:
+            if lacking := [
+                self.whole[column].levels[c] for c in self._codes[column] if c not in given
+            ]:
                 raise BadFormula(
                     f"has {short(name)}, whose levels lack {listed(lacking)}. Add all."
                 )
             return given
         if named[0].operation == "word":
-            first = self._find(own, named, name)[0]
+            first = self._find(column, named, name)[0]
         elif named[0].number in range(1, len(order) + 1):
             first = order[int(named[0].number) - 1]
         else:
@@ -101,13 +109,13 @@ class StatefulTransform:
             )
         return [first, *(code for code in order if code != first)]
 
-    def _find(self, own: str, named: list[Expression], name: str) -> list[int]:
+    def _find(self, column: str, named: list[Expression], name: str) -> list[int]:
         words = [w.text if w.operation == "word" else spelled(w.number) for w in named]
-        codes = match(words, self.whole[own].spellings)
+        codes = match(words, self.whole[column].spellings)
         if -1 in codes:
             raise BadFormula(
                 f"has {short(name)}, but '{short(words[codes.index(-1)])}' is no level of "
-                f"{short(own)}. Its levels: {listed(self.whole[own].levels, 12)}."
+                f"{short(column)}. Its levels: {listed(self.whole[column].levels, 12)}."
             )
         return codes
 
@@ -135,7 +143,7 @@ class StatefulTransform:
         return applied("/", inside, number(size)) if divide else inside
 
     def _orthogonal(self, inside: Expression, most: int, name: str) -> tuple[Expression, ...]:
-        """R's: over the rows used they are orthogonal, and each has a sum of squares of 1."""
+        """Return R's polynomials, which are orthonormal over the rows used."""
         inside = self._scaled(inside, name, centre=True, divide=True)
         t, total = self.frame.values(inside, name), self.frame.total
         before, value, norm = np.zeros(len(t)), np.full(len(t), total() ** -0.5), 0.0

@@ -67,7 +67,7 @@ def read_prior(
         priors, words = _default(chain, design, names, units, named)
         return Choice(priors, kind, f"{title}: the default, in which {words}.")
     if not names:
-        raise chain.error("prior", "is given, but this model has no coefficient. Remove it.")
+        raise chain.error("prior", "is given, but this model has no coefficient.", "Remove it.")
     mean, sd = (_by_coefficient(chain.section("prior"), key, names, named) for key in _RANGES)
     setting = {
         key: dict(zip(names, values.tolist(), strict=True)) if np.ptp(values) else float(values[0])
@@ -94,7 +94,8 @@ def _default(
         raise chain.error(
             "prior",
             f"is the default, which divides by each column's sd, but {listed(constant)} is the "
-            "same in every row used. Take it out of the formula, or give a prior, as in "
+            "same in every row used.",
+            "Take it out of the formula, or give a prior, as in "
             f"{worded('chain.prior', {'sd': 2.5})}.",
         )
     scale, mean = SCALE * units.size, np.zeros(len(names))
@@ -142,16 +143,16 @@ def _by_coefficient(
         if (place := place_of(name, names)) is None:
             if name != OTHERS:
                 hint = suggestion(name, [*names, OTHERS])
-                raise prior.error(key, f"names '{short(name)}', which is no coefficient. {hint}")
+                raise prior.error(key, f"names '{short(name)}', which is no coefficient.", hint)
             rest = given.number(name, _RANGES[key])
             continue
         if not np.isnan(values[place]):
-            raise prior.error(key, f"names '{short(names[place])}' twice. Keep one of the two.")
+            raise prior.error(key, f"names '{short(names[place])}' twice.", "Keep one of the two.")
         values[place] = given.number(name, _RANGES[key])
     values[np.isnan(values)] = rest
     values[[place for place in named if np.isnan(values[place])]] = 1.0
     if lacking := [name for name, value in zip(names, values, strict=True) if np.isnan(value)]:
         raise prior.error(
-            key, f"has no entry for {listed(lacking)}. Add each, or one such as `{OTHERS}: 10`."
+            key, f"has no entry for {listed(lacking)}.", f"Add each, or one such as `{OTHERS}: 10`."
         )
     return values
