@@ -12,6 +12,7 @@ from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.families import family_named
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
 from perfsamp.models.regression.samplers import choose_sampler
+from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood, data_rows
 from perfsamp.models.regression.scales.intercepts.integrals import Integrals
 from perfsamp.models.regression.scales.intercepts.levels import levels_of
 from quadrature import problem, responses, with_priors
@@ -43,7 +44,17 @@ def simulated(family, levels, rows, sd, size=1, trials=1, mean=0.0, prior_sd=2.0
 def integrals_of(case):
     """With z in the data's own units."""
     level_loss, eye = family_named(case.family).level_loss, np.eye(case.x.shape[1])
-    return Integrals(levels_of(case, case.groups[0].codes, level_loss.rest(case), eye), level_loss)
+    rows = data_rows(case, level_loss.rest(case), eye)
+    return Integrals(levels_of(rows, case.groups[0]), level_loss)
+
+
+def likelihood_of(case):
+    """Likewise."""
+    level_loss, size = family_named(case.family).level_loss, case.x.shape[1]
+    rows = data_rows(case, level_loss.rest(case), np.eye(size))
+    return GroupedLikelihood(
+        level_loss, rows, rows_of(case).prior, 0.0, np.eye(size), np.zeros(size)
+    )
 
 
 def rows_of(case):
@@ -54,8 +65,8 @@ def rows_of(case):
     )
 
 
-def sampler_of(case):
-    return choose_sampler(family_named(case.family), case).build()
+def sampler_of(case, envelope="auto"):
+    return choose_sampler(family_named(case.family), case, envelope).build()
 
 
 @np.errstate(over="ignore")

@@ -21,7 +21,7 @@ from perfsamp.methods.blocks.meter import DONE, LIMIT, ORDERS, PROPOSALS, Halt
 from perfsamp.methods.blocks.streams import check_stream, stream
 from perfsamp.methods.finding import Finding
 from perfsamp.methods.rejection.loop import EnvelopeViolation
-from perfsamp.methods.rejection.protocol import REFUSE_FROM, Rejection
+from perfsamp.methods.rejection.protocol import LONGEST_SET_UP, REFUSE_FROM, Rejection
 from perfsamp.methods.rejection.tables import duration
 
 BLOCK_NANOSECONDS = 2e8
@@ -94,11 +94,16 @@ class RejectionPlan(Plan):
             each = "more than 1e260 proposals"  # where the samplers' forecasts stop
             if (proposals := self.sampler.proposals) < 1e260:
                 each = f"{rough(proposals)} proposals, or roughly {duration(self.cost / 1e9)}"
-            raise InputError(
-                f"{self.config.source}: a draw is forecast at {each}, over the limit of "
-                f"{REFUSE_FROM / 1e9:.0f} s. {self.sampler.advice()} {worded('force', True)} runs "
-                "it as it is."
-            )
+            problem = f"a draw is forecast at {each}, over the limit of {REFUSE_FROM / 1e9:.0f} s"
+        elif (set_up := self.sampler.set_up_nanoseconds) > LONGEST_SET_UP:
+            time, limit = duration(set_up / 1e9), duration(LONGEST_SET_UP / 1e9)
+            problem = f"the set-up is forecast at roughly {time}, over the limit of {limit}"
+        else:
+            return
+        raise InputError(
+            f"{self.config.source}: {problem}. {self.sampler.advice()} {worded('force', True)} "
+            "runs it as it is."
+        )
 
     def enter(self, record: Record, chunk: Chunk) -> None:
         """A draw's proposals are geometric, so the log of their mean has variance (1 − a)/N."""

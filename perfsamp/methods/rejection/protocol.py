@@ -19,6 +19,7 @@ from perfsamp.methods.rejection.loop import AcceptReject, Batch, PointArrays, Pr
 
 BATCH_NANOSECONDS = 2e7
 REFUSE_FROM = 1e11  # nanoseconds a draw
+LONGEST_SET_UP = 3.6e12  # nanoseconds
 USUAL_DRAWS = 4000  # Set-up is weighed against so many, whatever a run asks for.
 KINDS = ("auto", "radial", "planes")  # of `sampler.envelope`
 # So many exact draws, and the proposals that each took.
@@ -31,6 +32,7 @@ class Rejection(AcceptReject):
     names: tuple[str, ...]  # of the `coordinates`
     proposals: float  # for a draw, as `run_pilot` forecasts
     nanoseconds: float  # of a draw, reckoned with no clock
+    set_up_nanoseconds = 0.0  # of what `prepare` has still to do, if that may be long
     log_mass: float | None  # The evidence, if there is one, is this mass × the acceptance rate.
     log_mass_error = 0.0  # from rounding
     most_in_batch = 1 << 14

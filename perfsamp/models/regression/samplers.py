@@ -3,17 +3,19 @@
 The heavy modules are imported where they are needed, so that other models start no slower.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError
 from perfsamp.inputs.text import printable
+from perfsamp.methods.rejection.deferred import CostForecast
 from perfsamp.methods.rejection.protocol import Rejection
 from perfsamp.methods.rejection.tangents.sampler import cheaper_sampler
 from perfsamp.methods.rejection.thinning import Thinned
+from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.families.base import (
     Family,
     LogConcaveFamily,
@@ -24,6 +26,10 @@ from perfsamp.models.regression.families.base import (
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.priors import Priors
 from perfsamp.models.regression.posterior.problem import Problem
+from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
+
+if TYPE_CHECKING:
+    from perfsamp.models.regression.scales.shapes import Shaped
 
 
 class SamplerFactory(NamedTuple):
@@ -61,13 +67,11 @@ def _corrected(sampler: Rejection, priors: Priors, plain: str) -> Rejection:
 def _under_base_priors(family: Family, problem: Problem, envelope: str) -> SamplerFactory:
     if isinstance(family, NormalFamily):
         return _by_boxes(problem)
-    if problem.groups and not family.level_loss:
-        raise InputError(
-            f"{problem.source}: family {family.name} takes no group term, such as (1 | g). Write "
-            f"C(g) if it has few levels, or {family.without_groups}."
-        )
-    if problem.groups or not isinstance(family, LogConcaveFamily):
+    if problem.groups:
+        return _with_groups(family, problem, envelope)
+    if isinstance(family, ShapeFamily):
         return _by_corners(family, problem, envelope)
+    assert isinstance(family, LogConcaveFamily)
     posterior = family.posterior(problem)
 
     def build() -> Rejection:
@@ -93,37 +97,81 @@ def _by_boxes(problem: Problem) -> SamplerFactory:
     return SamplerFactory(data.basis.notes + truncation_note(data), partial(BoxSampler, data))
 
 
-@steady()
-def _by_corners(family: Family, problem: Problem, envelope: str) -> SamplerFactory:
-    """Whatever the sds, the same directions are collinear or separated as without the groups."""
-    from perfsamp.methods.rejection.corners.model import Scaled
-    from perfsamp.methods.rejection.corners.sampler import CornerSampler, truncation_notes
-    from perfsamp.models.regression.scales.intercepts.terms import refuse_terms
+def _shape_model(family: ShapeFamily, problem: Problem) -> tuple["Shaped", tuple[str, ...]]:
+    shaped = family.shape_model(problem)
+    rows = shaped.rows_at(shaped.scales[0].start ** -2)
+    pooled = LogConcavePosterior(problem, rows, shaped.guess)
+    return shaped, shaped.notes + pooled.conflicts(pooled=bool(problem.groups))
 
-    refuse_terms(problem, family.name, family.most_factors)
-    model: Scaled
-    pooled: Posterior
-    if isinstance(family, ShapeFamily):
-        model = shaped = family.shape_model(problem)
-        notes, rows, start = shaped.notes, shaped.rows, shaped.guess
-        pooled = LogConcavePosterior(problem, shaped.rows_at(shaped.scales[0].start ** -2), start)
+
+@steady()
+def _by_corners(family: ShapeFamily, problem: Problem, envelope: str) -> SamplerFactory:
+    from perfsamp.methods.rejection.corners.sampler import CornerSampler, truncation_notes
+
+    shaped, notes = _shape_model(family, problem)
+    notes += truncation_notes(shaped.scales)
+    return SamplerFactory(notes, partial(CornerSampler, shaped, envelope))
+
+
+@steady()
+def grouped_likelihood(
+    family: Family, problem: Problem
+) -> tuple[GroupedLikelihood, tuple[str, ...]]:
+    """Whatever the sds, the same directions are collinear or separated as without the groups."""
+    from perfsamp.models.regression.scales.groups.improper import refuse_improper
+
+    if isinstance(family, ShapeFamily) and family.level_loss:
+        shaped, notes = _shape_model(family, problem)
+        likelihood = shaped.grouped(family.level_loss)
     else:
         assert isinstance(family, LogConcaveFamily)
-        shaped, pooled = None, family.posterior(problem)
-        notes, rows, start = pooled.notes, family.rows(problem), pooled.centre
-    notes += pooled.conflicts(pooled=bool(problem.groups))
-    if problem.groups and (level_loss := family.level_loss):
-        from perfsamp.models.regression.scales.intercepts.improper import refuse_improper
-        from perfsamp.models.regression.scales.intercepts.integrals import Integrals
-        from perfsamp.models.regression.scales.intercepts.levels import levels_of
-        from perfsamp.models.regression.scales.intercepts.model import Intercepts
-        from perfsamp.models.regression.scales.intercepts.second import TwoFactors
+        pooled = family.posterior(problem)
+        notes = pooled.notes + pooled.conflicts(pooled=True)
+        likelihood = family.grouped(problem, pooled.centre)
+    refuse_improper(problem, likelihood.rows, likelihood.prior)
+    return likelihood, notes
 
-        refuse_improper(problem, rest := level_loss.rest(problem), rows.to_beta)
-        if len(problem.groups) == 1:
-            levels = levels_of(problem, problem.groups[0].codes, rest, rows.to_beta)
-            model = Intercepts(problem, Integrals(levels, level_loss), rows, start, shaped)
-        else:
-            model = TwoFactors(problem, level_loss, rows, start)
-    notes += truncation_notes(model.scales)
-    return SamplerFactory(notes, partial(CornerSampler, model, envelope))
+
+def _with_groups(family: Family, problem: Problem, envelope: str) -> SamplerFactory:
+    from perfsamp.methods.rejection.corners.sampler import truncation_notes
+    from perfsamp.models.regression.scales.groups.choice import cheapest_model, group_sampler
+    from perfsamp.models.regression.scales.groups.scale import GroupScale
+
+    if found := _obstacle(family, problem.groups):
+        raise InputError(f"{problem.source}: {printable(found)} {_advice(family, problem)}")
+    likelihood, notes = grouped_likelihood(family, problem)
+    shapes = likelihood.shaped.scales if likelihood.shaped else ()
+    notes += truncation_notes((*shapes, *(GroupScale(problem, term) for term in problem.groups)))
+
+    def build() -> Rejection:
+        model, forecast = cheapest_model(problem, likelihood, envelope)
+        in_support = None
+        if isinstance(family, LogConcaveFamily):
+            in_support = partial(family.in_support, problem)
+        return group_sampler(model, forecast, partial(_advice, family, problem), in_support)
+
+    return SamplerFactory(notes, build)
+
+
+def _obstacle(family: Family, terms: Sequence[GroupTerm]) -> str | None:
+    from perfsamp.models.regression.scales.groups.terms import obstacle
+
+    most = family.most_terms if family.level_loss else 0
+    return obstacle(terms, family.name, most, family.takes_slope) if terms else None
+
+
+def _advice(family: Family, problem: Problem) -> str:
+    from perfsamp.models.regression.scales.groups.choice import cheapest_model
+    from perfsamp.models.regression.scales.groups.remedies import advice
+
+    def forecast(smaller: Problem) -> CostForecast | None:
+        stage("Looking for a model in reach")
+        try:
+            if smaller.groups:
+                return cheapest_model(smaller, grouped_likelihood(family, smaller)[0], "auto")[1]
+            sampler = _under_base_priors(family, smaller, "auto").build()
+        except InputError:
+            return None
+        return CostForecast(sampler.proposals, sampler.nanoseconds, 0.0)
+
+    return advice(problem, lambda terms: not _obstacle(family, terms), forecast)

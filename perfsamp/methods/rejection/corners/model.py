@@ -109,8 +109,8 @@ class Scaled(ABC):
         """The whole row of a draw for each accepted proposal."""
 
     @abstractmethod
-    def advice(self, corner: Corner) -> str:
-        """What would make a draw cheaper, given the first corner, whole."""
+    def advice(self) -> str:
+        """Say what would make a draw cheaper."""
 
 
 @dataclass

@@ -124,7 +124,7 @@ class CornerSampler(Rejection):
         return {"cells": cells, "corners": corners, "log_mass": self.table.log_mass}
 
     def advice(self) -> str:
-        return self.model.advice(self.cover.first)
+        return self.model.advice()
 
 
 def _grouped(owners: Ints) -> list[tuple[int, Ints]]:

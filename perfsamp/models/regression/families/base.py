@@ -31,6 +31,7 @@ from perfsamp.models.regression.posterior.prior_config import Units
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.scale_priors import SHAPE
 from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
+from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood, data_rows
 from perfsamp.models.regression.scales.intercepts.levels import LevelLoss
 
 if TYPE_CHECKING:
@@ -44,8 +45,8 @@ class Family(ABC):
     response: ResponseType
     link: Link
     level_loss: LevelLoss | None = None  # the loss of a group's rows, if it takes group intercepts
-    most_factors = 2  # that may have intercepts
-    without_groups = "take it out of the formula"  # the remedy for a group term, if it takes none
+    most_terms = 3  # of groups, if it has a `level_loss`
+    takes_slope = False  # whether one of them may be a slope
     ratio: str | None = None  # what exp(β) is called, as a key of the JSON
     proportional_hazards = False  # whether exp(−β/σ) is a hazard ratio
     plain_priors = "normal"  # those that its samplers take with no correction
@@ -138,6 +139,13 @@ class LogConcaveFamily(Family):
     def takes_weights(self, design: Design) -> bool:
         return self.weighs_rows and not design.groups
 
+    def grouped(self, problem: Problem, start: Floats) -> GroupedLikelihood:
+        """Return the likelihood as group effects enter it. `start` is the posterior's centre."""
+        assert self.level_loss
+        standard = self.rows(problem)
+        rows = data_rows(problem, self.level_loss.rest(problem), standard.to_beta)
+        return GroupedLikelihood.of(self.level_loss, rows, standard, start)
+
     @steady()
     def posterior(self, problem: Problem) -> Posterior:
         """Find the posterior without its groups. Raise InputError if there is none."""
@@ -154,7 +162,7 @@ class ShapeFamily(Family):
     """The likelihood is log-concave in the coefficients at each value of a shape."""
 
     shape_model: Callable[[Problem], "Shaped"]
-    most_factors = 1
+    most_terms = 1
 
     def scales(self, design: Design | Problem) -> tuple[str, ...]:
         return (SHAPE,)

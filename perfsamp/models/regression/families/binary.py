@@ -14,8 +14,9 @@ from perfsamp.models.regression.scales.intercepts.levels import LevelLoss, Level
 
 
 class BinaryLevels(LevelLoss):
-    """A table has a column for each row, and its line 2 is η."""
+    """A table has a column for each row, and its line 2 is η. Any line 3 is e^η."""
 
+    loss: Loss  # of a success
     lines = 3
 
     def rest(self, problem: Problem) -> Floats:
@@ -25,12 +26,11 @@ class BinaryLevels(LevelLoss):
         none = np.zeros(len(levels.y))
         return Side(self.loss, 1.0, levels.y, none), Side(self.loss, -1.0, levels.rest, none)
 
-    def failures(self, levels: Levels) -> Floats:
-        return levels.sums(levels.rest)
-
     def tables(self, levels: Levels, eta: Floats, rest: Floats) -> Tables:
         values = np.empty((len(eta), self.lines, eta.shape[1]))
         values[:, 0], values[:, 1], values[:, 2] = levels.y, rest, eta
+        if self.lines > 3:
+            np.exp(eta, out=values[:, 3])
         return Tables(values, levels.starts, np.zeros(len(eta)))
 
 

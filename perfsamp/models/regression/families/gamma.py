@@ -19,13 +19,15 @@ from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.stored import Design
 from perfsamp.models.regression.families.base import ShapeFamily
 from perfsamp.models.regression.families.links import LOG_LINK
-from perfsamp.models.regression.families.poisson import PoissonLoss
+from perfsamp.models.regression.families.poisson import PoissonLevels, PoissonLoss
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
 from perfsamp.models.regression.posterior.loss import CountLoss, Losses, Side
 from perfsamp.models.regression.posterior.mode import descend, first_guess
 from perfsamp.models.regression.posterior.prior_config import Units
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
+from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
+from perfsamp.models.regression.scales.intercepts.levels import GroupedRows, LevelLoss
 from perfsamp.models.regression.scales.shapes import Shape, Shaped, stirling
 
 SPARE = 0.99  # of the least deviance, for rounding
@@ -78,7 +80,30 @@ def least_deviance(like: StandardRows) -> float:
     dual = np.expm1(eta)
     dual -= basis @ ((like.weight * dual) @ basis)
     dual *= 0.999 / max(-dual.min(), 1.0)
-    return SPARE * float(like.weight @ (dual * eta + dual - (1 + dual) * np.log1p(dual)))
+    return SPARE * float(like.weight @ _under_deviance(dual, eta))
+
+
+def _under_deviance(dual: Floats, r: Floats) -> Floats:
+    terms: Floats = dual * r + dual - (1 + dual) * np.log1p(dual)
+    return terms
+
+
+def deviance_within(problem: Problem) -> float:
+    """Return the same bound, whatever each group's intercept is too.
+
+    The residuals of least squares within the groups are orthogonal to the columns and to the
+    groups' indicators, so any multiple of them is a ν.
+    """
+    codes = problem.groups[0].codes
+    both = np.column_stack([np.log(problem.y) - _offset(problem), problem.x])
+    both -= both[np.unique(codes, return_index=True)[1][codes]]  # A constant becomes exactly 0.
+    both -= np.column_stack([np.bincount(codes, each) / np.bincount(codes) for each in both.T])[
+        codes
+    ]
+    x = both[:, 1:] / np.maximum(np.linalg.norm(both[:, 1:], axis=0), 1e-300)
+    r = both[:, 0] - x @ np.linalg.lstsq(x, both[:, 0])[0]
+    most = 0.999 / max(-r.min(), 1.0)
+    return SPARE * max(float(_under_deviance(most * share * r, r).sum()) for share in (0.5, 0.8, 1))
 
 
 class GammaShape(Shape):
@@ -104,14 +129,21 @@ class GammaModel(Shaped):
         losses = Losses((Side(PoissonLoss(), -1.0, ones, ones),))
         with steady(), np.errstate(all="ignore"):
             like = standard_rows(replace(problem, offset=offset), losses)
-            deviance = least_deviance(like)
+            deviance = deviance_within(problem) if problem.groups else least_deviance(like)
         self.size = 1 + float(np.abs(np.log(problem.y)).max() + np.abs(offset).max())  # of a log
+        if problem.groups and deviance < len(ones) * EXACT * self.size:
+            raise InputError(
+                f"{problem.source}: the formula and its groups fit every response, as with a level "
+                "for each row, so nothing bounds the shape.",
+                "Take the group term out: the shape already allows for variation among rows.",
+            )
         if deviance < len(ones) * (EXACT * self.size) ** 2:
             raise InputError(
                 f"{problem.source}: the formula fits every response exactly, or has a coefficient "
                 "for every row, so nothing bounds the shape. Take a term out of the formula."
             )
         self.rows, self.shape = replace(like, count=0 * like.count), GammaShape(problem, deviance)
+        self.usual_shape = len(ones) / (2 * deviance)
         self.nanoseconds = 50 + len(like.x) * (3 + 0.1 * len(problem.names))
         super().__init__(problem, self.shape, like)
 
@@ -128,6 +160,16 @@ class GammaModel(Shaped):
     def height(self, shapes: Floats) -> Floats:
         return self.shape.known(shapes**-0.5)
 
+    def on_rows(self, shapes: Floats, log_shapes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        return 0 * shapes, shapes, shapes, self.height(shapes) + shapes * len(self.problem.y)
+
+    def grouped(self, level_loss: LevelLoss) -> GroupedLikelihood:
+        """A row is a Poisson count of φ with the mean φ·e^r, and an intercept lowers r."""
+        likelihood = super().grouped(level_loss)
+        x, offset, y, ones, source = likelihood.rows
+        rows = GroupedRows(-x, np.log(y) - offset, ones, ones, source)
+        return replace(likelihood, rows=rows, sign=-1.0)
+
     def rounding(self, lows: tuple[float, ...]) -> float:
         """Each r is out by a share of `size`. In the first cell, SPARE covers what grows with φ."""
         shape, rows = (lows[0] or self.shape.start) ** -2, self.shape.positive
@@ -142,7 +184,7 @@ def _offset(rows: RowData) -> Floats:
 
 class Gamma(ShapeFamily):
     name, response, link, ratio = "gamma", POSITIVE, LOG_LINK, "mean_ratio"
-    shape_model, without_groups = GammaModel, "fit the log of the response with family gaussian"
+    shape_model, level_loss = GammaModel, PoissonLevels()
 
     def units(self, design: Design, source: str) -> Units:
         total = special.logsumexp(np.log(design.y) - _offset(design))

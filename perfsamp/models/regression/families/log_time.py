@@ -18,8 +18,10 @@ from perfsamp.models.regression.posterior.loss import Losses
 from perfsamp.models.regression.posterior.prior_config import SCALE, Units
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows
+from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
 from perfsamp.models.regression.survival import log_time
 from perfsamp.models.regression.survival.error_distribution import ErrorDistribution
+from perfsamp.models.regression.survival.frailty import GROUP_PRIOR, grouped_times
 from perfsamp.models.regression.survival.intervals import IntervalPosterior
 from perfsamp.models.regression.survival.times import (
     is_interval,
@@ -49,7 +51,9 @@ class LogTimeFamily(SurvivalFamily):
                 f"{worded('chain.family', 'cloglog')} for the status.",
             )
         prior = log_time.ReciprocalExponential("reciprocal exponential", size / SCALE)
-        return Units(float(logs.mean()), 1.0, INTERCEPT_SCALE, "*sigma", {log_time.SIGMA: prior})
+        scales = {name: GROUP_PRIOR for term in design.groups for name in term.scales}
+        scales[log_time.SIGMA] = prior
+        return Units(float(logs.mean()), 1.0, INTERCEPT_SCALE, "*sigma", scales)
 
     def scales(self, design: Design | Problem) -> tuple[str, ...]:
         return (log_time.SIGMA,)
@@ -65,6 +69,10 @@ class LogTimeFamily(SurvivalFamily):
 
     def rows(self, problem: Problem) -> StandardRows:
         return log_time.log_time_rows(self.error, problem)
+
+    def grouped(self, problem: Problem, start: Floats) -> GroupedLikelihood:
+        assert self.level_loss
+        return grouped_times(self.level_loss, problem, self.rows(problem), start)
 
     @steady()
     def posterior(self, problem: Problem) -> Posterior:

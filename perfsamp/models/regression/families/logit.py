@@ -8,7 +8,7 @@ from perfsamp.core.arrays import Floats, Reals
 from perfsamp.models.regression.families.binary import Binary, BinaryLevels
 from perfsamp.models.regression.families.links import LOGIT_LINK
 from perfsamp.models.regression.posterior.loss import Loss
-from perfsamp.models.regression.scales.intercepts.levels import Four, Levels, Strip, Tables
+from perfsamp.models.regression.scales.intercepts.levels import Four, Strip
 
 
 class LogitLoss(Loss):
@@ -109,21 +109,14 @@ def _sweep(b: float, step: float, table: Floats, start: int, stop: int) -> Four:
 
 
 class LogitLevels(BinaryLevels):
-    """Line 3 of a table is e^η."""
-
     loss, strip, function = LogitLoss(), Strip(0.25, math.pi, True), staticmethod(_level)
     sweep, nanoseconds, lines = staticmethod(_sweep), 0.8, 4
-
-    def tables(self, levels: Levels, eta: Floats, rest: Floats) -> Tables:
-        tables = super().tables(levels, eta, rest)
-        np.exp(eta, out=tables.values[:, 3])
-        return tables
 
 
 class Logit(Binary):
     name, link, ratio = "logit", LOGIT_LINK, "odds_ratio"
     success = failure = LogitLevels.loss
-    level_loss = LogitLevels()
+    level_loss, takes_slope = LogitLevels(), True
 
 
 FAMILY = Logit()

@@ -10,7 +10,7 @@ _UPPER, _LOWER = LossTerm(LOGIT.success, -1.0), LossTerm(LOGIT.success, 1.0)
 
 
 class Loglogistic(LogTimeFamily):
-    name = "loglogistic"
+    name, level_loss = "loglogistic", LOGIT.level_loss
     error = ErrorDistribution(
         density=(_UPPER, _LOWER),
         log_constant=0.0,

@@ -139,6 +139,9 @@ class CountModel(Shaped):
     def height(self, shapes: Floats) -> Floats:
         return self.shape.summed(ways, shapes)
 
+    def on_rows(self, shapes: Floats, log_shapes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        return -log_shapes, shapes, np.ones(len(shapes)), self.height(shapes)
+
     def rounding(self, lows: tuple[float, ...]) -> float:
         return self.shape.rounding(lows[0])
 
@@ -146,12 +149,13 @@ class CountModel(Shaped):
 class NegativeBinomialLevels(LogitLevels):
     """Each row has one failure, which the shape multiplies, and that may be any number."""
 
-    rest, failures = PoissonLevels.rest, PoissonLevels.failures
+    rest = PoissonLevels.rest
 
 
 class NegativeBinomial(ShapeFamily):
     name, response, link, ratio = "negbinomial", COUNT, LOG_LINK, "rate_ratio"
     shape_model, level_loss = CountModel, NegativeBinomialLevels()
+    most_terms = 2
 
     @property
     def title(self) -> str:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from perfsamp.core.arrays import Floats, Reals
+from perfsamp.core.arrays import Floats, Ints, Reals
 from perfsamp.core.blas import steady
 from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.families.cuts import (
@@ -31,6 +31,11 @@ from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.loss import Loss, MixedLoss
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.standard_form import StandardRows
+from perfsamp.models.regression.scales.groups.likelihood import (
+    GroupedLikelihood,
+    UngroupedTerms,
+    data_rows,
+)
 
 LOGIT = BINARY_LOGIT.success
 SURE, STEEP = 40.0, 200.0  # An empty category's row has η = SURE + STEEP × the rows × its gap.
@@ -63,15 +68,22 @@ class GapLoss(Loss):
         return -np.expm1(-eta)
 
 
+def _cuts_beside(problem: Problem) -> tuple[Ints, Any, Floats]:
+    """For each cut beside a row, return that row, whether the cut is below it, and which it is."""
+    y, cuts = problem.y.astype(np.intp), len(problem.categories) - 1
+    source = np.append(np.flatnonzero(y < cuts), np.flatnonzero(y > 0))
+    below = np.arange(len(source)) >= np.count_nonzero(y < cuts)
+    return source, below, np.eye(cuts)[y[source] - below]
+
+
 def ordinal_rows(problem: Problem) -> StandardRows:
     """In the coefficients, and then each cut less the predictor at the columns' means."""
     x, y, cuts = problem.x, problem.y.astype(np.intp), len(problem.categories) - 1
     means, counts = column_means(problem), np.bincount(y, problem.weights, cuts + 1)
     size, flat = len(means), problem.priors.kind == "flat"
     offset = np.zeros(len(y)) if problem.offset is None else problem.offset
-    source = np.append(np.flatnonzero(y < cuts), np.flatnonzero(y > 0))
-    below = np.arange(len(source)) >= np.sum(y < cuts)  # whether the cut is below its row
-    both = np.hstack([means - x[source], np.eye(cuts)[y[source] - below]])
+    source, below, indicators = _cuts_beside(problem)
+    both = np.hstack([means - x[source], indicators])
     row_data = problem.arrays(source)
     row_data |= {"y": 1.0 - below, "offset": -offset[source]}
     binary = replace(problem, x=both, priors=priors_with_cuts(problem), **row_data)
@@ -103,10 +115,25 @@ def _edges(auxiliary: Floats) -> Floats:
 
 
 class Ordinal(CutFamily):
-    name = "ordinal"
+    name, level_loss = "ordinal", BINARY_LOGIT.level_loss
 
     def in_support(self, problem: Problem, draws: Floats) -> Any:
-        return (np.diff(draws[:, len(problem.names) :]) > 0).all(axis=1)
+        cuts = draws[:, len(problem.names) :][:, : len(problem.categories) - 1]
+        return (np.diff(cuts) > 0).all(axis=1)
+
+    def grouped(self, problem: Problem, start: Floats) -> GroupedLikelihood:
+        """A row is a success at the cut below it, and a failure at the cut above."""
+        standard, (source, below, indicators) = ordinal_rows(problem), _cuts_beside(problem)
+        row_data = problem.arrays(source) | {"y": 1.0 * below}
+        binary = replace(problem, x=np.hstack([problem.x[source], -indicators]), **row_data)
+        rows = data_rows(binary, 1.0 - below, standard.to_beta)._replace(source=source)
+        likelihood = GroupedLikelihood.of(self.level_loss, rows, standard, start)
+        if not (count := len(problem.categories) - 2):
+            return likelihood
+        gaps = standard.subset(np.arange(len(standard.x))[-count:])
+        return replace(
+            likelihood, ungrouped=UngroupedTerms(gaps.loss, gaps.x, gaps.offset, gaps.weight)
+        )
 
     @steady()
     def posterior(self, problem: Problem) -> LogConcavePosterior:

@@ -52,20 +52,33 @@ def _level(
     return mean * max(eta - 199.0, 1.0) - y * eta, mean - y, mean
 
 
+def _rows(
+    b: float, table: Floats, start: int, stop: int, slopes: bool
+) -> tuple[float, float, float]:
+    """Return what `_level` does, for rows that each have a column."""
+    loss = slope = curvature = 0.0
+    scale = math.exp(b) if abs(b) < 200 else 0.0
+    for row in range(start, stop):
+        y, eta, mean = table[0, row], table[2, row] + b, table[3, row] * scale
+        if not 1e-200 < mean < 1e80:
+            mean = math.exp(min(eta, 200.0))
+        mean *= table[1, row]
+        loss += mean * max(eta - 199.0, 1.0) - y * eta
+        slope, curvature = slope + mean - y, curvature + mean
+    return loss, slope, curvature
+
+
 class PoissonLevels(LevelLoss):
     """A level's counts are one count. Its column has their sum, and in line 2 its η."""
 
     loss, strip, function = PoissonLoss(), Strip(math.inf, 0.0, True), staticmethod(_level)
-    nanoseconds = 0.0
+    row_function, nanoseconds = staticmethod(_rows), 0.0
 
     def rest(self, problem: Problem) -> Floats:
         return np.ones(len(problem.y))
 
     def sides(self, levels: Levels) -> tuple[Side, ...]:
         return (Side(self.loss, 1.0, levels.rest, levels.y),)
-
-    def failures(self, levels: Levels) -> Floats:
-        return np.full(len(levels), np.inf)
 
     def tables(self, levels: Levels, eta: Floats, rest: Floats) -> Tables:
         if np.abs(eta).max() < 600:
@@ -81,7 +94,7 @@ class PoissonLevels(LevelLoss):
 class Poisson(LogConcaveFamily):
     name, response, link, ratio = "poisson", COUNT, LOG_LINK, "rate_ratio"
     weighs_rows = True
-    level_loss = PoissonLevels()
+    level_loss, takes_slope = PoissonLevels(), True
 
     def losses(self, rows: RowData) -> Losses:
         side = Side(PoissonLevels.loss, 1.0, np.ones(len(rows.y)), rows.y)

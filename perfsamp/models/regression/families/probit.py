@@ -74,6 +74,11 @@ class ProbitLoss(TabulatedLoss):
         return moved
 
 
+def hazard_excess(t: float) -> float:
+    """Return the normal's hazard at t > 20 less t, by the continued fraction of Mills's ratio."""
+    return 1 / (t + 2 / (t + 3 / (t + 4 / (t + 5 / (t + 6 / (t + 7 / t))))))
+
+
 def _level(
     b: float, table: Floats, start: int, stop: int, slopes: bool
 ) -> tuple[float, float, float]:
@@ -83,8 +88,8 @@ def _level(
         eta = table[2, row] + b
         t, sign = abs(eta), -1.0 if eta < 0 else 1.0
         likely, unlikely = table[int(eta < 0), row], table[int(eta >= 0), row]
-        if t > 20:  # Mills's ratio, by its continued fraction
-            excess = 1 / (t + 2 / (t + 3 / (t + 4 / (t + 5 / (t + 6 / (t + 7 / t))))))
+        if t > 20:
+            excess = hazard_excess(t)
             loss += unlikely * (t * t / 2 + math.log(ROOT * (t + excess)))
             slope += sign * unlikely * (t + excess)
             curvature += unlikely * (t + excess) * excess
@@ -112,7 +117,7 @@ class ProbitLevels(BinaryLevels):
 class Probit(Binary):
     name, link, latent_normal = "probit", PROBIT_LINK, True
     success = failure = ProbitLevels.loss
-    level_loss = ProbitLevels()
+    level_loss, takes_slope = ProbitLevels(), True
 
 
 FAMILY = Probit()

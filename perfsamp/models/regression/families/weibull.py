@@ -8,11 +8,13 @@ from scipy import special
 
 from perfsamp.models.regression.families.cloglog import FAMILY as CLOGLOG
 from perfsamp.models.regression.families.log_time import LogTimeFamily
+from perfsamp.models.regression.families.poisson import FAMILY as POISSON
 from perfsamp.models.regression.survival.error_distribution import ErrorDistribution, LossTerm
 
 
 class Weibull(LogTimeFamily):
     name, proportional_hazards = "weibull", True
+    level_loss = POISSON.level_loss
     error = ErrorDistribution(
         density=(LossTerm(CLOGLOG.failure, 1.0, linear=1.0),),
         log_constant=0.0,

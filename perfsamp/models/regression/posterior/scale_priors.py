@@ -33,6 +33,7 @@ class ScalePrior:
     distribution: str
     scale: float  # A flat distribution has the default's, as the size of s to expect.
     df: float = 1.0  # of a half-t; a half-Cauchy has 1
+    divisor = ""  # in words, such as /sigma, if this is the prior of a ratio
 
     @property
     def proper(self) -> bool:

@@ -6,6 +6,7 @@ in φ and rises with it. So the corner at infinity, where φ is 0, is the coeffi
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
@@ -26,6 +27,8 @@ from perfsamp.models.regression.posterior.likelihood import TILE
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.scale_priors import SHAPE, ScalePrior
 from perfsamp.models.regression.posterior.standard_form import StandardRows
+from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood, data_rows
+from perfsamp.models.regression.scales.intercepts.levels import LevelLoss
 
 # Where s is truncated, if the coefficients' prior is flat and cannot be a corner. With groups the
 # bound is nearer, as their integrals prove no curvature further out.
@@ -80,6 +83,7 @@ class Shaped(Scaled):
     """Raises InputError if there is no posterior."""
 
     rows: StandardRows  # in whose coordinates z is
+    usual_shape = 1.0  # roughly, of the model with its groups
     kind = "auto"
 
     def __init__(self, problem: Problem, shape: Shape, like: StandardRows) -> None:
@@ -104,6 +108,14 @@ class Shaped(Scaled):
     @abstractmethod
     def height(self, shapes: Floats) -> Floats:
         """The log likelihood, were every loss 0."""
+
+    @abstractmethod
+    def on_rows(self, shapes: Floats, log_shapes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Say how each shape enters the rows that take group effects, as `ShapeModel` asks."""
+
+    def grouped(self, level_loss: LevelLoss) -> GroupedLikelihood:
+        rows = data_rows(self.problem, level_loss.rest(self.problem), self.rows.to_beta)
+        return replace(GroupedLikelihood.of(level_loss, rows, self.rows, self.guess), shaped=self)
 
     def _settle(self, shape: Shape) -> None:
         """Find a start, by turns in the scale and in the coefficients."""
@@ -155,9 +167,9 @@ class Shaped(Scaled):
     def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
         return np.hstack([z @ self.rows.to_beta.T, s**-2])
 
-    def advice(self, corner: Corner) -> str:
+    def advice(self) -> str:
         return (
-            f"The cost grows steeply with the coefficients, here {len(corner.centre):,} for "
+            f"The cost grows steeply with the coefficients, here {len(self.guess):,} for "
             f"{len(self.problem.y):,} observations, and with rare levels or a small shape. Use "
             f"fewer terms, merge rare levels, or give {worded('chain.prior')} a smaller sd."
         )

@@ -222,5 +222,5 @@ def test_bounds_and_check(formula):
 
 
 def test_refusals():
-    assert "ordinal takes no group term" in cli("run", config("y ~ dose + (1 | g)"), status=2).err
+    assert "ordinal takes no random slope" in cli("run", config("y ~ (dose | g)"), status=2).err
     assert "no coefficient" in cli("run", config("y ~ 1", prior={"sd": 1}), status=2).err

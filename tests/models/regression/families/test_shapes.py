@@ -62,7 +62,13 @@ FLAT = {"prior": "flat", "scale_priors": {"shape": "flat"}}
     [
         ("gamma", "y ~ x", {"y": np.exp(X).tolist()}, {}, "fits every response exactly"),
         ("gamma", "y ~ x", {"y": [0, *TIMES[1:]]}, {}, "above 0"),
-        ("gamma", "y ~ (1 | g)", {}, {}, "family gamma takes no group term"),
+        (
+            "gamma",
+            "y ~ (1 | g)",
+            {"g": list("abcdefgh")},
+            {},
+            "the formula and its groups fit every response",
+        ),
         ("gamma", "y ~ x + I(2 * x)", {}, {"prior": "flat"}, "collinear"),
         ("negbinomial", "y ~ x", {}, {}, "whole number"),
         ("negbinomial", "n ~ (x | g)", {}, {}, "family negbinomial takes no random slope"),

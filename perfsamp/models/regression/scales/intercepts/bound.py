@@ -8,6 +8,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.methods.rejection.radial.bound import Bound
+from perfsamp.models.regression.posterior.tall import gram
 from perfsamp.models.regression.scales.intercepts.marginal import MOST_PAIRS, PARTS, SLACK, Marginal
 from perfsamp.models.regression.scales.intercepts.nodes import NodeRange, Share
 
@@ -76,8 +77,35 @@ class MarginalBound(Bound):
         """Within the radius B ≥ v′Mv/2 − 2·slack, and at the radius B ≥ v′Mv/2."""
         marginal, (gradient, matrix, fall) = self.marginal, self.likelihood(radius)
         root = marginal.prior.root @ self.to_z
+        if marginal.ungrouped:
+            terms = marginal.ungrouped.about(marginal.centre, self.to_z)
+            reach = radius * np.linalg.norm(terms.x, axis=1)
+            matrix = matrix + gram(terms.x, terms.least_curvature(reach))
         gap = gradient + marginal.pull @ self.to_z - marginal.gradient @ self.shape
         # A slope k costs k·|u| ≤ slack + k²·|u|²/(4·slack).
         cost = (fall + np.linalg.norm(gap)) ** 2 / (2 * self.slack) + 4 * self.slack / radius**2
         inverse = np.linalg.inv(self.shape)
         return np.asarray(inverse.T @ (matrix + root.T @ root - cost * np.eye(self.size)) @ inverse)
+
+
+class FaintBound(MarginalBound):
+    """Of a marginal centred at a = 0, and of all that have the last `count` columns scaled down.
+
+    Scaling them by 1 − t has the likelihood see u − t·Q·u in the place of u, for a projection Q.
+    """
+
+    def __init__(self, marginal: Marginal, shape: Floats, count: int) -> None:
+        super().__init__(marginal, shape)
+        self.count = count
+        self.slack = SLACK  # Its slope is not tiny, and a smaller slack would make that dear.
+
+    def reshaped(self, shape: Floats) -> Self:
+        return type(self)(self.marginal, shape, self.count)
+
+    def likelihood(self, radius: float) -> tuple[Floats, Floats, float]:
+        eye, last = np.eye(self.size), slice(-self.count, None)
+        q = np.linalg.inv(self.to_z)[:, last] @ self.to_z[last]
+        stretch = max(float(np.linalg.norm(eye - q, 2)), 1.0)
+        gradient, matrix, fall = super().likelihood(stretch * radius)
+        lost = 2 * np.linalg.norm(matrix @ q, 2) + np.linalg.norm(q.T @ matrix @ q, 2)
+        return gradient, matrix - lost * eye, stretch * fall + float(np.linalg.norm(gradient @ q))

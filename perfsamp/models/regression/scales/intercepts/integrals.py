@@ -14,7 +14,12 @@ from perfsamp.compiling.compiler import KERNEL, TRUSTED, compile_function
 from perfsamp.core.arrays import Floats
 from perfsamp.display.stages import stage
 from perfsamp.models.regression.scales.intercepts import kernels
-from perfsamp.models.regression.scales.intercepts.levels import LevelLoss, Levels, Tables
+from perfsamp.models.regression.scales.intercepts.levels import (
+    LevelFunction,
+    LevelLoss,
+    Levels,
+    Tables,
+)
 
 FINE = 1e-12  # the error in a level's log integral that counts as rounding
 MARGIN = 0.02  # in the sum of those logs, on a first pass
@@ -27,40 +32,46 @@ class Points(NamedTuple):
     """Each has a row for each point."""
 
     z: Floats
-    s: Floats  # the intercepts' sd
-    shift: Floats | None = None  # of every η
-    factor: Floats | None = None  # on every row's failures
+    s: Floats  # the sd of the effects, with a column for each term if there are several
+    shift: Floats | None = None  # of every η, or with a column for each row, of that row's
+    factor: Floats | None = None  # on every row's rest
+    successes: Floats | None = None  # likewise on every row's y
 
     def take(self, some: Any) -> "Points":
-        shift, factor = (None if values is None else values[some] for values in self[2:])
-        return Points(self.z[some], self.s[some], shift, factor)
+        more = (None if values is None else values[some] for values in self[2:])
+        return Points(self.z[some], self.s[some], *more)
 
 
 def _compiled(function: Callable[..., Any], examples: tuple[Any, ...], options: Any) -> Any:
     return compile_function(function, examples, options, lambda: stage("Compiling, only this once"))
 
 
-@cache
-def _pointers(level_loss: LevelLoss) -> list[Any]:
-    """To its function and its sweep, with the address and type that each call would look up."""
-    pointers, rows = [], (np.zeros((1, 1)), 0, 0)
-    for function, examples in (
-        (level_loss.function, (0.0, *rows, True)),
-        (level_loss.sweep, (0.0, 0.0, *rows)),
-    ):
+_made: dict[Callable[..., Any], Any] = {}
+
+
+def pointer_to(function: Callable[..., Any], *examples: Any) -> Any:
+    """Compile it, and keep the address and type that each call would otherwise look up."""
+    if function not in _made:
         pointer: Any = CompileResultWAP(*_compiled(function, examples, POINTED).overloads.values())
         pointer._numba_type_ = typeof(pointer)
-        pointers.append(pointer)
-    return pointers
+        _made[function] = pointer
+    return _made[function]
 
 
-_kernels: dict[Callable[..., None], Any] = {}
+def level_pointer(function: LevelFunction) -> Any:
+    return pointer_to(function, 0.0, np.zeros((1, 1)), 0, 0, True)
 
 
-def _run(kernel: Callable[..., None], options: Any, *arguments: Any) -> None:
-    if kernel not in _kernels:
-        _kernels[kernel] = _compiled(kernel, arguments, options)
-    _kernels[kernel](*arguments)
+@cache
+def _pointers(level_loss: LevelLoss) -> tuple[Any, Any]:
+    sweep = pointer_to(level_loss.sweep, 0.0, 0.0, np.zeros((1, 1)), 0, 0)
+    return level_pointer(level_loss.function), sweep
+
+
+def run_kernel(kernel: Callable[..., None], options: Any, *arguments: Any) -> None:
+    if kernel not in _made:
+        _made[kernel] = _compiled(kernel, arguments, options)
+    _made[kernel](*arguments)
 
 
 class Integrals:
@@ -74,18 +85,22 @@ class Integrals:
         """For each slab of points, with its θ."""
         levels, width = self.levels, max(SLAB // len(self.levels.x), 1)
         for start in range(0, len(points.s), width):
-            z, s, shift, factor = points.take(some := slice(start, start + width))
+            z, s, shift, factor, successes = points.take(some := slice(start, start + width))
             eta = z @ levels.x.T
-            eta += levels.offset if shift is None else levels.offset + shift[:, None]
+            eta += levels.offset if shift is None else levels.offset + shift.reshape(-1, 1)
             rest = levels.rest if factor is None else levels.rest * factor[:, None]
-            yield some, self.level_loss.tables(levels, eta, rest), s**-2.0
+            tables = self.level_loss.tables(levels, eta, rest)
+            if successes is not None:  # Both are linear in y.
+                tables.values[:, 0] *= successes[:, None]
+                tables.aside[:] *= successes
+            yield some, tables, s.ravel() ** -2.0
 
     def _integrate(
         self, tables: Tables, thetas: Floats, error: float, moves: Floats, grids: Floats
     ) -> Floats:
         logs = np.empty((len(thetas), len(self.levels)))
         more = self.level_loss.strip, thetas, error, moves, logs, grids
-        _run(
+        run_kernel(
             kernels.integrate,
             KERNEL,
             *_pointers(self.level_loss),
@@ -102,7 +117,7 @@ class Integrals:
         for some, tables, thetas in self._tables(points):
             logs[some] = self._integrate(tables, thetas, error, still, grids) @ self.copies
             logs[some] += tables.aside
-        logs -= self.count * np.log(math.sqrt(2 * math.pi) * points.s)
+        logs -= self.count * np.log(math.sqrt(2 * math.pi) * points.s.ravel())
         return logs
 
     def logs(self, points: Points, levels: Floats | None = None) -> Floats:
@@ -126,7 +141,7 @@ class Integrals:
         effects, modes = np.empty((len(points.s), self.count)), np.zeros(len(self.levels))
         for some, tables, thetas in self._tables(points):
             more = thetas, *self._columns, rng, modes, effects[some]
-            _run(
+            run_kernel(
                 kernels.draw_effects,
                 TRUSTED,
                 _pointers(self.level_loss)[0],

@@ -33,10 +33,19 @@ def _near_mode(
         b, last = after, abs(after - b)
 
 
-def _step(theta: float, curvature: float, width: float, digits: float) -> float:
-    """A step d with 2π·a/d ≥ digits + log M(a), for an a inside the strip."""
-    square = 1 / ((curvature + theta) / (2 * digits) + 1.1 / (width * width))
-    growth = square / 2 * (theta + curvature / math.sqrt(1 - square / (width * width)))
+def trapezoid_step(
+    theta: float, curvature: float, width: float, digits: float, slack: float
+) -> float:
+    """Return a step d with 2π·a/d ≥ digits + log K(a), for a good a.
+
+    Inner effects, whose mean has the variance `slack`, take up all but a share of the shift by ia.
+    The share that reaches the rows stays inside the strip.
+    """
+    stiffness = curvature + 2.2 * digits / (width * width)
+    share = 1 / (1 + slack * stiffness)
+    square = 1 / ((curvature * share + theta) / (2 * digits) + 1.1 * share / (width * width))
+    rows = curvature * share * share / math.sqrt(1 - square * share * share / (width * width))
+    growth = square / 2 * (theta + rows + slack * (stiffness * share) ** 2)
     return 2 * math.pi * math.sqrt(square) / (digits + growth)
 
 
@@ -71,12 +80,15 @@ def integrate(
             ups = downs = step = 0.0
             for column in range(start, stop):
                 ups, downs = ups + table[0, column], downs + table[1, column]
-            if downs < math.inf:
-                step = _step(theta, strip.curvature * (ups + downs), strip.width, digits)
+            if strip.curvature == math.inf:
+                downs = math.inf
+            else:
+                curvature = strip.curvature * (ups + downs)
+                step = trapezoid_step(theta, curvature, strip.width, digits, 0.0)
             if strip.counted:
                 expected = min(ups - theta * centre, downs + theta * centre) + abs(slope)
                 expected += math.sqrt(theta) + theta * moves[level]
-                step = max(step, _step(theta, expected, math.pi / 2, digits))
+                step = max(step, trapezoid_step(theta, expected, math.pi / 2, digits, 0.0))
             total = 1.0
             for side in range(2):
                 b, height, stride, going = centre, 1.0, step if side else -step, True

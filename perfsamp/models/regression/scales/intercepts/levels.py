@@ -1,5 +1,6 @@
 """A problem's rows, level by level. Equal rows of a level are merged, and so are equal levels."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from perfsamp.core.arrays import Floats, Ints
-from perfsamp.models.regression.posterior.loss import Loss, Side
+from perfsamp.models.regression.design.stored import GroupTerm
+from perfsamp.models.regression.posterior.loss import Side
 from perfsamp.models.regression.posterior.problem import Problem
 
 # Of a table's columns from one place to another, at the intercept b: minus their log likelihood.
@@ -19,6 +21,16 @@ LevelFunction = Callable[[float, Floats, int, int, bool], tuple[float, float, fl
 # The same loss at b and at the next three steps from it. From the second on, any may be NaN.
 Four = tuple[float, float, float, float]
 Sweep = Callable[[float, float, Floats, int, int], Four]
+
+
+class GroupedRows(NamedTuple):
+    """Rows of a likelihood. Each has the predictor η = x·z + offset, plus its groups' effects."""
+
+    x: Floats
+    offset: Floats
+    y: Floats  # successes, or counts
+    rest: Floats  # failures, or the weight of a count's mean
+    source: Ints  # the row of data that each comes from
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +59,12 @@ class Levels:
         return np.add.reduceat(by_row, self.starts[:-1], axis=-1)
 
 
-def standard_columns(problem: Problem, to_beta: Floats) -> Floats:
-    """Measured from the first row, so that a column far from 0 keeps its digits."""
-    x: Floats = (problem.x - problem.x[0]) @ to_beta + problem.x[0] @ to_beta
-    return x
-
-
-def levels_of(problem: Problem, codes: Ints, rest: Floats, to_beta: Floats) -> Levels:
-    x = standard_columns(problem, to_beta)
-    offset = np.zeros(len(x)) if problem.offset is None else problem.offset
-    order = np.lexsort((*problem.x.T, offset, codes))
-    keys = np.column_stack([codes, offset, problem.x])[order]
+def levels_of(rows: GroupedRows, term: GroupTerm) -> Levels:
+    x, offset, codes = rows.x, rows.offset, term.codes[rows.source]
+    order = np.lexsort((*x.T, offset, codes))
+    keys = np.column_stack([codes, offset, x])[order]
     firsts = np.flatnonzero(np.append(True, (keys[1:] != keys[:-1]).any(axis=1)))
-    y, rest = (np.add.reduceat(values[order], firsts) for values in (problem.y, rest))
+    y, rest = (np.add.reduceat(values[order], firsts) for values in (rows.y, rows.rest))
     contents = np.ascontiguousarray(np.column_stack([keys[firsts, 1:], y, rest]))
     starts = np.searchsorted(keys[firsts, 0], np.arange(codes.max() + 2))
     seen: dict[bytes, int] = {}
@@ -90,6 +95,11 @@ class Strip(NamedTuple):
     # Whether it is at most g(b − δ)·exp(Σy·δ) with δ = −log cos a, and likewise for failures.
     counted: bool
 
+    @property
+    def unbounded(self) -> bool:
+        """Whether l″ has no bound. A row's rest then weighs a Poisson mean, and is no failure."""
+        return self.curvature == math.inf
+
 
 class Tables(NamedTuple):
     """For each point, what a `LevelFunction` reads. Lines 0 and 1 are y and the failures."""
@@ -102,10 +112,14 @@ class Tables(NamedTuple):
 class LevelLoss(ABC):
     """What the integrals need of a family."""
 
-    loss: Loss
     strip: Strip
     function: LevelFunction  # It is compiled.
     nanoseconds: float  # roughly, for a row at a node
+
+    @property
+    def row_function(self) -> LevelFunction:
+        """Return `function` for a table with a column for each row: y, the rest, η and e^η."""
+        return self.function
 
     @property
     def sweep(self) -> Sweep:
@@ -122,10 +136,6 @@ class LevelLoss(ABC):
 
     @abstractmethod
     def sides(self, levels: Levels) -> tuple[Side, ...]: ...
-
-    @abstractmethod
-    def failures(self, levels: Levels) -> Floats:
-        """Of each level. A count has no end of them."""
 
     @abstractmethod
     def tables(self, levels: Levels, eta: Floats, rest: Floats) -> Tables:

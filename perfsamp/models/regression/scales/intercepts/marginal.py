@@ -8,6 +8,7 @@ from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError, worded
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
 from perfsamp.models.regression.posterior.priors import JointNormalPrior
+from perfsamp.models.regression.scales.groups.likelihood import UngroupedTerms
 from perfsamp.models.regression.scales.intercepts.integrals import Integrals, Points
 from perfsamp.models.regression.scales.intercepts.nodes import NodeRange, Nodes, Signed
 
@@ -20,14 +21,21 @@ MOST_STEPS, CLOSE = 100, 0.003  # of Newton's method, which stops so many sds fr
 class Marginal:
     """A `Density`. With z = centre + to_z·v, it is exp(log_height − (U(v) − U(0))).
 
-    That is the likelihood without its constant, times exp(−penalty) of the prior.
+    That is the likelihood without its constant, times exp(−penalty) of the prior. The
+    likelihood may have `ungrouped` terms.
     """
 
     def __init__(
-        self, integrals: Integrals, prior: JointNormalPrior, s: float, start: Floats, source: str
+        self,
+        integrals: Integrals,
+        prior: JointNormalPrior,
+        s: float,
+        start: Floats,
+        source: str,
+        ungrouped: UngroupedTerms | None = None,
     ) -> None:
         self.integrals, self.levels, self.prior = integrals, integrals.levels, prior
-        self.s, self.source, self.size = s, source, len(start)
+        self.s, self.source, self.size, self.ungrouped = s, source, len(start), ungrouped
         self.signed = Signed.of(self.levels, integrals.level_loss)
         self.error = SLACK / PARTS / integrals.count
         try:
@@ -51,6 +59,8 @@ class Marginal:
 
     def log_density(self, z: Floats) -> Floats:
         logs = self.integrals.logs(Points(z, np.full(len(z), self.s)))
+        if self.ungrouped:
+            logs -= self.ungrouped.value(z)
         return np.asarray(logs - self.prior.penalty(z))
 
     def nodes(self, span: NodeRange, levels: Ints) -> Iterator[tuple[Ints, Nodes]]:
@@ -66,7 +76,9 @@ class Marginal:
                 return
             step = -self.to_z @ self.gradient
             for _ in range(60):
-                if (higher := self.log_density((z + step)[None])[0]) > height or distance < 0.1:
+                if (higher := self.log_density((z + step)[None])[0]) > height:
+                    break
+                if distance < 0.1 and higher > -np.inf:
                     break
                 step /= 2
             else:
@@ -92,8 +104,11 @@ class Marginal:
                 f"alike, use family logit and leave out {worded('chain.scale_priors')}."
             )
         self.shifts = np.empty((len(levels), self.size))
-        self.pull = self.prior.gradient(z)  # the prior's
-        gradient, hessian = self.pull.copy(), root.T @ root
+        self.pull, hessian = self.prior.gradient(z), root.T @ root  # of all but the levels
+        if self.ungrouped:
+            self.pull += self.ungrouped.about(z, np.eye(self.size)).pull
+            hessian += self.ungrouped.hessian(z, np.eye(self.size))
+        gradient = self.pull.copy()
         for some, nodes in self.nodes(self.span, np.arange(len(levels))):
             self.shifts[some], share = nodes.at_rest(levels.x)
             gradient += copies[some] @ share.pulls

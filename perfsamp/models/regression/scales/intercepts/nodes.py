@@ -8,7 +8,7 @@ from scipy import sparse
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.models.regression.posterior.likelihood import Likelihood
-from perfsamp.models.regression.posterior.loss import Loss
+from perfsamp.models.regression.posterior.loss import Loss, mixed_loss
 from perfsamp.models.regression.posterior.tall import gram
 from perfsamp.models.regression.scales.intercepts.levels import LevelLoss, Levels, spans
 
@@ -33,7 +33,8 @@ class Signed(NamedTuple):
         count = np.column_stack([side.count for side in sides])[source, side]
         sign = np.array([side.sign for side in sides])[side]
         starts = np.searchsorted(source, levels.starts)
-        return cls(level_loss.loss, source, sign, weight[source, side], count, starts)
+        loss = mixed_loss([each.loss for each in sides], side)
+        return cls(loss, source, sign, weight[source, side], count, starts)
 
 
 class NodeRange(NamedTuple):
@@ -109,7 +110,8 @@ class Nodes:
         sign, weight, count = (a[rows, None] for a in (signed.sign, signed.weight, signed.counts))
         t = (eta[self.source, None] + b[self.owners]) * sign
         weights = np.repeat(weight, b.shape[1])
-        self.pairs = pairs = Likelihood(signed.loss, np.empty((t.size, 0)), t.ravel(), weights)
+        loss = signed.loss.of(np.repeat(rows, b.shape[1]))
+        self.pairs = pairs = Likelihood(loss, np.empty((t.size, 0)), t.ravel(), weights)
         losses = weight * pairs.value.reshape(t.shape) - count * t
         depths = _summing(self.owners, np.ones_like(sign), len(b)) @ losses + theta * b * b / 2
         self.probabilities = np.exp(depths.min(axis=1, keepdims=True) - depths)

@@ -6,14 +6,22 @@ import numpy as np
 import pytest
 from scipy import special
 
-from intercepts import FAMILIES, grouped, integrals_of, level_logs, rows_of, simulated
+from intercepts import (
+    FAMILIES,
+    grouped,
+    integrals_of,
+    level_logs,
+    likelihood_of,
+    rows_of,
+    simulated,
+)
 from perfsamp.methods.rejection.radial.bound import tuned
-from perfsamp.models.regression.families import family_named
+from perfsamp.models.regression.scales.groups.terms import Arrangement
 from perfsamp.models.regression.scales.intercepts.bound import MarginalBound
 from perfsamp.models.regression.scales.intercepts.integrals import Points
 from perfsamp.models.regression.scales.intercepts.marginal import SLACK, Marginal
+from perfsamp.models.regression.scales.intercepts.model import Intercepts
 from perfsamp.models.regression.scales.intercepts.nodes import Nodes, Signed, log_psi
-from perfsamp.models.regression.scales.intercepts.second import TwoFactors
 from quadrature import problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -23,6 +31,10 @@ def bound_of(case, s):
     size = case.x.shape[1]
     marginal = Marginal(integrals_of(case), rows_of(case).prior, s, np.zeros(size), "test")
     return MarginalBound(marginal, np.eye(size) + 0.3 * np.eye(size, k=1))
+
+
+def crossed_model(case):
+    return Intercepts(case, likelihood_of(case), Arrangement(case.groups[:1], case.groups[1]))
 
 
 def directions(size):
@@ -148,8 +160,8 @@ def test_one_envelope_serves_the_second_factor_s_first_cell(family, least):
     case = simulated(family, 6, 8, 0.5, trials=4)
     codes = np.arange(48) % 2
     case = replace(grouped(case, case.groups[0].codes, codes), offset=case.offset + 0.2 * codes)
-    model = TwoFactors(case, family_named(family).level_loss, rows_of(case), np.zeros(1))
-    model.second.least, rng = least, np.random.default_rng(1)
+    model = crossed_model(case)
+    model.scales[-1].least, rng = least, np.random.default_rng(1)
     corner = model.corner((0.3, 0.0), None)
     bound, unit = corner.bound, rng.normal(size=(300, 3))
     unit /= np.linalg.norm(unit, axis=1, keepdims=True)
@@ -167,7 +179,7 @@ def test_one_envelope_serves_the_second_factor_s_first_cell(family, least):
 def test_the_first_cell_s_ball_holds_every_point_that_the_likelihood_sees(monkeypatch):
     case = simulated("logit", 6, 4, 0.5)
     case = grouped(case, case.groups[0].codes, np.arange(24) % 2)
-    model = TwoFactors(case, family_named("logit").level_loss, rows_of(case), np.zeros(1))
+    model = crossed_model(case)
     bound, radii = model.corner((0.3, 0.0), None).bound.reshaped(np.tri(3).T), []
     span = bound.span
     monkeypatch.setattr(bound, "span", lambda r, error: radii.append(r) or span(r, error))

@@ -125,13 +125,13 @@ def test_two_factors(family):
     case = grouped(problem(family, [], y, 1.0, **more), many, few)
     # The order of the terms is that of the columns, whichever has more levels.
     swapped = family == "poisson"
-    sampler = sampler_of(grouped(case, few, many) if swapped else case)
+    sampler = sampler_of(grouped(case, few, many) if swapped else case, "radial")
     draws, log_evidence, error = drawn(sampler, 20_000)
     sds, a = (draws[:, [2, 1]], draws[:, 3:5]) if swapped else (draws[:, 1:3], draws[:, 7:])
     distribution = two_factor_distribution(case)
     distribution.check(np.column_stack([draws[:, 0] + a.mean(axis=1), a[:, 1] - a[:, 0], sds]))
     assert abs(log_evidence - distribution.log_evidence) <= TOLERANCE * error
-    faint = sds[:, 1] <= sampler.model.second.least
+    faint = sds[:, 1] <= sampler.model.scales[-1].least
     assert faint.sum() > 30 and 0.7 < np.std(a[faint] / sds[faint, 1:]) < 1.3
     assert highest_ratio(sampler, 2) <= 0
 

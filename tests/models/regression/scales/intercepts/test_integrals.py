@@ -7,10 +7,18 @@ import pytest
 from scipy import special, stats
 
 from distributions import assert_distribution, assert_independent
-from intercepts import FAMILIES, grouped, integrals_of, level_logs, log_likelihood, simulated
+from intercepts import (
+    FAMILIES,
+    grouped,
+    integrals_of,
+    level_logs,
+    likelihood_of,
+    log_likelihood,
+    simulated,
+)
+from perfsamp.models.regression.scales.groups.scale import nested_scale
 from perfsamp.models.regression.scales.intercepts.integrals import MARGIN, Points
-from perfsamp.models.regression.scales.intercepts.kernels import _step
-from perfsamp.models.regression.scales.intercepts.scale import InterceptScale
+from perfsamp.models.regression.scales.intercepts.kernels import trapezoid_step
 from quadrature import problem
 
 
@@ -87,7 +95,7 @@ def test_a_step_allows_for_the_expected_count_wherever_the_centre_falls(y, s):
         b, logs = fine_grid(case, s)
         expected = special.softmax(logs) @ np.exp(b + offset)
         step = integrals_of(case).grids(case.offset[None], s, 1e-4, np.zeros(1))[0, 0, 1]
-        assert step <= _step(s**-2, expected, np.pi / 2, np.log(2e4 + 1))
+        assert step <= trapezoid_step(s**-2, expected, np.pi / 2, np.log(2e4 + 1), 0.0)
 
 
 def test_a_longer_step_errs_more():
@@ -154,10 +162,7 @@ def test_the_distribution_of_an_intercept(case):
 
 
 def scale_of(case):
-    levels, level_loss = (integrals := integrals_of(case)).levels, integrals.level_loss
-    return InterceptScale(
-        case, case.groups[0], levels, level_loss.strip, level_loss.failures(levels)
-    )
+    return nested_scale(case, likelihood_of(case), case.groups[0])
 
 
 @pytest.mark.parametrize("case", [*LEVELS, level("poisson", [60], [1], [0])])

@@ -47,10 +47,8 @@ FLAT = {"scale_priors": {"others": "flat"}}
 @pytest.mark.parametrize(
     ("formula", "keys", "words"),
     [
-        ("y ~ x + (x | g)", {}, "logit takes no random slope, such as that of x by g"),
-        ("y ~ (1 | g) + (0 + x | h)", {"family": "poisson"}, "slope, such as that of x by h"),
-        ("y ~ (1 | g) + (1 | k) + (1 | h)", {}, "two grouping factors at most"),
-        ("y ~ (1 | a) + (1 | b)", {}, "at most 100 levels, but a has 120 and b has 110"),
+        ("y ~ x + (x | g)", {}, "logit takes no correlated effects, such as Intercept, x by g"),
+        ("y ~ (1 | a) + (1 | b)", {}, "at most 100 levels. Those of a (120 levels), b (110"),
         ("sure ~ x + (1 | g)", {"prior": "flat"}, "separated by x"),
         ("split ~ x + (1 | g)", FLAT, "no posterior under a flat prior of sd[Intercept|g]"),
         ("y ~ x + (1 | k)", FLAT | {"prior": "flat"}, "sd[Intercept|k] and a flat prior"),

@@ -5,35 +5,41 @@ rows that no such direction can separate must stay in place. If they have the ra
 likelihood is at least a multiple of s^(flat coefficients − d).
 """
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import null_space
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError, worded
 from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.stored import GroupTerm
+from perfsamp.models.regression.posterior.priors import JointNormalPrior
 from perfsamp.models.regression.posterior.problem import Problem
-from perfsamp.models.regression.scales.intercepts.levels import standard_columns
+from perfsamp.models.regression.scales.groups.scale import unit_of
+from perfsamp.models.regression.scales.intercepts.levels import GroupedRows
 
 FEW = 400  # Rows are tried so many at first. Those that they hold in place, all rows do.
 
 
-def refuse_improper(problem: Problem, rest: Floats, to_beta: Floats) -> None:
-    """`rest` is positive in the rows that bound their predictor from above."""
+def refuse_improper(problem: Problem, rows: GroupedRows, prior: JointNormalPrior) -> None:
+    """The rest is positive in the rows that bound their predictor from above."""
     priors = {term: problem.priors.scales[term.scales[0]] for term in problem.groups}
     heavy = [
         term for term in priors if priors[term].distribution not in ("exponential", "half-normal")
     ]
-    flat = int(problem.priors.flat.sum())
-    for terms in (some for size in (1, 2) for some in combinations(heavy, size)):
+    flat = rows.x.shape[1] - len(prior.root)
+    for terms in (some for size in (1, 2, 3) for some in combinations(heavy, size)):
         most = flat - sum(priors[term].df if priors[term].proper else -1 for term in terms)
         if most < 0:
             continue
-        x = standard_columns(problem, to_beta)[:, problem.priors.flat]
-        if not _rank_passes(most, x, terms, np.sign(problem.y) - np.sign(rest), rest + problem.y):
+        x = rows.x @ null_space(prior.root) if len(prior.root) else rows.x
+        signs, sizes = np.sign(rows.y) - np.sign(rows.rest), rows.y + rows.rest
+        by_row = [replace(t, codes=t.codes[rows.source], z=t.z[rows.source]) for t in terms]
+        if not _rank_passes(most, x[:, :flat], by_row, signs, sizes):
             distributions = (
                 f"a {priors[term].distribution} prior of {term.scale_columns[0]}" for term in terms
             )
@@ -46,13 +52,13 @@ def refuse_improper(problem: Problem, rest: Floats, to_beta: Floats) -> None:
 
 
 def _rank_passes(
-    most: float, x: Floats, terms: tuple[GroupTerm, ...], signs: Floats, sizes: Floats
+    most: float, x: Floats, terms: list[GroupTerm], signs: Floats, sizes: Floats
 ) -> bool:
     order, count = np.argsort(terms[0].codes, kind="stable"), FEW
     order = order[sizes[order] > 0]
     while True:
         rows = order[:count]
-        dummies = [_dummies(term.codes[rows]) for term in terms]
+        dummies = [_dummies(term.codes[rows], term.z[rows, 0] * unit_of(term)) for term in terms]
         columns = sparse.hstack([sparse.csr_array(x[rows]), *dummies], format="csr")
         held = _inseparable(columns, signs[rows])
         if any(len(np.unique(term.codes[rows[held]])) > most for term in terms):
@@ -65,8 +71,8 @@ def _rank_passes(
         count *= 8
 
 
-def _dummies(codes: Ints) -> Any:
-    return sparse.csr_array((np.ones(len(codes)), (np.arange(len(codes)), codes)))
+def _dummies(codes: Ints, values: Floats) -> Any:
+    return sparse.csr_array((values, (np.arange(len(codes)), codes)))
 
 
 def _inseparable(columns: Any, signs: Floats) -> Ints:

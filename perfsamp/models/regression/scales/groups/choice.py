@@ -1,0 +1,58 @@
+"""The choice between radial envelopes and tangent planes at the corners, by their forecasts."""
+
+from collections.abc import Callable
+from typing import Any
+
+from perfsamp.core.arrays import Floats
+from perfsamp.core.blas import steady
+from perfsamp.methods.rejection.corners.sampler import CornerSampler
+from perfsamp.methods.rejection.deferred import CostForecast, Deferred
+from perfsamp.methods.rejection.protocol import Rejection
+from perfsamp.models.regression.posterior.problem import Problem
+from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
+from perfsamp.models.regression.scales.groups.model import GroupModel
+from perfsamp.models.regression.scales.groups.terms import arrangements, is_slope
+from perfsamp.models.regression.scales.intercepts.model import Intercepts
+from perfsamp.models.regression.scales.nested.model import NestedEffects
+
+FEW_PROPOSALS = 30.0  # One intercept keeps a radial envelope that takes no more for a draw.
+
+
+@steady()
+def cheapest_model(
+    problem: Problem, likelihood: GroupedLikelihood, kind: str
+) -> tuple[GroupModel, CostForecast]:
+    """`kind` may name the envelope. Only the planes serve a slope or several nested terms."""
+    ways = list(arrangements(problem.groups))
+    single = [way for way in ways if len(way.nested) == 1 and not is_slope(way.nested[0])]
+    radial = Intercepts(problem, likelihood, single[0]) if single and kind != "planes" else None
+    found: list[tuple[GroupModel, CostForecast]] = []
+    if radial and (kind == "radial" or radial.arrangement == ways[0]):
+        found.append((radial, forecast := radial.forecast()))
+        if kind == "radial" or forecast.proposals < FEW_PROPOSALS:
+            return found[0]
+    planes = NestedEffects(problem, likelihood, ways[0])
+    found.append((planes, forecast := planes.forecast()))
+    if radial and len(found) == 1 and 10 * radial.set_up < forecast.total:
+        found.append((radial, radial.forecast()))
+    return min(found, key=lambda pair: (not pair[1].in_reach, pair[1].total))
+
+
+def group_sampler(
+    model: GroupModel,
+    forecast: CostForecast,
+    advise: Callable[[], str],
+    in_support: Callable[[Floats], Any] | None,
+) -> Rejection:
+    def build() -> Rejection:
+        sampler = CornerSampler(model, str(model.kind))
+        sampler.in_support = in_support
+        return sampler
+
+    model.advise = advise
+    if forecast.in_reach:
+        return build()
+    sampler = Deferred(forecast, build, model.advice)
+    sampler.names = tuple(scale.name for scale in model.scales)
+    sampler.width, sampler.kind = model.width, model.kind
+    return sampler

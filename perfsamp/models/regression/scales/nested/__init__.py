@@ -1,0 +1,1 @@
+"""Group effects that form a tree, and are integrated out from the inside."""

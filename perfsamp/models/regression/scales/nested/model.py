@@ -1,0 +1,77 @@
+"""A tree of effects that are integrated out, with tangent planes at each corner."""
+
+import math
+
+import numpy as np
+
+from perfsamp.core.arrays import Floats
+from perfsamp.methods.rejection.corners.model import Corner
+from perfsamp.methods.rejection.deferred import CostForecast
+from perfsamp.methods.rejection.protocol import USUAL_DRAWS
+from perfsamp.methods.rejection.radial.bound import LIGHT, Bound, tuned
+from perfsamp.methods.rejection.tangents.design import PlaneDesign
+from perfsamp.models.regression.posterior.problem import Problem
+from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
+from perfsamp.models.regression.scales.groups.model import (
+    BETWEEN,
+    CORNERS,
+    CornerTerms,
+    GroupModel,
+)
+from perfsamp.models.regression.scales.groups.terms import Arrangement
+from perfsamp.models.regression.scales.nested.density import CornerDensity
+from perfsamp.models.regression.scales.nested.integrals import NestedIntegrals
+from perfsamp.models.regression.scales.nested.tree import grow_tree
+
+NEGLIGIBLE = -10.0  # the log of a share of the mass
+TANGENTS = 2.0  # A plane takes as long as so many of `PlaneDesign`'s tangents.
+
+
+class NestedEffects(GroupModel):
+    kind = "planes"
+
+    def __init__(
+        self, problem: Problem, likelihood: GroupedLikelihood, arrangement: Arrangement
+    ) -> None:
+        super().__init__(problem, likelihood, arrangement)
+        tree = grow_tree(self.rows, arrangement.nested, self.sds[0].unit)
+        self.integrals = NestedIntegrals(tree, likelihood.level_loss)
+        self.squares = tree.squares[None]
+        row = max(likelihood.level_loss.nanoseconds, 10.0 if likelihood.shaped else 2.0)
+        self.nanoseconds = 1.1 * self.integrals.nanoseconds(row)
+        self.draw_nanoseconds = 2 * self.nanoseconds
+        self.heaviest = -math.inf  # of the corners so far, as `log_share` has it
+
+    def _corner(self, s: tuple[float, ...], terms: CornerTerms, near: Corner | None) -> Corner:
+        to_z: Floats = near.to_z if near else 0.1 * np.eye(len(self.start))
+        density = CornerDensity(self, terms, near.centre if near else self.start, to_z)
+        corner = Corner(density, density.centre, density.to_z, density.log_height + terms.height)
+        log_share = self.log_share(s, corner)
+        self.heaviest = max(self.heaviest, log_share)
+        density.log_share = log_share - self.heaviest
+        return corner
+
+    def _design(self, density: CornerDensity) -> PlaneDesign:
+        """Give a corner with little of the mass cruder integrals, and one with less one plane."""
+        shares = np.clip(np.linalg.eigvalsh(density.precision), 1e-300, 1.0)  # the prior's
+        if density.log_share - np.log(shares).sum() / 2 < NEGLIGIBLE and shares[0] > 1e-8:
+            density.aim_for(0.1 * math.sqrt(shares[0]))
+            return PlaneDesign(density, 0, tangents=TANGENTS)
+        density.aim_for((0.06 if density.log_share > -4 else 0.3) / density.size)
+        return PlaneDesign(density, USUAL_DRAWS * 5 / CORNERS[len(self.scales)], tangents=TANGENTS)
+
+    def roughed(self, bound: CornerDensity | Bound) -> PlaneDesign | Bound:
+        """Only the prior's corner, where a shape is 0, has a radial bound."""
+        return self._design(bound) if isinstance(bound, CornerDensity) else tuned(bound, LIGHT)
+
+    def sharpened(self, bound: PlaneDesign) -> PlaneDesign:
+        """Refit the frame only where a skew makes the planes far heavier than a normal's."""
+        excess = bound.log_mass() - bound.density.size / 2 * math.log(2 * math.pi)
+        return bound.tuned() if excess > math.log(bound.proposals) + 1 else bound
+
+    def forecast(self) -> CostForecast:
+        design, corners = self._design(self.first.bound), CORNERS[len(self.scales)]
+        proposals = min(BETWEEN[len(self.scales)] * design.proposals, 1e260)
+        planes = 2.0**design.frame.splits + len(self.start) + 1
+        set_up = corners * planes * design.plane_nanoseconds
+        return CostForecast(proposals, proposals * self.nanoseconds + self.draw_nanoseconds, set_up)
