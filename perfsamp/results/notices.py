@@ -10,7 +10,7 @@ _TOPICS = [
     for pattern in (
         r"None was dropped\.$|^Modelling |^Each row counts |"
         r" is a factor with the baseline | has [\d,]+ groups of ",
-        r"^Prior of |^The priors? .*truncated",
+        r"^Prior of |^Priors: |^The priors? .*truncated",
         r"^auto picked |^Writing to ",
     )
 ]

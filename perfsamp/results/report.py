@@ -18,6 +18,7 @@ from perfsamp.inputs.text import plural, printable
 from perfsamp.methods.model import Model
 from perfsamp.methods.registry import method_named
 from perfsamp.results import draw_plots
+from perfsamp.results.corner_plot import MOST_DOTS, corner_plot
 from perfsamp.results.notices import compact
 from perfsamp.results.reference import reference_draws
 from perfsamp.results.run_tables import describe_results, incompleteness, summary_tables
@@ -93,6 +94,10 @@ def _draw_sections(
     )
     if len(listed) < len(named):
         text += f" These are {len(listed)} of the {len(named):,} columns."
+    if "truncated" in run.record and len(named) > 1:  # the few parameters of a traced likelihood
+        pairs = corner_plot({name: draws[place] for place, name in enumerate(named)})
+        said = f"Each dot is a draw, of the first {min(used, MOST_DOTS):,}."
+        yield html.panels("Corner plot", said, [("Every pair of parameters", pairs)])
     marginals = ((run.columns[p], draw_plots.marginal_plot(values)) for p, values in draws.items())
     yield html.panels("Marginals", text, marginals)
     places = leading(named, CHECKED_COLUMNS)

@@ -72,7 +72,7 @@ def curve_parameters(chain: Section, folder: Path) -> tuple[str, ...]:
     """Returns the names that have a prior and are no column. A linear formula has none."""
     if "parameters" in chain:  # as a run keeps it, with no table to ask
         return tuple(chain.texts("parameters"))
-    with_priors = {key.partition("[")[0].strip() for key in chain.section("priors").values}
+    with_priors = dict.fromkeys(key.partition("[")[0] for key in chain.section("priors").values)
     if not with_priors or "formula" not in chain or "file" not in (data := data_section(chain)):
         return ()
     try:
@@ -80,8 +80,8 @@ def curve_parameters(chain: Section, folder: Path) -> tuple[str, ...]:
         response = parse(left).names()
     except (BadFormula, RecursionError):
         return ()  # The linear formula's reader words this.
-    written = (node.text if node.kind == "name" else node.function for node in _walk(right))
-    if not (candidates := tuple(dict.fromkeys(name for name in written if name in with_priors))):
+    written = {node.text if node.kind == "name" else node.function for node in _walk(right)}
+    if not (candidates := tuple(name for name in with_priors if name in written)):
         return ()
     from perfsamp.inputs.table import open_table
 
@@ -128,13 +128,14 @@ class CurveFormula:
             return Expression("parameter", text=name)
         if kind == "number" or (kind == "name" and name in CONSTANTS):
             return number(CONSTANTS[name] if kind == "name" else float(name))
+        if kind in ("|", "||") and node.args[1].bare.kind == "name":
+            raise BadFormula("is nonlinear, and takes no group term. Write a[g] for each level.")
         if kind == "name" or (kind in _TESTS and node.names() and not self._has_parameter(node)):
             return Expression("column", text=self._term(f"I({_written(node)})"))
         if kind == "call":
             return self._call(node)
-        if kind not in ("+", "-", "*", "/", "^", *COMPARISONS, "&", "!"):
-            remedy = "Write a[g] for a parameter by level" if "|" in kind else "Use + - * / ^"
-            raise BadFormula(f"is nonlinear, so '{short(name)}' has no meaning in it. {remedy}.")
+        if kind not in ("+", "-", "*", "/", "^", *COMPARISONS, "&", "|", "!"):
+            raise BadFormula(f"is nonlinear, so '{short(name)}' has no meaning. Use + - * / ^.")
         if kind in COMPARISONS and node.args[0].kind in COMPARISONS:
             raise BadFormula("has comparisons in a chain. Write them as in (a < x & x < b).")
         parts = [self._expression(part) for part in node.args]

@@ -97,7 +97,7 @@ class PriorBox:
                 hole = f" less ±{gap:.1g}" if gap and low < 0 < high else ""
                 low = float(f"{gap:.1g}") if gap and low == 0 else low
                 ranges.append(f"{name} to [{low:.4g}, {high:.4g}]{hole}")
-        truncated = f"They are truncated far out: {'; '.join(ranges)}."
+        truncated = f"The priors are truncated far out: {'; '.join(ranges)}."
         return [f"Priors: {priors}.", *[truncated] * bool(ranges)]
 
     def log_density(self, theta: Any) -> Any:

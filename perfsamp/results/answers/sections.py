@@ -1,7 +1,7 @@
 """What the report of a regression shows after its estimates."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +23,7 @@ from perfsamp.results.answers import effects, plots
 from perfsamp.results.answers.analysis import Analysis
 from perfsamp.results.answers.conditions import grid
 from perfsamp.results.answers.effect_plots import PALETTE, means_plot
+from perfsamp.results.answers.nonlinear import fine_grid, is_dilution_series
 from perfsamp.results.answers.output import effects_tables, subject
 from perfsamp.results.answers.survival import FittedSurvival, needs_time, usual_time
 from perfsamp.results.answers.survival_plots import survival_panels
@@ -105,10 +106,17 @@ def _curves(analysis: Analysis, level: float) -> Iterator[str]:
         caption = " by ".join(map(printable, (along, *across)))
         conditions = analysis.conditions({}, ())
         conditions.at = {name: _few_values(columns[name]) for name in across}
-        conditions.at[along] = grid(columns[along], CURVE_POINTS)
+        conditions.at[along] = (
+            grid(columns[along], CURVE_POINTS) if fitted.linear else fine_grid(columns[along])
+        )
+        alike = len(names) == len(columns) and design.offset is None and not design.groups
         with steady(), holding_stage(f"Plotting: {caption}"):
-            table = effects.summarized(effects.mean_lines(fitted, conditions, rows), None, level)
-        return caption, means_plot(table, fitted, conditions, response.removeprefix("the "), WIDE)
+            lines = effects.mean_lines(fitted, conditions, rows[:1] if alike else rows)
+            table = effects.summarized(lines, None, level)
+        axes = means_plot(table, fitted, conditions, response.removeprefix("the "), WIDE)
+        if not fitted.linear and is_dilution_series(columns[along]):
+            axes.set_xscale("log")
+        return caption, axes
 
     text = (
         f"Each shows {response}, if every row had that value and kept its other columns, with its "
@@ -119,10 +127,14 @@ def _curves(analysis: Analysis, level: float) -> Iterator[str]:
     text += " The marks are the data, which are not adjusted for the other columns." * (
         fitted.observed is not None
     )
-    for title, said, names in (
+    sections: list[tuple[str, str, Sequence[tuple[str, ...]]]] = [
         ("Effect curves", text, [(name,) for name in columns]),
         ("Interactions", "The same, for two columns that share a term.", _interactions(design)),
-    ):
+    ]
+    if not fitted.linear:  # In a curve, every two columns may interact.
+        pairs = list(itertools.combinations(columns, min(len(columns), 2)))
+        sections = [("The fitted curve", text, pairs)]
+    for title, said, names in sections:
         said += f" These are the first {MOST_CURVES}." * (len(names) > MOST_CURVES)
         if names:
             yield html.panels(title, said, itertools.starmap(plot, names[:MOST_CURVES]), wide=True)

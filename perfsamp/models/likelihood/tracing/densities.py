@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from perfsamp.methods.rejection.boxes.operations import Op
 from perfsamp.models.likelihood.tracing.elementwise import as_array
-from perfsamp.models.likelihood.tracing.traced import Traced
+from perfsamp.models.likelihood.tracing.traced import Traced, row_wise
 
 METHODS = ("logpdf", "pdf", "logpmf", "pmf", "cdf", "sf", "logcdf", "logsf")
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+_poisson_kernel = row_wise(lambda tape, x, k: tape.apply(Op.POISSON, x, k))
 
 
 class StandardDistribution(NamedTuple):
@@ -43,14 +45,25 @@ def _weibull(z: Any, c: Any) -> Any:
 
 
 def _extreme_log_hazard(z: Any, c: Any) -> Any:
-    """Returns log(−log F), which is infinite outside the support."""
-    inside = np.where(c == 0, -z, np.log1p(-c * z) / np.where(c == 0, 1.0, c))
-    return np.where(c * z < 1, inside, np.where(c > 0, -np.inf, np.inf))
+    """Returns log(−log F) = log(1 − cz)/c, within the support.
+
+    It lies between −z/(1 − cz) and −z. Saying so gives it a bound where c is near 0.
+    """
+    if not isinstance(c, Traced):
+        return np.where(c == 0, -z, np.log1p(-c * z) / np.where(c == 0, 1.0, c))
+    ends = -z, -z / (1 - c * z)
+    return np.clip(np.log1p(-c * z) / c, np.minimum(*ends), np.maximum(*ends))
 
 
 def _extreme(z: Any, c: Any) -> Any:
-    log_hazard = _extreme_log_hazard(z, c)
-    return np.where(c * z < 1, (1 - c) * log_hazard - np.exp(log_hazard), -np.inf)
+    """With k = 1 − c, k·t − e^t is k·(log w − w + log k) at w = e^t/k, which has a bound."""
+    t, k = _extreme_log_hazard(z, c), 1 - c
+    bounded = k * (_poisson_kernel(np.exp(t) / k, 1.0) + np.log(k))
+    return np.where(c * z < 1, np.where(k > 0, bounded, k * t - np.exp(t)), -np.inf)
+
+
+def _extreme_hazard(z: Any, c: Any) -> Any:
+    return np.where(c * z < 1, np.exp(_extreme_log_hazard(z, c)), np.where(c > 0, 0.0, np.inf))
 
 
 def _symmetric(log_density: Callable[..., Any], cdf: Callable[..., Any]) -> StandardDistribution:
@@ -93,8 +106,8 @@ CONTINUOUS = {
     ),
     "genextreme": StandardDistribution(
         _extreme,
-        lambda z, c: np.exp(-np.exp(_extreme_log_hazard(z, c))),
-        lambda z, c: -np.expm1(-np.exp(_extreme_log_hazard(z, c))),
+        lambda z, c: np.exp(-_extreme_hazard(z, c)),
+        lambda z, c: -np.expm1(-_extreme_hazard(z, c)),
     ),
 }
 DISCRETE = ("poisson", "binom", "bernoulli")
