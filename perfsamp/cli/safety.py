@@ -1,9 +1,11 @@
 """What keeps a command from harming a user's files, whichever command it is."""
 
 import contextlib
+import json
 import os
 import signal
 import threading
+import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -63,13 +65,14 @@ def _is_among(target: Path, paths: list[Path]) -> bool:
 def _holds_data_of(target: Path, run: "StoredRun") -> bool:
     """Go by its columns, since the data may have been moved or edited after the fit."""
     from perfsamp.inputs.table import has_columns
-    from perfsamp.models.regression.design.syntax import parse
+    from perfsamp.models.regression.design.data_key import DESIGN
+    from perfsamp.models.regression.design.formula import Formula
 
-    if "formula" not in run.record:
+    try:  # The design's formula is linear, and so names only columns.
+        with zipfile.ZipFile(run.folder / DESIGN) as design:
+            names = Formula(json.loads(design.read("about.json"))["about"]["formula"]).columns
+    except (OSError, KeyError, zipfile.BadZipFile):  # It is no regression, or it is damaged.
         return False
-    # A nonlinear formula names its parameters too.
-    others = {"TRUE", "FALSE", "T", "F", *(name.partition("[")[0] for name in run.columns)}
-    names = [name for name in parse(run.record["formula"]).names() if name not in others]
     is_prediction = has_columns(target, ["row", "mean", "lower", "upper"])
     return not is_prediction and has_columns(target, names)
 

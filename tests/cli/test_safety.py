@@ -61,6 +61,13 @@ def test_no_output_replaces_an_input_or_a_run(run, arguments, what):
     assert files() == before
 
 
+def test_the_data_of_a_nonlinear_formula_are_known_too():
+    Path("d.csv").write_text("y,x,g\n1,1,a\n2.5,2,a\n2,1,b\n4,3,b\n")
+    formula, priors = "y ~ top[g] * x / pi", {"top": "normal(0, 9)"}
+    perfsamp.fit(formula, "d.csv", priors=priors, draws=5, workers=1, out="r")
+    assert "would replace the data" in cli("predict", "r", "--out", "d.csv", status=2).err
+
+
 def test_an_output_replaces_any_other_file(run):
     Path("out.csv").write_text("x,z\n1,2\n")
     for _ in range(2):
