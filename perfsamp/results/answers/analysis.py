@@ -1,5 +1,6 @@
 """A regression's run, opened for answers. It needs the run alone, and never the data's file."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -126,20 +127,27 @@ class Analysis:
                 )
 
     def predictions(self, rows: Rows, level: float, seed: int | None) -> Iterator[pd.DataFrame]:
-        """The table in pieces. The index has each row's place in the data, from 0."""
-        categories = self.model.design.categories
-        for places, figures in prediction.predictions(self.fitted(seed), rows, level):
-            index = np.arange(places.start, places.stop).repeat(len(categories) or 1)
-            table = pd.DataFrame(figures, index, prediction.FIGURES, copy=False)
-            if categories:
-                codes = np.tile(np.arange(len(categories)), len(places))
-                names = pd.Categorical.from_codes(codes, categories, ordered=True)
-                table.insert(0, "category", names)
-            yield table
+        """The table of `predict`, in pieces."""
+        pieces = prediction.predictions(self.fitted(seed), rows, level)
+        return itertools.starmap(self._prediction_table, pieces)
 
     def predict(self, rows: Rows, level: float, seed: int | None) -> pd.DataFrame:
         self.note_unknown(rows)
-        return pd.concat(self.predictions(rows, level, seed))
+        each = len(self.model.design.categories) or 1
+        figures = np.empty((rows.total * each, len(prediction.FIGURES)))
+        for places, piece in prediction.predictions(self.fitted(seed), rows, level):
+            figures[places.start * each : places.stop * each] = piece
+        return self._prediction_table(range(rows.total), figures)
+
+    def _prediction_table(self, places: range, figures: Floats) -> pd.DataFrame:
+        """The index has each row's place in the data, from 0."""
+        categories = self.model.design.categories
+        index = np.arange(places.start, places.stop).repeat(len(categories) or 1)
+        table = pd.DataFrame(figures, index, prediction.FIGURES, copy=False)
+        if categories:
+            codes = np.tile(np.arange(len(categories), dtype=np.int16), len(places))
+            table.insert(0, "category", pd.Categorical.from_codes(codes, categories, ordered=True))
+        return table
 
     def predict_draws(self, rows: Rows, observed: bool, seed: int | None) -> Any:
         if observed:
