@@ -85,11 +85,11 @@ def _triangle(matrix: Floats) -> Floats:
 
 
 def _smaller_basis(columns: Floats) -> Floats | None:
-    """An orthonormal basis of their span, if it has fewer columns. Two intercepts are then one."""
+    """An orthonormal basis of their span, if that saves work. Two intercepts are then one."""
     lengths = np.linalg.norm(columns, axis=0)
     left, values, _ = np.linalg.svd(columns / np.where(lengths, lengths, 1), full_matrices=False)
     basis: Floats = left[:, values > 1e-10]
-    return basis if basis.shape[1] < columns.shape[1] else None
+    return basis if basis.shape[1] < 0.75 * columns.shape[1] else None
 
 
 class Leverage:

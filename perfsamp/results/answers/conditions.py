@@ -83,7 +83,8 @@ class Conditions:
         if self.columns[name].levels is not None:
             return self._level(name, given)
         value, fitted = self._number(name, given), self.columns[name].values
-        if not (low := fitted.min()) <= value <= (high := fitted.max()):
+        low, high = fitted.min(), fitted.max()
+        if not low <= value <= high:
             self.notify(
                 f"{printable(name)} = {self.label(name, value)} is an extrapolation: the fitted "
                 f"rows go from {self.label(name, low)} to {self.label(name, high)}."
@@ -186,4 +187,6 @@ def grid(predictor: Predictor, count: int) -> list[Any]:
         return list(values.tolist())
     low, high = float(values[0]), float(values[-1])
     digits = 2 - math.floor(math.log10(high - low))
+    if not (values % 1).any():  # Whole numbers, and dates with no time, stay so.
+        digits = min(digits, 0)
     return [low, *(round(v, digits) for v in np.linspace(low, high, count)[1:-1].tolist()), high]

@@ -17,11 +17,11 @@ from perfsamp.display.intervals import shortened
 from perfsamp.errors import InputError
 from perfsamp.inputs.text import printable
 from perfsamp.results.answers.conditions import GRID, Conditions
-from perfsamp.results.answers.effects import FITTED, POPULATION
+from perfsamp.results.answers.effects import FITTED, POPULATION, skewed
 from perfsamp.results.answers.fitted import Fitted
 
 PALETTE = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")
-MOST_PANELS, MOST_SERIES, MOST_TICKS, MOST_POINTS = 24, 200, 30, 1000
+MOST_PANELS, MOST_SERIES, MOST_TICKS, MOST_POINTS = 24, 500, 30, 1000
 ALONE = (6.4, 4.2)  # a figure's size, outside a report
 
 
@@ -61,9 +61,9 @@ def effects_plot(table: pd.DataFrame, conditions: Conditions, subject: str, leve
         y_name = f"change for one unit of {shortened(name)}"
         if lines["level"].notna().all():
             lines = lines.assign(contrast=lines["level"] + " − " + lines["baseline"])
-            y_name = shortened(name)
+            y_name = f"difference between levels of {shortened(name)}"
             if lines["contrast"].nunique() == 1:
-                y_name += f": {shortened(lines['contrast'].iloc[0])}"
+                y_name = f"{shortened(name)}: {shortened(lines['contrast'].iloc[0])}"
         _Panel(axes, lines, conditions, y_name)
     return axes
 
@@ -98,15 +98,20 @@ class _Panel:
                 f"The plot would have {len(self.series):,} lines, and the limit is {MOST_SERIES}.",
                 "Ask for fewer values.",
             )
-        x, figures = (
-            self.positions(keys[self.x_key]),
-            table[FITTED if conditions.by_group else POPULATION].to_numpy(),
+        shown, remarks = (
+            POPULATION,
+            [f"{_name(k)} = {v[0]}" for k, v in named.items() if counts[k] == 1],
         )
+        if conditions.by_group:
+            shown, remarks = FITTED, [*remarks, "with each group's own effects"]
+        elif conditions.design.groups and skewed(table):
+            shown, remarks = ["population_median", *POPULATION[1:]], [*remarks, "posterior medians"]
+        x, figures = self.positions(keys[self.x_key]), table[shown].to_numpy()
         for place, series in enumerate(self.series):
             rows = np.flatnonzero([member == series for member in members])
             rows = rows[x[rows].argsort()]
             self._draw(place, x[rows], *figures[rows].T)
-        self._label(y_name, {key: named[key][0] for key in named if counts[key] == 1})
+        self._label(y_name, ", ".join(remarks))
 
     def is_number(self, key: Any) -> bool:
         return key in self.conditions.columns and self.conditions.columns[key].levels is None
@@ -118,8 +123,11 @@ class _Panel:
         places = {label: place for place, label in enumerate(self.ticks)}
         return np.array([places.get(label, np.nan) for label in labels], float)
 
-    def colour(self, place: int) -> str:
-        return PALETTE[place % len(PALETTE)]
+    def colour(self, place: int) -> Any:
+        from matplotlib import colormaps
+
+        many = len(self.series) > len(PALETTE)
+        return colormaps["turbo"](place / (len(self.series) - 1)) if many else PALETTE[place]
 
     def dodge(self, place: int) -> float:
         return (place - (len(self.series) - 1) / 2) * 0.5 / len(self.series)
@@ -135,13 +143,11 @@ class _Panel:
         joined = ":" * (len(self.series) > 1)
         self.axes.plot(x, mean, f"o{joined}", markersize=5, linewidth=0.8, gid="mean", **style)
 
-    def _label(self, y_name: str, fixed: dict[str, Any]) -> None:
+    def _label(self, y_name: str, title: str) -> None:
         axes, plain = self.axes, {"parse_math": False}
         axes.set_xlabel(_name(self.x_key) * isinstance(self.x_key, str), **plain)
         axes.set_ylabel(y_name, wrap=True, **plain)
-        held = (f"{_name(key)} = {value}" for key, value in fixed.items() if key != self.x_key)
-        own = ["with each group's own effects"] * self.conditions.by_group
-        axes.set_title(", ".join([*held, *own]), fontsize=9, **plain)
+        axes.set_title(title, fontsize=9, **plain)
         if self.ticks is not None:
             shown = range(0, len(self.ticks), math.ceil(len(self.ticks) / MOST_TICKS))
             names = [shortened(self.ticks[place]) for place in shown]
@@ -150,11 +156,12 @@ class _Panel:
             axes.set_xlim(-0.5, len(self.ticks) - 0.5)
         elif self.conditions.is_date(self.x_key):
             axes.tick_params(axis="x", labelrotation=45)
-        if 1 < len(self.series) <= len(PALETTE):
+        if 1 < len(self.series) <= MOST_TICKS:
             legend = axes.legend(
                 [line for line in axes.lines if line.get_gid() == "mean"],
                 [", ".join(shortened(str(label)) for label in series) for series in self.series],
                 title=", ".join(map(_name, self.series_keys)),
+                ncols=math.ceil(len(self.series) / 10),
                 fontsize=8,
                 title_fontsize=8,
                 framealpha=0.7,

@@ -9,7 +9,7 @@ over that of the block without the row.
 import contextlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,10 +22,11 @@ from perfsamp.results.answers.sweep import sweep
 
 EVEN = 2.0  # Weights within this factor of each other have no tail to smooth.
 FEWEST_DRAWS = 100  # Fewer cannot show a tail.
-# The variances of a row's log likelihood that call for integrating: over the effects of the factor
-# with most levels, and then over another's. Below them, plain weights are accurate.
-UNEVEN, STILL_UNEVEN = 0.1, 0.4
-MOST_UNEVEN = 8  # such rows of one level, so that the work grows no faster than the rows
+# In each level of the factor with most levels, up to so many rows get integrals, so that the work
+# grows no faster than the rows. In a larger level they are those whose log likelihood varies most.
+MOST_UNEVEN = 8
+UNEVEN, STILL_UNEVEN = 0.1, 0.4  # the variance that calls for it there, and for another factor's
+FIRST_DRAWS, STEADY = 1000, 0.01  # These draws are enough, if the variance is then under this.
 MOST_ROWS = 30  # in a level of another factor
 NOISY = 0.05  # the variance of an integral's log that would bias a weight
 
@@ -97,10 +98,13 @@ def _integrate(fitted: Fitted, found: Weighted, levels: list[Ints], first: bool)
     if first:
         for sizes, codes in zip(fitted.level_sizes, fitted.rows.codes, strict=True):
             needy |= sizes[codes] == 1
-    jobs = []
+    jobs, few = [], fitted
+    if len(fitted.draws) > FIRST_DRAWS:
+        few = replace(fitted, draws=fitted.draws[:FIRST_DRAWS])
     for places in (places for places in levels if first or len(places) <= MOST_ROWS):
         variances = found.variances[places]
         uneven = variances > (UNEVEN if first else STILL_UNEVEN)
+        uneven |= first and len(places) <= MOST_UNEVEN
         uneven[variances.argsort()[:-MOST_UNEVEN]] = False
         if len(chosen := np.flatnonzero(needy[places] | uneven)):
             jobs.append((places, chosen))
@@ -110,7 +114,11 @@ def _integrate(fitted: Fitted, found: Weighted, levels: list[Ints], first: bool)
         every = np.arange(len(places))
         subsets = [every, *(np.delete(every, row) for row in chosen)]
         rng = answer_stream(fitted.seed, INTEGRALS, int(places[0]))
-        logs, noise = RowBlock(fitted, places).log_likelihoods(fitted, rng, subsets)
+        block = RowBlock(few, places)
+        for draws in dict.fromkeys([few, fitted]):
+            logs, noise = block.log_likelihoods(draws, rng, subsets)
+            if (logs[0] - logs[1:]).var(axis=1).max() < STEADY:
+                break
         again = _weighted(logs[0] - logs[1:])
         again.hard |= noise.mean() > NOISY
         return places[chosen], again

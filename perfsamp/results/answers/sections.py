@@ -141,10 +141,10 @@ def _curves(analysis: Analysis, level: float) -> Iterator[str]:
 
 
 def _interactions(design: Design) -> list[tuple[str, str]]:
-    """The pairs of columns that some term reads together."""
+    """The pairs of columns that some term reads together, unless categories crowd the plot."""
     read = ({leaf.text for leaf in leaves(product)} for product in coding_of(design).x)
     pairs = (pair for names in read for pair in itertools.combinations(sorted(names), 2))
-    return list(dict.fromkeys(pairs))
+    return list(dict.fromkeys(pairs)) if len(design.categories) <= len(PALETTE) else []
 
 
 def _few_values(predictor: Predictor) -> list[Any]:

@@ -123,6 +123,7 @@ def test_values_may_be_quoted_repeated_or_left_out(trial):
     assert labels("week") == [[week] for week in range(0, 11, 2)]
     assert labels("arm", "week=1/2") == [["placebo", 0.5], ["treated", 0.5]]
     assert "week = 52 is an extrapolation" in cli("means", trial, "--at", "week=52").err
+    assert "rows go from 0 to 10" in cli("means", trial, "--at", "week=-1").err
     rows = cli("effects", trial, "--at", "arm", "--at", "part=a", "--json").json["rows"]
     assert [row["column"] for row in rows] == ["week", "week"]
 
@@ -159,6 +160,16 @@ def test_plots_name_their_axes_and_series(trial):
     means = texts("means", "--at", "week", "--by", "part")
     assert means >= {"week", "part", "b,$\\x$", "mean of score (90% interval)"}
     assert texts("effects", "--at", "week") >= {"arm: treated − placebo", "b,$\\x$ − a"}
+
+
+def test_a_grid_of_whole_numbers_is_whole_and_a_missing_figure_is_null():
+    fit("score ~ log(id)", TRIAL.assign(id=TRIAL.index + 1), "gaussian", 20, out="run")
+    ids = perfsamp.open_run("run").means(at="id").id
+    assert len(ids) == 15 and ids.dtype == int and (ids.min(), ids.max()) == (1, 239)
+    rows = cli("effects", "run", "--at", "id=-1,2", "--json").json["rows"]
+    assert [row["p_positive"] is None for row in rows] == [True, False]
+    outcome = cli("means", "run", "--at", "id=-1,2", "--json", "--plot", "plot.svg")
+    assert outcome.json["rows"][0]["mean"] is None and "not finite" in outcome.err
 
 
 def test_dates_and_an_exposure_can_be_set():

@@ -133,4 +133,6 @@ def _fill_slope(out: Floats, product: Product, raw: Raw, by: Expression) -> None
     for place, expression in enumerate(product):
         if by in expression.walk():
             fill(others, product[:place] + product[place + 1 :], raw, strict=False)
-            out += np.where(others == 0, 0.0, others * slope(expression, raw, by))
+            # The rule for a slope may give a number where the expression itself has none.
+            exists = 0 * evaluate(expression, raw, strict=False)
+            out += np.where(others == 0, 0.0, others * slope(expression, raw, by) + exists)
