@@ -59,7 +59,7 @@ def _seed(caller: str, seed: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class ResultBackend:
-    """It knows a regression by its config's `chain`, or else by the run's directory."""
+    """Answers for a `Run`. It finds the regression in its config's `chain`, or in its directory."""
 
     name: str | None = None  # the directory, as it was given
     folder: Path | None = None
@@ -156,7 +156,7 @@ def _answering() -> Iterator[None]:
 
 
 def _listed(given: Any) -> list[Any]:
-    """One value, several, or None for none."""
+    """Return a list, from one value, several, or None."""
     if given is None:
         return []
     several = isinstance(given, Iterable) and not isinstance(given, str)

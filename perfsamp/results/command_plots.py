@@ -16,9 +16,9 @@ Rows = Sequence[Mapping[str, Any]]
 def flips_plot(rows: Rows) -> Any:
     axes = new_axes("a", "flips for one output")
     for name, colour in zip(dict.fromkeys(row["factory"] for row in rows), COLOURS, strict=False):
-        own = sorted((row for row in rows if row["factory"] == name), key=lambda row: row["a"])
+        ordered = sorted((row for row in rows if row["factory"] == name), key=lambda row: row["a"])
         for key, style in (("median", "o-"), ("mean", "x:")):
-            points = [(row["a"], row[key]) for row in own]
+            points = [(row["a"], row[key]) for row in ordered]
             axes.loglog(*zip(*points, strict=True), style, color=colour, label=f"{name}, {key}")
     ticks = sorted({row["a"] for row in rows})
     axes.set_xticks([], minor=True)
@@ -45,7 +45,7 @@ def tuning_plot(plans: Mapping[str, Plan]) -> Any:
 
 @np.errstate(all="ignore")
 def _beta_star_map(plans: Mapping[str, Plan]) -> Any:
-    """The paper's Figure 1a, widened to hold each plan."""
+    """Draw the paper's Figure 1a, widened to hold each plan."""
     points = {name: (plan.figures()["c"], plan.figures()["gamma"]) for name, plan in plans.items()}
     most_c, most_gamma = np.max([(0.08, 8.0), *points.values()], axis=0) * 1.25
     c, gamma = np.meshgrid(

@@ -48,7 +48,7 @@ def marginal_plot(values: Floats) -> Any:
 
 
 def quantile_plot(values: Floats, reference: Floats) -> Any:
-    """With the band that holds the whole of a true plot 95 times in 100 (Kolmogorov's)."""
+    """Draw a Q-Q plot, with Kolmogorov's simultaneous 95% band."""
     unit, units = plot_unit(reference)
     axes = new_axes(f"direct sampler {units}".strip(), "this run", PANEL)
     values, reference = values / unit, reference / unit
@@ -67,7 +67,7 @@ def quantile_plot(values: Floats, reference: Floats) -> Any:
 
 
 def autocorrelation_plot(values: Floats) -> Any:
-    """Of the ranks, which have a variance whatever the tails."""
+    """Plot the autocorrelation of the ranks, which have a variance whatever the tails."""
     axes = new_axes("lag", "rank autocorrelation", PANEL)
     ranks = rankdata(values) - (len(values) + 1) / 2
     lags = np.arange(1, min(LAGS, len(values) // 2) + 1)

@@ -44,7 +44,7 @@ def _cells(finding: Finding) -> list[str]:
 
 
 def _share(share: float | None) -> str:
-    """Rounded up."""
+    """Write a share as a percentage, rounded up."""
     if not share:
         return "-" if share is None else "any"
     if share <= 0.099:

@@ -88,7 +88,7 @@ def _group(file: Any, name: str, attributes: Mapping[str, Any], draws: int | Non
 
 
 def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Notify) -> None:
-    """A regression's response `y`, with its log likelihood and a simulated copy for each draw."""
+    """Write the response `y`, with its log likelihood and a simulated copy for each draw."""
     from perfsamp.models.regression.design.survival_times import RISK_SETS
     from perfsamp.models.regression.design.weights import written_out
     from perfsamp.models.regression.model import Regression
@@ -119,9 +119,13 @@ def _add_rows(file: Any, run: StoredRun, attributes: dict[str, Any], notify: Not
     fitted = fitted_model(model.with_rows(design), draws)
     values = np.empty((1, len(draws), len(y)))
     # ArviZ draws integers as a histogram, and floats as a smooth density.
-    own = "f8" if model.family.response.continuous else "i8"
+    response_kind = "f8" if model.family.response.continuous else "i8"
     is_weighted = model.as_read.weights is not None
-    kinds = {"observed_data": own, "log_likelihood": "f8", "posterior_predictive": own}
+    kinds = {
+        "observed_data": response_kind,
+        "log_likelihood": "f8",
+        "posterior_predictive": response_kind,
+    }
     for name, kind in kinds.items():
         group = _group(file, name, attributes, None if name == "observed_data" else len(draws))
         _coordinate(group, "row", np.arange(len(y)) if is_weighted else fitted.rows.places)
@@ -152,7 +156,7 @@ def _free_name(group: Any, wanted: str) -> str:
 
 
 def _declare(group: Any, columns: Sequence[str], kind: str, text: Any) -> list[tuple[Any, Any]]:
-    """Each variable in the file, and the place or places of its columns."""
+    """Create the variables, and return each with the place or places of its columns."""
     declared = []
     for name, (places, labels) in variables(columns).items():
         dimensions = ["chain", "draw"]

@@ -17,7 +17,7 @@ _MEANINGS = {
 def ratio_figures(
     effects: Mapping[str, Any], row: Mapping[str, Any], positive: float
 ) -> dict[str, Any]:
-    """What to add to a row of the summary. exp keeps order, so it carries the quantiles over."""
+    """Return more figures for a summary's row. exp is increasing, so it keeps the quantiles."""
     figures: dict[str, Any] = {"p_positive": positive}
     if effects["ratio"]:
         ratio = {key: _exp(row[key]) for key in ("q5", "q50", "q95")}
@@ -28,7 +28,7 @@ def ratio_figures(
 def hazard_figures(
     effects: Mapping[str, Any], name: str, logs: Mapping[str, float | None]
 ) -> dict[str, Any]:
-    """What to add to a row of a Weibull model's summary, from the quantiles of −β/σ."""
+    """Return more figures for a Weibull summary's row, from the quantiles of −β/σ."""
     ratio = {key: _exp(logs[key]) for key in ("q5", "q50", "q95", "lower", "upper")}
     return {"hazard_ratio": None if name in effects["not_ratios"] else ratio}
 
@@ -57,7 +57,7 @@ def _ratio_cells(ratio: Mapping[str, Any]) -> list[str]:
 def ratios_table(
     record: Mapping[str, Any], summary: Sequence[Mapping[str, Any]], level: float
 ) -> list[Table]:
-    """None if the model has no coefficient."""
+    """Return the table of signs and ratios, or none if the model has no coefficient."""
     effects, summary = record["effects"], [row for row in summary if "p_positive" in row]
     header, note = ["", "P(beta > 0)"], f"A positive beta raises {effects['on']}."
     rows = [[row["name"], shown_probability(row["p_positive"], record["draws"])] for row in summary]

@@ -1,4 +1,4 @@
-"""A run's built-in model, and draws from its direct sampler to hold the run against."""
+"""A run's built-in model, and draws from its direct sampler to compare the run with."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,7 @@ MOST_VALUES = 4e7
 
 
 def stored_model(run: StoredRun) -> Model | None:
-    """None for a user's chain, whose code a report never runs."""
+    """Return the run's model, or None for a user's chain, whose code a report never runs."""
     if run.record["vouched_by"] == "user":
         return None
     stage("Reading the model")
@@ -29,7 +29,7 @@ def stored_model(run: StoredRun) -> Model | None:
 
 
 def report_stream(run: StoredRun) -> np.random.Generator:
-    """A run's own streams have keys of length one."""
+    """Return a stream that the run did not use: the run's have keys of length one."""
     return np.random.default_rng(np.random.SeedSequence(run.record["seed"], spawn_key=(0, 0)))
 
 

@@ -48,7 +48,7 @@ def report_page(
     level: float,
     sections: ModelSections | None = None,
 ) -> str:
-    """The results, the notes, the plots and the sampler. `summary` has a row for every column."""
+    """Lay out the results, notes, plots and sampler. `summary` has a row for every column."""
     sections = sections or ModelSections()
     record, method = run.record, method_named(run.record["method"])
     listed = (
@@ -134,9 +134,9 @@ def _group_effects(terms: Sequence[Mapping[str, Any]], rows: Summary, intervals:
     for term in terms:
         for effect in term["effects"]:
             name = f"{effect}|{term['factor']}"
-            own = sorted(islice(rest, term["levels"]), key=lambda row: row["q50"])
-            levels = [row["name"][len(f"b[{name}=") : -1] for row in own]
-            plots.append(_intervals(f"b[{name}]", levels, own))
+            ordered = sorted(islice(rest, term["levels"]), key=lambda row: row["q50"])
+            levels = [row["name"][len(f"b[{name}=") : -1] for row in ordered]
+            plots.append(_intervals(f"b[{name}]", levels, ordered))
             plots[-1][1].axvline(0, color=GREY, linewidth=1)
     text = f"Each level's departure from the coefficient, in order. {intervals}"
     return html.panels("Group effects", text, plots, wide=True)

@@ -22,7 +22,7 @@ SHORT_RUN = 50
 
 
 def _digits(row: Mapping[str, Any]) -> int:
-    """Enough to show the spread, however far from 0 the draws are."""
+    """Choose enough digits to show the spread, however far from 0 the draws are."""
     spread = row["q95"] - row["q5"]
     return 4 + int(min(13, math.log10(max(1, 2 * abs(row["q50"]) / spread)))) if spread else 4
 
@@ -103,7 +103,7 @@ def describe_results(
 
 
 def incompleteness(record: Mapping[str, Any], folder: Path) -> list[str]:
-    """What a reader must be told of a run that has not ended well."""
+    """Return the warnings for a run that is not complete."""
     if record["status"] == "complete":
         return []
     why = {"running": "is still running, or was killed", "interrupted": "was stopped"}

@@ -35,7 +35,7 @@ class Outline(Protocol):
 
 
 class _Sketch:
-    """It takes sorted values, a row for each column."""
+    """Running moments and a histogram. It takes sorted values, a row for each column."""
 
     def __init__(self, first: Floats, levels: Sequence[float]) -> None:
         size, self.levels = first.shape[1], levels
@@ -79,7 +79,7 @@ class _Sketch:
 
 
 class Summary:
-    """Of the columns at `places`. It does not depend on how the draws are split among `add`s."""
+    """Summarizes the columns at `places`, in the same way however the draws are batched."""
 
     def __init__(
         self, places: Sequence[int], level: float = USUAL_LEVEL, sigma: int | None = None
@@ -114,7 +114,7 @@ class Summary:
 
     @np.errstate(all="ignore")
     def rows(self, run: Outline) -> Rows:
-        """A row for each column. A moment that is known not to exist is None."""
+        """Return a row for each column. A moment that is known not to exist is None."""
         self._empty_buffer()
         if (sketch := self._sketch) is None:
             return []

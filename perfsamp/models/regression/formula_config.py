@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from perfsamp.display.layout import Notify
+from perfsamp.errors import worded
 from perfsamp.inputs.config import make_config
 from perfsamp.models.likelihood.curve_formula import curve_parameters
-from perfsamp.models.likelihood.nonlinear import CURVE_FAMILIES, read_curve_design
+from perfsamp.models.likelihood.nonlinear import read_curve_design
 from perfsamp.models.regression.design.data_key import read_design
-from perfsamp.models.regression.families import NAMES
 
 CHAIN_KEYS = ("family", "prior", "priors", "scale_priors")
 _USUAL = {  # by the response's type: the family, and the reason
@@ -42,12 +42,13 @@ def formula_changes(
     if "family" in (config := make_config({}, source, Path(), given)).chain:
         return given
     if parameters := curve_parameters(config.chain, config.folder):
-        design, names = read_curve_design(config, parameters, None), CURVE_FAMILIES
+        design = read_curve_design(config, parameters, None)
         given.append(("chain.parameters", list(parameters)))
     else:
-        design, names = read_design(config.chain, config.folder, None), NAMES
+        design = read_design(config.chain, config.folder, None)
     family, why = _USUAL[design.response_type]
     family = "binomial" if parameters and family == "logit" else family
-    others = ", ".join(name for name in names if name != family)
-    notify(f"No family was given, so it is {family}, for {why}. The others are {others}.")
+    notify(
+        f"No family was given, so it is {family}, for {why}. {worded('chain.family')} sets another."
+    )
     return [*given, ("chain.family", family), ("chain.data", {"design": design})]

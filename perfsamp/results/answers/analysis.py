@@ -99,7 +99,7 @@ class Analysis:
         return replace(self, model=self.model.with_rows(design))
 
     def rows(self, data: Mapping[str, Any] | None, groups: bool, source: str) -> Rows:
-        """`data` has the keys of `chain.data` that say how to read. With none, the fitted rows."""
+        """Read new rows, as the keys of `chain.data` in `data` say, or take the fitted rows."""
         design = self.model.as_read
         if data is None:
             rows = fitted_rows(design)
@@ -127,7 +127,7 @@ class Analysis:
                 )
 
     def predictions(self, rows: Rows, level: float, seed: int | None) -> Iterator[pd.DataFrame]:
-        """The table of `predict`, in pieces."""
+        """Yield the table of `predict` in pieces."""
         pieces = prediction.predictions(self.fitted(seed), rows, level)
         return itertools.starmap(self._prediction_table, pieces)
 
@@ -214,7 +214,7 @@ class Analysis:
             yield from effect_lines(fitted, conditions, column, pairs)
 
     def _effect_columns(self, given: Sequence[str], conditions: Conditions) -> list[str]:
-        """With none given, every predictor that `at` leaves free to change."""
+        """Check the columns. The default is every predictor that `at` leaves free to change."""
         known, columns = predictors(self.model.design), []
         held = {name for name in conditions.at if conditions.columns[name].levels is not None}
         for name in given:

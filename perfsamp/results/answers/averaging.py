@@ -23,7 +23,7 @@ RECODED_VALUES = 2**22  # rows × coefficients that are coded at once
 def averages(
     fitted: Fitted, settings: Sequence[Values], part: Ints, slope_of: str | None = None
 ) -> Iterator[Floats]:
-    """For each setting, the average over the rows `part`. The settings name the same columns.
+    """Yield each setting's average over the rows `part`. The settings name the same columns.
 
     The first axis has the fitted groups' average and then the population's. The second has the
     draws, and a third has any categories.

@@ -42,7 +42,7 @@ class RowBlock:
             self._start = np.hstack([fitted.eta(rows.at(span)).mean(axis=0) for span in spans])
 
     def _loadings(self, fitted: Fitted) -> Floats:
-        """By draw, row and dimension: what a standard normal vector adds to η."""
+        """Return what a standard normal vector adds to η, by draw, row and dimension."""
         loadings, column = np.zeros((len(fitted.draws), len(self.rows.x), self.width)), 0
         for term, members in self.effects:
             z, root = self._z[term][members], fitted.roots[term]
@@ -58,7 +58,7 @@ class RowBlock:
     def log_likelihoods(
         self, fitted: Fitted, rng: Generator, subsets: Sequence[Ints], rows: Rows | None = None
     ) -> Integral:
-        """For each subset of the rows and each draw.
+        """Integrate the likelihood of each subset of the rows, for each draw.
 
         A refit gives `rows`: the block's own, with its codes of the levels or another response.
         """
@@ -80,12 +80,12 @@ class RowBlock:
 
 
 def _triangle(matrix: Floats) -> Floats:
-    """The R of its QR decomposition."""
+    """Return the R of its QR decomposition."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _smaller_basis(columns: Floats) -> Floats | None:
-    """An orthonormal basis of their span, if that saves work. Two intercepts are then one."""
+    """Return an orthonormal basis of their span, if that saves work, as for two intercepts."""
     lengths = np.linalg.norm(columns, axis=0)
     left, values, _ = np.linalg.svd(columns / np.where(lengths, lengths, 1), full_matrices=False)
     basis: Floats = left[:, values > 1e-10]
@@ -118,10 +118,10 @@ class Leverage:
         return self._scaled(rows) @ self._to_orthonormal
 
     def is_full(self, rows: Ints) -> bool:
-        """Whether x would lose rank without these rows."""
+        """Say whether x would lose rank without these rows."""
         return bool(np.linalg.norm(self._orthonormal(rows), 2) ** 2 > FULL_LEVERAGE)
 
     def full_rows(self) -> NDArray[np.bool_]:
-        """The same for each single row."""
+        """Say the same of each single row."""
         squares = [(self._orthonormal(slab) ** 2).sum(axis=1) for slab in self._slabs]
         return np.concatenate(squares) > FULL_LEVERAGE

@@ -34,9 +34,10 @@ def _one_observation_a_row(
 ) -> tuple[list[Analysis], Ints | None]:
     """Write out any weighted rows. If one copy of each will do, also say how many it stands for."""
     designs = [run.model.design for run in runs]
-    weights: Any = designs[0].weights
-    are_alike = all(np.array_equal(own.weights, weights) and not own.groups for own in designs)  # type: ignore[arg-type]
-    if weights is None or by_groups or not are_alike:
+    weights: list[Any] = [design.weights for design in designs]
+    are_alike = all(np.array_equal(other, weights[0]) for other in weights)
+    has_groups = by_groups or any(design.groups for design in designs)
+    if weights[0] is None or has_groups or not are_alike:
         whole = (written_out(run.model.design, f"{run.name}: this comparison") for run in runs)
         return list(map(Analysis.with_rows, runs, whole)), None
     split, counts = zip(*map(with_single_copies, designs), strict=True)
@@ -107,7 +108,7 @@ def _named(run: Analysis) -> Notify:
 
 
 def _groupings(run: Analysis) -> dict[str, Any]:
-    """Each row's value in each column that the run keeps, and in each factor such as a:b."""
+    """Return each row's value in each column that the run keeps, and in each factor such as a:b."""
     design = run.model.design
     columns = predictors(design, offset=True, groups=True) if design.coding else {}
     values = {name: column.values for name, column in columns.items()}
@@ -115,7 +116,7 @@ def _groupings(run: Analysis) -> dict[str, Any]:
 
 
 def _groups(runs: list[Analysis], given: str) -> list[Ints]:
-    """The rows of each value of a column. It is enough that one of the models has it."""
+    """Split the rows by the values of a column. It is enough that one of the models has it."""
     groupings = list(map(_groupings, runs))
     known = {name: values for grouping in groupings for name, values in grouping.items()}
     if (name := find_column(given, known)) is None:
@@ -142,7 +143,7 @@ def _groups(runs: list[Analysis], given: str) -> list[Ints]:
 
 
 def comparison(runs: Iterable[Analysis], refit: bool, leave_out: str | None = None) -> pd.DataFrame:
-    """The best comes first. The index has each run's place among those given."""
+    """Rank the runs, the best first. The index has each run's place among those given."""
     runs, counts = _one_observation_a_row(list(runs), leave_out is not None)
     first, *others = runs
     for other in others:
@@ -155,7 +156,7 @@ def comparison(runs: Iterable[Analysis], refit: bool, leave_out: str | None = No
         for run in runs
     ]
     counts = np.ones(len(found[0].logs), np.int64) if counts is None else counts[counts > 0]
-    best = max(found, key=lambda own: np.nan_to_num((counts * own.logs).sum(), nan=-np.inf)).logs
+    best = max(found, key=lambda run: np.nan_to_num((counts * run.logs).sum(), nan=-np.inf)).logs
     rows: list[dict[str, Any]] = []
     for run, (logs, refitted, unreliable) in zip(runs, found, strict=True):
         evidence = run.record.get("evidence") or {}

@@ -121,7 +121,7 @@ class Conditions:
         )
 
     def label(self, name: str, value: Any) -> Any:
-        """A level's name, a date's text, or a number."""
+        """Return a level's name, a date's text, or a number."""
         if (levels := self.columns[name].levels) is not None:
             return printable(levels[int(value)])
         if self.is_date(name):
@@ -130,7 +130,7 @@ class Conditions:
         return int(value) if float(value).is_integer() and abs(value) < 2**53 else float(value)
 
     def nearest(self, name: str, shown: Sequence[Any], label: Any) -> Any:
-        """Which fitted rows have this level, or are nearer to this number than to others shown."""
+        """Mark the fitted rows that have this level, or are nearest to this of the numbers."""
         values = self.columns[name].values
         if self.columns[name].levels is not None:
             return values == self._level(name, label)
@@ -142,13 +142,13 @@ class Conditions:
         return {printable(name): self.label(name, value) for name, value in values.items()}
 
     def settings(self) -> list[Setting]:
-        """Every combination of the values. The last column's change fastest."""
+        """List every combination of the values. The last column's change fastest."""
         combinations = itertools.product(*self.at.values())
         settings = (dict(zip(self.at, values, strict=True)) for values in combinations)
         return [Setting(self._labels(values), values) for values in settings]
 
     def subsets(self, rows: Ints) -> list[Subset]:
-        """Splits these fitted rows by each combination of values that occurs."""
+        """Split these fitted rows by each combination of values that occurs."""
         if not self.by:
             return [Subset({}, rows)]
         columns = {name: self.columns[name].values[rows] for name in self.by}
@@ -170,7 +170,7 @@ class Conditions:
 
 
 def members(codes: Ints) -> list[Ints]:
-    """The rows that have each code."""
+    """List the rows that have each code."""
     return np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
 
 
@@ -180,7 +180,7 @@ def find_column(given: str, names: Iterable[str]) -> str | None:
 
 
 def grid(predictor: Predictor, count: int) -> list[Any]:
-    """All the levels or values if they are few, or else `count` even steps over their range."""
+    """List all the levels or values if they are few, or else `count` even steps over them."""
     if predictor.levels is not None:
         return list(range(len(predictor.levels)))
     if len(values := np.unique(predictor.values)) <= count:

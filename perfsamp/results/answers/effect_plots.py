@@ -32,7 +32,7 @@ def means_plot(
     y_name: str,
     size: tuple[float, float] = ALONE,
 ) -> Any:
-    """The means with their intervals, over the data."""
+    """Plot the means with their intervals, over the data."""
     panel = _Panel(new_axes("", "", size), table, conditions, y_name)
     if panel.x_key in conditions.at or panel.x_key in conditions.by:
         _draw_data(panel, fitted, conditions)
@@ -40,7 +40,7 @@ def means_plot(
 
 
 def effects_plot(table: pd.DataFrame, conditions: Conditions, subject: str, level: float) -> Any:
-    """A panel for each column, since each has a unit of its own."""
+    """Plot a panel for each column, since each has a unit of its own."""
     columns = list(table.groupby("column", sort=False))
     if not 0 < len(columns) <= MOST_PANELS:
         raise InputError(
@@ -117,7 +117,7 @@ class _Panel:
         return key in self.conditions.columns and self.conditions.columns[key].levels is None
 
     def positions(self, labels: Sequence[Any]) -> Any:
-        """Along x. A level that is not shown has none."""
+        """Place labels along x. A level that is not shown gets NaN."""
         if self.ticks is None:
             return np.array(labels, "datetime64[s]" if isinstance(labels[0], str) else float)
         places = {label: place for place, label in enumerate(self.ticks)}
@@ -208,7 +208,7 @@ def _draw_data(panel: _Panel, fitted: Fitted, conditions: Conditions) -> None:
 
 
 def _binned(x: Any, y: Floats, weights: Floats, is_factor: bool) -> tuple[Floats, Floats]:
-    """The means of x and y, at each value of x or in bins of about equal size."""
+    """Average x and y at each value of x or in bins of about equal size."""
     if not is_factor and len(np.unique(x)) > GRID:
         count = int(np.clip(weights.sum() // 20, 3, 10))
         bins = np.quantile(x, np.arange(1, count) / count).searchsorted(x)

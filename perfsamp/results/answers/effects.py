@@ -32,7 +32,7 @@ class Line(NamedTuple):
 
 
 def mean_lines(fitted: Fitted, conditions: Conditions, rows: Ints) -> Iterator[Line]:
-    """The expected response, averaged over these fitted rows."""
+    """Yield the expected response, averaged over these fitted rows."""
     subsets = conditions.subsets(rows)
     conditions.refuse_too_many(len(subsets))
     settings = conditions.settings()
@@ -45,7 +45,7 @@ def mean_lines(fitted: Fitted, conditions: Conditions, rows: Ints) -> Iterator[L
 def effect_lines(
     fitted: Fitted, conditions: Conditions, column: str, pairs: bool
 ) -> Iterator[Line]:
-    """A slope, or each level against the baseline, or with `pairs` against each earlier level."""
+    """Yield a slope, or each level less the baseline, or with `pairs` each earlier level."""
     levels, name = conditions.columns[column].levels or (), printable(column)
     contrasts = [(0, level) for level in range(1, len(levels))]
     if pairs:
@@ -75,7 +75,7 @@ def _by_category(fitted: Fitted, labels: dict[str, Any], draws: Floats) -> Itera
 
 
 def summarized(lines: Iterable[Line], labels: list[str] | None, level: float) -> pd.DataFrame:
-    """A row for each line, with these labels (or with all) and the `FIGURES`.
+    """Make a row for each line, with these labels (or with all) and the `FIGURES`.
 
     A figure that does not exist, such as the slope of sqrt(x) where an x is 0, is not finite.
     """
@@ -90,7 +90,7 @@ def summarized(lines: Iterable[Line], labels: list[str] | None, level: float) ->
 
 
 def skewed(table: pd.DataFrame) -> bool:
-    """Whether some mean is so far from its median that a few draws must have carried it there."""
+    """Say whether a few draws have carried some mean far from its median."""
     gap = (table["population_mean"] - table["population_median"]).abs()
     width = table["population_upper"] - table["population_lower"]
     return bool(((gap > width / 4) & (width > 0)).any())

@@ -34,12 +34,12 @@ def answer_stream(seed: int, *key: int) -> Generator:
 
 
 def fingerprint(*parts: bytes) -> int:
-    """A word of a stream's key that differs whenever the parts do."""
+    """Return a number for a stream's key that differs whenever the parts do."""
     return int.from_bytes(hashlib.sha256(b"".join(parts)).digest()[:16])
 
 
 def scaled(values: Floats, factors: Floats) -> Floats:
-    """The product, where `values` may also have a last axis of categories."""
+    """Multiply, where `values` may also have a last axis of categories."""
     product: Floats = (values.T * factors.T).T
     return product
 
@@ -63,7 +63,7 @@ class Slab(NamedTuple):
         return self.family.mean_derivative(self.eta, self.auxiliary)
 
     def slope(self, change: Floats) -> Floats:
-        """The rate at which the mean changes, as η changes at the rate `change`."""
+        """Return the rate at which the mean changes, as η changes at the rate `change`."""
         return self.family.mean_slope(self.eta, self.auxiliary, change)
 
     def simulate(self, rng: Generator) -> Floats:
@@ -92,8 +92,13 @@ class Fitted:
 
     @property
     def link(self) -> Link | None:
-        """The link, if the expected response is its inverse and nothing more."""
-        return self.family.link if type(self.family).mean is Family.mean else None
+        """Return the link. If it is identity or log, the mean is a multiple of its inverse."""
+        return self.family.link
+
+    @property
+    def eta_unit(self) -> Floats | float:
+        """Return the change in η over which the mean bends, as a number or for each draw."""
+        return 1.0
 
     @cached_property
     def rows(self) -> Rows:
@@ -139,15 +144,17 @@ class Fitted:
         effects = scales + sum(len(term.scale_columns) for term in terms)
         for term in terms:
             size, levels = len(term.effects), len(term.levels)
-            distribution = self.draws.T[scales : (scales := scales + len(term.scale_columns))]
-            own = self.draws.T[effects : (effects := effects + size * levels)]
-            own = np.ascontiguousarray(own).reshape(size, levels, -1)
-            found.append(_Term(distribution[:size], distribution[size:], own))
+            distribution = self.draws.T[scales : scales + len(term.scale_columns)]
+            by_level = np.ascontiguousarray(self.draws.T[effects : effects + size * levels])
+            by_level = by_level.reshape(size, levels, -1)
+            found.append(_Term(distribution[:size], distribution[size:], by_level))
+            scales += len(term.scale_columns)
+            effects += size * levels
         return found
 
     @cached_property
     def roots(self) -> list[Floats]:
-        """For each term and draw, a matrix whose product with its transpose is the covariance."""
+        """For each term and draw, this matrix times its transpose is the effects' covariance."""
         roots = []
         for sds, correlations, _ in self._terms:
             matrix = np.tile(np.eye(len(sds)), (len(self.draws), 1, 1))
@@ -158,7 +165,7 @@ class Fitted:
         return roots
 
     def group_covariance(self, rows: Rows, others: Rows) -> Floats:
-        """The covariance of what new groups' effects add to η in `rows` and in `others`.
+        """Return the covariance of what new groups' effects add to η in `rows` and in `others`.
 
         It is by draw and row. If it is the same in every row, there is only one column.
         """
@@ -178,7 +185,7 @@ class Fitted:
         return effects
 
     def _effects(self, term: int, rows: Rows) -> Floats:
-        """By effect, row and draw."""
+        """Return the rows' group effects, by effect, row and draw."""
         fitted, codes = self._terms[term].effects, rows.codes[term]
         effects, known = fitted.take(codes, axis=1, mode="clip"), fitted.shape[1]
         for code in set(codes[codes >= known].tolist()):
@@ -190,14 +197,14 @@ class Fitted:
         return self.beta if rows.columns is None else self.beta[..., rows.columns]
 
     def fixed_eta(self, rows: Rows) -> Floats:
-        """η without the group effects. In memory, each row's draws lie together."""
+        """Return η without the group effects. In memory, each row's draws lie together."""
         eta = rows.x @ np.moveaxis(self._coefficients(rows), 0, -1)
         if rows.offset is not None:
             eta += rows.offset[:, None]
         return eta.T
 
     def eta(self, rows: Rows) -> Floats:
-        """The linear predictor by draw and row, for rows that are few."""
+        """Return the linear predictor by draw and row, for rows that are few."""
         eta = self.fixed_eta(rows)
         for term, columns in enumerate(rows.z):
             for effect, z in zip(self._effects(term, rows), columns.T, strict=True):
@@ -206,11 +213,11 @@ class Fitted:
         return eta
 
     def eta_slope(self, rows: Rows, slopes: Rows) -> Floats:
-        """The derivative of η at `rows`, where `slopes` has the derivatives of their columns."""
+        """Differentiate η at `rows`, where `slopes` has the derivatives of their columns."""
         return self.eta(slopes)
 
     def summed_eta(self, rows: Rows, weights: Floats) -> Floats:
-        """For each draw, the weighted sum of a linear η over any number of fitted rows."""
+        """Sum a linear η over any number of fitted rows, with weights, for each draw."""
         total = self._coefficients(rows) @ (weights @ rows.x)
         if rows.offset is not None:
             total += weights @ rows.offset
@@ -221,7 +228,7 @@ class Fitted:
         return total
 
     def spans(self, stop: int, start: int = 0) -> Iterator[slice]:
-        """Splits a range of rows into slabs."""
+        """Split a range of rows into slabs."""
         step = max(1, SLAB_VALUES // len(self.draws) // (len(self.design.categories) or 1))
         return (slice(first, min(first + step, stop)) for first in range(start, stop, step))
 

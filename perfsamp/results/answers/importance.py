@@ -45,7 +45,7 @@ class Weighted:
 
 
 def _smoothed(logs: Floats, plain: float) -> tuple[float, float]:
-    """A log density and the Pareto k of its weights, from the log likelihoods.
+    """Return a log density and the Pareto k of its weights, from the log likelihoods.
 
     If no tail can be fitted, the density is the `plain` one, of weights that are not smoothed.
     """
@@ -59,7 +59,7 @@ def _smoothed(logs: Floats, plain: float) -> tuple[float, float]:
 
 
 def _weighted(logs: Floats) -> Weighted:
-    """From log likelihoods, whose last axis has the draws."""
+    """Weigh the draws by one over each of these log likelihoods, whose last axis has them."""
     draws, least = logs.shape[1], logs.min(axis=1)
     limit = min(1 - 1 / math.log10(draws), 0.7) if draws >= FEWEST_DRAWS else -math.inf
     weights = np.exp(least[:, None] - logs)
@@ -90,7 +90,7 @@ def weigh_rows(fitted: Fitted) -> Weighted:
 
 
 def _integrate(fitted: Fitted, found: Weighted, levels: list[Ints], first: bool) -> None:
-    """Weighs rows again, with the effects within their level of one factor integrated out.
+    """Weigh rows again, with the effects within their level of one factor integrated out.
 
     A row that is alone in a level always needs it, however even its weights look.
     """
@@ -132,7 +132,7 @@ def _integrate(fitted: Fitted, found: Weighted, levels: list[Ints], first: bool)
 
 
 def weigh_groups(fitted: Fitted, groups: Sequence[Ints]) -> Weighted:
-    """For the rows of each group together."""
+    """Leave out the rows of each group together."""
     leverage = Leverage(fitted.design.x) if fitted.linear else None
 
     def work(span: slice) -> Weighted:

@@ -32,7 +32,7 @@ class Integral(NamedTuple):
 def log_marginal(
     slab: Slab, loadings: Floats, start: Floats, quadratic: bool, rng: Generator
 ) -> Integral:
-    """`slab` lacks the effects, and `loadings` is by draw, row and dimension.
+    """Integrate over u. `slab` lacks the effects, and `loadings` is by draw, row and dimension.
 
     `start` is a guess of each row's linear predictor with the effects. `quadratic` says that the
     log likelihood is a quadratic in it.
@@ -80,7 +80,7 @@ class _Integrand:
         return np.where(np.isnan(logs), -np.inf, logs)
 
     def newton(self, shift: Floats) -> tuple[Floats, Floats]:
-        """The peak and the precision, were each row's log likelihood its quadratic at `shift`."""
+        """Find the peak and the precision, from each row's quadratic expansion at `shift`."""
         below, here, above = (self._likelihood(shift + side * self.step) for side in (-1, 0, 1))
         slope = (above - below) / (2 * self.step)
         curvature = np.maximum((2 * here - above - below) / self.step**2, 0)
@@ -96,7 +96,7 @@ class _Integrand:
         return np.linalg.solve(precision, _times(transposed, pull)[..., None])[..., 0], precision
 
     def climb(self, u: Floats) -> tuple[Floats, Floats]:
-        """Newton's method, in which a draw halves its step whenever that would lead down."""
+        """Run Newton's method, in which a draw halves its step whenever that would lead down."""
         u = u * (self.log(u) > self.log(0 * u))[:, None]  # A first step can overshoot far.
         height, length = self.log(u), np.ones((len(u), 1))
         for _ in range(MOST_STEPS):
@@ -112,7 +112,7 @@ class _Integrand:
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:
-    """Each draw's matrix times its vector."""
+    """Multiply each draw's matrix by its vector."""
     if matrices.shape[2] == 1:
         return matrices[:, :, 0] * vectors
     product: Floats = np.einsum("dij,dj->di", matrices, vectors)
@@ -121,7 +121,7 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
 
 @cache
 def _hermite(size: int) -> tuple[Floats, Floats]:
-    """Nodes for a standard normal, which all the draws share, and the logs of their weights."""
+    """Return nodes for a standard normal, which the draws share, and their log weights."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(HERMITE_NODES[size])
     places = np.indices([len(nodes)] * size).reshape(size, -1).T
     return nodes[places][:, None], np.log(weights / weights.sum())[places].sum(axis=1)

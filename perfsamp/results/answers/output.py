@@ -23,14 +23,14 @@ _FORMULA = re.compile(r"\s*(?![-+]?[0-9.]+$)[-+=@＝＋－＠]|[\t\r]")
 
 
 def numbered(pieces: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-    """Pieces of a table of predictions, with each row's place from 1 in the first column."""
+    """Give each piece of a table of predictions a first column: the row's place, from 1."""
     for piece in pieces:
         piece.insert(0, "row", piece.index + 1)
         yield piece
 
 
 def write_json(pieces: Iterable[pd.DataFrame], stream: TextIO, **facts: Any) -> None:
-    """One JSON object in ASCII, whose `rows` are a table's. A figure that is not finite is null."""
+    """Write an ASCII object whose `rows` are a table's. A figure that is not finite is null."""
     stream.write(orjson.dumps(facts | {"rows": []}).decode().removesuffix("]}"))
     for place, piece in enumerate(piece for piece in pieces if len(piece)):
         cells = zip(*(_json_cells(piece[key]) for key in piece), strict=True)
@@ -48,7 +48,7 @@ def _json_cells(column: pd.Series) -> list[str]:
 
 
 def _csv_lines(piece: pd.DataFrame) -> Iterator[str]:
-    """The row's number, any category, and then the figures, which are spelled all at once."""
+    """Write each row's number, any category, and its figures. orjson formats those at once."""
     figures = np.ascontiguousarray(piece.select_dtypes(float))
     text = orjson.dumps(figures, option=orjson.OPT_SERIALIZE_NUMPY).decode()
     cells = [_json_cells(piece["row"]), text[2:-2].replace("null", "").split("],[")]
@@ -82,19 +82,19 @@ def _finite(value: float) -> float | None:
 
 
 def _digits(lower: float, upper: float) -> int:
-    """Enough to show the interval's width, however far from 0 it is."""
+    """Choose enough digits to show the interval's width, however far from 0 it is."""
     width = upper - lower
     ratio = abs(upper) / width if 0 < width < math.inf else 1
     return 4 + int(min(12, math.log10(max(1, ratio / 5))))
 
 
 def _interval(figures: Sequence[float]) -> list[str]:
-    """The figures end with those of the interval."""
+    """Format figures, of which the last two are the ends of an interval."""
     return [fixed(_finite(value), _digits(*figures[-2:])) for value in figures]
 
 
 def subject(record: Record, given: Iterable[str] = ()) -> str:
-    """The expected response, in words. The columns `given` are the same in every row."""
+    """Name the expected response. The columns `given` are the same in every row."""
     if "categories" in record:
         return "the probability of a category"
     if "time" in record:
@@ -106,24 +106,26 @@ def subject(record: Record, given: Iterable[str] = ()) -> str:
     return f"the mean {rate[1]} at {whose} {rate[2]}"
 
 
+def _observation(value: float, digits: int) -> str:
+    is_count = value % 1 == 0 and abs(value) < 1e15
+    return f"{value:.0f}" if is_count else fixed(_finite(value), digits)
+
+
 def predictions_table(table: pd.DataFrame, lines: int, record: Record, level: float) -> Table:
     """`table` has the first of so many `lines`."""
     shown, (lower, upper) = table.iloc[:SHOWN_ROWS], map(percent, ends(level))
-    ordinal = "category" in table
+    categorical = "category" in table
     rows = [
         [
-            f"{row.row}: {row.category}" if ordinal else str(row.row),
+            f"{row.row}: {row.category}" if categorical else str(row.row),
             *_interval([row.mean, row.lower, row.upper]),
-            *(
-                f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e15 else own
-                for value in (row.predicted_lower, row.predicted_upper)
-                for own in [fixed(_finite(value), _digits(row.lower, row.upper))]
-            ),
+            _observation(row.predicted_lower, _digits(row.lower, row.upper)),
+            _observation(row.predicted_upper, _digits(row.lower, row.upper)),
         ]
         for row in shown.itertuples()
     ]
     note = f"The first three figures are of {subject(record)}. The last two hold a new observation"
-    note += ", as 1 if it is in the category and 0 if not." if ordinal else "."
+    note += ", as 1 if it is in the category and 0 if not." if categorical else "."
     if "time" in record:
         timed = table["predicted_lower"].notna().any()
         note = f"The survival is {subject(record)}."
@@ -176,16 +178,16 @@ def _averages_tables(
         f" These are for groups in general ({factors}): they also average over the distribution "
         "of the group effects."
     )
-    own_rows = [[_line_name(line), *_interval([line[key] for key in FITTED])] for line in lines]
-    own_note = "These keep each fitted group's own effects, so they hold for those groups alone."
+    fitted_rows = [[_line_name(line), *_interval([line[key] for key in FITTED])] for line in lines]
+    fitted_note = "These keep each fitted group's own effects, so they hold for those groups alone."
     return [
         Table(f"{title} in the population", first_header, rows, note),
-        Table(f"{title} in the fitted groups", header, own_rows, own_note),
+        Table(f"{title} in the fitted groups", header, fitted_rows, fitted_note),
     ]
 
 
 def _averaged(table: pd.DataFrame, record: Record) -> tuple[str, str]:
-    """In words, what is averaged, and over which rows."""
+    """Say what is averaged, and over which rows."""
     at, by = table["at"].iloc[0], table["by"].iloc[0]
     over = f"averaged over the rows {'with that ' + ' and '.join(by) if by else 'used'}"
     return subject(record, at), over + f", with {' and '.join(at)} set in each" * bool(at)

@@ -38,7 +38,7 @@ def _part(used: int, fitted: Fitted) -> str:
 
 def _slopes(fitted: Fitted, level: float) -> list[Panels]:
     design, first = fitted.design, int(fitted.design.about["intercept"])
-    steps = [1 if np.isin(own, (0, 1)).all() else spread(own) or 1 for own in design.x.T[first:]]
+    steps = [1 if np.isin(x, (0, 1)).all() else spread(x) or 1 for x in design.x.T[first:]]
     if len(steps) < 2 or not fitted.linear:
         return []
     names = fitted.family.coefficients(design, design.names[first:])

@@ -20,7 +20,7 @@ PIECE_LINES = 20_000  # of a table, which are held at once
 
 
 def unknown(fitted: Fitted, rows: Rows) -> dict[str, Any]:
-    """Which rows lack the trials, or the se, that a new observation needs."""
+    """Find the rows that lack the trials, or the se, that a new observation needs."""
     return {
         name: np.ones(len(rows.x), bool) if given is None else np.isnan(given)
         for name in sorted(fitted.design.arrays().keys() & {"se", "trials"})
@@ -29,7 +29,7 @@ def unknown(fitted: Fitted, rows: Rows) -> dict[str, Any]:
 
 
 def _observed(fitted: Fitted, rows: Rows, slab: Slab) -> Floats:
-    """A new observation for each draw and row. It is NaN where a row lacks what it needs."""
+    """Simulate an observation for each draw and row. It is NaN where a row lacks what it needs."""
     lacking = unknown(fitted, rows)
     stand_ins = {
         name: np.where(gaps, 1.0, getattr(rows, name) if not gaps.all() else 1.0)
@@ -45,7 +45,7 @@ def _observed(fitted: Fitted, rows: Rows, slab: Slab) -> Floats:
 
 
 def _indicator_ends(observed: Floats, categories: int, level: float) -> Floats:
-    """By row and category, the ends of a variable that is 1 if the category is observed."""
+    """Return the interval of each category's indicator, by row and category."""
     draws, rows = observed.shape
     cells = observed.astype(np.int64) + categories * np.arange(rows)
     counts = np.bincount(cells.ravel("K"), minlength=rows * categories).reshape(rows, categories)
@@ -54,7 +54,7 @@ def _indicator_ends(observed: Floats, categories: int, level: float) -> Floats:
 
 
 def _pieces(fitted: Fitted, rows: Rows) -> Iterator[tuple[range, range]]:
-    """Each range of the data's rows, and the range of `rows` that lies in it."""
+    """Yield each range of the data's rows, and the range of `rows` that lies in it."""
     step = max(1, PIECE_LINES // (len(fitted.design.categories) or 1))
     for start in range(0, max(rows.total, 1), step):
         stop = min(start + step, rows.total)
@@ -62,7 +62,7 @@ def _pieces(fitted: Fitted, rows: Rows) -> Iterator[tuple[range, range]]:
 
 
 def _sweep(fitted: Fitted, rows: Rows, some: range, work: Any) -> Iterator[tuple[Any, Floats]]:
-    """For each slab, its places in the data and what `work` makes of it."""
+    """Yield each slab's places in the data and what `work` makes of it."""
 
     def placed(span: slice) -> tuple[Any, Floats]:
         few = rows.at(span)
@@ -72,7 +72,7 @@ def _sweep(fitted: Fitted, rows: Rows, some: range, work: Any) -> Iterator[tuple
 
 
 def predictions(fitted: Fitted, rows: Rows, level: float) -> Iterator[tuple[range, Floats]]:
-    """Each range of the data's rows, with the `FIGURES` for each row, or each row and category."""
+    """Yield each range of the data's rows, with the `FIGURES` of each row and any category."""
     categories = len(fitted.design.categories)
 
     def work(few: Rows, slab: Slab) -> Floats:
@@ -92,7 +92,7 @@ def predictions(fitted: Fitted, rows: Rows, level: float) -> Iterator[tuple[rang
 
 
 def prediction_draws(fitted: Fitted, rows: Rows, observed: bool) -> Floats:
-    """By draw, and by row of the data. The probabilities of categories are along a third axis."""
+    """Return draws by rows of the data. The probabilities of categories lie on a third axis."""
 
     def work(few: Rows, slab: Slab) -> Floats:
         return _observed(fitted, few, slab) if observed else slab.mean()

@@ -35,7 +35,7 @@ class Estimate(NamedTuple):
 
 
 def bridge(at_first: Floats, at_second: Floats) -> Estimate:
-    """The ratio of the second constant to the first.
+    """Estimate the log ratio of the second normalizing constant to the first.
 
     The arguments are the log of the second density over the first, at the draws of each.
     """
@@ -53,7 +53,7 @@ def bridge(at_first: Floats, at_second: Floats) -> Estimate:
 
 
 def _term_without(term: GroupTerm, places: Ints) -> tuple[GroupTerm, Ints]:
-    """The term without these rows, and the rows' codes in it.
+    """Return the term without these rows, and the rows' codes in it.
 
     A level that had only these rows is taken out. Its effects are integrated, so any code serves.
     """
@@ -110,7 +110,7 @@ class Refit:
         return Estimate(left.log + right.log, left.variance + right.variance)
 
     def _log(self, y: Floats | None, at: _Posterior) -> Floats:
-        """The rows' log likelihood at a posterior's draws, were these their responses."""
+        """Return the rows' log likelihood at a posterior's draws, were these their responses."""
         if y is None:
             return np.zeros(len(at.fitted.draws))
         every, rows = np.arange(len(y)), replace(at.rows, y=y)
@@ -132,7 +132,7 @@ class Refit:
         return _Posterior(None, fitted, replace(self.block.rows, codes=tuple(c for _, c in terms)))
 
     def _fit(self, problem: Problem) -> Fitted:
-        """Of its design, only the names and the groups are those of the problem."""
+        """Make exact draws. The result's design takes only its groups from the problem."""
         self.fits += 1
         if isinstance(self.fitted, FittedCurve):
             sampler = self.fitted.sampler(problem)

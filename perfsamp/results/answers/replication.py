@@ -52,7 +52,7 @@ class Replication:
         return Comparison(place, observed, low, high)
 
     def histogram(self) -> Comparison:
-        """The rows in each bin. The first and the last bin are open."""
+        """Count the rows in each bin. The first and the last bin are open."""
         low, high = np.quantile(np.append(self.y, self.copies[:10]), [0.002, 0.998])
         if (self.copies[0] % 1 == 0).all() and (self.y % 1 == 0).all():
             width = np.ceil((high - low + 1) / BINS)
@@ -64,7 +64,7 @@ class Replication:
         return self._compared((edges[:-1] + edges[1:]) / 2, counts[0], counts[1:])
 
     def by_fitted_value(self) -> Comparison:
-        """The mean response of a trial, in groups of rows of about equal size.
+        """Compare the mean response of a trial, in groups of rows of about equal size.
 
         The group effects have no part in the grouping: they follow the responses, and would sort
         the rows by them. Where each category has its own predictor, it counts as a response.
@@ -87,7 +87,7 @@ class Replication:
 
 
 def residuals(fitted: Fitted, rng: Generator) -> Residuals:
-    """Randomized quantile residuals (Dunn & Smyth 1996), at the first draw.
+    """Return randomized quantile residuals (Dunn & Smyth 1996), at the first draw.
 
     The data and one exact draw are a draw from the model's joint distribution. So if the model is
     right, these are independent standard normals, however much its effects have followed the data.

@@ -92,7 +92,7 @@ def _effects(analysis: Analysis, level: float) -> Iterator[str]:
 
 
 def _curves(analysis: Analysis, level: float) -> Iterator[str]:
-    """They are for the eye, so they use the first draws, and a sample of the rows."""
+    """Plot the means by each column. For speed, use the first draws and a sample of the rows."""
     design = analysis.model.design
     columns, fitted = (
         predictors(design, strata=False),
@@ -141,14 +141,14 @@ def _curves(analysis: Analysis, level: float) -> Iterator[str]:
 
 
 def _interactions(design: Design) -> list[tuple[str, str]]:
-    """The pairs of columns that some term reads together, unless categories crowd the plot."""
+    """Find the pairs of columns that share a term, unless categories would crowd the plot."""
     read = ({leaf.text for leaf in leaves(product)} for product in coding_of(design).x)
     pairs = (pair for names in read for pair in itertools.combinations(sorted(names), 2))
     return list(dict.fromkeys(pairs)) if len(design.categories) <= len(PALETTE) else []
 
 
 def _few_values(predictor: Predictor) -> list[Any]:
-    """The first levels of a factor, or a low, a middle and a high number."""
+    """Choose the first levels of a factor, or a low, a middle and a high number."""
     if predictor.levels is not None or len(np.unique(predictor.values)) <= 4:
         return grid(predictor, 4)[: len(PALETTE)]
     return list(

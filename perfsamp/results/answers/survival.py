@@ -70,6 +70,10 @@ class FittedSurvival(Fitted):
         return None
 
     @property
+    def eta_unit(self) -> Floats:
+        return self.auxiliary  # σ. Only the parametric families have groups, and so need this.
+
+    @property
     def observed(self) -> None:
         return None
 

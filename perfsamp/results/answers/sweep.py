@@ -28,7 +28,7 @@ def sweep(
     before: int = 0,
     unit: str = "rows",
 ) -> Iterator[T]:
-    """Yields the results in order. Progress is out of `total`, and begins at `before`."""
+    """Yield the results in order. Progress is out of `total`, and begins at `before`."""
     quiet, spans = np.errstate(all="ignore")(work), iter(spans)
     with steady(), ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         while some := list(itertools.islice(spans, QUEUED)):
@@ -37,14 +37,14 @@ def sweep(
 
 
 def _ordered(draws: Floats) -> Floats:
-    """A copy, in which the first axis is last, and sorted."""
+    """Copy the draws, with the first axis moved last and sorted."""
     ordered = np.moveaxis(draws, 0, -1).copy()
     ordered.sort()
     return ordered
 
 
 def mean_and_ends(draws: Floats, level: float) -> Floats:
-    """Over the first axis, and along a new last one. The ends are those of `np.quantile`."""
+    """Summarize the first axis along a new last one. The ends are those of `np.quantile`."""
     ordered, last = _ordered(draws), len(draws) - 1
     figures = [ordered.mean(axis=-1)]
     for share in ends(level):
@@ -55,11 +55,11 @@ def mean_and_ends(draws: Floats, level: float) -> Floats:
 
 
 def outside(draws: int, level: float) -> int:
-    """How many of so many draws lie beyond each end of a central interval."""
+    """Count the draws that lie beyond each end of a central interval."""
     return min(int(round(ends(level)[0] * draws, 9)), (draws - 1) // 2)
 
 
 def attained_ends(draws: Floats, level: float) -> Floats:
-    """The ends of a central interval. Each is one of the draws, so those of a count are whole."""
+    """Return a central interval whose ends are draws, so that those of a count are whole."""
     beyond = outside(len(draws), level)
     return _ordered(draws)[..., [beyond, -1 - beyond]]

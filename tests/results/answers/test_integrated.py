@@ -211,3 +211,18 @@ def test_the_command_takes_the_groups_from_either_model():
     assert "12 values of a:b" in outcome.err and "each group, given the other" in outcome.prose
     assert "give --leave-out a:b" in cli("compare", "nested", "--leave-out", "b", "--no-refit").err
     assert "keeps no other column" in cli("compare", "plain", "--leave-out", "a", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("formula", "family"),
+    [("k ~ (1 | a)", "ordinal"), ("t ~ (1 | a)", "gamma"), ("Surv(t, e) ~ (1 | a)", "weibull")],
+)
+def test_a_family_needs_only_its_log_likelihood(formula, family):
+    data = BLOCK.assign(k=[0, 2, 2, 1, 2, 0, 1], t=[1, 3, 2, 6, 1.5, 1, 2], e=[1, 0, 1, 1, 0, 1, 1])
+    values = {"ordinal": {"cut[1|2]": 1}, "gamma": {"shape": 30}, "weibull": {"sigma": 0.2}}[family]
+    fitted = with_draws(formula, data, family, values | {"sd[Intercept|a]": 2}, 1).fitted()
+    rows, u = np.arange(5), np.linspace(-4, 4, 4001)
+    slab = fitted.slab(fitted.rows.at(rows)).of_draws(np.zeros(len(u), int))
+    density = np.exp(slab.shifted(2 * u[:, None]).log_likelihood().sum(axis=1)) * stats.norm.pdf(u)
+    found = RowBlock(fitted, rows).log_likelihoods(fitted, np.random.default_rng(1), [rows])
+    assert found.log.item() == pytest.approx(np.log(integrate.trapezoid(density, u)), abs=1e-3)

@@ -58,3 +58,26 @@ def test_a_mean_that_a_few_draws_carry_is_pointed_out(capsys):
     model.draws[0, 2] = 5
     model.means(model.conditions({}, ()), 0.9)
     assert "Rely on the median" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("response", "family", "values", "time", "inverse"),
+    [
+        ("y", "cloglog", {}, None, lambda eta: -np.expm1(-np.exp(eta))),
+        ("k", "ordinal", {"cut[0|1]": -1, "cut[1|2]": 2}, None, lambda eta: special.expit(eta - 2)),
+        ("t", "lognormal", {"sigma": 0.5}, None, lambda eta: np.exp(eta + 0.125)),
+        ("Surv(t, y)", "weibull", {"sigma": 0.1}, 1, lambda eta: np.exp(-np.exp(-10 * eta))),
+    ],
+)
+def test_the_other_families_with_groups(response, family, values, time, inverse):
+    data = DATA.assign(k=[0, 1, 2] * 4, t=DATA.x + 1)
+    values = values | {"beta[x]": 0.7, "sd[Intercept|a]": 2}
+    model = with_draws(f"{response} ~ x + (1 | a)", data, family, values, 3).at_time(time)
+    u = np.linspace(-10, 10, 40_001)
+
+    def exact(x):
+        return integrate.trapezoid(inverse(0.7 * x + 2 * u) * stats.norm.pdf(u), u)
+
+    mean = model.means(model.conditions({"x": [0.5]}, ()), 0.9).population_mean.iloc[-1]
+    slope = effects_of(model, at={"x": [0.5]}).population_mean.iloc[-1]
+    assert [mean, slope] == pytest.approx([exact(0.5), (exact(0.501) - exact(0.499)) / 0.002], 1e-3)

@@ -50,7 +50,7 @@ class Recoder:
         return separate and not any(read & self.names for read in map(_read, random))
 
     def nonzero_columns(self, values: Values, count: int) -> NDArray[np.bool_]:
-        """For each of `count` settings in `values`, the columns of x that may differ from 0.
+        """Mark the columns of x that may differ from 0, for each of `count` settings.
 
         At one level of a factor, the columns of all its other levels are 0.
         """
@@ -62,14 +62,14 @@ class Recoder:
         return nonzero
 
     def rows(self, values: Values, part: Part = ALL, columns: Ints | None = None) -> Rows:
-        """The rows `part`, with only these `columns` of x."""
+        """Code the rows `part`, with only these `columns` of x."""
         write = partial(fill, strict=False)
         return self._coded(values, part, columns, write, self.names, np.array)
 
     def slopes(
         self, name: str, values: Values, part: Part = ALL, columns: Ints | None = None
     ) -> Rows:
-        """The derivatives of x, each z and the offset with respect to a column of numbers."""
+        """Differentiate x, each z and the offset with respect to a column of numbers."""
         write = partial(_fill_slope, by=column(name))
         return self._coded(values, part, columns, write, {name}, np.zeros_like)
 
@@ -128,7 +128,7 @@ def _read(product: Product) -> set[str]:
 
 @np.errstate(all="ignore")
 def _fill_slope(out: Floats, product: Product, raw: Raw, by: Expression) -> None:
-    """Adds up the terms of the product rule."""
+    """Add up the terms of the product rule."""
     others = np.empty(len(out))
     for place, expression in enumerate(product):
         if by in expression.walk():
