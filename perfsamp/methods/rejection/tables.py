@@ -18,9 +18,15 @@ def describe_envelope(record: Record) -> list[Block]:
     forecast, draws = record["forecast"], record["requested"]
     seconds = forecast["seconds_a_draw"] * draws
     time = f"roughly {duration(seconds)}" if seconds >= 1 else "under a second"
+    thinned = ""
+    if (kept := record["constants"].get("kept", 1)) < 0.01:
+        thinned = (
+            f" It is {rough(1 / kept)} times dearer for the priors that are not normal, which give "
+            "little probability to the values that the data favour."
+        )
     return [
         f"The envelope is proven by perfsamp. Forecast: {rough(forecast['proposals_a_draw'])} "
-        f"proposals a draw, and {time} of one core for {plural(draws, 'draw')}."
+        f"proposals a draw, and {time} of one core for {plural(draws, 'draw')}.{thinned}"
     ]
 
 

@@ -45,9 +45,9 @@ class Thinned(Rejection):
         self.inner, self.factors, self.log_scale, self.advise = inner, factors, log_scale, advise
         self.names, self.width, self.log_mass_error = inner.names, inner.width, inner.log_mass_error
         self.kind = inner.kind
-        self.log_mass = self.figures()["log_mass"] if proper else None
         self.log_shares = np.zeros(len(factors))  # that each factor keeps
         self.share = math.exp(max(self._pilot(), -300)) if inner.nanoseconds < 1e9 else 1.0
+        self.log_mass = self.figures()["log_mass"] if proper else None
         self.proposals = min(inner.proposals / self.share, 1e260)
         self.nanoseconds = min((inner.nanoseconds + 50 * len(factors)) / self.share, 1e300)
 
@@ -92,7 +92,7 @@ class Thinned(Rejection):
 
     def figures(self) -> dict[str, float]:
         figures = self.inner.figures()
-        return figures | {"log_mass": figures["log_mass"] + self.log_scale}
+        return figures | {"log_mass": figures["log_mass"] + self.log_scale, "kept": self.share}
 
     def advice(self) -> str:
         if self.inner.proposals * self.share > 1:

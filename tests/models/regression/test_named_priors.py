@@ -284,3 +284,10 @@ def test_a_scales_default_that_conflicts_has_a_notice_and_a_remedy():
     assert "prior of 1/sqrt(shape) conflicts with the data" in notice
     remedy = shlex.split(re.search(r"--scale-priors '[^']*'", notice)[0])
     assert "conflicts" not in cli(*command, "--prior", "flat", *remedy).prose
+
+
+def test_the_forecast_says_when_a_prior_is_the_cost():
+    pd.DataFrame(DATA).to_csv("d.csv")
+    command = "fit", "d.csv", "score ~ dose", "--draws", 50, "--seed", 1, "--prior"
+    assert "times dearer for the priors" in cli(*command, "dose ~ cauchy(20, 0.5)").prose
+    assert "dearer" not in cli(*command, "dose ~ cauchy(0, 0.5)").prose

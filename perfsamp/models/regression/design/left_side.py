@@ -114,7 +114,7 @@ class LeftSide:
         if not self.response_type and response_type is REAL and isinstance(values, Factor):
             raise BadFormula(
                 f"has the response '{short(name)}', which holds labels, but not two. If they have "
-                "an order, use the family ordinal."
+                "an order, use the family ordinal, and if not, multinomial."
             )
         totals = {key: variable.name for key, variable in self.totals.items()}
         totals |= {"trials": self._counted} if self.trials else {}
