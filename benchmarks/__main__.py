@@ -1,4 +1,4 @@
-"""Measure, and write each table between its two marks in docs/benchmarks.md.
+"""Measure, and write each table between its two marks in the page of docs/ that has them.
 
 Usage: python benchmarks [SECTION]...
 """
@@ -17,6 +17,7 @@ import guards
 import mixed
 import multinomial
 import probit_coupling
+import reach
 import regression
 import speed
 from harness import ROOT, run
@@ -36,7 +37,10 @@ SECTIONS = {
         machine,
         regression.against_nuts,
         regression.by_rows,
-        regression.in_reach,
+        reach.few_rows,
+        reach.in_reach,
+        reach.families_in_reach,
+        reach.coupling_in_reach,
         mixed.gaussian_against_nuts,
         mixed.others_against_nuts,
         mixed.mixed_by_size,
@@ -64,9 +68,10 @@ if unknown := set(sys.argv[1:]) - set(SECTIONS):
     sys.exit(f"No section is named {', '.join(unknown)}. Known: {', '.join(SECTIONS)}.")
 for example in ("styrene", "styrene-auto"):
     run(example, 1, 1)  # Compile first.
-page = ROOT / "docs" / "benchmarks.md"
 for name in sys.argv[1:] or SECTIONS:
     print(f"\n## {name}\n", flush=True)
     print(text := SECTIONS[name](), flush=True)
-    before, mark, rest = page.read_text().partition(f"<!-- {name} -->\n")
+    mark = f"<!-- {name} -->\n"
+    (page,) = (page for page in (ROOT / "docs").glob("*.md") if mark in page.read_text())
+    before, _, rest = page.read_text().partition(mark)
     page.write_text(f"{before}{mark}{text}\n{rest[rest.index('<!-- end -->') :]}")

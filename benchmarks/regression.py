@@ -1,10 +1,9 @@
-"""Regression: beside NUTS, as the rows grow, and the sizes in reach.
+"""Regression: beside NUTS, and as the rows grow.
 
 LUPUS_CSV may name a file of the lupus data, with the response first.
 """
 
 import os
-import time
 
 import numpy as np
 
@@ -91,16 +90,3 @@ def by_rows():
         rows.append([case.size, *map(rough, figures)])
     header = ["rows × coefficients", "µs a draw", "passes a draw", "s to start, read and set up"]
     return table([*header, "peak MB"], rows)
-
-
-def in_reach():
-    """Forecasts for simulated data, logit and probit. They use no clock."""
-    sizes, rows = (10, 20, 30, 50, 100), []
-    for count in (100, 1000, 10_000, 100_000):
-        began, cells = time.monotonic(), []
-        for size in sizes:
-            cases = (case_of(simulated(count, size), family) for family in ("logit", "probit"))
-            cells.append(" / ".join(rough(case.sampler().proposals) for case in cases))
-        rows.append([f"{count:,}", *cells])
-        print(rows[-1], f"{time.monotonic() - began:.0f} s", flush=True)
-    return table(["rows", *(f"{size} coefficients" for size in sizes[:1]), *sizes[1:]], rows)

@@ -19,7 +19,7 @@ from perfsamp.methods.rejection.loop import Evaluation, PointArrays, Proposals
 from perfsamp.methods.rejection.pilot import run_pilot
 from perfsamp.methods.rejection.protocol import Rejection
 from perfsamp.methods.rejection.tangents.density import TangentPosterior
-from perfsamp.methods.rejection.tangents.design import PlaneDesign
+from perfsamp.methods.rejection.tangents.design import MOST_SPLITS, PlaneDesign
 from perfsamp.methods.rejection.tangents.envelope import TangentEnvelope
 
 
@@ -97,7 +97,7 @@ def cheaper_sampler(
 
 def _advice(posterior: TangentPosterior) -> str:
     return (
-        f"Tangent planes reach about 25 parameters, and this model has {posterior.size:,}. Use "
+        f"Tangent planes reach about {MOST_SPLITS} parameters, and this model has {posterior.size:,}. Use "
         f"fewer terms, merge rare levels, or give {worded('chain.prior')} a smaller sd."
     )
 
