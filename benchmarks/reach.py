@@ -8,8 +8,8 @@ from perfsamp.display.layout import rough
 from perfsamp.errors import InputError
 from perfsamp.inputs.config import load_config
 from perfsamp.methods.rejection.protocol import REFUSE_FROM
-from perfsamp.models.regression.ball.cost import round_forecast
 from perfsamp.models.registry import load_model
+from perfsamp.models.regression.ball.cost import round_forecast
 from perfsamp.runs.planning.choice import make_plan
 from regression import case_of, simulated
 

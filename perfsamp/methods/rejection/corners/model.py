@@ -10,7 +10,6 @@ A corner is a log-concave function of z with an envelope. At ordinary scales it 
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -113,43 +112,22 @@ class Scaled(ABC):
         """Say what would make a draw cheaper."""
 
 
-@dataclass
-class _DensityOutline:
-    """A density without its rows."""
+class _StandardNormal:
+    rounding = 1e-9
 
-    size: int
-    gradient: Floats
-    rounding: float
-    error: InputError
+    def __init__(self, size: int) -> None:
+        self.size, self.gradient = size, np.zeros(size)
 
     def beyond_floats(self) -> InputError:
-        return self.error
+        return InputError("the prior has no envelope.")
 
 
-class _Fixed(Bound):
-    """Of a density whose curvature is nowhere under `least`·I."""
-
-    least = 0.0
-
+class _NormalBound(Bound):
     def curvature(self, radius: float) -> Floats:
-        return self.least * np.eye(self.size)
+        return np.eye(self.size)
 
     def reshaped(self, shape: Floats) -> Self:
         return type(self)(self.density, shape)
-
-
-class _Normal(_Fixed):
-    least = 1.0
-
-
-def settled(bound: Bound) -> Bound:
-    """The same G, which no longer keeps the rows in memory."""
-    was = bound.density
-    kept = _Fixed(
-        _DensityOutline(was.size, was.gradient, was.rounding, was.beyond_floats()), bound.shape
-    )
-    kept.knots = bound.knots
-    return kept
 
 
 def prior_corner(root: Floats, shift: Floats) -> Corner:
@@ -157,5 +135,5 @@ def prior_corner(root: Floats, shift: Floats) -> Corner:
     to_z = np.asarray(np.linalg.inv(root), float)
     size = len(to_z)
     height = -np.linalg.slogdet(to_z)[1] - size / 2 * math.log(2 * math.pi)
-    normal = _DensityOutline(size, np.zeros(size), 1e-9, InputError("the prior has no envelope."))
-    return Corner(_Normal(normal, np.eye(size)), to_z @ shift, to_z, float(height))
+    bound = _NormalBound(_StandardNormal(size), np.eye(size))
+    return Corner(bound, to_z @ shift, to_z, float(height))

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats
 from perfsamp.errors import InputError, worded
-from perfsamp.methods.rejection.corners.model import Corner, settled
+from perfsamp.methods.rejection.corners.model import Corner
 from perfsamp.methods.rejection.radial.proposal import RadialEnvelope
 from perfsamp.methods.rejection.tangents.design import PlaneDesign
 from perfsamp.methods.rejection.tangents.envelope import TangentEnvelope
@@ -46,7 +46,8 @@ class Site(ABC):
 class RadialSite(Site):
     def __init__(self, corner: Corner, heavy: bool) -> None:
         cells, tickets = (4096, 1 << 18) if heavy else (512, 1 << 14)
-        self.envelope = RadialEnvelope(settled(corner.bound), cells, tickets)
+        self.envelope = RadialEnvelope(corner.bound, cells, tickets)
+        del self.envelope.bound  # It holds the rows, and proposals do not need it.
         super().__init__(corner, self.envelope.log_mass, corner.bound.shape)
 
     def _draw(self, rng: Generator, count: int) -> Floats:

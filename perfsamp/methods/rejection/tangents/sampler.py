@@ -97,8 +97,9 @@ def cheaper_sampler(
 
 def _advice(posterior: TangentPosterior) -> str:
     return (
-        f"Tangent planes reach about {MOST_SPLITS} parameters, and this model has {posterior.size:,}. Use "
-        f"fewer terms, merge rare levels, or give {worded('chain.prior')} a smaller sd."
+        f"Tangent planes reach about {MOST_SPLITS} parameters, and this model has "
+        f"{posterior.size:,}. Use fewer terms, merge rare levels, or give {worded('chain.prior')} "
+        "a smaller sd."
     )
 
 

@@ -114,6 +114,6 @@ class RegressionSampler(Rejection):
 
     def check(self, rng: Generator, trials: int | None) -> list[Finding]:
         findings = super().check(rng, trials := trials or self.affordable(1e9))
-        if self.shortcut.cuts:
+        if self.shortcut.exact_rows:
             findings.append(inspection.check_shortcut(self.envelope, self.shortcut, rng, trials))
         return findings

@@ -41,7 +41,7 @@ class Shortcut:
         # An observation's rows stay together.
         places = np.arange(len(likelihood)).reshape(likelihood.choices, -1)
         self.order = places.T[np.argsort(-widths[places].sum(axis=0))].ravel()
-        self.cuts, self.nanoseconds = self._cheapest(widths[self.order], proposals)
+        self.exact_rows, self.nanoseconds = self._cheapest(widths[self.order], proposals)
 
     def _cheapest(self, widths: Floats, proposals: float) -> tuple[list[int], float]:
         """The exact rows at each stage, and the time of a draw, by dynamic programming."""
@@ -50,25 +50,25 @@ class Shortcut:
         margins = np.cumsum(widths[::-1])[::-1] * square * (square + 2) / size
         row, cubic = likelihood.nanoseconds / len(likelihood), Cubic.nanoseconds(size)
         calls = (5e4 + 2e3 * size) * proposals / most_in_batch(size)  # a stage's, for each draw
-        # Each way is a list of cuts, its time so far, and the proposals that it leaves unsure.
+        # Each way is its exact rows, its time so far, and the proposals that it leaves unsure.
         ways: list[tuple[list[int], float, float]] = [([], 0.0, proposals)]
         powers = range(2, (len(likelihood) // likelihood.choices // 2).bit_length())
-        cuts = [0, *(likelihood.choices * 2**power for power in powers)]
-        for cut in cuts if size <= WIDEST else []:
+        counts = [0, *(likelihood.choices * 2**power for power in powers)]
+        for count in counts if size <= WIDEST else []:
             time, before = min(
-                (time + 2 * calls + unsure * (cubic + row * (cut - [0, *way][-1])), way)
+                (time + 2 * calls + unsure * (cubic + row * (count - [0, *way][-1])), way)
                 for way, time, unsure in ways
             )
-            ways.append(([*before, cut], time, min(2 * np.sinh(margins[cut] / 2), proposals)))
+            ways.append(([*before, count], time, min(2 * np.sinh(margins[count] / 2), proposals)))
         time, way = min((time + unsure * likelihood.nanoseconds, way) for way, time, unsure in ways)
         return way, float(time)
 
     @cached_property
     def stages(self) -> list[Stage]:
         likelihood, shape = self.posterior.likelihood, self.bound.shape
-        if not self.cuts:
+        if not self.exact_rows:
             return []
-        *bands, last = np.split(self.order, self.cuts)
+        *bands, last = np.split(self.order, self.exact_rows)
         rest, stages = Cubic.quadratic(shape.T @ self.posterior.precision @ shape), []
         for band, after in reversed(list(zip(bands, [*bands[1:], last], strict=True))):
             rest += Cubic.of(likelihood, np.sort(after), shape, self.sides)

@@ -153,7 +153,7 @@ def test_the_shortcut_makes_the_very_decisions_of_the_full_pass(family, seed):
     posterior.gradient = posterior.gradient + rng.normal(0, 1e-4, posterior.size)
     envelope = RadialEnvelope(tuned_bound(posterior))
     shortcut, rows = Shortcut(envelope, 2), len(posterior.likelihood)
-    shortcut.cuts = sorted({0, rows // 8, rows // 2, rows - 1})
+    shortcut.exact_rows = sorted({0, rows // 8, rows // 2, rows - 1})
     points, radii, _ = envelope.propose(rng, 2000)
     stretch = rng.choice([1e-6, 0.1, 1, 1, 5], 2000)
     points, radii = points * stretch, radii * stretch
@@ -170,7 +170,7 @@ def test_the_shortcut_decides_nothing_beyond_its_reach():
     """Just past it, e^η outgrows the remainder that was proven."""
     posterior = posterior_of(problem("poisson", [], [0], 10))
     shortcut = Shortcut(RadialEnvelope(tuned_bound(posterior)), 2)
-    shortcut.cuts = [0]
+    shortcut.exact_rows = [0]
     radii = shortcut.reach * np.linspace(0.5, 1.45, 96)
     points = radii[None] * np.sign(shortcut.bound.shape @ posterior.to_beta)
     rises = posterior.rise(points.T @ shortcut.bound.shape.T)
@@ -197,7 +197,7 @@ def test_rounding_is_allowed_for_with_1e11_trials(family):
     bound, radii = envelope.bound, np.geomspace(1e-6, 1)
     assert (bound.floor(radii) <= least_rises(bound, radii, rng)).all()
     shortcut = Shortcut(envelope, 1)
-    shortcut.cuts = [0]
+    shortcut.exact_rows = [0]
     points, radii, _ = envelope.propose(rng, 2000)
     rises = bound.posterior.rise(points.T @ bound.shape.T)
     levels = rises + rng.normal(0, 1e-6, 2000)

@@ -144,6 +144,6 @@ def test_the_stages_of_a_multinomial_decide_as_a_full_pass_does():
     )
     posterior = family_named("multinomial").posterior(replace(case, priors=flat_priors(6)))
     sampler = RegressionSampler(posterior)
-    assert max(sampler.shortcut.cuts) > 0 and not any(
+    assert max(sampler.shortcut.exact_rows) > 0 and not any(
         found.refuted for found in sampler.check(rng, 1500)
     )

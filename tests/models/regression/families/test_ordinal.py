@@ -137,7 +137,7 @@ def test_the_shortcut_makes_the_very_decisions_of_the_full_pass(seed):
     rng = np.random.default_rng(seed)
     envelope = choose_sampler(FAMILY, random_case(rng)).build().envelope
     posterior, shortcut = envelope.bound.posterior, Shortcut(envelope, 2)
-    shortcut.cuts = sorted({0, len(posterior.likelihood) // 2})
+    shortcut.exact_rows = sorted({0, len(posterior.likelihood) // 2})
     points, radii, _ = envelope.propose(rng, 1000)
     rises = posterior.rise(points.T @ envelope.bound.shape.T)
     levels = np.minimum(rises, 50) + rng.choice([-1, 1], 1000) * 10 ** rng.uniform(-7, 1, 1000)

@@ -136,9 +136,9 @@ class BoxCover:
             gains[place] = term.redirect(gains[place], low[place], high[place])
         gains[0, high[0] > WIDE * low[0]] = np.inf
         gains[~((low < centre) & (centre < high))] = -np.inf
-        cut = np.arange(len(low))[:, None] == gains.argmax(axis=0)
-        lows = np.hstack([low, np.where(cut, centre, low)])
-        highs = np.hstack([np.where(cut, centre, high), high])
+        axis = np.arange(len(low))[:, None] == gains.argmax(axis=0)
+        lows = np.hstack([low, np.where(axis, centre, low)])
+        highs = np.hstack([np.where(axis, centre, high), high])
         most = self.log_guesses[chosen] - self.log_volumes[chosen] + 2
         kept = (np.tile(own, 2) for own in (tangent, self.heights[chosen], most))
         rows = self._rows(lows, highs, *kept)
