@@ -20,6 +20,7 @@ import probit_coupling
 import reach
 import regression
 import speed
+import survival
 from harness import ROOT, run
 
 
@@ -46,6 +47,9 @@ SECTIONS = {
         mixed.mixed_by_size,
         multinomial.multinomial_against_nuts,
         multinomial.multinomial_by_rows,
+        survival.survival_against_nuts,
+        survival.survival_by_rows,
+        survival.survival_in_reach,
         answers.answers_by_size,
         answers.hard_answers,
         coupling.ising,

@@ -72,7 +72,9 @@ class Case:
             load_model(load_config(self.config, ())).problem,
             self.folder / "peer.pickle",
         )
-        given = {key: getattr(problem, key) for key in ("x", "y", "trials", "se", "intercept")}
+        given = {
+            key: getattr(problem, key) for key in ("x", "y", "trials", "se", "intercept", "window")
+        }
         given |= {
             "family": self.family,
             "flat": problem.priors.kind == "flat",

@@ -20,6 +20,7 @@ given = pickle.loads(path.read_bytes())
 family, flat, scales = given["family"], given["flat"], given["scales"]
 x, y, trials, se = (np.array(given[key]) for key in ("x", "y", "trials", "se"))
 centre, unit = (y.mean(), y.std(ddof=1)) if family == "gaussian" else (0, 1)
+events = None if given["window"] is None else given["window"] == 0
 
 
 def coefficients(name, size, mean=0):
@@ -43,7 +44,31 @@ def effects(names, codes, z):
     return sum(b[codes] * column for b, column in zip(levels, z.T, strict=True))
 
 
+def weibull(eta):
+    """In the coordinates that make the priors normal: η is over σ, and less the mean log time."""
+    logs = np.log(y) - np.log(y).mean()
+    precision = pymc.Exponential("precision", scale=2.5 / logs.std(ddof=1))
+    z = precision * logs - eta
+    terms = events.sum() * pymc.math.log(precision) + (events * z - pymc.math.exp(z)).sum()
+    return pymc.Potential("y", terms)
+
+
+def cox(eta):
+    """Efron's partial likelihood, by one running total from the last time, with events last."""
+    order = np.lexsort((events, -y))
+    totals, times = pymc.math.exp(eta[order]).cumsum(), -y[order]
+    places = np.flatnonzero(events[order])
+    # An event's own total has its tied events up to itself. Efron's rule takes even shares.
+    first = places[np.searchsorted(times[places], times[places])]
+    last = np.searchsorted(times, times[places], "right") - 1
+    shares = (places - first + 1) / (last - first + 1)
+    sums = shares * totals[last] + (1 - shares) * (first > 0) * totals[first - 1]
+    return pymc.Potential("y", (events * eta).sum() - pymc.math.log(sums).sum())
+
+
 def observe(eta):
+    if family in ("weibull", "cox"):
+        return {"weibull": weibull, "cox": cox}[family](eta)
     if family == "gaussian":
         sigma = se if se.ndim else pymc.Exponential("sigma", scale=unit)
         return pymc.Normal("y", eta, sigma, observed=y)
@@ -70,7 +95,8 @@ with pymc.Model() as model:
     slopes, eta = x[:, int(given["intercept"]) :], 0
     each = (int(y.max()),) if family == "multinomial" else ()  # category but the first
     if given["intercept"]:
-        eta += coefficients("intercept", each, centre)
+        wider = 4 if family == "weibull" else 1
+        eta += wider * coefficients("intercept", each, centre)
     if size := slopes.shape[1]:
         standard = (slopes - slopes.mean(axis=0)) / slopes.std(axis=0, ddof=1)
         eta += pymc.math.dot(standard, coefficients("slopes", (size, *each)))

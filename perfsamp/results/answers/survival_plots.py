@@ -102,6 +102,8 @@ def survival_panels(fitted: FittedSurvival, level: float) -> Panels:
         f"survival, averaged over the same rows, with its central {percent(level)} interval. Steps "
         "that stray far from a band, where many rows are still at risk, speak against the model."
     )
+    if has_intervals(fitted.design):
+        text += " A step is at the end of its interval, so the line should meet its foot."
     text += f" {BASELINE} So over all rows the two must nearly agree." * model.is_cox
     plots = [(caption, _plot(model, curves, level)) for caption, curves in splits]
     return Panels("Survival curves", text, plots)

@@ -76,7 +76,7 @@ class TangentSampler(Rejection):
 
 @steady()
 def cheaper_sampler(
-    posterior: TangentPosterior, radial: Callable[[], Rejection] | None, kind: str = "auto"
+    posterior: TangentPosterior, radial: Callable[[], Rejection | None] | None, kind: str = "auto"
 ) -> Rejection:
     """`radial` builds the posterior's radial sampler, if it has one. `kind` may name the choice."""
     rival = radial() if radial and kind != "planes" else None

@@ -151,11 +151,10 @@ class LogConcaveFamily(Family):
         """Find the posterior without its groups. Raise InputError if there is none."""
         return LogConcavePosterior(problem, self.rows(problem), keep=False)
 
-    def radial_sampler(self, posterior: Posterior) -> Callable[[], Rejection] | None:
-        """Return what builds the posterior's radial sampler, if it has one."""
-        if isinstance(posterior, LogConcavePosterior):
-            return partial(RegressionSampler, posterior)
-        return None
+    def radial_sampler(self, posterior: Posterior) -> Callable[[], Rejection | None]:
+        """Return what builds the posterior's radial sampler, or gives None if there is none."""
+        assert isinstance(posterior, LogConcavePosterior)
+        return partial(RegressionSampler, posterior)
 
 
 class ShapeFamily(Family):

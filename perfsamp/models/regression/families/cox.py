@@ -4,8 +4,6 @@ The draws are from the priors times the partial likelihood, in which the baselin
 row has no likelihood or expected response of its own, until survival/baseline.py draws a baseline.
 """
 
-from collections.abc import Callable
-from functools import partial
 from typing import NoReturn
 
 from numpy.random import Generator
@@ -13,9 +11,9 @@ from numpy.random import Generator
 from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.errors import InputError, worded
-from perfsamp.methods.rejection.protocol import Rejection
 from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.survival_times import RISK_SETS
+from perfsamp.models.regression.envelope.general import FormBound
 from perfsamp.models.regression.families.base import Posterior
 from perfsamp.models.regression.families.links import LOG_LINK
 from perfsamp.models.regression.families.log_time import SurvivalFamily
@@ -42,11 +40,10 @@ class Cox(SurvivalFamily):
         likelihood = PartialLikelihood(problem)
         return GeneralPosterior(problem, likelihood, problem.priors.normal(likelihood.to_beta))
 
-    def radial_sampler(self, posterior: Posterior) -> Callable[[], Rejection] | None:
-        from perfsamp.models.regression.survival.radial import RiskSetSampler
+    def form_bound(self) -> type[FormBound]:
+        from perfsamp.models.regression.survival.risk_set_bound import RiskSetBound
 
-        assert isinstance(posterior, GeneralPosterior)
-        return partial(RiskSetSampler, posterior)
+        return RiskSetBound
 
     def simulate(self, rng: Generator, eta: Floats, auxiliary: Floats, rows: RowData) -> NoReturn:
         raise NotImplementedError("A Cox model has no distribution for a time.")

@@ -1,5 +1,7 @@
 """What weibull, lognormal and loglogistic share: log time = η + σ·error, as in R's survreg."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,15 @@ from numpy.random import Generator
 from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.errors import InputError, worded
+from perfsamp.methods.rejection.protocol import Rejection
 from perfsamp.models.regression.design.expression import spread
 from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.stored import Design
 from perfsamp.models.regression.design.survival_times import TIMES
+from perfsamp.models.regression.envelope.general import FormBound, form_sampler
 from perfsamp.models.regression.families.base import LogConcaveFamily, Posterior
 from perfsamp.models.regression.families.links import LOG_LINK
+from perfsamp.models.regression.posterior.general import GeneralPosterior
 from perfsamp.models.regression.posterior.loss import Losses
 from perfsamp.models.regression.posterior.prior_config import SCALE, Units
 from perfsamp.models.regression.posterior.problem import Problem
@@ -22,6 +27,7 @@ from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihoo
 from perfsamp.models.regression.survival import log_time
 from perfsamp.models.regression.survival.error_distribution import ErrorDistribution
 from perfsamp.models.regression.survival.frailty import GROUP_PRIOR, grouped_times
+from perfsamp.models.regression.survival.interval_bound import IntervalBound
 from perfsamp.models.regression.survival.intervals import IntervalPosterior
 from perfsamp.models.regression.survival.times import (
     is_interval,
@@ -34,6 +40,15 @@ INTERCEPT_SCALE = 10.0  # in units of σ
 
 class SurvivalFamily(LogConcaveFamily):
     error: ErrorDistribution  # whose upper tail is the probability of surviving
+
+    def form_bound(self) -> type[FormBound]:
+        """Return the radial bound of a posterior that is not made of rows."""
+        return IntervalBound
+
+    def radial_sampler(self, posterior: Posterior) -> Callable[[], Rejection | None]:
+        if isinstance(posterior, GeneralPosterior):
+            return partial(form_sampler, posterior, self.form_bound())
+        return super().radial_sampler(posterior)
 
 
 class LogTimeFamily(SurvivalFamily):

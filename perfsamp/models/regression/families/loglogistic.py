@@ -14,6 +14,7 @@ class Loglogistic(LogTimeFamily):
     error = ErrorDistribution(
         density=(_UPPER, _LOWER),
         log_constant=0.0,
+        curvature_rate=1.0,
         upper_tail=_UPPER,
         lower_tail=_LOWER,
         draw=lambda rng, shape: rng.logistic(size=shape),

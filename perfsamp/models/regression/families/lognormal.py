@@ -69,6 +69,7 @@ class Lognormal(LogTimeFamily):
     error = ErrorDistribution(
         density=(LossTerm(SquareLoss(), 1.0),),
         log_constant=-math.log(2 * math.pi) / 2,
+        curvature_rate=0.0,
         upper_tail=LossTerm(PROBIT.success, -1.0),
         lower_tail=LossTerm(PROBIT.success, 1.0),
         draw=lambda rng, shape: rng.standard_normal(shape),

@@ -18,6 +18,7 @@ class Weibull(LogTimeFamily):
     error = ErrorDistribution(
         density=(LossTerm(CLOGLOG.failure, 1.0, linear=1.0),),
         log_constant=0.0,
+        curvature_rate=1.0,
         upper_tail=LossTerm(CLOGLOG.failure, 1.0),
         lower_tail=LossTerm(CLOGLOG.success, 1.0),
         draw=lambda rng, shape: -rng.gumbel(size=shape),

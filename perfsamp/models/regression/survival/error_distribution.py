@@ -28,6 +28,7 @@ class LossTerm(NamedTuple):
 class ErrorDistribution(NamedTuple):
     density: tuple[LossTerm, ...]  # The log density is `log_constant` less their sum.
     log_constant: float
+    curvature_rate: float  # a bound on |l‴/l″|, where l is minus the log density
     upper_tail: LossTerm  # minus the log of P(error > z)
     lower_tail: LossTerm  # minus the log of P(error ≤ z)
     draw: Callable[[Generator, tuple[int, ...]], Floats]
@@ -35,6 +36,10 @@ class ErrorDistribution(NamedTuple):
 
     def log_density(self, z: Floats) -> Floats:
         return np.asarray(self.log_constant - sum(term.value(z) for term in self.density))
+
+    def slope(self, z: Floats) -> Floats:
+        """Return the derivative of minus the log density."""
+        return np.asarray(sum(term.slope(z) for term in self.density))
 
     def log_odds_ratio(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Return the rise of logit P(error ≤ z) from low to high, and the sum that rounds in it."""

@@ -76,22 +76,36 @@ class IntervalLikelihood(GeneralLikelihood):
         sizes = np.abs(others.loss.value(eta)) + (1 + np.abs(slopes)) * moves
         value_errors = sizes @ others.weight
         errors = (1 + np.abs(slopes) + curvatures * moves) @ (others.weight * self.other_lengths)
-        # Each of the four tails' errors enters the log odds ratio, whose smallness magnifies it.
+        relative = self._relative_errors(points, low, high)
+        value_errors = ROUNDING * value_errors + relative.sum(axis=1)
+        errors = ROUNDING * errors + (2 * relative * (1 + a + b)) @ self.lengths
+        return Tangents(self.values(points), gradients, value_errors, errors)
+
+    def _relative_errors(self, points: Floats, low: Floats, high: Floats) -> Floats:
+        """Bound the error in each log P. A small log odds ratio magnifies those of four tails."""
         log_ratios, tails = self.error.log_odds_ratio(low, high)
-        sizes = 4 * (2 + tails) * (1 + reach * self.lengths) * (1 + 2 / log_ratios)
-        value_errors += sizes.sum(axis=1)
-        errors += (2 * sizes * (1 + a + b)) @ self.lengths
-        return Tangents(self.values(points), gradients, ROUNDING * value_errors, ROUNDING * errors)
+        moves = 1 + (1 + np.linalg.norm(points, axis=-1, keepdims=True)) * self.lengths
+        return np.asarray(4 * ROUNDING * (2 + tails) * moves * (1 + 2 / log_ratios))
+
+    @property
+    def curvature_rows(self) -> tuple[Floats, Floats, Floats]:
+        return self.low, self.high, self.high - self.low
+
+    def curvatures(self, z: Floats, least: bool = False) -> Floats:
+        """Return the weights of `curvature_rows` in the Hessian, or the least that they may be."""
+        low, high, a, b = self._ends(z)
+        slopes = np.array([-self.error.slope(low), self.error.slope(high)])
+        means = np.array([a - b, b - a]) + slopes
+        relative = self._relative_errors(z, low, high) if least else 0.0
+        means -= 3 * relative * (1 + a + b + np.abs(slopes))
+        weights = np.array([a * means[0], b * means[1], a * b * (1 - 2 * relative)])
+        return np.fmax(weights, 0.0)  # Where a density is 0 in floats, its slope may be infinite.
 
     def hessian(self, z: Floats) -> Floats:
-        others, (low, high, a, b) = self.others, self._ends(z)
+        others = self.others
         curvatures = others.loss.derivatives(others.x @ z + others.offset)[1]
-        hessian = gram(others.x, others.weight * curvatures)
-        hessian += gram(a[:, None] * self.low - b[:, None] * self.high, np.ones(len(a)))
-        for x, ends, ratios in ((self.low, low, -a), (self.high, high, b)):
-            slopes = sum(term.slope(ends) for term in self.error.density)
-            hessian += gram(x, np.where(ratios == 0, 0.0, ratios * slopes))
-        return hessian
+        intervals = map(gram, self.curvature_rows, self.curvatures(z))
+        return sum(intervals, gram(others.x, others.weight * curvatures))
 
     def farthest_move(self, step: Floats) -> float:
         data = self.others.x[self.others.offset == 0]  # without the steep wall

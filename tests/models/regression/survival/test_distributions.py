@@ -65,7 +65,9 @@ def check_log_time(run, family, data, log_prior, proper=True, offset=0):
 
 
 @each_error
-@pytest.mark.parametrize(("kinds", "envelope"), [("eerel", "radial"), ("eiirl", "planes")])
+@pytest.mark.parametrize(
+    ("kinds", "envelope"), [("eerel", "radial"), ("eiirl", "planes"), ("iiir", "radial")]
+)
 def test_every_kind_of_censoring_under_the_default_priors(family, kinds, envelope):
     data = censored(kinds, 15)
     run = sampled(f"{INTERVALS} ~ x", data, family, envelope)
@@ -199,6 +201,13 @@ def test_a_model_with_no_posterior_is_refused(formula, data, family, keys, said)
 def test_a_flat_prior_is_proper_where_only_another_coefficient_is_separated():
     run = fit("Surv(time, status) ~ x + arm", without_events(), "cox", 100, priors={"x": "flat"})
     assert "rests on the prior" in str(run.info["notes"])
+
+
+def test_cox_is_not_moved_by_a_gross_outlier_that_is_sure_to_be_first():
+    data = at_risk(300, ticks=1000).drop(columns=["start", "site"])
+    outlier = pd.DataFrame({"x": [1e5], "arm": 0, "time": 0.5, "status": 1})
+    run = fit("Surv(time, status) ~ x + arm", pd.concat([data, outlier]), "cox", 1000, **FLAT)
+    cox_posterior(run, data, flat=True).check(run, proper=False)
 
 
 def many_rows(count=3000):

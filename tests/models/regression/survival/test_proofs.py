@@ -1,5 +1,7 @@
 """Each step behind the survival families' envelopes, held against a plain computation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +13,10 @@ from perfsamp.core.blas import steady
 from perfsamp.methods.rejection.tangents.design import PlaneDesign
 from perfsamp.methods.rejection.tangents.envelope import TangentEnvelope
 from perfsamp.models.regression.design.row_data import RowData
+from perfsamp.models.regression.envelope.general import FormSampler
+from perfsamp.models.regression.survival.interval_bound import IntervalBound
 from perfsamp.models.regression.survival.log_time import LogLoss
-from perfsamp.models.regression.survival.radial import RiskSetBound, RiskSetSampler
+from perfsamp.models.regression.survival.risk_set_bound import RiskSetBound
 from perfsamp.models.regression.survival.risk_sets import RiskSets
 from survival import ERRORS, INTERVALS, at_risk, censored, model_of, risk_shares
 
@@ -97,15 +101,40 @@ def test_the_two_forms_bracket_the_rise_within_their_radius(seed):
         ).all()
 
 
+@pytest.mark.parametrize("family", ERRORS)
+def test_each_interval_keeps_the_curvature_that_its_bound_gives_it(family):
+    """Each bound is for one interval, about any point, in a ball that is long in one direction."""
+    rng, data = np.random.default_rng(1), pd.DataFrame({"low": [1, 5], "high": [3, np.nan]})
+    posterior = posterior_of(f"{INTERVALS} ~ 1", data, family)
+    likelihood = posterior.likelihood
+    likelihood.low, likelihood.high = np.array([[1.0, 0.0]]), np.array([[1.0, 1.0]])
+    likelihood.others = replace(likelihood.others, weight=0 * likelihood.others.weight)
+    posterior.to_z, posterior.precision = np.eye(2), np.zeros((2, 2))
+    directions = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(16) * np.pi / 8])
+    for _ in range(400):
+        posterior.centre = z = np.array([rng.uniform(-6, 2), 10 ** rng.uniform(-2, 0.8)])
+        along = rng.choice([-1, 0, 0, 1], 2) * 10 ** rng.uniform(-1.5, 0.5, 2)
+        shape = np.column_stack([along, [1e-3, 1e-3 * z[1]]])
+        v, tangent = directions @ shape.T, likelihood.tangents(z[None])
+        rises = likelihood.values(z + v) - tangent.values - v @ tangent.gradients[0]
+        least = np.sum(v @ IntervalBound(posterior, shape).curvature(1.0) * v, axis=1) / 2
+        assert (least <= rises + 1e-11).all()
+
+
 def test_at_no_radius_both_forms_are_the_hessian():
     bound = RiskSetBound(posterior_of(COX, at_risk(50), "cox"), np.eye(2))
+    intervals = IntervalBound(posterior_of(*CASES["weibull intervals"]), np.eye(3))
+    assert np.allclose(intervals.curvature(1e-6), np.eye(3), atol=2e-3)
     for form in (bound.curvature, bound.greatest_curvature):
         assert np.allclose(form(1e-6), np.eye(2), atol=2e-3)
 
 
 @pytest.mark.parametrize("rows", [12, 2000])
 def test_the_forms_make_the_very_decisions_of_a_pass(rows):
-    sampler, rng = RiskSetSampler(posterior_of(COX, at_risk(rows), "cox")), np.random.default_rng(1)
+    sampler, rng = (
+        FormSampler(posterior_of(COX, at_risk(rows), "cox"), RiskSetBound),
+        np.random.default_rng(1),
+    )
     points = sampler.propose(rng, 3000).points
     logs = sampler.evaluate(points).log_density
     thresholds = logs + rng.choice([-1, 1], 3000) * 10 ** rng.uniform(-5, 1, 3000)
@@ -139,11 +168,9 @@ def test_the_tangents_are_the_derivatives_of_the_rise(case):
 def test_an_optimizer_finds_no_point_above_either_envelope(case):
     family, posterior = model_of(*CASES[case]).family, posterior_of(*CASES[case])
     planes = TangentEnvelope(PlaneDesign(posterior).tuned())
-    envelopes = [planes.log_envelope]
-    if radial := family.radial_sampler(posterior):
-        envelope = radial().envelope
-        to_u = np.linalg.inv(envelope.bound.shape).T
-        envelopes.append(lambda v: -envelope.depth(np.linalg.norm(v @ to_u, axis=1)))
+    radial = family.radial_sampler(posterior)().envelope
+    to_u = np.linalg.inv(radial.bound.shape).T
+    envelopes = planes.log_envelope, lambda v: -radial.depth(np.linalg.norm(v @ to_u, axis=1))
     for log_envelope in envelopes:
 
         def gap(w, log_envelope=log_envelope):

@@ -1,14 +1,8 @@
-"""The radial envelope of Cox's posterior, for many rows. docs/proof-survival.md has the proof.
+"""Rejection from the radial envelope of a `GeneralPosterior`.
 
-At the mode, a term gives its rows the probabilities p, under which x has the mean m. A step moves a
-row by d = (x − m)·u more than the mean, and the term rises beyond its tangent by log(1 + y), where
-y = Σ p·(e^d − 1 − d). Write φ(a) = 2(e^a − 1 − a)/a², which rises. On |u| ≤ R, with h = |x|:
-
-1. y lies between Σ p·φ(−R·h)·φ(−R·|m|)·d²/2 and Σ p·φ(R·h)·e^(R·|m|)·d²/2.
-2. The first of those is at most Y = R²·Σ p·h²/2, and up to there log(1 + y) ≥ y·log(1 + Y)/Y.
-
-So the rise lies between two quadratic forms. The lower gives the envelope. Together they decide
-most proposals with no pass over the data, just as a pass would decide them.
+Its bound gives a quadratic form that lies below the rise within any radius, and may give one that
+lies above. The lower makes the envelope. Together they decide many proposals with no pass over the
+data, just as a pass would decide them.
 """
 
 import math
@@ -20,7 +14,7 @@ from numpy.random import Generator
 from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
-from perfsamp.errors import worded
+from perfsamp.errors import InputError, worded
 from perfsamp.methods.rejection.loop import Evaluation, PointArrays, Proposals
 from perfsamp.methods.rejection.pilot import run_pilot
 from perfsamp.methods.rejection.protocol import Rejection
@@ -28,67 +22,44 @@ from perfsamp.methods.rejection.radial.bound import FULL, LIGHT, Bound, tuned
 from perfsamp.methods.rejection.radial.proposal import RadialEnvelope
 from perfsamp.models.regression.posterior.general import GeneralPosterior
 from perfsamp.models.regression.posterior.likelihood import SHORTEST
-from perfsamp.models.regression.posterior.tall import lengths
-from perfsamp.models.regression.survival.partial_likelihood import PartialLikelihood
 
 BEYOND = (0.6, 0.15, 0.003)  # the shares of the proposals past each radius that has the two forms
 
 
-def _log_phi(sign: int, reach: Floats) -> Floats:
-    """Return log φ(sign·reach). A tiny reach is raised, which is safe, so that less cancels."""
-    a = sign * np.maximum(reach, SHORTEST)
+def log_phi(sign: int, reach: Floats) -> Floats:
+    """Return log φ(sign·reach), where φ(a) = 2(e^a − 1 − a)/a² is the mean of e^(a·s).
+
+    There s has the density 2(1 − s), by which a curvature along a step makes the rise beyond the
+    tangent. A tiny reach is raised, which is safe, so that less cancels.
+    """
+    a = sign * np.clip(np.nan_to_num(reach, nan=np.inf), SHORTEST, 1e100)
     logs: Floats = np.log(2 * (np.expm1(a) - a) / a**2)
     return logs
 
 
-class RiskSetBound(Bound):
+class FormBound(Bound):
     def __init__(self, posterior: GeneralPosterior, shape: Floats) -> None:
         super().__init__(posterior, shape)
-        likelihood = posterior.likelihood
-        assert isinstance(likelihood, PartialLikelihood)
-        self.posterior, self.likelihood = posterior, likelihood
+        self.posterior = posterior
         self.tilt += posterior.gradient_error * float(np.linalg.norm(shape))
-        self.eta = likelihood.eta(posterior.centre[None])
-        self.log_sums = likelihood.risk_sets.log_sums(self.eta)
-        _, self.means = likelihood.first_moments(self.eta, self.log_sums)
-        self.lengths = lengths(likelihood.x, posterior.to_z @ shape)[:, None]
-        self.mean_lengths = lengths(self.means, posterior.to_z @ shape)[:, None]
-        self.mean_squares = likelihood.means(self.eta, self.log_sums, self.lengths**2 + 1e-30)
 
     def reshaped(self, shape: Floats) -> Self:
         return type(self)(self.posterior, shape)
 
-    def curvature(self, radius: float) -> Floats:
-        most = radius**2 * self.mean_squares / 2  # Y
-        terms = _log_phi(-1, radius * self.mean_lengths) + np.log(np.log1p(most) / most)
-        return self._form(_log_phi(-1, radius * self.lengths), terms, -1)
-
     def greatest_curvature(self, radius: float) -> Floats:
         """Return a matrix M in v, such that B ≤ v′Mv/2 wherever |u| ≤ radius."""
-        return self._form(_log_phi(1, radius * self.lengths), radius * self.mean_lengths, 1)
-
-    def _form(self, row_logs: Floats, term_logs: Floats, side: int) -> Floats:
-        """Sum p·(x − m)(x − m)′, with a factor for each row and each term. Round it to one side."""
-        likelihood, eta, to_z = self.likelihood, self.eta + row_logs, self.posterior.to_z
-        masses, moments = likelihood.first_moments(eta, self.log_sums)
-        factors = np.exp(term_logs)
-        cross = (factors * self.means).T @ (moments - masses * self.means / 2)
-        form = likelihood.second_moment(eta, term_logs - self.log_sums) - cross - cross.T
-        size = self.size * (1 + 2 * likelihood.longest) ** 2 * float(np.sum(factors * masses))
-        error = likelihood.relative_errors(self.posterior.centre[None])[0]
-        form += side * 4 * error * size * np.eye(self.size)
-        return to_z.T @ form @ to_z + self.posterior.precision
+        return np.full((self.size, self.size), np.nan)  # None is known.
 
 
-class RiskSetSampler(Rejection):
+class FormSampler(Rejection):
     kind = "radial"
 
     @steady()
-    def __init__(self, posterior: GeneralPosterior) -> None:
+    def __init__(self, posterior: GeneralPosterior, bound_of: type[FormBound]) -> None:
         self.posterior, self.names, self.width = posterior, posterior.names, posterior.size
         stage("Proving the envelope")
         effort = LIGHT if posterior.likelihood.rows * posterior.size > 1e5 else FULL
-        self.bound = bound = tuned(RiskSetBound(posterior, np.eye(posterior.size)), effort)
+        self.bound = bound = tuned(bound_of(posterior, np.eye(posterior.size)), effort)
         self.envelope = RadialEnvelope(bound)
         self.forms = [
             (radius, bound.curvature(radius), bound.greatest_curvature(radius))
@@ -149,6 +120,14 @@ class RiskSetSampler(Rejection):
     def advice(self) -> str:
         return (
             f"The cost grows steeply with the coefficients, here {self.width:,} for "
-            f"{self.bound.likelihood.terms:,} events, and with rare levels. Use fewer terms, put a "
-            f"factor in strata(), or give {worded('chain.prior')} a smaller sd."
+            f"{self.posterior.likelihood.rows:,} rows, and with few events or rare levels. Use "
+            f"fewer terms, merge rare levels, or give {worded('chain.prior')} a smaller sd."
         )
+
+
+def form_sampler(posterior: GeneralPosterior, bound_of: type[FormBound]) -> FormSampler | None:
+    """Return None if the allowance for rounding leaves no bound, as beside a gross outlier."""
+    try:
+        return FormSampler(posterior, bound_of)
+    except InputError:
+        return None
