@@ -30,7 +30,7 @@ class PartialLikelihood(GeneralLikelihood):
             values = values[sets.rows] - values[sets.rows[first]][codes]
             return values - (np.bincount(codes, values) / np.bincount(codes))[codes]
 
-        self.x = np.column_stack([centred(column) for column in problem.x.T])
+        self.x = np.array([centred(column) for column in problem.x.T]).T
         scales = np.abs(self.x).mean(axis=0)
         self.to_beta = np.diag(1 / np.where(scales > 0, scales, 1.0))
         self.x *= self.to_beta.diagonal()

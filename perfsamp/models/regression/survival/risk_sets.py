@@ -100,7 +100,8 @@ class RiskSets:
         first, stop = (np.searchsorted(keys, own, "right") for own in (start_keys, stop_keys))
         origin = np.searchsorted(keys, codes * len(clock))
 
-        self.rows = rows = np.flatnonzero(first < stop)  # those at risk at some event
+        rows = np.flatnonzero(first < stop)  # those at risk at some event
+        self.rows = rows = rows[np.argsort(stop[rows], kind="stable")]  # so sums read them in order
         first, stop, origin = first[rows], stop[rows], origin[rows]
         self.events: Floats = 1.0 * is_event[rows]
         ties = np.bincount(stop - 1, self.events).astype(np.int64)

@@ -49,7 +49,7 @@ def test_the_sums_over_risk_sets_keep_their_digits(seed, rows, ticks, spread):
     data, rng = at_risk(rows, seed, ticks), np.random.default_rng(seed)
     data.loc[0, "status"] = 1
     sets, shares = risk_sets(data), risk_shares(data)
-    assert np.array_equal(sets.rows, np.flatnonzero(shares.any(axis=0)))
+    assert np.array_equal(np.sort(sets.rows), np.flatnonzero(shares.any(axis=0)))
     log_shares = np.log(shares[:, sets.rows, None])
     eta, logs = (rng.normal(0, [1, spread], (count, 2)) for count in log_shares.shape[1::-1])
     assert np.allclose(sets.log_sums(eta), special.logsumexp(log_shares + eta, 1), 1e-13, 1e-12)
