@@ -5,7 +5,7 @@ ours.
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from distributions import assert_mean
 from perfsamp.models.regression.design.stored import GroupTerm
@@ -67,6 +67,31 @@ def rows_of(case):
 
 def sampler_of(case, envelope="auto"):
     return choose_sampler(family_named(case.family), case, envelope).build()
+
+
+def drawn(sampler, count):
+    """The draws, and their log evidence with its standard error."""
+    batches = list(sampler.batches(np.random.default_rng(1), count))
+    draws = np.vstack([batch.draws for batch in batches])
+    rate = len(draws) / sum(batch.proposals for batch in batches)
+    log_evidence = sampler.figures()["log_mass"] + np.log(rate)
+    return draws, log_evidence, np.sqrt((1 - rate) / len(draws))
+
+
+def highest_ratio(sampler, starts):
+    """The greatest log ratio to the envelope that a search finds, from the worst of some points."""
+    model, rng, count = sampler.model, np.random.default_rng(1), len(sampler.model.scales)
+
+    def depth(point):
+        s = np.minimum(np.exp(point[None, :count]), [scale.upper for scale in model.scales])
+        z = point[None, count:]
+        return (sampler.log_envelope(s, z) - model.log_density(s, z))[0]
+
+    (s, z), envelope, _ = sampler.propose(rng, 500, far=True)
+    ratios = model.log_density(s, z) - envelope
+    points = np.hstack([np.log(s), z])[np.argsort(-ratios)[:starts]]
+    options = {"method": "Nelder-Mead", "options": {"maxfev": 120}}
+    return max(ratios.max(), *(-optimize.minimize(depth, at, **options).fun for at in points))
 
 
 @np.errstate(over="ignore")

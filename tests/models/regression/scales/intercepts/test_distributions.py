@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import optimize
 
 from distributions import TOLERANCE, assert_independent
 from intercepts import (
     DEFAULT,
     Distribution,
     constant,
+    drawn,
     grouped,
+    highest_ratio,
     level_logs,
     one_factor_distribution,
     sampler_of,
@@ -29,31 +30,6 @@ def with_prior(case, distribution, scale):
     return grouped(
         case, *(term.codes for term in case.groups), prior=ScalePrior(distribution, scale)
     )
-
-
-def drawn(sampler, count):
-    """The draws, and their log evidence with its standard error."""
-    batches = list(sampler.batches(np.random.default_rng(1), count))
-    draws = np.vstack([batch.draws for batch in batches])
-    rate = len(draws) / sum(batch.proposals for batch in batches)
-    log_evidence = sampler.figures()["log_mass"] + np.log(rate)
-    return draws, log_evidence, np.sqrt((1 - rate) / len(draws))
-
-
-def highest_ratio(sampler, starts):
-    """The greatest log ratio to the envelope that a search finds, from the worst of some points."""
-    model, rng, count = sampler.model, np.random.default_rng(1), len(sampler.model.scales)
-
-    def depth(point):
-        s = np.minimum(np.exp(point[None, :count]), [scale.upper for scale in model.scales])
-        z = point[None, count:]
-        return (sampler.log_envelope(s, z) - model.log_density(s, z))[0]
-
-    (s, z), envelope, _ = sampler.propose(rng, 500, far=True)
-    ratios = model.log_density(s, z) - envelope
-    points = np.hstack([np.log(s), z])[np.argsort(-ratios)[:starts]]
-    options = {"method": "Nelder-Mead", "options": {"maxfev": 120}}
-    return max(ratios.max(), *(-optimize.minimize(depth, at, **options).fun for at in points))
 
 
 # Each has the reach of its coefficients and the greatest sd that the quadrature takes.
