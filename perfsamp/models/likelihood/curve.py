@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from perfsamp.core.arrays import Floats
+from perfsamp.inputs.text import printable
 from perfsamp.models.regression.design.expression import (
     SMOOTH,
     STEPS,
@@ -19,6 +20,7 @@ from perfsamp.models.regression.design.expression import (
 )
 from perfsamp.models.regression.design.stored import Design
 
+_TWO_SPELLINGS = "spells a column in two ways. Spell it as the data's header does."
 # Each operation, and its derivative with respect to each of its arguments.
 _OPERATIONS: dict[str, tuple[Callable[..., Any], ...]] = SMOOTH | {
     "I": (lambda a: a, lambda a: 1),
@@ -51,24 +53,25 @@ class Curve:
                 )
             self.owners |= dict.fromkeys(self._names(*uses), name)
         self.names = tuple(self.owners)
-
-    def _levels(self, leaf: Expression) -> list[str]:
-        return list(self._design.about["levels"][leaf.parts[0].text])
+        if any(name not in design.names for name in expression.columns()):
+            raise BadFormula(_TWO_SPELLINGS)
 
     def _names(self, leaf: Expression) -> list[str]:
         if leaf.operation == "parameter":
             return [leaf.text]
-        return [f"{leaf.text}[{level}]" for level in self._levels(leaf)]
+        if (levels := self._design.about["levels"].get(leaf.parts[0].text)) is None:
+            raise BadFormula(_TWO_SPELLINGS)
+        return [printable(f"{leaf.text}[{level}]") for level in levels]
 
     def _column(self, name: str, x: Floats) -> Floats:
-        if name not in self._design.names:
-            raise BadFormula("spells a column in two ways. Spell it as the data's header does.")
         return x[:, self._design.names.index(name)]
 
     def _indexed(self, leaf: Expression, theta: Any, x: Floats) -> Any:
+        """The design has a column of 0 and 1 for each level but the first."""
         value, *others = (theta[self.names.index(name)] for name in self._names(leaf))
-        for level, other in zip(self._levels(leaf)[1:], others, strict=True):
-            value = np.where(self._column(f"{leaf.parts[0].text}={level}", x) != 0, other, value)
+        columns = [name for name in self._design.names if name.startswith(f"{leaf.parts[0].text}=")]
+        for name, other in zip(columns, others, strict=True):
+            value = np.where(self._column(name, x) != 0, other, value)
         return value
 
     def values(self, theta: Any, x: Floats, part: Expression | None = None) -> Any:

@@ -88,10 +88,14 @@ def curve_parameters(chain: Section, folder: Path) -> tuple[str, ...]:
     table, columns = open_table(data, folder, response), set()
     for name in (*candidates, *right.names()):
         with suppress(InputError):
-            table.find(name)
-            columns.add(name)
+            # A header is matched in any letter case, but k beside K is another name.
+            if (spelled := table.find(name)) == name or spelled not in written:
+                columns.add(name)
     if columns.issuperset(candidates):
         return ()
+    for name in (name for name in CONSTANTS if name in written and name in table.names):
+        remedy = f"Rename the column, or write {CONSTANTS[name]:.10g} for the number."
+        raise chain.error("formula", f"has {name}, which is a column and a number too.", remedy)
     for name in (name for name in candidates if name in table.names):
         problem = f"has {short(name)}, which is a column and has a prior too."
         raise chain.error("formula", printable(problem), "Give the parameter another name.")

@@ -54,12 +54,13 @@ class UserFunction:
 
     def traced(self, label: str) -> LogPosterior:
         points = self.box.spread_points(FIXED_POINTS)
-        before = [self._at(point) for point in points[:REPEATED_POINTS]]
+        earlier = [self._at(points[0])]  # An ordinary error is best shown by an ordinary call.
         try:
             log_likelihood = trace(self.tape, self.function, self.data)
             graph = posterior_graph(log_likelihood, self.box.log_density)
+            earlier += [self._at(point) for point in points[1:REPEATED_POINTS]]
             found = [self._at(point) for point in points[::-1]][::-1]
-            for first, second in zip(before, found, strict=False):
+            for first, second in zip(earlier, found, strict=False):
                 if not np.isclose(first.value, second.value, 1e-12, 1e-12, equal_nan=True):
                     raise Untraceable(*STATEFUL, self._line_that_changes())
         except Untraceable as refusal:

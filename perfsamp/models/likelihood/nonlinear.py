@@ -4,7 +4,7 @@ A run keeps the design and the formula, from which the same graph is made again.
 """
 
 import math
-from functools import cached_property
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -62,12 +62,11 @@ class NonlinearRegression(Regression):
             example = worded("chain.priors", {"sigma": "normal(0, 5)"})
             remedy = f"Give each prior by its name, as in {example}."
             raise chain.error(key, "is for linear formulas, and this one is nonlinear.", remedy)
-        chain.allow("model", "family", "formula", "data", "priors", "parameters")
-        self.source, self.formula, self.family = (
-            config.source,
-            chain.text("formula"),
-            _family(chain),
-        )
+        chain.allow("model", "family", "formula", "data", "priors", "parameters", "graph")
+        self.source, self.formula = config.source, chain.text("formula")
+        self.family = _family(chain)
+        sent = chain.values.get("graph")  # A worker gets the envelope that the run has proven.
+        self._whole = sent if isinstance(sent, LogPosterior) else None
         self.design = design = read_curve_design(config, parameters, self.family.response)
         self.as_read = design  # Weighted rows stay as they are.
         with reading_formula(chain):
@@ -89,13 +88,11 @@ class NonlinearRegression(Regression):
         given.allow(*dict.fromkeys((*self.parameters, *self.columns)))
         priors = {}
         for name, owner in self.curve.owners.items():
-            priors[name] = read_proper_prior(
-                given, name if name in given or owner not in given else owner
-            )
+            key = name if name in given or owner not in given else owner
+            priors[name] = read_proper_prior(given, key)
         for name in self.family.auxiliary(self.design):
-            default = NamedPrior(
-                "exponential", (1 / self.family.units(self.design, self.source).size,)
-            )
+            size = self.family.units(self.design, self.source).size
+            default = NamedPrior("exponential", (1 / size,))
             prior = read_proper_prior(given, name) if name in given else default
             priors[name] = prior.within(0, math.inf)
             if prior.support[1] <= 0 or not priors[name].kept_probability > 1e-200:
@@ -114,13 +111,8 @@ class NonlinearRegression(Regression):
                 logs = logs * rows.weights
             return np.sum(logs) + self.box.log_density(theta)
 
-        return LogPosterior(
-            "the formula", graph_of(log_density, self.box.lower, self.box.upper), self.box
-        )
-
-    @cached_property
-    def _whole(self) -> LogPosterior:
-        return self.log_posterior(self.problem)
+        graph = graph_of(log_density, self.box.lower, self.box.upper)
+        return LogPosterior("the formula", graph, self.box)
 
     def sampler(self, posterior: LogPosterior) -> Rejection:
         try:
@@ -139,6 +131,7 @@ class NonlinearRegression(Regression):
             ) from None
 
     def rejection(self) -> Rejection:
+        self._whole = self._whole or self.log_posterior(self.problem)
         return self.sampler(self._whole)
 
     @property
@@ -151,7 +144,7 @@ class NonlinearRegression(Regression):
         # Each level has a parameter, so no factor has a baseline.
         read = (note for note in self.design.about["notes"] if " is a factor with " not in note)
         jumps = ["The curve jumps where a comparison changes, and a slope leaves that out."]
-        priors = self._whole.notes() if "_whole" in vars(self) else self.box.notes()
+        priors = (self._whole or self.box).notes()
         return (printable(title), *read, *priors, *jumps * self.curve.jumps)
 
     def section(self) -> dict[str, Any]:
@@ -162,7 +155,15 @@ class NonlinearRegression(Regression):
             "parameters": list(self.parameters),
             "data": {"design": self.design},
             "priors": self.box.texts,
+            "graph": self._whole,
         }
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        section, files = super().stored()
+        return _without_graph(section), files
+
+    def linked(self, config: Config, moved: Callable[[str], str]) -> dict[str, Any]:
+        return _without_graph(super().linked(config, moved))
 
     def described(self) -> dict[str, Any]:
         about = self.design.about
@@ -175,6 +176,10 @@ class NonlinearRegression(Regression):
             **self.box.described(),
             "data": data | {"levels": levels},
         }
+
+
+def _without_graph(section: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in section.items() if key != "graph"}
 
 
 def _family(chain: Section) -> Family:

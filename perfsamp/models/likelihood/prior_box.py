@@ -17,7 +17,6 @@ from perfsamp.inputs.prior_notation import read_prior
 from perfsamp.inputs.priors import NamedPrior
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import printable
-from perfsamp.methods.rejection.boxes.graph import MAX_PARAMETERS
 from perfsamp.methods.rejection.truncation import refuse_mass_near_bound
 
 # The probability that is cut from a light tail, and the most that is cut from a heavy one.
@@ -26,6 +25,7 @@ _HEAVY_FROM = 1e6  # interquartile ranges from the median
 _FARTHEST = 1e100
 _LONG_NUMBER = re.compile(r"\d+\.\d{10,}(?:e[-+]\d+)?")
 _NEAR = 1e4  # A point is near a bound if the tail beyond it is under so many times the bound's.
+_NEXT_TO_POLE, _POLE_MARGIN = 1e-9, 10  # A tenth of the usual share may be lost at a pole.
 
 
 def read_proper_prior(section: Section, key: str) -> NamedPrior:
@@ -47,28 +47,30 @@ def read_priors(section: Section) -> dict[str, NamedPrior]:
     return {name: read_proper_prior(section, name) for name in section.values}
 
 
+def _is_unbounded(prior: NamedPrior, upper: bool) -> bool:
+    """A lognormal is unbounded towards 0 too, on the log scale."""
+    end = prior.support[upper]
+    return math.isinf(end) or (end == 0 and prior.name == "lognormal")
+
+
 def _end(prior: NamedPrior, upper: bool) -> float:
     """Returns an end of the support, or else where the prior is truncated."""
-    if math.isfinite(end := prior.support[upper]):
-        return end
+    end = prior.support[upper]
+    if not _is_unbounded(prior, upper):  # A beta's density may have no value at 1.
+        return end if end == 0 or np.isfinite(prior.log_density(end)) else math.nextafter(end, 0)
     tails = [0.75, 0.5, 0.25, HEAVY_TAIL, LIGHT_TAIL]
-    inner, median, outer, heavy, light = np.clip(
-        prior.quantile(tails, upper), -_FARTHEST, _FARTHEST
-    )
+    points = np.clip(prior.quantile(tails, upper), -_FARTHEST, _FARTHEST)
+    inner, median, outer, heavy, light = points.tolist()
+    if end == 0:
+        return float(max(light, 1 / _FARTHEST))
     return float(np.clip(median + _HEAVY_FROM * (outer - inner), *sorted((heavy, light))))
 
 
 class PriorBox:
     def __init__(self, priors: Mapping[str, NamedPrior]) -> None:
-        assert 0 < len(priors) <= MAX_PARAMETERS
         self.priors, self.names = dict(priors), tuple(priors)
         self.lower = np.array([_end(prior, False) for prior in priors.values()])
         self.upper = np.array([_end(prior, True) for prior in priors.values()])
-        for place, prior in enumerate(priors.values()):
-            if prior.support[1] == self.upper[place] and not np.isfinite(
-                prior.log_density(self.upper[place])
-            ):
-                self.upper[place] = np.nextafter(self.upper[place], -np.inf)  # as a beta's at 1
 
     @property
     def texts(self) -> dict[str, str]:
@@ -81,7 +83,7 @@ class PriorBox:
         return {
             name: [low, high]
             for (name, prior), low, high in ranges
-            if not np.isfinite(prior.support).all()
+            if _is_unbounded(prior, False) or _is_unbounded(prior, True)
         }
 
     def described(self) -> dict[str, Any]:
@@ -117,12 +119,23 @@ class PriorBox:
     def refuse_mass_near_bounds(self, source: str, points: Floats, weights: Floats) -> None:
         """The weighted points stand for the posterior."""
         for place, (name, prior) in enumerate(self.priors.items()):
+            values = points[:, place]
             for upper, end in ((False, self.lower[place]), (True, self.upper[place])):
-                if math.isfinite(prior.support[upper]):
+                beyond = prior.tail(end, upper)
+                if _is_unbounded(prior, upper):
+                    share = weights @ (prior.tail(values, upper) <= _NEAR * beyond)
+                    remedy = f"The data put it near {end:.3g} or beyond. Move or widen that prior."
+                elif upper and end < prior.support[1] and beyond > 0:
+                    # Floats cannot reach a pole at 1. So near it the likelihood is constant.
+                    start = end - _NEXT_TO_POLE
+                    lost = weights @ (values > start) * beyond / (prior.tail(start, True) - beyond)
+                    share = _POLE_MARGIN * lost
+                    remedy = (
+                        f"Floats cannot come so near 1. Write {prior.within(0, 1 - 1e-9).text}."
+                    )
+                else:
                     continue
-                near = prior.tail(points[:, place], upper) <= _NEAR * prior.tail(end, upper)
-                remedy = f"The data put it near {end:.3g} or beyond. Move or widen that prior."
-                refuse_mass_near_bound(source, name, float(weights @ near), remedy)
+                refuse_mass_near_bound(source, name, float(share), remedy)
 
     def shown(self, point: Any) -> str:
         return ", ".join(f"{n} = {value:.6g}" for n, value in zip(self.names, point, strict=True))

@@ -158,8 +158,15 @@ def test_two_factors_known_errors_and_a_prior_for_one_level():
     assert traced == pytest.approx(stats.norm.logpdf(ROWS["y"], mean, X).sum())
 
 
+def test_a_level_with_a_control_character():
+    model = model_of("y ~ a[g]", ROWS | {"g": ["p\tq", "r\x1b"] * 3}, {"a": "normal(0, 1)"})
+    assert all(name.isprintable() for name in model.columns)
+    assert model.curve.values([1, 2], model.design.x).tolist() == [1, 2] * 3
+
+
 def test_a_prior_on_a_column_leaves_the_formula_linear():
     assert model_of("y ~ x", ROWS, {"x": "normal(0, 1)"}).columns[1] == "beta[x]"
+    assert model_of("y ~ X * sqrt(x)", ROWS, {"X": "normal(0, 1)"}).columns == ("X", "sigma")
 
 
 @pytest.mark.parametrize(
@@ -167,6 +174,7 @@ def test_a_prior_on_a_column_leaves_the_formula_linear():
     [
         ("y ~ a * exp(-k * x)", "a", {}, "has k, which is no column and has no prior"),
         ("y ~ a * x", "a x", {}, "is a column and has a prior too"),
+        ("y ~ a * pi", "a", {"data": ROWS | {"pi": X}}, "a column and a number too"),
         ("y ~ a * x", "a b", {}, "unknown key"),
         ("y ~ a * g", "a", {}, "'p'"),
         ("y ~ a[g] + a * x", "a", {}, "one index throughout"),
@@ -189,7 +197,7 @@ def test_a_prior_on_a_column_leaves_the_formula_linear():
 def test_refusals(formula, priors, options, said):
     options = {"priors": dict.fromkeys(priors.split(), "normal(0, 1)")} | options
     with pytest.raises(InputError) as refusal:
-        perfsamp.fit(formula, ROWS, **options)
+        perfsamp.fit(formula, **{"data": ROWS} | options)
     assert said in str(refusal.value)
 
 
@@ -198,9 +206,9 @@ def test_the_commands_need_only_the_run(blank_figures):
     priors = [part for name, text in PRIORS.items() for part in ("--prior", f"{name} ~ {text}")]
     common = "--seed", 2012, "--workers", 1
     cli("fit", "enzyme.csv", FORMULA, *priors, *common, "--draws", 50, "--out", "part")
-    cli("run", "enzyme.yaml", *common, "--draws", 300, "--out", "whole")
+    cli("run", "enzyme.yaml", "--workers", 2, "--draws", 9000, "--out", "whole")
     Path("enzyme.csv").unlink()
-    cli("resume", "part", "--draws", 300, "--workers", 1)
+    cli("resume", "part", "--draws", 9000, "--workers", 1)
     assert tables("part") == tables("whole")
     assert (
         len(cli("means", "part", "--at", "conc=1,2", "--by", "state", "--json").json["rows"]) == 4

@@ -95,6 +95,14 @@ def not_a_number(theta):
     return -(root**2)
 
 
+def nan_under_a_maximum(theta):
+    return np.maximum(np.sqrt(theta[0]), 5)  # here
+
+
+def nan_in_a_comparison(theta):
+    return 1.0 if np.exp(np.sqrt(theta[0])) > 0 else 0.0  # here
+
+
 def raises(theta):
     if theta[0] < 0:
         raise ValueError("negative")  # here
@@ -138,6 +146,8 @@ def has_missing_data(theta):
         (counts_its_calls, "keeps something from one call to the next"),
         (asks_for_a_type, "but its trace gives"),
         (not_a_number, "is NaN at a = -0."),
+        (nan_under_a_maximum, "is NaN at a = -0."),
+        (nan_in_a_comparison, "has no value at a = -0."),
         (raises, "with ValueError: negative"),
         (unpacks_two, "the vector (a)"),
         (forgets_the_sum, "returns 40 numbers. Return their sum"),
@@ -153,6 +163,12 @@ def test_a_function_is_refused_at_its_line(function, said):
     assert message.startswith(f"{__file__}, line ")
     assert said in message
     assert message.endswith("# here")
+
+
+def test_a_long_loop_is_refused_before_it_ends(monkeypatch):
+    monkeypatch.setattr("perfsamp.models.likelihood.tracing.traced.MAX_NODES", 20)
+    with pytest.raises(InputError, match="compute with whole arrays"):
+        traced(lambda theta: sum(np.sin(y * theta[0]) for y in Y), "uniform(-1, 1)")
 
 
 def test_the_remedies_work():

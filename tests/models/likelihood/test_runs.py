@@ -91,6 +91,27 @@ def test_a_prior_with_a_pole():
     assert_distribution(run["p"], stats.beta(0.5, 5.5).ppf)
 
 
+def test_mass_that_floats_cannot_reach_is_refused_and_the_remedy_works():
+    def successes(theta):
+        return 5 * np.log(theta[0])
+
+    assert_distribution(sample(successes, {"p": "beta(0.5, 0.5)"})["p"], stats.beta(5.5, 0.5).ppf)
+    with pytest.raises(InputError, match="so near 1") as said:
+        sample(successes, {"p": "beta(0.1, 0.1)"})
+    assert len(sample(successes, {"p": said.value.args[0].rpartition("Write ")[2][:-1]}, 10).draws)
+
+
+def test_a_lognormal_over_many_decades():
+    run = sample(
+        lambda theta: stats.norm.logpdf(TIMES, 2, theta[0]).sum(), {"s": "lognormal(0, 10)"}
+    )
+
+    def log_density(s):
+        return stats.norm.logpdf(TIMES, 2, s[:, None]).sum(axis=1) + stats.lognorm.logpdf(s, 10)
+
+    Quadrature(log_density, (0.2, 8), nodes=600).check(run)
+
+
 def tied_mixture(theta):
     first = stats.norm.pdf(TIMES, theta[0], theta[1])
     return np.log(0.5 * first + 0.5 * stats.norm.pdf(TIMES, 2, 1)).sum()

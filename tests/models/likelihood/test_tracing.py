@@ -87,6 +87,13 @@ def guarded(theta):
     return -1e300 if np.isnan(value) or np.isinf(value) else prior + value
 
 
+def compares_with_infinity(theta):
+    first, second = stats.uniform.logpdf(theta[:2], -1, 2)
+    if first == -np.inf or not -np.inf < second < np.inf or second >= np.inf:
+        return -np.inf
+    return first + second + theta[2]
+
+
 def huber(theta):
     total = 0
     for y in Y[:4]:
@@ -119,6 +126,14 @@ def imports_inside(theta):
     return total(terms, axis=0).sum()
 
 
+def names_float(theta):
+    tiny, top = np.finfo(float).eps + np.finfo(np.float64).tiny, float("inf")
+    counts = K.astype(float) + FRAME.x.astype(float).to_numpy(dtype=np.float64)
+    values = np.zeros(5, dtype=float) + np.array(list(map(float, counts)), dtype=np.float64)
+    assert isinstance(tiny, float)
+    return np.sum(np.asarray(values * min(top, theta[0]), float), dtype=np.float64) + tiny
+
+
 def mixture(t):
     weights = np.array([t[2] / 2, 1 - t[2] / 2])
     return np.log((weights * norm.pdf(Y[:, None], t[:2], [1, 2])).sum(axis=1)).sum()
@@ -128,12 +143,16 @@ FUNCTIONS = {
     "filled": filled,
     "accumulated": accumulated,
     "guarded": guarded,
+    "infinity": compares_with_infinity,
     "huber": huber,
     "change point": change_point,
     "object": Fit(),
     "method": Fit().__call__,
     "imports inside": imports_inside,
     "mixture": mixture,
+    "float": names_float,
+    "empty": lambda t: norm.logsf(Y[:0], t[0]).sum() + np.sum(t[0] * X[K > 9]) + t[1],
+    "sorted": lambda t: sorted(t) @ W[:3],
     "partial": partial(lambda t, y: max(t[0], y), y=0.3),
     "series": lambda t: (-((FRAME.y - t[0] * FRAME.x) ** 2) / np.exp(FRAME.x * t[1])).values.sum(),
     "array": lambda t: W[:3] @ array([t[0], 1.0, t[1] * t[2]]) + np.asarray(t, dtype=float)[1],

@@ -124,7 +124,7 @@ class Algebra(Arithmetic):
 
     def power(self, base: int, exponent: int) -> int:
         powers = self.values(exponent)
-        if powers is None or self.nodes[base].op == Op.EXP:
+        if powers is None or self.nodes[base].op == Op.EXP or not np.isfinite(powers).all():
             return self.exp(self.multiply(exponent, self.log(base, LOG_OF_ZERO)))
         if len(powers) == 1 and abs(powers[0]) in (0.5, 1, 2):
             size = abs(powers[0])

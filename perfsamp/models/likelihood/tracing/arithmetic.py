@@ -185,12 +185,20 @@ class Arithmetic(TraceTape):
     # A condition is a node whose values are 0 and 1.
 
     def greater(self, a: int, b: int) -> int:
+        """A test against an infinity is made with no subtraction, since ∞ − ∞ is NaN."""
+        if self.equals(a, -np.inf) or self.equals(b, np.inf):
+            return self.constant(0.0)
+        if self.equals(a, np.inf) or self.equals(b, -np.inf):
+            to_bound = b if self.equals(a, np.inf) else self.negative(a)
+            return self.finite(self.maximum(to_bound, self.constant(0.0)))
         difference = self.subtract(a, b)
         if (settled := self.ranges.positive(difference)) is not None:
             return self.constant(float(settled))
         return self.apply(Op.STEP, difference)
 
     def unequal(self, a: int, b: int) -> int:
+        if any(self.equals(side, end) for side in (a, b) for end in (-np.inf, np.inf)):
+            return self.maximum(self.greater(a, b), self.greater(b, a))
         if self.varies_as_a_parameter(difference := self.subtract(a, b)):
             return self.constant(1.0)
         return self.greater(self.absolute(difference), self.constant(0.0))

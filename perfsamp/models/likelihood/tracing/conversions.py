@@ -20,8 +20,13 @@ def conversion_problem(frame: FrameType, namespaces: Collection[int]) -> tuple[s
     if id(frame.f_globals) not in namespaces:
         while frame.f_back and id(frame.f_back.f_globals) not in namespaces:
             frame = frame.f_back
-        name = f"{frame.f_globals.get('__name__', '').partition('._')[0]}.{frame.f_code.co_name}"
-        return f"{name}() cannot be traced where it depends on a parameter", SUPPORTED
+        name = (
+            f"{frame.f_globals.get('__name__', '').partition('._')[0]}.{frame.f_code.co_qualname}"
+        )
+        return (
+            f"{name.replace('_gen.', '.')}() cannot be traced where it depends on a parameter",
+            SUPPORTED,
+        )
     instructions = [
         own for own in dis.get_instructions(frame.f_code) if own.offset <= frame.f_lasti
     ]

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.methods.rejection.boxes.builder import GraphBuilder
+from perfsamp.methods.rejection.boxes.graph import MAX_NODES
 from perfsamp.methods.rejection.boxes.operations import Op
 from perfsamp.models.likelihood.tracing.ranges import Ranges
 
@@ -22,6 +23,10 @@ SourceLine = tuple[str, int]  # a file's name, and a line in it
 STATEFUL = (
     "the function is random, or keeps something from one call to the next",
     "Make its value depend only on its arguments and on fixed data.",
+)
+TOO_LONG = (
+    f"the function has more than {MAX_NODES:,} operations, which is the limit",
+    "In place of a loop over rows, compute with whole arrays.",
 )
 BRANCHING = (
     f"its tests of the parameters make more than {MAX_BRANCHES} branches, which is the limit",

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from perfsamp.core.arrays import Ints
+from perfsamp.methods.rejection.boxes.graph import MAX_NODES
 from perfsamp.models.likelihood.tracing.algebra import Algebra
 from perfsamp.models.likelihood.tracing.conversions import SUPPORTED, conversion_problem
-from perfsamp.models.likelihood.tracing.tape import ROW_BITS, STATEFUL
+from perfsamp.models.likelihood.tracing.tape import ROW_BITS, STATEFUL, TOO_LONG
 
 RULES: dict[Any, Callable[..., Any]] = {}  # by function, or by a ufunc and its method's name
 SELECTING = (
@@ -176,7 +177,7 @@ class Traced(NDArrayOperatorsMixin):
             return out
         # What is computed from np.zeros may be filled later, too.
         fillable = isinstance(result, np.ndarray) and result.dtype == float
-        return lift(self.tape, result) if fillable else result
+        return lift(self.tape, result) if fillable and not self.tape.closed else result
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         return dispatch(self.tape, function, arguments, options, RULES.get(function))
@@ -206,15 +207,17 @@ def dispatch(
 ) -> Any:
     """Calls the rule if an argument depends on a parameter, and otherwise the function itself."""
     found = list(traced_in([arguments, list(options.values())]))
-    if tape.closed or any(value.tape is not tape for value in found):
-        tape.refuse(*STATEFUL)
     if all(value.numbers() is not None for value in found):
         plain = {key: _as_numbers(value) for key, value in options.items()}
         return function(*map(_as_numbers, arguments), **plain)
+    if tape.closed or any(value.tape is not tape for value in found):
+        tape.refuse(*STATEFUL)
     if rule is None:
         owner = getattr(getattr(function, "__self__", None), "__name__", "")
         name = name or f"{owner}.{function.__name__}".lstrip(".")
         tape.refuse(f"{name}() cannot be traced where it depends on a parameter", SUPPORTED)
+    if len(tape.nodes) > 2 * MAX_NODES:  # The rewrites leave up to half of them unused.
+        tape.refuse(*TOO_LONG)
     tape.mark()
     if "dtype" in options and np.dtype(options["dtype"]) in (float, object):
         options = {key: value for key, value in options.items() if key != "dtype"}
