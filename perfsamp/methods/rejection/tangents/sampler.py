@@ -15,9 +15,11 @@ from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
 from perfsamp.errors import InputError, worded
+from perfsamp.methods.base import Bounds
 from perfsamp.methods.rejection.loop import Evaluation, PointArrays, Proposals
 from perfsamp.methods.rejection.pilot import run_pilot
 from perfsamp.methods.rejection.protocol import Rejection
+from perfsamp.methods.rejection.radial.display import KEYS, envelope_plot, envelope_table
 from perfsamp.methods.rejection.tangents.density import TangentPosterior
 from perfsamp.methods.rejection.tangents.design import MOST_SPLITS, PlaneDesign
 from perfsamp.methods.rejection.tangents.envelope import TangentEnvelope
@@ -69,6 +71,21 @@ class TangentSampler(Rejection):
     def figures(self) -> dict[str, float]:
         log_mass = self.posterior.log_scale + self.envelope.log_mass
         return {"planes": self.envelope.count, "log_mass": log_mass}
+
+    @steady()
+    def bounds(self, rows: int) -> Bounds:
+        """In the radial envelope's form, along the directions of some proposals."""
+        (v,), _, _ = self.propose(np.random.default_rng(0), 10_000)
+        lengths = np.linalg.norm(v, axis=1)
+        directions = (v / lengths[:, None])[: min(self.affordable(3e8 / rows), 400)]
+        profile = []
+        for radius in np.arange(1, rows + 1) * float(f"{lengths.max() / rows:.2g}"):
+            rises = np.minimum(self.posterior.rise(radius * directions), 1e300)
+            bound = -self.envelope.log_envelope(radius * directions).max()
+            figures = radius, bound, rises.min(), np.median(rises), np.mean(lengths > radius)
+            profile.append(dict(zip(KEYS, map(float, figures), strict=True)))
+        table = envelope_table(profile, "The bound is the planes' least, over the same directions.")
+        return Bounds(profile, table, lambda: envelope_plot(profile))
 
     def advice(self) -> str:
         return _advice(self.posterior)

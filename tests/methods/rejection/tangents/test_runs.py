@@ -127,7 +127,8 @@ def test_check_passes_and_a_low_plane_is_refuted_and_stops_a_run(monkeypatch):
     options = config, "--set", "sampler.envelope=planes"
     assert "Nothing was refuted" in cli("check", *options, "--steps", 2000).prose
     rows = cli("bounds", *options, "--json").json["rows"]
-    assert 0.9 < max(row["greatest"] for row in rows) <= 1
+    assert len(rows) == 20 and all(row["bound"] < row["least"] < row["median"] for row in rows)
+    assert rows[0]["beyond"] > 0.5 and rows[-1]["beyond"] < 1e-3
     planes_at = search.planes_at
 
     def lowered(frame, x, tangents):
