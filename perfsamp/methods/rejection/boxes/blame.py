@@ -22,9 +22,11 @@ from perfsamp.methods.rejection.boxes.quadratic import ERROR_LOSS, OWN_LOSS, WID
 from perfsamp.methods.rejection.boxes.tape import FIRST, OP, SECOND, THIRD, Tape
 
 HUGE = 1e100
+MOST_LOG_RATIO = 90.0  # of the ends of a factor's range; a range that reaches 0 has this one
+WIDE = 10.0  # A side of logaddexp gets no more blame for a greater width than this.
 
 
-def assign_blame(tape: Tape, slots: Floats, marks: Floats, blame: Floats, tuning: Floats) -> None:
+def assign_blame(tape: Tape, slots: Floats, marks: Floats, blame: Floats) -> None:
     code = tape.code
     for slot in range(len(code) - 1, tape.start - 1, -1):
         own, error_loss, loss = (
@@ -53,12 +55,12 @@ def assign_blame(tape: Tape, slots: Floats, marks: Floats, blame: Floats, tuning
         if op == Op.LINEAR:
             part_a, part_b = slope_a * part_a, slope_b * part_b
         elif op == Op.MULTIPLY or op == Op.SQUARE_OVER:
-            part_a = _relative_width(slots, a, tuning) * (2 if op == Op.SQUARE_OVER else 1)
-            part_b = _relative_width(slots, b, tuning)
+            part_a = _relative_width(slots, a) * (2 if op == Op.SQUARE_OVER else 1)
+            part_b = _relative_width(slots, b)
         elif op == Op.LOGADDEXP or op == Op.MAXIMUM:
             share = 1 / (1 + math.exp(slots[b, HIGH] - slots[a, HIGH]))
             share = share if op == Op.LOGADDEXP and share == share else 0.5
-            part_a, part_b = share * min(part_a, tuning[8]), (1 - share) * min(part_b, tuning[8])
+            part_a, part_b = share * min(part_a, WIDE), (1 - share) * min(part_b, WIDE)
             if op == Op.MAXIMUM and gap == 0:
                 part_a, part_b = slope_a, slope_b
         elif op == Op.WHERE:
@@ -73,16 +75,16 @@ def assign_blame(tape: Tape, slots: Floats, marks: Floats, blame: Floats, tuning
             marks[a, WIDTH_LOSS] += (own + loss) * (part_a / total)
             marks[b, WIDTH_LOSS] += (own + loss) * (part_b / total)
     for j in range(tape.dimension):
-        blame[j] += marks[j, WIDTH_LOSS]
+        blame[j] += marks[j, WIDTH_LOSS] + _finite(marks[j, ERROR_LOSS])
 
 
 def _finite(amount: float) -> float:
     return amount if amount < HUGE else HUGE
 
 
-def _relative_width(slots: Floats, slot: int, tuning: Floats) -> float:
+def _relative_width(slots: Floats, slot: int) -> float:
     low, high = slots[slot, LOW], slots[slot, HIGH]
     if low < 0 < high:
-        return tuning[12] * tuning[13]
+        return MOST_LOG_RATIO
     width: float = abs(math.log(abs(high / low))) if high > low else 0.0
-    return width if width < tuning[12] else tuning[12]
+    return width if width < MOST_LOG_RATIO else MOST_LOG_RATIO

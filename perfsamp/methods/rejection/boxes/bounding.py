@@ -10,6 +10,8 @@ from perfsamp.methods.rejection.boxes.pieces import MODE, NORMALS, ORDER, PEAK, 
 from perfsamp.methods.rejection.boxes.quadratic import GREATEST_VARIANCE, JOINT, SEARCH
 from perfsamp.methods.rejection.boxes.tape import Tape
 
+SEARCHES = 2  # the most Newton steps for the reference
+
 
 class Workspace(NamedTuple):
     slots: Floats
@@ -17,7 +19,6 @@ class Workspace(NamedTuple):
     quadratic: Floats
     piece: Floats
     reference: Floats
-    tuning: Floats
 
 
 class Boxes(NamedTuple):
@@ -47,11 +48,11 @@ def bound_boxes(
     are the functions of those names, which are compiled apart.
     """
     d, last, passes = tape.dimension, len(tape.code) - 1, 0
-    slots, marks, quadratic, trial, reference, tuning = work
+    slots, marks, quadratic, trial, reference = work
     rounding = (len(tape.code) + 16 * d) * EPSILON
     for box in range(len(boxes.lowers)):
         lower, upper, piece = boxes.lowers[box], boxes.uppers[box], boxes.pieces[box]
-        enclose(tape, lower, upper, slots, tuning)
+        enclose(tape, lower, upper, slots)
         passes += 2
         log_scale = 0.0
         for j in range(d):
@@ -65,12 +66,10 @@ def bound_boxes(
         )
         best = piece[d, PEAK] + d * math.log(2.0)
 
-        searches = int(tuning[1])
-        mode = SEARCH if searches else JOINT
+        searches = SEARCHES
+        mode = SEARCH
         while best + log_scale > negligible:
-            constant, size = bound_by_quadratic(
-                tape, slots, marks, mode, reference, quadratic, tuning
-            )
+            constant, size = bound_by_quadratic(tape, slots, marks, mode, reference, quadratic)
             passes += 1
             start = constant
             for j in range(d):
@@ -83,7 +82,7 @@ def bound_boxes(
                 for j in range(d):
                     reference[j] = trial[j, d + MODE]
                 searches -= 1
-                if searches == 0 or not trial[d, PEAK] - start > tuning[9]:
+                if searches == 0 or not trial[d, PEAK] - start > 0.5:
                     mode = JOINT
                 continue
             if log_mass < best and slots[last, NANS] != ALWAYS:
@@ -93,11 +92,11 @@ def bound_boxes(
                         piece[i, j] = trial[i, j]
             if mode == GREATEST_VARIANCE or best + log_scale < negligible:
                 break
-            assign_blame(tape, slots, marks, boxes.blames[box], tuning)
+            assign_blame(tape, slots, marks, boxes.blames[box])
             passes += 1
             for j in range(d if log_mass < INF else 0):
                 boxes.blames[box, j] += 100 * rounding * quadratic[j, j]
-            if not trial[d, PEAK] - start > tuning[10]:
+            if not trial[d, PEAK] - start > 1:
                 break
             mode = GREATEST_VARIANCE
         boxes.log_masses[box] = best + log_scale

@@ -13,6 +13,7 @@ from perfsamp.methods.rejection.boxes.operations import Op
 from perfsamp.methods.rejection.boxes.planes import (
     LARGEST,
     ROUNDING,
+    UNDERFLOW,
     function_plane,
     maximum_plane,
     product_plane,
@@ -27,10 +28,9 @@ SLOPE_A, SLOPE_B, BELOW, ABOVE = 6, 7, 8, 9  # the plane beside the value, as in
 LEAST_CURVATURE, MOST_CURVATURE = 10, 11
 GRADIENT = 12  # g starts here
 NEVER, MAYBE, ALWAYS = 0.0, 1.0, 2.0  # whether the value is NaN
-UNDERFLOW = 1e-300
 
 
-def enclose(tape: Tape, lower: Floats, upper: Floats, slots: Floats, tuning: Floats) -> None:
+def enclose(tape: Tape, lower: Floats, upper: Floats, slots: Floats) -> None:
     """Fills the rows of `slots`. Those of the constants are already filled."""
     code, dimension = tape.code, tape.dimension
     for j in range(dimension):
@@ -116,7 +116,7 @@ def enclose(tape: Tape, lower: Floats, upper: Floats, slots: Floats, tuning: Flo
             if error < INF:
                 low, high = max(low, centre - spread - error), min(high, centre + spread + error)
                 high = max(low, high)
-            if not error < tuning[0] * (high - low) / 2:  # The interval alone says more.
+            if not error < (high - low) / 2:  # The interval alone says more.
                 centre = (low + high) / 2 if math.isfinite(low + high) else 0.0
                 error, spread = max(high - centre, centre - low) * (1 + ROUNDING), 0.0
                 for j in range(GRADIENT, GRADIENT + dimension):

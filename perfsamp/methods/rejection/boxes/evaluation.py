@@ -36,7 +36,7 @@ def evaluate(tape: Tape, points: Floats, values: Floats, results: Floats) -> Non
                     out[i] = a[i] * a[i]
             elif op == Op.RECIPROCAL:
                 for i in range(count):
-                    out[i] = 1 / a[i]
+                    out[i] = 1 / (a[i] + 0.0)
             elif op >= Op.STEP:
                 for i in range(count):
                     out[i] = derivatives(op, a[i], k, m)[0]

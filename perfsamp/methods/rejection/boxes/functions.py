@@ -39,7 +39,7 @@ _gammaln, _stdtr = _from_scipy(special.gammaln), _from_scipy(special.stdtr)
 def accuracy(op: int) -> float:
     """The relative error allowed to a function's value and slope, many times the libraries' own."""
     if op >= Op.STDTR:
-        return 1e-9
+        return 1e-7
     return 1e-12 if Op.GAMMALN <= op <= Op.LOG_NDTR else 32 * EPSILON
 
 
@@ -61,7 +61,7 @@ def domain(op: int, k: float) -> tuple[float, float]:
 def critical_points(op: int, k: float, m: float, low: float) -> tuple[float, float]:
     """Where the function or its second derivative turns. For a wave, the next two after `low`."""
     if op <= Op.POWER or op == Op.SOFTPLUS:
-        return -0.0, 0.0
+        return -5e-324, 0.0  # both sides of a pole
     if op == Op.SIN or op == Op.COS:
         phase = PI / 2 if op == Op.SIN else 0.0
         first = phase + PI * math.ceil((low - phase) / PI)
@@ -95,6 +95,7 @@ def critical_points(op: int, k: float, m: float, low: float) -> tuple[float, flo
 
 def derivatives(op: int, x: float, k: float, m: float) -> tuple[float, float, float]:
     """The value and the first two derivatives. The second is NaN where nothing bounds it."""
+    x += 0.0  # This turns -0 into 0, so that a pole has one sign there.
     if op == Op.EXP:
         value = math.exp(x)
         return value, value, value
@@ -123,6 +124,8 @@ def derivatives(op: int, x: float, k: float, m: float) -> tuple[float, float, fl
         value = math.sqrt(x)
         return value, 0.5 / value, -0.25 / value / x
     if op == Op.POWER:
+        if math.isnan(x) or (x < 0 and k % 1 != 0):
+            return NAN, NAN, NAN
         slope = k * x ** (k - 1) if k != 0 else 0.0
         return x**k, slope, k * (k - 1) * x ** (k - 2) if k != 0 and k != 1 else 0.0
     if op == Op.POISSON:

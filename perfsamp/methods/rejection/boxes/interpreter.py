@@ -5,11 +5,13 @@ them.
 import functools
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
-from perfsamp.compiling.compiler import COMPILING, ENABLED, KERNEL, compile_function
+from perfsamp.compiling.compiler import COMPILING, KERNEL, compile_function
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.display.stages import stage
+from perfsamp.errors import InputError
 from perfsamp.methods.rejection.boxes import enclosure
 from perfsamp.methods.rejection.boxes.blame import assign_blame
 from perfsamp.methods.rejection.boxes.bounding import Boxes, Workspace, bound_boxes
@@ -22,9 +24,6 @@ from perfsamp.methods.rejection.boxes.quadratic import bound_by_quadratic
 from perfsamp.methods.rejection.boxes.tape import OP, Tape, make_tape
 
 VALUES_IN_CACHE = 50_000
-TUNING = np.array(
-    [1.0, 3, 0.1, 0.1, 2.0, 1 / 32, 0.3, 0.25, 10.0, 0.5, 1.0, 1 / 8, 90, 1, 1e300, 0]
-)
 
 
 class CompiledFunctions(NamedTuple):
@@ -36,22 +35,23 @@ class CompiledFunctions(NamedTuple):
 
 @functools.cache
 def compiled_functions() -> CompiledFunctions:
+    if numba.config.DISABLE_JIT:  # Python's own math raises errors where these need inf or NaN.
+        raise InputError("This model's bounds need compiled code.", "Unset NUMBA_DISABLE_JIT.")
+
     def compiled(function: Any, *examples: Any, called: bool = False) -> Any:
-        if not ENABLED:
-            return function
         options = KERNEL | {"no_cfunc_wrapper": not called}
         return compile_function(function, examples, options, lambda: stage(COMPILING.rstrip(".")))
 
     vector, matrix, cube = np.zeros(2), np.zeros((2, 2)), np.zeros((2, 2, 2))
     tape = Tape(np.zeros((2, 5), np.uint32), matrix, 0, 0)
     parts = (
-        compiled(enclosure.enclose, tape, vector, vector, matrix, vector, called=True),
-        compiled(bound_by_quadratic, tape, matrix, matrix, 0, vector, matrix, vector, called=True),
+        compiled(enclosure.enclose, tape, vector, vector, matrix, called=True),
+        compiled(bound_by_quadratic, tape, matrix, matrix, 0, vector, matrix, called=True),
         compiled(fit_piece, matrix, 0.0, 0.0, 0.0, matrix, called=True),
-        compiled(assign_blame, tape, matrix, matrix, vector, vector, called=True),
+        compiled(assign_blame, tape, matrix, matrix, vector, called=True),
     )
     boxes = Boxes(matrix, matrix, matrix, cube, vector, matrix)
-    work = Workspace(matrix, matrix, matrix, matrix, vector, vector)
+    work = Workspace(matrix, matrix, matrix, matrix, vector)
     return CompiledFunctions(
         compiled(evaluate, tape, matrix, matrix, vector),
         compiled(draw_points, cube, matrix, matrix, np.zeros(2, np.int64), matrix, matrix, vector),
@@ -87,7 +87,7 @@ class Interpreter:
         constants[:, enclosure.CENTRE] = np.where(finite, values, 0.0)
         constants[:, enclosure.ERROR] = np.where(finite, 0.0, np.inf)
         marks, quadratic = np.zeros((len(slots), 4)), np.zeros((d + 2, d))
-        return Workspace(slots, marks, quadratic, np.zeros((d + 1, d + 3)), np.zeros(d), TUNING)
+        return Workspace(slots, marks, quadratic, np.zeros((d + 1, d + 3)), np.zeros(d))
 
     def bound(
         self, lowers: Floats, uppers: Floats, references: Floats, negligible: float, work: Workspace

@@ -16,16 +16,9 @@ MEMORY = 400e6  # bytes for the boxes
 SLIVER = 1e-40  # the share of a range that is left out beside 0, if there is no bound at 0
 RESOLUTION = 1e-13  # A range that is narrower than this share of its ends is not split.
 # The counted work, in nanoseconds.
-SLOT_WORK, PASS_WORK, ROUND_WORK = 4.0, 600.0, 200_000.0
-OPT = {
-    "floor": 1e-3,
-    "little": 0.1,
-    "penalty": 0.9,
-    "ratio": 4.0,
-    "most": 3.0,
-    "reset": 1.0,
-    "zero": 0.7,
-}
+SLOT_WORK, PASS_WORK, ROUND_WORK = 5.5, 800.0, 200_000.0
+LEAST_SCORE = 1e-3  # of a parameter, as a share of the most blamed one's
+LITTLE_GAIN, PENALTY = 0.1, 0.9  # A split that gains less log mass lowers its parameter's credit.
 
 
 class Partition:
@@ -66,7 +59,7 @@ class Partition:
         credits, rows = self._credits[parents], np.arange(len(parents))
 
         scores = np.nan_to_num(blames[parents]) + 1e-300
-        scores = (scores / scores.max(axis=1, keepdims=True) + OPT["floor"]) * credits
+        scores = (scores / scores.max(axis=1, keepdims=True) + LEAST_SCORE) * credits
         narrow = upper - lower < RESOLUTION * np.maximum(-lower, upper) + 1e-300
         if (stuck := narrow[rows, scores.argmax(axis=1)]).any():
             self.unresolved += int(stuck.sum())
@@ -92,9 +85,8 @@ class Partition:
         halves = self._bound(lower, upper, starting)
         with np.errstate(invalid="ignore"):
             gains = mass - np.logaddexp(*halves.log_masses.reshape(2, -1))
-        little = np.tile(~(gains > OPT["little"]), 2)
-        credits[both, axes] *= np.where(little, OPT["penalty"], OPT["reset"])
-        credits = np.minimum(credits, 1.0)
+        little = np.tile(~(gains > LITTLE_GAIN), 2)
+        credits[both, axes] *= np.where(little, PENALTY, 1.0)
         places = np.concatenate([parents, self.count + rows])
         self.count += len(rows)
         self.work += ROUND_WORK + 5 * self.count
@@ -124,13 +116,14 @@ class Partition:
 
 
 def _cut_points(low: Floats, high: Floats, reach: Floats) -> Floats:
-    """Cuts at 0, or a range over several magnitudes toward its geometric mean, or in the middle."""
+    """Cuts at 0, or else in the middle, or by magnitude if one end is over 4 times the other.
+
+    By magnitude, the cut is the geometric mean, but it leaves the far end with care: at first by a
+    factor of 3, and by more the further that end already is from the prior's `reach`.
+    """
     near, far = np.minimum(abs(low), abs(high)), np.maximum(abs(low), abs(high))
-    geometric = np.maximum(
-        np.sqrt(near) * np.sqrt(far),
-        far * np.minimum(1 / OPT["most"], (far / reach) ** OPT["zero"]),
-    )
-    geometric = np.maximum(geometric, np.minimum(16 * SLIVER * reach, far / 2))
+    cuts = np.maximum(np.sqrt(near) * np.sqrt(far), far * np.minimum(1 / 3, (far / reach) ** 0.7))
+    cuts = np.where(near == 0, np.maximum(cuts, np.minimum(16 * SLIVER * reach, far / 2)), cuts)
     middle = (low + high) / 2
-    cuts = np.where(far > OPT["ratio"] * near, np.copysign(geometric, middle), middle)
+    cuts = np.where(far > 4 * near, np.copysign(cuts, middle), middle)
     return np.where((low < 0) & (high > 0), 0.0, cuts)

@@ -18,6 +18,7 @@ from perfsamp.methods.rejection.boxes.functions import INF, PI
 # end. The last row has the log envelope's peak and the number of normal coordinates.
 SLOPE, MODE, ORDER = range(3)
 PEAK, NORMALS = range(2)
+SLACK = 1e-7  # for the rounding of sums in the density whose terms cancel exactly in the bound
 
 
 def fit_piece(
@@ -61,7 +62,7 @@ def fit_piece(
         peak, size = peak + rise, size + rise
         _complete_square(piece, normals, best)
         normals += 1
-    log_mass = peak = peak + 16 * rounding * size
+    log_mass = peak = peak + 16 * rounding * size + SLACK
     piece[d, PEAK], piece[d, NORMALS] = peak, normals
     for place in range(d):
         j = int(piece[place, d + ORDER])
@@ -212,9 +213,6 @@ def piece_heights(pieces: Floats, points: Floats) -> Floats:
     )
     normal = np.argsort(pieces[:, :d, d + ORDER], axis=1) < pieces[:, d, NORMALS, None]
     with np.errstate(all="ignore"):
-        squares = (slopes - np.einsum("nij,nj->ni", matrices, x)) ** 2
-        squares /= np.einsum("nii->ni", matrices)
-        heights: Floats = pieces[:, d, PEAK] + np.where(normal, -squares / 2, slopes * x).sum(
-            axis=1
-        )
+        z = (slopes - np.einsum("nij,nj->ni", matrices, x)) / np.einsum("nii->ni", matrices) ** 0.5
+        heights: Floats = pieces[:, d, PEAK] + np.where(normal, -z * z / 2, slopes * x).sum(axis=1)
     return heights

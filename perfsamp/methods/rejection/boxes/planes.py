@@ -22,12 +22,19 @@ from perfsamp.methods.rejection.boxes.operations import Op
 Plane = tuple[float, float, float, float, float, float]
 ROUNDING = 16 * EPSILON  # for a formula of a few operations
 CURVATURE_ERROR = 1e-6  # relative, of a second derivative
+UNDERFLOW = 1e-300  # the absolute error of a number that underflows, with room to spare
 LARGEST = 1.7976931348623157e308
 
 
 def times(a: float, b: float) -> float:
     """An infinite end stands for a number that overflowed, so its product with 0 is 0."""
     return 0.0 if a == 0 or b == 0 else a * b
+
+
+def underflow(low: float, high: float) -> float:
+    """What a slope or a curvature that underflowed can add up to on a range."""
+    reach = 1 + max(-low, high)
+    return UNDERFLOW * reach * reach
 
 
 def product_plane(a_low: float, a_high: float, b_low: float, b_high: float) -> Plane:
@@ -48,7 +55,7 @@ def square_over_plane(u_low: float, u_high: float, t_low: float, t_high: float) 
     c = (u_low + u_high) / (t_low + t_high)
     at_low = max(c * t_low - u_low, u_high - c * t_low)
     at_high = max(c * t_high - u_low, u_high - c * t_high)
-    error = ROUNDING * (high + c * c * t_high)
+    error = ROUNDING * (high + c * (c * t_high)) + UNDERFLOW * t_high
     above = max(at_low * at_low / t_low, at_high * at_high / t_high)
     return low, high, 2 * c, -c * c, -error, above + error
 
@@ -101,8 +108,6 @@ def function_plane(
     """
     if (op == Op.SIN or op == Op.COS) and not max(-x_low, x_high) < LARGEST_ANGLE:
         return (-1.0, 1.0, 0.0, 0.0, -1.0, 1.0), -1.0, 1.0
-    # An end at 0 takes the sign of its range.
-    x_low, x_high = 0.0 if x_low == 0 else x_low, -0.0 if x_high == 0 and x_low < 0 else x_high
     one, two = critical_points(op, k, m, x_low)
     low, high, least, most = INF, -INF, INF, -INF
     left = right = left_slope = right_slope = 0.0
@@ -136,8 +141,9 @@ def function_plane(
     # These two functions are differences, whose rounding follows the sizes of their terms.
     floor = 1.0 if op == Op.GAMMALN else 0.0
     if op == Op.POISSON:
-        floor = k + 2 * min(x_high, max(abs(high), 1e3 * k))
+        floor = k + 2 * min(x_high, 1e3 * k)
     error = accuracy(op) * (max(-low, high) + abs(slope) * max(-x_low, x_high) + floor)
+    error += underflow(x_low, x_high)
     offset = left - slope * x_low
     if op > Op.SQRT:  # The others are correctly rounded.
         low -= accuracy(op) * (min(abs(low), LARGEST) + floor)

@@ -24,7 +24,7 @@ from perfsamp.methods.rejection.boxes.enclosure import (
 )
 from perfsamp.methods.rejection.boxes.functions import INF, accuracy, derivatives, domain
 from perfsamp.methods.rejection.boxes.operations import Op
-from perfsamp.methods.rejection.boxes.planes import ROUNDING
+from perfsamp.methods.rejection.boxes.planes import ROUNDING, underflow
 from perfsamp.methods.rejection.boxes.tape import FIRST, OP, SECOND, Tape
 
 # SEARCH gives a local model for moving the reference, which is no bound. GREATEST_VARIANCE
@@ -33,6 +33,12 @@ SEARCH, GREATEST_VARIANCE, JOINT = range(3)
 # The columns of `marks`. The last three are what the bound loses, for blame.py: to a slot's own
 # plane, to the error δ of its affine form, and to the width of its range.
 WEIGHT, OWN_LOSS, ERROR_LOSS, WIDTH_LOSS = range(4)
+# These only decide how tight the bound is.
+LEAST_T = 1 / 8  # the least reference for t, as a share of its greatest value
+SMALL_RESIDUAL = 0.1  # A smaller one is taken to be this, in sds, so that it keeps its curvature.
+MARGIN = 1 / 32  # A tangent keeps this share of the range from its ends, which may be singular.
+USUAL_DEVIATION = 0.3  # from a tangent's point, in the sds that its curvature gives
+MOST_RISE = 0.25  # of a plane above the interval, as a share of the interval
 
 
 def bound_by_quadratic(
@@ -42,7 +48,6 @@ def bound_by_quadratic(
     mode: int,
     reference: Floats,
     quadratic: Floats,
-    tuning: Floats,
 ) -> tuple[float, float]:
     """Finds K + b'e - e'Ae/2. Returns K, and the sum of the sizes of all the terms.
 
@@ -86,31 +91,26 @@ def bound_by_quadratic(
             if moving:
                 t_centre = slots[b, CENTRE] + slots[b, ERROR]
                 t_most = t_centre + slots[b, SPREAD]
-                t_here = max(_form_at(slots, b, reference) + slots[b, ERROR], t_most * tuning[11])
+                t_here = max(_form_at(slots, b, reference) + slots[b, ERROR], t_most * LEAST_T)
             here, error = _form_at(slots, a, reference), slots[a, ERROR]
             residual, x = abs(here) - error, slots[a, CENTRE] - math.copysign(error, here)
-            loss = -2 * w * (abs(here) + error) * error / t_here
-            marks[a, ERROR_LOSS] += loss if loss < tuning[14] else tuning[14]
-            least, varying = max(slots[a, LOW], -slots[a, HIGH]), 1.0
-            if least > max(residual, 0.0) and error > tuning[2] * slots[a, SPREAD]:
-                here = residual = x = least  # The interval says more than the form.
-                error = varying = 0.0
-            small = tuning[3] * math.sqrt(t_here / -w)
+            marks[a, ERROR_LOSS] -= 2 * w * (abs(here) + error) * error / t_here
+            small = SMALL_RESIDUAL * math.sqrt(t_here / -w)
             if error < small:
                 residual = max(residual, small if mode != SEARCH else 1e-9 * small)
             if residual > 0 and 0 < t_here < INF:
                 c = math.copysign(residual / t_here, here)
                 t_slope = c if moving else 0.0
                 for j in range(d):
-                    slope = varying * slots[a, GRADIENT + j]
+                    slope = slots[a, GRADIENT + j]
                     vector[j] = slope - t_slope * slots[b, GRADIENT + j]
                     linear[j] += w * c * (slope + vector[j])
                 term, offset = w * c * (2 * x - c * t_centre), x - c * t_centre
                 square = -w / (t_here if mode == SEARCH else t_most + error / abs(c))
-                reach = abs(x) + error + varying * slots[a, SPREAD] + abs(c) * t_most
+                reach = abs(x) + error + slots[a, SPREAD] + abs(c) * t_most
                 size += (square * reach - 2 * w * abs(c)) * reach
                 if op == Op.SQUARE_OVER:
-                    marks[b, ERROR_LOSS] -= tuning[4] * w * c * c * slots[b, ERROR]
+                    marks[b, ERROR_LOSS] -= 2 * w * c * c * slots[b, ERROR]
             elif t_high == INF:
                 marks[b, WIDTH_LOSS] += 1.0
         else:
@@ -128,10 +128,11 @@ def bound_by_quadratic(
                 here, error = _form_at(slots, a, reference), slots[a, ERROR]
                 peak = k if op == Op.POISSON else math.copysign(INF, w * slope_a)
                 x = min(max(peak, here - error), here + error)
-                margin = (high - low) * tuning[5]  # A tangent at a singular end is useless.
+                margin = (high - low) * MARGIN
                 x = min(max(x, low + margin), high - margin)
                 value, slope, local = derivatives(op, x, k, m)
                 rounding = accuracy(op) * (abs(value) + abs(slope) * 2 * max(-low, high))
+                rounding += underflow(low, high)
                 if op == Op.POISSON or op == Op.GAMMALN:
                     rounding += accuracy(op) * (1 + k + 2 * high + k * high / x)
                 if low <= x <= high and math.isfinite(rounding):
@@ -140,7 +141,7 @@ def bound_by_quadratic(
                     loss *= 1 - curvature / greatest if greatest > 0 else 0.0
                     # For u within δ of its form y: (u - x)² ≥ (1 - δ/ρ)·((y - x)² - δρ).
                     curvature = -w * local if mode == SEARCH else curvature
-                    rho = min(slots[a, SPREAD] / 2, tuning[6] / math.sqrt(curvature))
+                    rho = min(slots[a, SPREAD] / 2, USUAL_DEVIATION / math.sqrt(curvature))
                     if error < rho:
                         square, offset = curvature / 2 * (1 - error / rho), slots[a, CENTRE] - x
                         edge += square * error * rho / w
@@ -151,7 +152,7 @@ def bound_by_quadratic(
             elif op != Op.WHERE:
                 # A plane that rises far above the interval is worse than the interval.
                 top = w * edge + _greatest(slots, a, w * slope_a) + _greatest(slots, b, w * slope_b)
-                if top - term > tuning[7] * abs(w) * (slots[slot, HIGH] - slots[slot, LOW]):
+                if top - term > MOST_RISE * abs(w) * (slots[slot, HIGH] - slots[slot, LOW]):
                     edge = INF
             if math.isfinite(edge):
                 term, weight_a, weight_b = w * edge, w * slope_a, w * slope_b

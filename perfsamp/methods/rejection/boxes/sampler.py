@@ -100,8 +100,9 @@ class BoxEnvelope(Rejection):
     def _set_up(self) -> None:
         partition = Partition(self.interpreter, self.lower, self.upper)
         stage("Bounding the density")
-        probes = np.random.default_rng(0).uniform(self.lower, self.upper, (64, self.width))
-        self.evaluate((probes,))
+        # A function tends to leave its domain at the faces, so half of these coordinates are there.
+        shares = np.random.default_rng(0).uniform(-0.5, 1.5, (256, self.width)).clip(1e-9, 1 - 1e-9)
+        self.evaluate((self.lower + shares * (self.upper - self.lower),))
         due, patience, closed = 0.0, math.inf, False
         while True:
             spent = partition.work > MOST_WORK or partition.count >= partition.capacity
