@@ -85,6 +85,9 @@ def random_term(rng, parameters, depth, rows=3):
         return (inner() * data()).sum()
     if op == Op.SQUARE_OVER:
         return inner().square_over(inner().exp() if rng.random() < 0.7 else inner())
+    if op == Op.WHERE and rng.random() < 0.5:  # The branch that is not taken is NaN.
+        guard = inner()
+        return guard.where(guard.apply([Op.SQRT, Op.LOG][rng.integers(2)]) * data(), inner())
     if op == Op.WHERE:
         return inner().where(inner(), [inner(), -np.inf, -1e300][rng.choice([0, 0, 1, 2])])
     return inner().apply(op, *(inner() for _ in range(ROW_WISE[op][0] - 1)))

@@ -138,6 +138,18 @@ def test_a_support_with_nan_outside_it():
     assert abs(evidence + np.log(12)) <= TOLERANCE * error
 
 
+def test_a_branch_that_is_nan_where_it_is_not_taken():
+    found = envelope(lambda a: (a - 999.9).where(3 * (a - 999.9).sqrt(), 0.0), (0, 1000))
+    edges = np.append(np.linspace(0, 999, 100), np.linspace(999.9, 1000, 100))
+    assert_matches(found, lambda a: 3 * np.sqrt(np.maximum(a - 999.9, 0)), edges)
+
+
+def test_an_sd_whose_prior_reaches_1e60():
+    found = envelope(lambda sd: normal(sd * 0 + Y, sd), (0, 1e60))
+    shape, rate = (len(Y) - 1) / 2, Y @ Y / 2
+    assert_distribution(sampled(found)[0][:, 0] ** 2, stats.invgamma(shape, scale=rate).ppf)
+
+
 def test_an_integrable_pole_at_0():
     draws, evidence, error = sampled(envelope(lambda a: -0.5 * a.log() - a, (0, 80)))
     assert_distribution(draws[:, 0], stats.gamma(0.5).ppf)

@@ -32,6 +32,8 @@ def test_matrices_indexing_and_a_factor_of_0():
     points = np.array([[0.0, 2.0], [3.0, -1.0]])
     assert graph.evaluate(points).tolist() == [8, 2]
     assert Interpreter(graph).log_density(points).tolist() == [8, 2]
+    assert np.isnan(graph.evaluate(-points[1:]))  # 0 times the log of -3
+    assert np.isnan(Interpreter(graph).log_density(-points[1:]))
 
 
 def test_limits(monkeypatch):

@@ -16,9 +16,15 @@ from perfsamp.methods.rejection.boxes.enclosure import (
     LOW,
     SLOPE_A,
     SLOPE_B,
+    ZERO,
 )
 from perfsamp.methods.rejection.boxes.operations import Op
-from perfsamp.methods.rejection.boxes.quadratic import ERROR_LOSS, OWN_LOSS, WIDTH_LOSS
+from perfsamp.methods.rejection.boxes.quadratic import (
+    ERROR_LOSS,
+    OWN_LOSS,
+    RESIDUAL_LOSS,
+    WIDTH_LOSS,
+)
 from perfsamp.methods.rejection.boxes.tape import FIRST, OP, SECOND, THIRD, Tape
 
 HUGE = 1e100
@@ -28,6 +34,7 @@ WIDE = 10.0  # A side of logaddexp gets no more blame for a greater width than t
 
 def assign_blame(tape: Tape, slots: Floats, marks: Floats, blame: Floats) -> None:
     code = tape.code
+    _temper_residuals(marks)
     for slot in range(len(code) - 1, tape.start - 1, -1):
         own, error_loss, loss = (
             marks[slot, OWN_LOSS],
@@ -65,17 +72,41 @@ def assign_blame(tape: Tape, slots: Floats, marks: Floats, blame: Floats) -> Non
                 part_a, part_b = slope_a, slope_b
         elif op == Op.WHERE:
             condition = code[slot, THIRD]
-            if slots[condition, LOW] <= 0 < slots[condition, HIGH]:
-                # A branch of -inf only wastes the part of the box that it covers.
-                marks[condition, WIDTH_LOSS] += (own if gap < HUGE / 2 else 1.0) + loss / 2
-                own, loss = own if own > HUGE else 0.0, loss / 2
-            part_a, part_b = slope_a * part_a, slope_b * part_b
+            undecided = slots[condition, LOW] <= 0 < slots[condition, HIGH]
+            if undecided and slots[slot, LOW] > ZERO:
+                marks[condition, WIDTH_LOSS] += own + loss
+                share = min((part_a + part_b) / (slots[slot, HIGH] - slots[slot, LOW]), 1.0)
+                own, loss = 0.0, (own + loss) * share if share > 0 else 0.0
+            elif slope_a + slope_b > 0:
+                part_a, part_b = slope_a, slope_b
+                if undecided:  # A branch of -inf only wastes the part of the box that it covers.
+                    marks[condition, WIDTH_LOSS] += 1 + loss
+                    own = 0.0
+            else:
+                marks[condition, WIDTH_LOSS] += (own + loss) * undecided
         total = part_a + part_b
         if total > 0:
             marks[a, WIDTH_LOSS] += (own + loss) * (part_a / total)
             marks[b, WIDTH_LOSS] += (own + loss) * (part_b / total)
     for j in range(tape.dimension):
         blame[j] += marks[j, WIDTH_LOSS] + _finite(marks[j, ERROR_LOSS])
+
+
+def _temper_residuals(marks: Floats) -> None:
+    """Shares the residuals' loss by its logarithm, so that a row at a pole does not take it all.
+
+    No split will bound that row, and the other rows can rule the box out.
+    """
+    total = logs = count = 0.0
+    for slot in range(len(marks)):
+        if marks[slot, RESIDUAL_LOSS]:
+            loss = _finite(marks[slot, RESIDUAL_LOSS])
+            marks[slot, RESIDUAL_LOSS] = math.log1p(loss)
+            total, logs, count = total + loss, logs + marks[slot, RESIDUAL_LOSS], count + 1
+    if logs > 0:
+        scale = min(total, 100 * count * math.expm1(logs / count)) / logs
+        for slot in range(len(marks)):
+            marks[slot, ERROR_LOSS] += scale * marks[slot, RESIDUAL_LOSS]
 
 
 def _finite(amount: float) -> float:

@@ -14,6 +14,7 @@ from perfsamp.methods.rejection.boxes.planes import (
     LARGEST,
     ROUNDING,
     UNDERFLOW,
+    Plane,
     function_plane,
     maximum_plane,
     product_plane,
@@ -28,6 +29,7 @@ SLOPE_A, SLOPE_B, BELOW, ABOVE = 6, 7, 8, 9  # the plane beside the value, as in
 LEAST_CURVATURE, MOST_CURVATURE = 10, 11
 GRADIENT = 12  # g starts here
 NEVER, MAYBE, ALWAYS = 0.0, 1.0, 2.0  # whether the value is NaN
+ZERO = -1e250  # A log density under this, such as -1e300, stands for -inf.
 
 
 def enclose(tape: Tape, lower: Floats, upper: Floats, slots: Floats) -> None:
@@ -78,16 +80,7 @@ def enclose(tape: Tape, lower: Floats, upper: Floats, slots: Floats) -> None:
                 elif slots[condition, HIGH] <= 0:
                     plane, nans = (b_low, b_high, 0.0, 1.0, 0.0, 0.0), slots[b, NANS]
                 else:
-                    # Either branch is at most their maximum, and is within their gap of it.
-                    gap = max(a_high - b_low, b_high - a_low) * (1 + ROUNDING)
-                    plane = (
-                        min(a_low, b_low),
-                        plane[1],
-                        plane[2],
-                        plane[3],
-                        plane[4] - gap,
-                        plane[5],
-                    )
+                    plane = _either(plane, a_low, a_high, b_low, b_high, nans == NEVER)
                     nans = min(nans, MAYBE)
                 nans = max(nans, slots[condition, NANS])
 
@@ -123,3 +116,22 @@ def enclose(tape: Tape, lower: Floats, upper: Floats, slots: Floats) -> None:
                     slots[slot, j] = 0.0
             slots[slot, CENTRE], slots[slot, ERROR], slots[slot, SPREAD] = centre, error, spread
         slots[slot, LOW], slots[slot, HIGH], slots[slot, NANS] = low, high, nans
+
+
+def _either(
+    maximum: Plane, a_low: float, a_high: float, b_low: float, b_high: float, defined: bool
+) -> Plane:
+    """Encloses a value that is a or b. It is at most their maximum, and within their gap of it.
+
+    A branch's form says nothing where that branch is NaN, and the other may be taken there. So
+    unless both are `defined`, a plane serves only beside a branch that stands for -inf.
+    """
+    low, high = min(a_low, b_low), max(a_high, b_high)
+    if b_high < ZERO and a_high > ZERO:
+        return low, high, 1.0, 0.0, -INF, 0.0
+    if a_high < ZERO and b_high > ZERO:
+        return low, high, 0.0, 1.0, -INF, 0.0
+    if not defined:
+        return low, high, 0.0, 0.0, low, high
+    gap = max(a_high - b_low, b_high - a_low) * (1 + ROUNDING)
+    return low, high, maximum[2], maximum[3], maximum[4] - gap, maximum[5]

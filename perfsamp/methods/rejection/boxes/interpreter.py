@@ -20,7 +20,7 @@ from perfsamp.methods.rejection.boxes.graph import Graph
 from perfsamp.methods.rejection.boxes.operations import Op
 from perfsamp.methods.rejection.boxes.pieces import draw_points, fit_piece
 from perfsamp.methods.rejection.boxes.planes import LARGEST
-from perfsamp.methods.rejection.boxes.quadratic import bound_by_quadratic
+from perfsamp.methods.rejection.boxes.quadratic import WIDTH_LOSS, bound_by_quadratic
 from perfsamp.methods.rejection.boxes.tape import OP, Tape, make_tape
 
 VALUES_IN_CACHE = 50_000
@@ -86,7 +86,7 @@ class Interpreter:
         constants[:, enclosure.NANS] = np.where(nan, enclosure.ALWAYS, ~finite * enclosure.MAYBE)
         constants[:, enclosure.CENTRE] = np.where(finite, values, 0.0)
         constants[:, enclosure.ERROR] = np.where(finite, 0.0, np.inf)
-        marks, quadratic = np.zeros((len(slots), 4)), np.zeros((d + 2, d))
+        marks, quadratic = np.zeros((len(slots), WIDTH_LOSS + 1)), np.zeros((d + 2, d))
         return Workspace(slots, marks, quadratic, np.zeros((d + 1, d + 3)), np.zeros(d))
 
     def bound(

@@ -13,7 +13,7 @@ from perfsamp.methods.rejection.boxes.bounding import Boxes
 from perfsamp.methods.rejection.boxes.interpreter import Interpreter
 
 MEMORY = 400e6  # bytes for the boxes
-SLIVER = 1e-40  # the share of a range that is left out beside 0, if there is no bound at 0
+SLIVER = 1e-40  # left out beside 0 if there is no bound at 0, or this share of a range under 1
 RESOLUTION = 1e-13  # A range that is narrower than this share of its ends is not split.
 # The counted work, in nanoseconds.
 SLOT_WORK, PASS_WORK, ROUND_WORK = 5.5, 800.0, 200_000.0
@@ -26,7 +26,8 @@ class Partition:
         d = len(lower)
         self.interpreter, self.workspace = interpreter, interpreter.workspace()
         self.widths = upper - lower
-        self.slivers = SLIVER * np.maximum(-lower, upper)
+        self.reaches = np.maximum(-lower, upper)
+        self.slivers = SLIVER * np.minimum(self.reaches, 1.0)
         self.slivered = np.zeros(d, bool)  # whether a sliver was left out
         self.pass_work = SLOT_WORK * len(interpreter.tape.code) + PASS_WORK
         self.work = 0.0
@@ -67,7 +68,7 @@ class Partition:
         axes = np.where(narrow, -1.0, scores).argmax(axis=1)
 
         low, high = lower[rows, axes], upper[rows, axes]
-        cuts = _cut_points(low, high, self.slivers[axes] / SLIVER)
+        cuts = _cut_points(low, high, self.reaches[axes], self.slivers[axes])
         # The ends of the two halves.
         starts, ends = np.concatenate([low, cuts]), np.concatenate([cuts, high])
         slivers = np.tile(self.slivers[axes], 2)
@@ -115,7 +116,7 @@ class Partition:
         self._credits[places] = credits
 
 
-def _cut_points(low: Floats, high: Floats, reach: Floats) -> Floats:
+def _cut_points(low: Floats, high: Floats, reach: Floats, sliver: Floats) -> Floats:
     """Cuts at 0, or else in the middle, or by magnitude if one end is over 4 times the other.
 
     By magnitude, the cut is the geometric mean, but it leaves the far end with care: at first by a
@@ -123,7 +124,7 @@ def _cut_points(low: Floats, high: Floats, reach: Floats) -> Floats:
     """
     near, far = np.minimum(abs(low), abs(high)), np.maximum(abs(low), abs(high))
     cuts = np.maximum(np.sqrt(near) * np.sqrt(far), far * np.minimum(1 / 3, (far / reach) ** 0.7))
-    cuts = np.where(near == 0, np.maximum(cuts, np.minimum(16 * SLIVER * reach, far / 2)), cuts)
+    cuts = np.where(near == 0, np.maximum(cuts, np.minimum(16 * sliver, far / 2)), cuts)
     middle = (low + high) / 2
     cuts = np.where(far > 4 * near, np.copysign(cuts, middle), middle)
     return np.where((low < 0) & (high > 0), 0.0, cuts)

@@ -30,9 +30,9 @@ from perfsamp.methods.rejection.boxes.tape import FIRST, OP, SECOND, Tape
 # SEARCH gives a local model for moving the reference, which is no bound. GREATEST_VARIANCE
 # bounds each u²/t by u²/t_max, and JOINT follows t across the box.
 SEARCH, GREATEST_VARIANCE, JOINT = range(3)
-# The columns of `marks`. The last three are what the bound loses, for blame.py: to a slot's own
-# plane, to the error δ of its affine form, and to the width of its range.
-WEIGHT, OWN_LOSS, ERROR_LOSS, WIDTH_LOSS = range(4)
+# The columns of `marks`. The last four are what the bound loses, for blame.py: to a slot's own
+# plane, to the error δ of its affine form, to that error in a squared residual, and to its width.
+WEIGHT, OWN_LOSS, ERROR_LOSS, RESIDUAL_LOSS, WIDTH_LOSS = range(5)
 # These only decide how tight the bound is.
 LEAST_T = 1 / 8  # the least reference for t, as a share of its greatest value
 SMALL_RESIDUAL = 0.1  # A smaller one is taken to be this, in sds, so that it keeps its curvature.
@@ -60,7 +60,7 @@ def bound_by_quadratic(
         for j in range(d):
             quadratic[i, j] = 0.0
     for slot in range(len(code)):
-        for j in range(4):
+        for j in range(WIDTH_LOSS + 1):
             marks[slot, j] = 0.0
     marks[len(code) - 1, WEIGHT] = 1.0
     constant = size = 0.0
@@ -94,7 +94,7 @@ def bound_by_quadratic(
                 t_here = max(_form_at(slots, b, reference) + slots[b, ERROR], t_most * LEAST_T)
             here, error = _form_at(slots, a, reference), slots[a, ERROR]
             residual, x = abs(here) - error, slots[a, CENTRE] - math.copysign(error, here)
-            marks[a, ERROR_LOSS] -= 2 * w * (abs(here) + error) * error / t_here
+            marks[a, RESIDUAL_LOSS] -= 2 * w * (abs(here) + error) * error / t_here
             small = SMALL_RESIDUAL * math.sqrt(t_here / -w)
             if error < small:
                 residual = max(residual, small if mode != SEARCH else 1e-9 * small)

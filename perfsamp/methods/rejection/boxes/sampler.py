@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from perfsamp.core.arrays import Floats
 from perfsamp.display.stages import stage
+from perfsamp.methods.rejection.boxes.enclosure import ZERO
 from perfsamp.methods.rejection.boxes.errors import (
     LooseEnvelopeError,
     NotANumberError,
@@ -36,7 +37,6 @@ MOST_WORK = 80e9  # nanoseconds of set-up, as counted
 PLANNED_DRAWS = 10_000  # Set-up ends when it has cost as much as so many draws will.
 TIGHT = 1.5  # proposals a draw, under which set-up ends too
 PILOT_DRAWS = 50  # A pilot would accept about so many proposals, if set-up could end.
-ZERO = -1e250  # A log mass under this is that of no density at all.
 MOST_UNRESOLVED = 200
 NAN_PATIENCE = 8  # Set-up may work so many times as long to leave NaN from overflow behind.
 

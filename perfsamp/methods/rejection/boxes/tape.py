@@ -79,8 +79,11 @@ def _instructions(graph: Graph) -> tuple[Ints, Floats]:
     numbers[inline] = numbers[code[inline, SECOND:NEEDS_FORM], 0]
     code[inline, SECOND:NEEDS_FORM] = zero
     code[(op == Op.SCALE) & ~finite, OP] = Op.MULTIPLY
-    code[(op == Op.SCALE) & finite & (numbers[:, 0] == 0), FIRST] = zero
     code[(op == Op.ADD) | (op == Op.SUBTRACT) | ((op == Op.SCALE) & finite), OP] = Op.LINEAR
+    # 0·x becomes where(x, 0, 0), which is 0 for an infinite x and NaN for NaN.
+    nought = (op == Op.SCALE) & finite & (numbers[:, 0] == 0)
+    code[nought, THIRD] = code[nought, FIRST]
+    code[nought, OP], code[nought, FIRST] = Op.WHERE, zero
 
     # Only a nonlinear instruction reads its operands' affine forms.
     needs = np.zeros(len(graph.sizes), bool)
