@@ -96,7 +96,7 @@ def predict(
 def compare(folders: tuple[str, ...], leave_out: str | None, no_refit: bool, as_json: bool) -> None:
     """Compare regressions of the same rows, by leave-one-out.
 
-    Runs of your own likelihoods are ranked by their evidence.
+    Cox models, and runs of your own likelihoods, are ranked by their evidence.
 
     \b
     Example:
@@ -109,11 +109,12 @@ def compare(folders: tuple[str, ...], leave_out: str | None, no_refit: bool, as_
 
     records = [StoredRun(user_path(folder)).record for folder in folders]
     with working():
-        if rowless := needs_evidence(records):
+        if needs_evidence(records):
             table = by_evidence(folders, records, leave_out, notice)
         else:
             table = comparison(map(opened, folders), not no_refit, leave_out)
     if as_json:
         output.write_json([table], sys.stdout, leave_out=leave_out)
     else:
-        show([evidence_table(table) if rowless else output.comparison_table(table, leave_out)])
+        has_elpd = "elpd" in table
+        show([output.comparison_table(table, leave_out) if has_elpd else evidence_table(table)])

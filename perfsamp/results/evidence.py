@@ -1,4 +1,4 @@
-"""Runs ranked by their evidence, which is all that a user's own likelihood can be compared by."""
+"""Runs ranked by their evidence, where a likelihood is no product over rows that we can see."""
 
 import math
 from collections.abc import Sequence
@@ -21,19 +21,28 @@ def by_evidence(
     names: Sequence[str], records: Sequence[Record], leave_out: str | None, notify: Notify
 ) -> pd.DataFrame:
     """The best comes first. The index has each run's place among those given."""
+    own = needs_evidence(records)
+    what = "a likelihood of your own" if own else "a Cox model"
     if leave_out is not None:
-        problem = f"{worded('leave_out')} needs rows, which a likelihood of your own does not show."
+        problem = f"{worded('leave_out')} needs a likelihood for each row, which {what} lacks."
         raise InputError(problem, "Compare without it, by the evidence.")
     for name, record in zip(names, records, strict=True):
         if not record.get("evidence"):
             raise InputError(
-                f"{name} has no evidence, and a likelihood of your own is compared only by that.",
+                f"{name} has no evidence, and {what} is compared only by that.",
                 "Give a run that has draws, proper priors and the direct method.",
             )
-    notify(
-        "The evidences compare only if every run has the same data, and every log-likelihood "
-        "keeps its constant terms. perfsamp cannot check that."
-    )
+    if own:
+        notify(
+            "The evidences compare only if every run has the same data, and every log-likelihood "
+            "keeps its constant terms. perfsamp cannot check that."
+        )
+    if any(record.get("family") == "cox" for record in records):
+        notify(
+            "A Cox model has no elpd, and its evidence is of the partial likelihood. That says "
+            "which predictors order the events better, and nothing of whether the hazards are "
+            "proportional. It cannot be set against the evidence of a likelihood of the times."
+        )
     logs, errors = (pd.Series([own["evidence"][key] for own in records]) for key in ("log", "se"))
     best = logs.idxmax()
     table = {

@@ -21,6 +21,7 @@ from perfsamp.models.regression.survival.times import same_risk_sets
 from perfsamp.results.answers.analysis import Analysis
 from perfsamp.results.answers.conditions import find_column, members
 from perfsamp.results.answers.leave_one_out import leave_one_out
+from perfsamp.results.evidence import by_evidence
 
 
 def _sum_and_error(values: Floats, counts: Ints) -> tuple[float, float]:
@@ -63,29 +64,6 @@ def _refuse_unlike_risk_sets(first: Analysis, other: Analysis) -> None:
             "different risk sets.",
             "Give both the same strata() and the same Surv().",
         )
-
-
-def _by_evidence(runs: list[Analysis], leave_out: str | None) -> pd.DataFrame:
-    """A partial likelihood is no product over the rows, so it has no leave-one-out."""
-    if leave_out is not None:
-        problem = "A Cox model has no leave-one-out, since its rows share their risk sets."
-        raise InputError(problem, f"Leave {worded('leave_out')} out.", key="leave_out")
-    for run in (run for run in runs if not run.record.get("evidence")):
-        raise InputError(
-            f"{run.name} has no evidence, which is all that compares Cox models.",
-            "Fit it again with proper priors, such as the default.",
-        )
-    runs[0].notify(
-        "A Cox model has no elpd, since its rows share their risk sets. These are ranked by the "
-        "evidence of the partial likelihood."
-    )
-    table = pd.DataFrame({"run": [run.name for run in runs]})
-    table[["elpd", "se", "difference", "difference_se"]] = math.nan
-    table[["refitted", "unreliable"]] = 0
-    table["log_evidence"] = [run.record["evidence"]["log"] for run in runs]
-    table["log_evidence_se"] = [run.record["evidence"]["se"] for run in runs]
-    table.attrs["partial"] = True
-    return table.sort_values("log_evidence", ascending=False, kind="stable")
 
 
 def _refuse_unlike(first: Analysis, other: Analysis) -> None:
@@ -149,7 +127,8 @@ def comparison(runs: Iterable[Analysis], refit: bool, leave_out: str | None = No
     for other in others:
         _refuse_unlike(first, other)
     if _is_partial(first):
-        return _by_evidence(runs, leave_out)
+        names, records = [run.name for run in runs], [run.record for run in runs]
+        return by_evidence(names, records, leave_out, first.notify)
     groups = None if leave_out is None else _groups(runs, str(leave_out))
     found = [
         leave_one_out(run.fitted(), run.model.problem, refit, _named(run), groups, counts)

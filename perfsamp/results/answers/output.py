@@ -206,8 +206,6 @@ def means_tables(table: pd.DataFrame, record: Record, level: float) -> list[Tabl
 
 
 def comparison_table(table: pd.DataFrame, leave_out: str | None) -> Table:
-    if table.attrs.get("partial"):
-        return _evidence_table(table)
     unit = "row" if leave_out is None else "group"
     figures = ["elpd", "se", "difference", "difference_se"]
     rows = [
@@ -230,18 +228,6 @@ def comparison_table(table: pd.DataFrame, leave_out: str | None) -> Table:
     return Table(
         f"Leave-one-out{f', by {leave_out}' * (leave_out is not None)}", header, rows, note
     )
-
-
-def _evidence_table(table: pd.DataFrame) -> Table:
-    logs = table["log_evidence"]
-    figures = zip(table["run"], logs, logs - logs.max(), strict=True)
-    rows = [[run, _tenths(log), _tenths(gap)] for run, log, gap in figures]
-    note = (
-        "The evidence is of the partial likelihood. Higher is better, and a difference is a log "
-        "Bayes factor, which depends much on the priors. It says which predictors order the events "
-        "better, and nothing of whether the hazards are proportional."
-    )
-    return Table("Cox models", ["run", "log evidence", "difference"], rows, note)
 
 
 def _tenths(value: float) -> str:

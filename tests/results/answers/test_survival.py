@@ -94,10 +94,11 @@ def test_a_time_is_needed_only_and_always_for_survival(cox):
     assert plain.means(plain.conditions({}, ()), 0.9)["mean"][0] == pytest.approx(np.exp(1.125))
 
 
-def test_compare_ranks_cox_models_by_evidence_and_refuses_a_mixture(cox):
+def test_compare_ranks_cox_models_by_evidence_and_refuses_a_mixture(cox, caplog):
     smaller = fit("Surv(start, time, status) ~ arm + strata(site)", DATA, "cox", 500)
     table = perfsamp.compare(smaller, cox)
-    assert table["elpd"].isna().all() and table["log_evidence"].is_monotonic_decreasing
+    assert "elpd" not in table and table["log_evidence"].is_monotonic_decreasing
+    assert "its evidence is of the partial likelihood" in caplog.text
     assert set(table["log_evidence"]) == {run.info["evidence"]["log"] for run in (cox, smaller)}
     for formula, family, keys, said in (
         ("Surv(time, status) ~ x", "weibull", {}, "order of the events"),

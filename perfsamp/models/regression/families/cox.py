@@ -25,7 +25,15 @@ from perfsamp.models.regression.posterior.problem import Problem
 class Cox(SurvivalFamily):
     name, response, link, ratio = "cox", RISK_SETS, LOG_LINK, "hazard_ratio"
     error = Weibull.error  # at η plus the log of the cumulative baseline hazard
-    without_groups = "strata(g) for a baseline hazard at each level"
+
+    def expanded(self, problem: Problem) -> Problem:
+        if problem.groups:
+            raise InputError(
+                f"{problem.source}: family cox takes no group term, such as (1 | g).",
+                "Write strata(g) for a baseline hazard at each level, or use "
+                f"{worded('chain.family', 'weibull')}, which takes one intercept.",
+            )
+        return problem
 
     @steady()
     def posterior(self, problem: Problem) -> Posterior:
