@@ -194,7 +194,10 @@ def test_every_command(blank_figures):
     assert abs(other["log_bayes_factor"] - factor) < 4.5 * other["log_bayes_factor_se"]
     assert best["probability"] == pytest.approx(special.expit(-other["log_bayes_factor"]))
     assert "log Bayes factor" in cli("compare", "line", "narrow").out
-    assert "needs a likelihood for each row" in cli("compare", "line", "narrow", "--leave-out", "x", status=2).err
+    assert (
+        "needs a likelihood for each row"
+        in cli("compare", "line", "narrow", "--leave-out", "x", status=2).err
+    )
     assert "is not a regression" in cli("predict", "line", status=2).err
     cli("report", "line")
     assert "Corner plot" in Path("line/report.html").read_text()
