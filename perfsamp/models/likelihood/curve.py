@@ -21,6 +21,7 @@ from perfsamp.models.regression.design.expression import (
 from perfsamp.models.regression.design.stored import Design
 
 _TWO_SPELLINGS = "spells a column in two ways. Spell it as the data's header does."
+_SELECTING = ("pmax", "pmin", "ifelse")
 # Each operation, and its derivative with respect to each of its arguments.
 _OPERATIONS: dict[str, tuple[Callable[..., Any], ...]] = SMOOTH | {
     "I": (lambda a: a, lambda a: 1),
@@ -103,7 +104,10 @@ class Curve:
         for derivative, inner in zip(_OPERATIONS[part.operation][1:], part.parts, strict=True):
             if np.any(rate := self.slopes(theta, x, rates, inner)):
                 outer = derivative(*arguments)
-                yield np.where((rate == 0) | (outer == 0), 0.0, outer * rate)
+                # At log(0) the limit depends on what follows, unlike that of an overflow.
+                outer = np.where(np.isinf(outer) & (arguments[0] == 0), np.nan, outer)
+                unused = (outer == 0) & (part.operation in _SELECTING or ~np.isnan(rate))
+                yield np.where((rate == 0) | unused, 0.0, outer * rate)
 
     @property
     def jumps(self) -> bool:

@@ -158,6 +158,14 @@ def test_two_factors_known_errors_and_a_prior_for_one_level():
     assert traced == pytest.approx(stats.norm.logpdf(ROWS["y"], mean, X).sum())
 
 
+@np.errstate(all="ignore")
+def test_a_slope_through_the_log_of_zero_is_unknown_and_one_past_an_overflow_is_zero():
+    data = {"x": [0, 1e-3, 1], "y": [1, 2, 4]}
+    model = model_of("y ~ 1 / (1 + exp(-a * log(x)))", data, {"a": "uniform(0, 999)"})
+    slopes = model.curve.slopes([200], model.design.x, np.ones_like(model.design.x))
+    np.testing.assert_allclose(slopes, [np.nan, 0, 50])
+
+
 def test_a_level_with_a_control_character():
     model = model_of("y ~ a[g]", ROWS | {"g": ["p\tq", "r\x1b"] * 3}, {"a": "normal(0, 1)"})
     assert all(name.isprintable() for name in model.columns)
