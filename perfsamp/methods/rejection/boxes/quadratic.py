@@ -38,6 +38,7 @@ LEAST_T = 1 / 8  # the least reference for t, as a share of its greatest value
 SMALL_RESIDUAL = 0.1  # A smaller one is taken to be this, in sds, so that it keeps its curvature.
 MARGIN = 1 / 32  # A tangent keeps this share of the range from its ends, which may be singular.
 USUAL_DEVIATION = 0.3  # from a tangent's point, in the sds that its curvature gives
+MOST_MISFIT = 10.0  # of u²/t, in the blame that t gets
 MOST_RISE = 0.25  # of a plane above the interval, as a share of the interval
 
 
@@ -110,7 +111,8 @@ def bound_by_quadratic(
                 reach = abs(x) + error + slots[a, SPREAD] + abs(c) * t_most
                 size += (square * reach - 2 * w * abs(c)) * reach
                 if op == Op.SQUARE_OVER:
-                    marks[b, ERROR_LOSS] -= 2 * w * c * c * slots[b, ERROR]
+                    misfit = min(residual * abs(c), MOST_MISFIT)
+                    marks[b, ERROR_LOSS] -= 2 * w * misfit * slots[b, ERROR] / t_here
             elif t_high == INF:
                 marks[b, WIDTH_LOSS] += 1.0
         else:
