@@ -177,6 +177,12 @@ def test_a_prior_on_a_column_leaves_the_formula_linear():
     assert model_of("y ~ X * sqrt(x)", ROWS, {"X": "normal(0, 1)"}).columns == ("X", "sigma")
 
 
+def test_a_probability_above_1_is_refused_where_every_trial_succeeds():
+    data = {"dose": [1, 2, 4, 8], "dead": [2, 3, 6, 10], "n": [10] * 4}
+    with pytest.raises(InputError, match="not between 0 and 1"):
+        fit("dead ~ a * dose", data, {"a": "uniform(0, 0.2)"}, trials="n")
+
+
 @pytest.mark.parametrize(
     ("formula", "priors", "options", "said"),
     [
