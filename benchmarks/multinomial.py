@@ -32,7 +32,6 @@ def simulated(rows, columns, categories):
 def multinomial_by_rows():
     lines = []
     for rows, columns, categories in (
-        (10**3, 9, 3),
         (10**4, 9, 3),
         (10**5, 9, 3),
         (10**4, 9, 5),

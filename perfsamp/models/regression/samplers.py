@@ -92,7 +92,7 @@ def _by_boxes(problem: Problem) -> SamplerFactory:
     with steady():
         data = Reduction(problem)
         refusals.refuse_improper(problem)
-    if not (data.spare or data.known) and any(term.size == 2 for term in data.terms):
+    if not (data.spare or data.has_se) and any(term.size == 2 for term in data.terms):
         raise refusals.saturated(problem)
     return SamplerFactory(data.basis.notes + truncation_note(data), partial(BoxSampler, data))
 

@@ -143,8 +143,8 @@ def _count(observed: Observed) -> Response:
 
 
 def _real(observed: Observed) -> Response:
-    known = f", with the known errors {observed.totals['se']}" if "se" in observed.totals else ""
-    return Response(_varying(observed), f"the mean of {observed.name}{known}")
+    errors = f", with the known errors {observed.totals['se']}" if "se" in observed.totals else ""
+    return Response(_varying(observed), f"the mean of {observed.name}{errors}")
 
 
 def _positive(observed: Observed) -> Response:

@@ -125,7 +125,7 @@ def read_scale_priors(
         _read(given, keys[OTHERS], ScalePrior("exponential", unit))
     usual = {name: ScalePrior("exponential", size) for name, size in sizes.items()}
     usual.update(defaults or {})
-    return {n: _read(given, keys.get(n, keys.get(OTHERS)), own) for n, own in usual.items()}
+    return {n: _read(given, keys.get(n, keys.get(OTHERS)), default) for n, default in usual.items()}
 
 
 def _loose(name: str) -> str:

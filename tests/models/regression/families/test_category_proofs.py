@@ -147,3 +147,12 @@ def test_the_stages_of_a_multinomial_decide_as_a_full_pass_does():
     assert max(sampler.shortcut.exact_rows) > 0 and not any(
         found.refuted for found in sampler.check(rng, 1500)
     )
+
+
+def test_the_remainder_of_a_choice_allows_for_the_stretch_of_the_coordinates():
+    rng, shape = np.random.default_rng(1), np.array([[5.0]])
+    for _ in range(50):
+        choice, u = one_choice(rng), np.linspace(-0.05, 0.05, 20)
+        sides = remainders(choice, 5 * np.abs(choice.x[:, 0]), 0.05, 5.0)
+        low, _ = Cubic.of(choice, np.arange(len(choice)), shape, sides).bounds(u[None], abs(u))
+        assert (low <= choice.excess(5 * u[:, None]) + 1e-13).all()

@@ -38,13 +38,13 @@ class TangentBound:
             self.places.append((term, slice(start, len(extent)), own))
             self.features = own.stop
         self.low, self.high = np.array(extent).T[..., None]
-        self.free = slice(int(data.known), None)
+        self.free = slice(int(data.has_se), None)
 
     def _terms(self, *points: Floats) -> Iterator[tuple[Term, list[Floats], slice]]:
         return ((term, [p[place] for p in points], own) for term, place, own in self.places)
 
     def _sigma_prior(self, sigma: Floats) -> Reals:
-        return 0.0 if self.data.known else self.data.sigma_prior.log_density(sigma)
+        return 0.0 if self.data.has_se else self.data.sigma_prior.log_density(sigma)
 
     def _log_prior(self, point: Floats) -> Reals:
         terms = (term.log_prior(*own) for term, own, _ in self._terms(point))
@@ -83,7 +83,7 @@ class TangentBound:
             roots = (term.root(*own) for term, own, _ in self._terms(point))
             covariances = [stacks.product(root, stacks.turned(root)) for root in roots]
         tangent, log_likelihood = self._tangent(v := point[0] ** 2, covariances)
-        for _ in range(0 if self.data.known else 6):
+        for _ in range(0 if self.data.has_se else 6):
             if not len(again := np.flatnonzero(~sound(tangent))):
                 break
             v[again] *= 1e3

@@ -34,7 +34,7 @@ class Reduction:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.rows, self.size = problem, problem.row_count, problem.x.shape[1]
         y = problem.y if problem.offset is None else problem.y - problem.offset
-        self.known = problem.se is not None
+        self.has_se = problem.se is not None
         size = spread(y, problem.weights)
         self.unit = size if problem.se is None else max(size, np.median(problem.se))
         weights = np.ones(len(y)) if problem.se is None else self.unit / problem.se
@@ -105,7 +105,7 @@ class Reduction:
         first = self.leading[0].group if self.leading else None
         codes = first.codes if first else np.zeros(len(problem.y), np.int64)
         self.levels = LevelSums(codes, len(first.levels) if first else 1, z, stretch)
-        if not self.known:
+        if not self.has_se:
             prior = problem.priors.scales["sigma"]
             self.sigma_prior = replace(prior, scale=prior.scale / self.unit)
 
@@ -126,9 +126,9 @@ class Reduction:
         root = self.standard.without_noise(root)
         fitted, left = root[:-1], abs(float(root[-1, -1]))
         self.rss = KEPT * left**2
-        self.sigma_range = (1.0, 1.0) if self.known else (1 / FAR, self.upper)
+        self.sigma_range = (1.0, 1.0) if self.has_se else (1 / FAR, self.upper)
         self.spare = max(self.rows - rank - len(fitted), 0)  # degrees of freedom
-        if self.spare and not self.known:
+        if self.spare and not self.has_se:
             slopes = np.linalg.lstsq(fitted[:, :-1], fitted[:, -1], rcond=0)[0]
             if left <= DIGITS * (
                 self.standard.sizes[-1] + np.abs(slopes) @ self.standard.sizes[:-1]

@@ -62,7 +62,7 @@ class BoxSampler(Rejection):
         shares, (low, high, _) = shares[held], cover.boxes(held)
         centre = bound.centre(low, high)
         ends = []
-        if not self.data.known:
+        if not self.data.has_se:
             ends.append(("sigma", "small", centre[0] < NEAR * bound.low[0]))
             ends.append(("sigma", "large", centre[0] * NEAR > bound.high[0]))
         for term, place, _ in bound.places:
@@ -142,7 +142,7 @@ class BoxSampler(Rejection):
 def truncation_note(data: Reduction) -> tuple[str, ...]:
     """Where the priors end, for the user."""
     low, high = (f"{end * data.unit:.2g}" for end in data.sigma_range)
-    ends = [] if data.known else [f"sigma below {low} and above {high}"]
+    ends = [] if data.has_se else [f"sigma below {low} and above {high}"]
     for term in data.terms:
         sds = zip(term.group.scale_columns, term.upper * term.units, strict=False)
         if term.size == 1:

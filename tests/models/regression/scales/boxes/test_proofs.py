@@ -69,7 +69,7 @@ def test_the_density_is_that_of_the_whole_matrix(problem):
     data = bound.data
     # The log of the scales' volume, over that of their coordinates.
     stretch = sum(np.log(term.units).sum() - (term.size - 1) * math.log(2) for term in data.terms)
-    stretch += 0 if data.known else math.log(data.unit)
+    stretch += 0 if data.has_se else math.log(data.unit)
     exact = Dense(problem).log_density(bound.scales(points).T) + stretch
     assert bound.exact(points)[0] + data.log_scale == pytest.approx(exact, rel=1e-6, abs=1e-6)
 
