@@ -1,5 +1,6 @@
 """The answers as the rows grow, beside the same work done by hand or beside the fit."""
 
+import os
 import sys
 import time
 
@@ -95,14 +96,21 @@ def _hard_cases():
     yield name, case, 20, ["predict", new, f"--out={case.folder / 'out.csv'}"]
 
 
+def _processor_time(*arguments):
+    """A whole command's processor seconds on one core, and its peak MB."""
+    before = sum(os.times()[2:4])
+    _, megabytes = timed([sys.executable, "-m", "perfsamp", *arguments])
+    return sum(os.times()[2:4]) - before, megabytes
+
+
 def hard_answers():
     rows = []
     for place, (name, case, draws, (command, *arguments)) in enumerate(_hard_cases()):
-        run, program = case.folder / f"run{place}", [sys.executable, "-m", "perfsamp"]
-        fit, _ = timed([*program, "run", case.config, f"--draws={draws}", "--seed=1", "--out", run])
-        wall, megabytes = timed([*program, command, run, *arguments])
+        run = case.folder / f"run{place}"
+        fit, _ = _processor_time("run", case.config, f"--draws={draws}", "--seed=1", "--out", run)
+        seconds, megabytes = _processor_time(command, run, *arguments)
         shown = command + " --leave-out" * ("--leave-out=g" in arguments)
-        figures = map(rough, (wall, megabytes, wall / fit))
+        figures = map(rough, (seconds, megabytes, seconds / fit))
         rows.append([f"`{shown}`", name, f"{case.rows:,}", f"{draws:,}", *figures])
         print(rows[-1], flush=True)
     return table(["command", "model", "rows", "draws", "s", "peak MB", "over the fit's time"], rows)
