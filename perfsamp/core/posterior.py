@@ -10,8 +10,8 @@ class Posterior:
     """A log-likelihood of a few parameters, and their priors, for `sample` and `check`.
 
     perfsamp traces the function, and proves an envelope of the posterior. So the draws are exact
-    with no claim of yours, no mode is missed, and the run has the evidence. Up to about six
-    parameters are in reach.
+    with no claim of yours, and the run has the evidence. An unbounded prior is truncated far
+    out, and no mode within that range is missed. Up to about six parameters are in reach.
 
     Parameters
     ----------

@@ -121,9 +121,9 @@ class CurveFormula:
         """Lists a term of the linear formula, and returns its name in the design."""
         return self._terms.setdefault(text, parse(text).text)
 
-    def _has_parameter(self, node: Node) -> bool:
-        names = (own.text if own.kind == "name" else own.function for own in _walk(node))
-        return any(name in self.parameters for name in names)
+    def _is_of_columns(self, node: Node) -> bool:
+        names = {own.text if own.kind == "name" else own.function for own in _walk(node)}
+        return names.isdisjoint(self.parameters) and bool(node.names() - CONSTANTS.keys())
 
     def _expression(self, node: Node) -> Expression:
         node = node.bare
@@ -132,9 +132,9 @@ class CurveFormula:
             return Expression("parameter", text=name)
         if kind == "number" or (kind == "name" and name in CONSTANTS):
             return number(CONSTANTS[name] if kind == "name" else float(name))
-        if kind in ("|", "||") and node.args[1].bare.kind == "name":
+        if kind in ("|", "||") and not any(side.bare.kind in _TESTS for side in node.args):
             raise BadFormula("is nonlinear, and takes no group term. Write a[g] for each level.")
-        if kind == "name" or (kind in _TESTS and node.names() and not self._has_parameter(node)):
+        if kind == "name" or (kind in _TESTS and self._is_of_columns(node)):
             return Expression("column", text=self._term(f"I({_written(node)})"))
         if kind == "call":
             return self._call(node)
@@ -168,6 +168,8 @@ class CurveFormula:
 def _written(node: Node) -> str:
     """Spells a part that has no parameter, for the linear formula."""
     parts = [_written(part) for part in node.args]
+    if node.kind == "name" and node.text in CONSTANTS:
+        return repr(CONSTANTS[node.text])
     if node.kind == "name":
         return node.text if node.text.isidentifier() else f"`{node.text}`"
     if node.kind == "word":

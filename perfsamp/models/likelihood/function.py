@@ -133,7 +133,9 @@ class UserFunction:
         """The draws have a stream of their own, and come before any that a run keeps."""
         batches = posterior.envelope.batches(np.random.default_rng(0), CHECKED_DRAWS)
         points = np.vstack([batch.draws for batch in batches])[:CHECKED_DRAWS]
-        for point, ours in zip(points, posterior.log_likelihood(points), strict=True):
+        # These values, by which the draws were accepted, are finite.
+        accepted = posterior.envelope.log_density((points,)) - self.box.log_density(points.T)
+        for point, ours in zip(points, accepted, strict=True):
             theirs, out_of_range = self._at(point)
             if np.isclose(ours, theirs, **_CLOSE):  # type: ignore[call-overload]
                 continue

@@ -20,6 +20,7 @@ from perfsamp.methods.rejection.boxes.errors import (
     ZeroDensityError,
 )
 from perfsamp.methods.rejection.boxes.graph import Graph
+from perfsamp.models.likelihood.beyond import point_beyond
 from perfsamp.models.likelihood.prior_box import PriorBox
 
 if TYPE_CHECKING:
@@ -49,7 +50,16 @@ class LogPosterior:
         except (LooseEnvelopeError, ZeroDensityError) as error:
             raise InputError(f"{source}: {error}") from None
         self.box.refuse_mass_near_bounds(source, pilot.points[0], pilot.weights)
+        if self.box.truncated:
+            self._refuse_mode_beyond(source, pilot.points[0][np.argsort(-pilot.weights)[:200]])
         return self.envelope
+
+    def _refuse_mode_beyond(self, source: str, typical: Floats) -> None:
+        box = self.box
+        if (point := point_beyond(box, self.envelope.interpreter.log_density, typical)) is not None:
+            names = " and ".join(np.compress(box.is_beyond(point), box.names))
+            problem = f"the data favour {box.shown(point)}, far out in the prior of {names}."
+            raise InputError(printable(f"{source}: {problem}"), "Move or widen that prior.")
 
     def _unbounded(self, source: str, error: UnboundedDensityError) -> InputError:
         """Blames a parameter that is at an end of its prior, as an sd at 0 is, before any other."""

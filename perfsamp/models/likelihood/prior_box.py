@@ -137,5 +137,12 @@ class PriorBox:
                     continue
                 refuse_mass_near_bound(source, name, float(share), remedy)
 
+    def is_beyond(self, points: Floats) -> Any:
+        """Says which coordinates lie past a bound at which their prior is truncated."""
+        below, above = (
+            [_is_unbounded(own, upper) for own in self.priors.values()] for upper in (False, True)
+        )
+        return ((points < self.lower) & below) | ((points > self.upper) & above)
+
     def shown(self, point: Any) -> str:
         return ", ".join(f"{n} = {value:.6g}" for n, value in zip(self.names, point, strict=True))

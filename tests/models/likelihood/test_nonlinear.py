@@ -129,6 +129,7 @@ CURVES = {
     "ifelse(x > a & x < 1, x^2, -x)": lambda a, x: np.where((x > a) & (x < 1), x**2, -x),
     "-a^2 + x^-a * 3 - 2^x^a": lambda a, x: -(a**2) + x**-a * 3 - 2 ** (x**a),
     "a * `the size` * sin(pi * x)": lambda a, x: a * X[::-1] * np.sin(np.pi * x),
+    "a * (x > pi / 4 | h == 2) + (pi > 3)": lambda a, x: a * np.array([0, 0, 1, 1, 1, 1]) + 1,
     "a * (g == 'q') * x + (g %in% c('p', 'q'))": lambda a, x: (
         a * x * [0, 1, 0, 0, 1, 0] + [1, 1, 0, 1, 1, 0]
     ),
@@ -175,6 +176,20 @@ def test_a_level_with_a_control_character():
 def test_a_prior_on_a_column_leaves_the_formula_linear():
     assert model_of("y ~ x", ROWS, {"x": "normal(0, 1)"}).columns[1] == "beta[x]"
     assert model_of("y ~ X * sqrt(x)", ROWS, {"X": "normal(0, 1)"}).columns == ("X", "sigma")
+
+
+@pytest.mark.parametrize(
+    ("formula", "sigma"), [("a * x", "loguniform(0.001, 100)"), ("a * x + b", "exponential(0.1)")]
+)
+def test_a_mode_beyond_a_tight_prior_is_refused_and_the_remedy_works(formula, sigma):
+    """A large sigma makes a mode near a = 3, with none of its mass near the bound."""
+    x = np.linspace(1, 2, 50)
+    data = {"x": x, "y": 20 * x + np.random.default_rng(0).normal(0, 0.02, 50)}
+    others = {"sigma": sigma} | ({"b": "normal(0, 1)"} if "b" in formula else {})
+    with pytest.raises(InputError, match=r"favour a = (19\.9|20).* prior of a\. Move or widen"):
+        fit(f"y ~ {formula}", data, {"a": "normal(0, 1)"} | others)
+    widened = fit(f"y ~ {formula}", data, {"a": "normal(0, 10)"} | others, 10)
+    assert widened["a"] == pytest.approx(20, abs=0.1)
 
 
 def test_a_probability_above_1_is_refused_where_every_trial_succeeds():

@@ -99,10 +99,6 @@ def nan_under_a_maximum(theta):
     return np.maximum(np.sqrt(theta[0]), 5)  # here
 
 
-def nan_in_a_comparison(theta):
-    return 1.0 if np.exp(np.sqrt(theta[0])) > 0 else 0.0  # here
-
-
 def raises(theta):
     if theta[0] < 0:
         raise ValueError("negative")  # here
@@ -147,7 +143,6 @@ def has_missing_data(theta):
         (asks_for_a_type, "but its trace gives"),
         (not_a_number, "is NaN at a = -0."),
         (nan_under_a_maximum, "is NaN at a = -0."),
-        (nan_in_a_comparison, "has no value at a = -0."),
         (raises, "with ValueError: negative"),
         (unpacks_two, "the vector (a)"),
         (forgets_the_sum, "returns 40 numbers. Return their sum"),

@@ -94,6 +94,11 @@ def compares_with_infinity(theta):
     return first + second + theta[2]
 
 
+def compares_nan(theta):
+    root, log = np.sqrt(theta[1]), np.log(theta[0])
+    return W @ np.array([root > 0.5, root >= 0, log <= 9, log == 9, log != 9])
+
+
 def huber(theta):
     total = 0
     for y in Y[:4]:
@@ -144,6 +149,7 @@ FUNCTIONS = {
     "accumulated": accumulated,
     "guarded": guarded,
     "infinity": compares_with_infinity,
+    "nan compared": compares_nan,
     "huber": huber,
     "change point": change_point,
     "object": Fit(),

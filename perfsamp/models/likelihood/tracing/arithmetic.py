@@ -203,6 +203,14 @@ class Arithmetic(TraceTape):
             return self.constant(1.0)
         return self.greater(self.absolute(difference), self.constant(0.0))
 
+    def unless_nan(self, condition: int, a: int, b: int) -> int:
+        """Makes a comparison of a and b false where either is NaN, as Python does."""
+        for side in (a, b):
+            if not self.ranges.of(side).defined:
+                is_number = self.apply(Op.ISFINITE, self.apply(Op.TANH, side))
+                condition = self.where(is_number, condition, self.constant(0.0))
+        return condition
+
     def negation(self, condition: int) -> int:
         return self.subtract(self.constant(1.0), condition)
 

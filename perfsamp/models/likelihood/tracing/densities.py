@@ -122,9 +122,9 @@ def _continuous(name: str, part: str, u: Any, shapes: list[Any], scale: Any) -> 
         value, below, above = getattr(standard, part)(z, *shapes), part == "sf", part == "cdf"
     if standard.low == 0:
         closed = standard.holds_zero and part == "log_density"
-        value = np.where(u >= 0 if closed else u > 0, value, float(below))
+        value = np.where(u < 0 if closed else u <= 0, float(below), value)
     if standard.high == 1:
-        value = np.where(u <= scale, value, float(above))
+        value = np.where(u > scale, float(above), value)
     for positive in (scale, *shapes * (name != "genextreme")):
         value = np.where(positive >= 0, value, np.nan)
     return value

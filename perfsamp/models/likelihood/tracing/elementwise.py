@@ -49,9 +49,17 @@ _PRIMITIVE = {
     **dict.fromkeys((np.expm1, special.expm1), Op.EXPM1),
     **dict.fromkeys((special.gammaln, special.loggamma), Op.GAMMALN),
 }
-_greater, _unequal = row_wise(Algebra.greater, True), row_wise(Algebra.unequal, True)
 _negation, _conjunction = row_wise(Algebra.negation, True), row_wise(Algebra.conjunction, True)
 _disjunction = row_wise(Algebra.maximum, True)
+
+
+def _comparison(test: Callable[[Algebra, int, int], int]) -> Callable[..., Any]:
+    return row_wise(lambda tape, a, b: tape.unless_nan(test(tape, a, b), a, b), True)
+
+
+_greater = _comparison(Algebra.greater)
+_at_most = _comparison(lambda tape, a, b: tape.negation(tape.greater(a, b)))
+_equal = _comparison(lambda tape, a, b: tape.negation(tape.unequal(a, b)))
 
 
 def as_array(value: Any) -> Any:
@@ -139,9 +147,8 @@ def _times_log(k: Any, log: Any) -> Any:
 _FORMULAS: dict[Any, Callable[..., Any]] = {
     **dict.fromkeys((np.positive, np.conjugate, np.real), lambda x: x.copy()),
     np.less: lambda a, b: _greater(b, a),
-    np.greater_equal: lambda a, b: _negation(_greater(b, a)),
-    np.less_equal: lambda a, b: _negation(_greater(a, b)),
-    np.equal: lambda a, b: _negation(_unequal(a, b)),
+    np.greater_equal: lambda a, b: _at_most(b, a),
+    np.not_equal: lambda a, b: _negation(_equal(a, b)),
     **dict.fromkeys((np.logical_not, np.invert), lambda x: _negation(condition(x))),
     **dict.fromkeys(
         (np.logical_and, np.bitwise_and), lambda a, b: _conjunction(condition(a), condition(b))
@@ -186,7 +193,8 @@ RULES.update(
         np.add: _add,
         np.multiply: _multiply,
         np.greater: _greater,
-        np.not_equal: _unequal,
+        np.less_equal: _at_most,
+        np.equal: _equal,
         np.isfinite: row_wise(Algebra.finite, True),
         np.where: _where,
         np.clip: _clip,
