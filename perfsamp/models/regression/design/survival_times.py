@@ -223,4 +223,8 @@ def stratum_of(
 
 def strata_note(strata: list[Variable], stratum: Floats) -> str:
     names = ", ".join(variable.name for variable in strata)
-    return f"Each of the {len(np.unique(stratum)):,} strata of {names} has its own baseline hazard."
+    sizes = np.unique(stratum, return_counts=True)[1]
+    return (
+        f"Each of the {len(sizes):,} strata of {names} has its own baseline hazard. The smallest "
+        f"has {plural(int(sizes.min()), 'row')}."
+    )

@@ -6,7 +6,7 @@ over the interval under f, their weights are a·mean(l′ − l′(low)), b·mea
 Let a step move each end by at most r, and the gap by at most g, which is the share ε of it. Then
 it changes l by amounts that differ, between any two points of the interval, by at most
 
-    K = r·(l′(high) − l′(low))·(1 + ε)·e^(κ·r) + g·max|l′|,
+    K = r·(l′(high) − l′(low))·e^(κ·r) + g·max|l′|,
 
 where κ bounds |l‴/l″|. So the log of an end's weight falls by at most 2K + κ·r, and that of the
 gap's by at most 2K + 2ε. Along the step, each falls at most in proportion.
@@ -19,7 +19,16 @@ from perfsamp.models.regression.envelope.general import FormBound, log_phi
 from perfsamp.models.regression.posterior.general import GeneralPosterior
 from perfsamp.models.regression.posterior.likelihood import Likelihood
 from perfsamp.models.regression.posterior.tall import gram, lengths
+from perfsamp.models.regression.survival.error_distribution import ErrorDistribution
 from perfsamp.models.regression.survival.intervals import IntervalLikelihood
+
+
+def loss_spread(
+    error: ErrorDistribution, low: Floats, high: Floats, r: Floats, g: Floats
+) -> Floats:
+    """Return K. Its first term is for shifting two points together, and its second for the rest."""
+    shift = r * (error.slope(high) - error.slope(low)) * np.exp(error.curvature_rate * r)
+    return np.asarray(shift + g * np.maximum(-error.slope(low - r), error.slope(high + r)))
 
 
 class IntervalBound(FormBound):
@@ -38,11 +47,9 @@ class IntervalBound(FormBound):
         self.weights = likelihood.curvatures(z, least=True)
 
     def curvature(self, radius: float) -> Floats:
-        slope, low, high = self.error.slope, self.low, self.high
         r, g = radius * self.end_lengths, radius * self.gap_lengths
-        share, drift = g / (high - low), self.error.curvature_rate * r
-        steepest = np.maximum(-slope(low - r), slope(high + r))
-        spread = r * (slope(high) - slope(low)) * (1 + share) * np.exp(drift) + g * steepest  # K
+        share, drift = g / (self.high - self.low), self.error.curvature_rate * r
+        spread = loss_spread(self.error, self.low, self.high, r, g)
         falls = 2 * spread + drift, 2 * spread + drift, 2 * spread + 2 * share
         form = gram(self.others.x, self.others.least_curvature(radius * self.other_lengths))
         for x, weights, fall in zip(self.rows, self.weights, falls, strict=True):

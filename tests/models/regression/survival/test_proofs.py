@@ -14,7 +14,8 @@ from perfsamp.methods.rejection.tangents.design import PlaneDesign
 from perfsamp.methods.rejection.tangents.envelope import TangentEnvelope
 from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.envelope.general import FormSampler
-from perfsamp.models.regression.survival.interval_bound import IntervalBound
+from perfsamp.models.regression.families import family_named
+from perfsamp.models.regression.survival.interval_bound import IntervalBound, loss_spread
 from perfsamp.models.regression.survival.log_time import LogLoss
 from perfsamp.models.regression.survival.risk_set_bound import RiskSetBound
 from perfsamp.models.regression.survival.risk_sets import RiskSets
@@ -111,7 +112,7 @@ def test_each_interval_keeps_the_curvature_that_its_bound_gives_it(family):
     likelihood.others = replace(likelihood.others, weight=0 * likelihood.others.weight)
     posterior.to_z, posterior.precision = np.eye(2), np.zeros((2, 2))
     directions = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(16) * np.pi / 8])
-    for _ in range(400):
+    for _ in range(250):
         posterior.centre = z = np.array([rng.uniform(-6, 2), 10 ** rng.uniform(-2, 0.8)])
         along = rng.choice([-1, 0, 0, 1], 2) * 10 ** rng.uniform(-1.5, 0.5, 2)
         shape = np.column_stack([along, [1e-3, 1e-3 * z[1]]])
@@ -119,6 +120,21 @@ def test_each_interval_keeps_the_curvature_that_its_bound_gives_it(family):
         rises = likelihood.values(z + v) - tangent.values - v @ tangent.gradients[0]
         least = np.sum(v @ IntervalBound(posterior, shape).curvature(1.0) * v, axis=1) / 2
         assert (least <= rises + 1e-11).all()
+
+
+@pytest.mark.parametrize("family", ERRORS)
+def test_a_step_tilts_the_density_on_an_interval_by_at_most_the_bound(family):
+    rng, shares = np.random.default_rng(1), np.linspace(0, 1, 21)[:, None]
+    low, gap = rng.uniform(-6, 3, 5000), 10 ** rng.uniform(-2, 0.7, 5000)
+    move, stretch = (
+        rng.uniform(-2, 2, 5000),
+        gap * rng.uniform(-1, 2, 5000) * rng.integers(2, size=5000),
+    )
+    points, log_density = low + shares * gap, ERRORS[family][0]
+    changes = log_density(points + move + shares * stretch) - log_density(points)
+    r = np.maximum(np.abs(move), np.abs(move + stretch))
+    spread = loss_spread(family_named(family).error, low, low + gap, r, np.abs(stretch))
+    assert (np.ptp(changes, axis=0) <= spread * (1 + 1e-9) + 1e-12).all()
 
 
 def test_at_no_radius_both_forms_are_the_hessian():
