@@ -226,3 +226,14 @@ def test_a_family_needs_only_its_log_likelihood(formula, family):
     density = np.exp(slab.shifted(2 * u[:, None]).log_likelihood().sum(axis=1)) * stats.norm.pdf(u)
     found = RowBlock(fitted, rows).log_likelihoods(fitted, np.random.default_rng(1), [rows])
     assert found.log.item() == pytest.approx(np.log(integrate.trapezoid(density, u)), abs=1e-3)
+
+
+def test_even_weights_excuse_no_row_that_has_a_parameter_to_itself():
+    data = pd.DataFrame({"a": np.arange(36) // 12, "b": [1] + [0] * 35, "s": 1.0})
+    data["y"] = np.sin(data.index)
+    fixed = with_draws("y ~ b", data, "gaussian", {}, 100, se="s")
+    assert np.flatnonzero(importance.weigh_rows(fixed.fitted()).hard).tolist() == [0]
+    values = {"sd[Intercept|b]": 2}
+    crossed = with_draws("y ~ (1 | a) + (1 | b)", data, "gaussian", values, 100, se="s")
+    logs = importance.weigh_rows(crossed.fitted()).logs
+    assert np.allclose(logs, stats.norm.logpdf(data.y, scale=[5**0.5] + [1] * 35))
