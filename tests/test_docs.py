@@ -67,3 +67,16 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_map_of_the_code_names_only_what_exists():
+    trees = [path for top in ("perfsamp", "tests", "configs") for path in (ROOT / top).rglob("*")]
+    known = [path.as_posix() for path in trees] + [
+        f"{ROOT}/perfsamp",
+        f"{ROOT}/tests",
+        str(CONFIGS),
+    ]
+    named = re.findall(r"`([\w/-]+?)(/|\.py)`", (ROOT / "docs" / "code.md").read_text())
+    assert len(named) > 50
+    for name, ending in named:
+        assert any(path.endswith(f"/{name}{ending}".rstrip("/")) for path in known), name

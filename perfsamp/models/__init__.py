@@ -1,1 +1,1 @@
-"""What is sampled: the paper's models, a user's chain, and regressions."""
+"""What is sampled: the paper's models, a user's chain or likelihood, and regressions."""

@@ -1,1 +1,1 @@
-"""Logistic, probit and Poisson regression: from a formula and a table, to a proven envelope."""
+"""Regressions, mixed models and survival models: from a formula and a table to a sampler."""
