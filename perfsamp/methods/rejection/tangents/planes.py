@@ -27,6 +27,7 @@ class PlaneFrame:
     axes: Floats
     precisions: Floats  # d, in rising order
     splits: int = 0
+    tolerance: float = 0.0  # in a plane's log mass, which the search need not try to save
     # The share of d that a coordinate which is not split gives up, for the gradient's error.
     spare: Floats = field(default_factory=lambda: np.full(1, 1e-6))
 

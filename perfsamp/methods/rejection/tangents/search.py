@@ -27,6 +27,7 @@ class PlaneSearch:
         # No move mends what the stated errors cost.
         errors = tangents.value_errors + 3 * signs.shape[1] * np.asarray(tangents.gradient_errors)
         self.floor = frame.splits + frame.log_normals + float(np.fmin(errors, 1.0).min())
+        self.floor += frame.tolerance
         self._pull_inside()
         for _ in range(QUICK_MOVES):
             if not len(loose := self._loose()):

@@ -25,13 +25,13 @@ from perfsamp.models.regression.scales.intercepts.levels import LevelLoss
 from perfsamp.models.regression.scales.nested import kernels
 from perfsamp.models.regression.scales.nested.effects import MIDDLE, draw_effects
 from perfsamp.models.regression.scales.nested.grids import Rule
-from perfsamp.models.regression.scales.nested.kernels import PARTS, WINDOW, TreeWork
+from perfsamp.models.regression.scales.nested.kernels import PARTS, TreeWork
 from perfsamp.models.regression.scales.nested.tree import Tree
 
 MARGINS = (0.1, 1e-4)  # in the whole log likelihood, on the passes before the last
 DRAW_MARGIN = 0.02  # in the log likelihood of one outermost group, on a draw's first pass
 REACH = 0.05  # The gradient's proof moves no η by more. A slope's allowance relies on this value.
-MOST_CACHED = 1 << 12  # nodes. Beyond so many they share their slots.
+MOST_SLOTS = 1 << 19  # of the cache
 
 
 class NestedIntegrals:
@@ -40,6 +40,8 @@ class NestedIntegrals:
     def __init__(self, tree: Tree, level_loss: LevelLoss) -> None:
         self.tree, self.level_loss = tree, level_loss
         self.count = len(tree.nodes) - 1  # of the integrals
+        # Of those in one outermost group.
+        self.largest = int((tree.nodes["end"] - np.arange(len(tree.nodes)))[1:].max())
 
     def nanoseconds(self, row: float) -> float:
         """Return roughly the time of a first pass at one point, given that of a row at a node."""
@@ -86,8 +88,7 @@ class NestedIntegrals:
     def effects(self, rng: Generator, points: Points) -> Floats:
         """Draw every effect at each point. The terms' columns go from the outside in."""
         nodes = self.tree.nodes
-        largest = int((nodes["end"] - np.arange(len(nodes)))[1:].max())
-        rule = self._rule(DRAW_MARGIN / largest)
+        rule = self._rule(DRAW_MARGIN / self.largest)
         effects = np.empty((len(points.z), len(nodes)))
         fine, scratch = self._rule(FINE), np.empty((5, 2 * MIDDLE + 1))
         for some, arguments in self._slabs(points, rule, np.empty((1, 0))):
@@ -112,10 +113,10 @@ class NestedIntegrals:
         if not len(points.z):
             return
         rows, nodes, loss = self.tree.rows, self.tree.nodes.copy(), self.level_loss
-        slots = WINDOW * min(1 << len(nodes).bit_length(), MOST_CACHED)
+        slots = min(2048 << self.largest.bit_length(), MOST_SLOTS)
         cache = np.zeros((slots, kernels.MEANS + x.shape[1]))
         sums = np.zeros((2 * points.s.shape[1] + 2, x.shape[1]))
-        work = TreeWork(x, nodes, cache, sums)
+        work = TreeWork(x, nodes, cache, max(slots // (self.largest + 1), 32) | 1, sums)
         function, width = level_pointer(loss.row_function), max(SLAB // len(rows.y), 1)
         likelihood = pointer_to(kernels.node_likelihood, function, sums, work, rule, 0, 0.0)
         for start in range(0, len(points.z), width):

@@ -26,7 +26,6 @@ from perfsamp.models.regression.scales.nested.grids import (
 from perfsamp.models.regression.scales.nested.tree import Nodes
 
 PARTS = 3.2  # A log integral errs by at most so many times what the rule and each tail may.
-WINDOW = 128  # cached values of F for each node
 RISE = 20.0  # A sum starts again if it meets a height so many times its first.
 # A table's lines, after y and the rest. The first two are what a `LevelFunction` reads.
 ETA, EXP_ETA, BASE, COLUMN = 2, 3, 4, 5
@@ -39,7 +38,8 @@ class TreeWork(NamedTuple):
 
     x: Floats  # for the gradient: the rows' columns, and last the sum of their squares
     nodes: Nodes
-    cache: Floats  # Its length is a power of 2.
+    cache: Floats  # Its length is a power of 2. Values that share a slot only cost time.
+    stride: int  # from the slots of one node to those of the next
     sums: Floats  # of the gradient's terms. Line 2·depth has a node's, and the next a child's.
 
 
@@ -91,7 +91,7 @@ def _keep(work: TreeWork, slot: int, node: Node, place: int, value: float) -> No
 def _recursion(
     function: LevelFunction, table: Floats, work: TreeWork, rule: Rule, at: int, t: float
 ) -> float:
-    _, nodes, cache, sums = work
+    _, nodes, cache, stride, sums = work
     parent, width = nodes[at], sums.shape[1]
     if parent["is_slope"]:
         _apply_slope(table, nodes, at, t)
@@ -119,7 +119,7 @@ def _recursion(
                 place, before, weight = first + (side > 0), 1.0 * (side > 0), scale
                 ratio = upward if side > 0 else node["bend"] / upward
                 while True:
-                    slot = (child * WINDOW + place % WINDOW) & (len(cache) - 1)
+                    slot = (child * stride + place) & (len(cache) - 1)
                     if cache[slot, PLACE] != place or cache[slot, GRID] != node["grid"]:
                         u = node["origin"] + place * step
                         if node["children"] or node["is_slope"]:

@@ -1,6 +1,7 @@
 """A tree of effects that are integrated out, with tangent planes at each corner."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from perfsamp.methods.rejection.deferred import CostForecast
 from perfsamp.methods.rejection.protocol import USUAL_DRAWS
 from perfsamp.methods.rejection.radial.bound import LIGHT, Bound, tuned
 from perfsamp.methods.rejection.tangents.design import PlaneDesign
+from perfsamp.methods.rejection.tangents.planes import PlaneFrame
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
 from perfsamp.models.regression.scales.groups.model import (
@@ -54,9 +56,12 @@ class NestedEffects(GroupModel):
     def _design(self, density: CornerDensity) -> PlaneDesign:
         """Give a corner with little of the mass cruder integrals, and one with less one plane."""
         shares = np.clip(np.linalg.eigvalsh(density.precision), 1e-300, 1.0)  # the prior's
-        if density.log_share - np.log(shares).sum() / 2 < NEGLIGIBLE and shares[0] > 1e-8:
-            density.aim_for(0.1 * math.sqrt(shares[0]))
-            return PlaneDesign(density, 0, tangents=TANGENTS)
+        room = NEGLIGIBLE - density.log_share + np.log(shares).sum() / 2
+        if room > 0 and shares[0] > 1e-8:
+            frame = PlaneFrame.of(density, np.zeros(density.size), np.eye(density.size))
+            tolerance = 1 + room / 5
+            density.aim_for(0.3 * math.sqrt(shares[0] * tolerance / density.size))
+            return PlaneDesign(density, 0, replace(frame, tolerance=tolerance), TANGENTS)
         density.aim_for((0.06 if density.log_share > -4 else 0.3) / density.size)
         return PlaneDesign(density, USUAL_DRAWS * 5 / CORNERS[len(self.scales)], tangents=TANGENTS)
 
@@ -66,6 +71,8 @@ class NestedEffects(GroupModel):
 
     def sharpened(self, bound: PlaneDesign) -> PlaneDesign:
         """Refit the frame only where a skew makes the planes far heavier than a normal's."""
+        if not bound.draws:
+            return bound
         excess = bound.log_mass() - bound.density.size / 2 * math.log(2 * math.pi)
         return bound.tuned() if excess > math.log(bound.proposals) + 1 else bound
 
