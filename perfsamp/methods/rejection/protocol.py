@@ -19,7 +19,7 @@ from perfsamp.methods.rejection.loop import AcceptReject, Batch, PointArrays, Pr
 
 BATCH_NANOSECONDS = 2e7
 REFUSE_FROM = 1e11  # nanoseconds a draw
-LONGEST_SET_UP = 3.6e12  # nanoseconds
+LONGEST_SET_UP = 1.2e12  # nanoseconds
 USUAL_DRAWS = 4000  # Set-up is weighed against so many, whatever a run asks for.
 KINDS = ("auto", "radial", "planes")  # of `sampler.envelope`
 # So many exact draws, and the proposals that each took.

@@ -118,7 +118,9 @@ class CornerCover:
         return self._settle(s, self.model.corner(s, near.corner))
 
     def _settle(self, s: tuple[float, ...], corner: Corner) -> Site:
-        stage(f"Proving the envelope, at corner {len(self.sites) + 1}")
+        count, usual = len(self.sites) + 1, self.model.usual_corners
+        total = f"roughly {usual:,}" if count <= usual else f"at most {self.model.most_corners:,}"
+        stage(f"Proving the envelope, at corner {count:,} of {total}")
         bound, heavy = self.model.roughed(corner.bound), False
         if max(s) < math.inf:
             log_mass = corner.log_height + np.linalg.slogdet(corner.to_z)[1] + bound.log_mass()

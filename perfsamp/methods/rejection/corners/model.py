@@ -73,7 +73,7 @@ class Scaled(ABC):
     nanoseconds: float  # roughly, of `log_density` at one point
     draw_nanoseconds = 0.0  # and of `draws`
     most_in_batch = 1 << 14
-    most_corners = 400
+    usual_corners, most_corners = 15, 400
     # If the model has both kinds of envelope: "auto", until some corner takes planes.
     kind: str | None = None
 

@@ -19,6 +19,7 @@ from numpy.random import Generator
 from scipy.linalg import block_diag
 
 from perfsamp.core.arrays import Floats
+from perfsamp.display.stages import stage
 from perfsamp.inputs.text import printable
 from perfsamp.methods.rejection.corners.model import Corner, Scaled, prior_corner
 from perfsamp.methods.rejection.deferred import CostForecast
@@ -78,7 +79,8 @@ class GroupModel(Scaled):
         self.count = sum(len(term.levels) for term in nested)  # of the integrals
         self.width = len(self.start) + len(self.scales) + self.count
         self.most_in_batch = int(np.clip(2**22 // self.count, 16, 2**14))
-        self.most_corners = max(400, 3 * CORNERS[len(self.scales)])
+        self.usual_corners = CORNERS[len(self.scales)]
+        self.most_corners = max(400, 3 * self.usual_corners)
 
     @abstractmethod
     def _corner(self, s: tuple[float, ...], terms: CornerTerms, near: Corner | None) -> Corner: ...
@@ -86,6 +88,40 @@ class GroupModel(Scaled):
     @abstractmethod
     def forecast(self) -> CostForecast:
         """Forecast the cost from a corner or a few, before the others are made."""
+
+    @abstractmethod
+    def log_proposals(self, corner: Corner) -> float:
+        """Forecast the log of the proposals that a draw would take at this corner alone."""
+
+    def _forecast(self, log_proposals: float, set_up: float) -> CostForecast:
+        proposals = BETWEEN[len(self.scales)] * math.exp(min(log_proposals, 600))
+        return CostForecast(proposals, proposals * self.nanoseconds + self.draw_nanoseconds, set_up)
+
+    def surveyed_log_proposals(self) -> float:
+        """Return the log of the envelope's greatest mass at a few corners, over the posterior's.
+
+        The search goes to the central scales first. From there it raises the last sd, with which
+        the envelope's mass may grow even as the posterior's falls.
+        """
+        stage("Forecasting the cost")
+        s = tuple(scale.start for scale in self.scales)
+        corner = self.corner(s, self.first)
+        for axis, scale in enumerate(self.scales):
+            for factor in (0.5, 2.0):
+                while scale.least < (value := s[axis] * factor) < scale.upper:
+                    other = self.corner(there := (*s[:axis], value, *s[axis + 1 :]), corner)
+                    if not self.log_share(there, other) > self.log_share(s, corner):
+                        break
+                    s, corner = there, other
+        central, worst = self.log_share(s, corner), self.log_proposals(corner)
+        logs = worst
+        while logs > worst - 10 and 2 * s[-1] < self.scales[-1].upper:
+            if not self._forecast(worst, 0.0).in_reach:
+                break
+            corner = self.corner(s := (*s[:-1], 2 * s[-1]), corner)
+            logs = self.log_share(s, corner) - central + self.log_proposals(corner)
+            worst = max(worst, logs)
+        return worst
 
     @cached_property
     def first(self) -> Corner:

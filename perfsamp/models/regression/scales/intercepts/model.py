@@ -1,20 +1,17 @@
 """One intercept that is integrated out, with a radial envelope at each corner."""
 
-import math
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
-from perfsamp.display.stages import stage
 from perfsamp.methods.rejection.corners.model import Corner
 from perfsamp.methods.rejection.deferred import CostForecast
+from perfsamp.methods.rejection.protocol import LONGEST_SET_UP
 from perfsamp.methods.rejection.radial.bound import LIGHT, Bound, Effort, tuned
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
 from perfsamp.models.regression.scales.groups.model import (
-    BETWEEN,
-    CORNERS,
     CornerTerms,
     GroupModel,
 )
@@ -42,7 +39,7 @@ class Intercepts(GroupModel):
         self.nanoseconds *= 3 if likelihood.shaped else 1  # Then every row needs a logarithm.
         self.draw_nanoseconds = (8 + 2 * self.count / len(levels)) * node
         corner = 8e6 + len(levels.x) * (15_000 + 500 * size) + 15 * len(levels) * size**2
-        self.set_up = CORNERS[len(self.scales)] * corner
+        self.set_up = self.usual_corners * corner
 
     def _corner(self, s: tuple[float, ...], terms: CornerTerms, near: Corner | None) -> Corner:
         _, sds, shift, factor, successes = terms.points
@@ -80,28 +77,12 @@ class Intercepts(GroupModel):
         bound.refine(0.08, 8)
         return bound
 
+    def log_proposals(self, corner: Corner) -> float:
+        return float(self.roughed(corner.bound).log_proposals())
+
     def forecast(self) -> CostForecast:
-        """Where the first corner is dear, forecast from the posterior's central scales."""
         self.first.bound.refine(0.5, 1)
-        if (log_proposals := self.first.bound.log_proposals()) > 2 * LOOSE:
-            stage("Forecasting the cost")
-            log_proposals = self._climb()
-        proposals = BETWEEN[len(self.scales)] * math.exp(min(log_proposals, 600))
-        nanoseconds = proposals * self.nanoseconds + self.draw_nanoseconds
-        return CostForecast(proposals, nanoseconds, self.set_up)
-
-    def _climb(self) -> float:
-        """Return the log of the envelope's greatest mass at any corner over the posterior's.
-
-        The envelope is looser where an sd is larger, so its mass may lie above the central sds.
-        """
-        s = tuple(scale.start for scale in self.scales)
-        corner = self._corner(s, self._terms(s), self.first)
-        for axis, scale in enumerate(self.scales):
-            for factor in (0.5, 2.0):
-                while scale.least < (value := s[axis] * factor) < scale.upper:
-                    other = self.corner(there := (*s[:axis], value, *s[axis + 1 :]), corner)
-                    if not self.log_share(there, other) > self.log_share(s, corner):
-                        break
-                    s, corner = there, other
-        return float(tuned(corner.bound, LIGHT).log_proposals())
+        if (log_proposals := self.first.bound.log_proposals()) > 2 * LOOSE or self.extra:
+            log_proposals = self.surveyed_log_proposals()
+        # The set-up grows only in step with the data, so it is no reason for a refusal.
+        return self._forecast(log_proposals, min(self.set_up, LONGEST_SET_UP))

@@ -15,8 +15,6 @@ from perfsamp.methods.rejection.tangents.planes import PlaneFrame
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
 from perfsamp.models.regression.scales.groups.model import (
-    BETWEEN,
-    CORNERS,
     CornerTerms,
     GroupModel,
 )
@@ -43,6 +41,8 @@ class NestedEffects(GroupModel):
         self.nanoseconds = 1.1 * self.integrals.nanoseconds(row)
         self.draw_nanoseconds = 2 * self.nanoseconds
         self.heaviest = -math.inf  # of the corners so far, as `log_share` has it
+        self.usual_draws = 5 * USUAL_DRAWS / self.usual_corners  # of a corner that has much mass
+        self.most_splits = 0  # at the corners of the forecast
 
     def _corner(self, s: tuple[float, ...], terms: CornerTerms, near: Corner | None) -> Corner:
         to_z: Floats = near.to_z if near else 0.1 * np.eye(len(self.start))
@@ -63,7 +63,7 @@ class NestedEffects(GroupModel):
             density.aim_for(0.3 * math.sqrt(shares[0] * tolerance / density.size))
             return PlaneDesign(density, 0, replace(frame, tolerance=tolerance), TANGENTS)
         density.aim_for((0.06 if density.log_share > -4 else 0.3) / density.size)
-        return PlaneDesign(density, USUAL_DRAWS * 5 / CORNERS[len(self.scales)], tangents=TANGENTS)
+        return PlaneDesign(density, self.usual_draws, tangents=TANGENTS)
 
     def roughed(self, bound: CornerDensity | Bound) -> PlaneDesign | Bound:
         """Only the prior's corner, where a shape is 0, has a radial bound."""
@@ -76,9 +76,17 @@ class NestedEffects(GroupModel):
         excess = bound.log_mass() - bound.density.size / 2 * math.log(2 * math.pi)
         return bound.tuned() if excess > math.log(bound.proposals) + 1 else bound
 
+    def log_proposals(self, corner: Corner) -> float:
+        """A skew costs a few percent in each coordinate."""
+        design = PlaneDesign(corner.bound, self.usual_draws, tangents=TANGENTS)
+        self.most_splits = max(self.most_splits, design.frame.splits)
+        return math.log(design.proposals) + 0.03 * design.density.size
+
     def forecast(self) -> CostForecast:
-        design, corners = self._design(self.first.bound), CORNERS[len(self.scales)]
-        proposals = min(BETWEEN[len(self.scales)] * design.proposals, 1e260)
-        planes = 2.0**design.frame.splits + len(self.start) + 1
-        set_up = corners * planes * design.plane_nanoseconds
-        return CostForecast(proposals, proposals * self.nanoseconds + self.draw_nanoseconds, set_up)
+        """Where every coordinate is split, the cost is about the same at all scales."""
+        size, log_proposals = len(self.start), self.log_proposals(self.first)
+        if self.most_splits < size:
+            log_proposals = self.surveyed_log_proposals()
+        plane = 2 * TANGENTS * self.nanoseconds + 2e4
+        corner = (2.0**self.most_splits + size + 1) * plane + 3e6
+        return self._forecast(log_proposals, self.usual_corners * corner)
