@@ -35,7 +35,7 @@ class Rejection(AcceptReject):
     set_up_nanoseconds = 0.0  # of what `prepare` has still to do, if that may be long
     log_mass: float | None  # The evidence, if there is one, is this mass × the acceptance rate.
     log_mass_error = 0.0  # from rounding
-    most_in_batch = 1 << 14
+    most_in_batch, batch_nanoseconds = 1 << 14, BATCH_NANOSECONDS
     kind: str | None = None  # of its envelope, where there is a choice
     # Which draws to keep, where the density alone does not keep to the support.
     in_support: Callable[[Floats], Any] | None = None
@@ -60,7 +60,7 @@ class Rejection(AcceptReject):
         """Finish any set-up that a forecast can do without."""
 
     def batch_size(self, draws: int) -> int:
-        most = min(BATCH_NANOSECONDS * self.proposals / self.nanoseconds, self.most_in_batch)
+        most = min(self.batch_nanoseconds * self.proposals / self.nanoseconds, self.most_in_batch)
         return math.ceil(min(draws * self.proposals, most))
 
     @steady()

@@ -17,6 +17,7 @@ from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats, Reals
 from perfsamp.errors import InputError
+from perfsamp.methods.rejection.protocol import BATCH_NANOSECONDS
 from perfsamp.methods.rejection.radial.bound import FULL, LIGHT, Bound, tuned
 
 
@@ -72,7 +73,7 @@ class Scaled(ABC):
     proper: bool  # whether every prior is, so that there is an evidence
     nanoseconds: float  # roughly, of `log_density` at one point
     draw_nanoseconds = 0.0  # and of `draws`
-    most_in_batch = 1 << 14
+    most_in_batch, batch_nanoseconds = 1 << 14, BATCH_NANOSECONDS
     usual_corners, most_corners = 15, 400
     # If the model has both kinds of envelope: "auto", until some corner takes planes.
     kind: str | None = None

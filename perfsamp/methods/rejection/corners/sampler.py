@@ -40,6 +40,7 @@ class CornerSampler(Rejection):
         """`kind` names the corners' envelopes, if the model has a choice."""
         model.kind = model.kind and kind
         self.model, self.most_in_batch = model, model.most_in_batch
+        self.batch_nanoseconds = model.batch_nanoseconds
         self.names, self.width = tuple(scale.name for scale in model.scales), model.width
         self.notes = truncation_notes(model.scales)
         with steady():

@@ -28,7 +28,7 @@ from perfsamp.models.regression.scales.nested.grids import Rule
 from perfsamp.models.regression.scales.nested.kernels import PARTS, TreeWork
 from perfsamp.models.regression.scales.nested.tree import Tree
 
-MARGINS = (0.1, 1e-4)  # in the whole log likelihood, on the passes before the last
+MARGINS = (0.2, 0.002)  # in the whole log likelihood, on the passes before the last
 DRAW_MARGIN = 0.02  # in the log likelihood of one outermost group, on a draw's first pass
 REACH = 0.05  # The gradient's proof moves no η by more. A slope's allowance relies on this value.
 MOST_SLOTS = 1 << 19  # of the cache

@@ -29,6 +29,7 @@ TANGENTS = 2.0  # A plane takes as long as so many of `PlaneDesign`'s tangents.
 
 class NestedEffects(GroupModel):
     kind = "planes"
+    batch_nanoseconds = 3e8  # Each batch also takes some time for each corner that it uses.
 
     def __init__(
         self, problem: Problem, likelihood: GroupedLikelihood, arrangement: Arrangement
