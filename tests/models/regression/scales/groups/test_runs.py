@@ -1,5 +1,7 @@
 """Nested groups and a slope from a file to every answer."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,8 +29,7 @@ def test_a_run_resumes_and_gives_every_answer(formula, family, envelope, options
     cli(*fit, "--draws", 7, "--workers", 1, "--out", "parts")
     cli("resume", "parts", "--draws", 300, "--workers", 2)
     assert tables("parts") == tables("whole")
-    with open("parts/config.yaml") as file:
-        assert yaml.safe_load(file)["sampler"]["envelope"] == envelope
+    assert yaml.safe_load(Path("parts/config.yaml").read_text())["sampler"]["envelope"] == envelope
     assert len(cli("predict", "whole", "--json", *options).json["rows"]) == 18
     for command in ("effects", "means"):
         (row,) = cli(command, "whole", "--json", *options).json["rows"]

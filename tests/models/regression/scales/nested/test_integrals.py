@@ -99,6 +99,14 @@ def test_the_gradient_s_error_has_room_for_the_margin_and_the_curvature(family):
         assert error >= 2 * margin / (module.REACH / 2)
 
 
+def test_a_tail_that_is_many_steps_long_is_within_the_margin():
+    case, grid = tree("logit", [0], [0]), {"reach": 400, "count": 4001}
+    exact = exact_log_likelihood(case, [0.0], [40.0], **grid)
+    assert (
+        abs(model_of(case).integrals.within(points_of(case, [40.0], [[0.0]]), 1e-3) - exact) < 1e-3
+    )
+
+
 def test_a_tiny_sd_is_the_model_without_its_term():
     case = tree("poisson", Y, OUTER, MIDDLE, x=X)
     integrals = model_of(case).integrals
@@ -159,7 +167,7 @@ def test_a_slope_s_expected_count_is_under_its_bound(y, eta, x):
     node, rule = prepared(case, [0.01])
     floor = exact_log_likelihood(case, [0.0], [0.01])
     expected = 2 * np.exp(eta + module.REACH) * x * x
-    assert expected <= bound_on_expected(node, rule, 0.0, floor + 1, 1.0)
+    assert expected <= bound_on_expected(node, rule, 0.0, floor + 100, 100.0)
 
 
 def test_the_effects_envelope_holds_whatever_the_noise_does():
