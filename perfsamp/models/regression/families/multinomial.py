@@ -17,7 +17,7 @@ from perfsamp.models.regression.design.response import UNORDERED
 from perfsamp.models.regression.design.row_data import RowData
 from perfsamp.models.regression.design.stored import MAX_CELLS, MAX_COEFFICIENTS, Design
 from perfsamp.models.regression.families.base import LogConcaveFamily
-from perfsamp.models.regression.families.links import LOG_LINK
+from perfsamp.models.regression.families.links import Link
 from perfsamp.models.regression.families.logit import LogitLoss
 from perfsamp.models.regression.families.poisson import PoissonLoss
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
@@ -26,6 +26,8 @@ from perfsamp.models.regression.posterior.priors import JointNormalPrior, Priors
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.posterior.softmax import SoftmaxPosterior
 from perfsamp.models.regression.posterior.standard_form import StandardRows, standard_rows
+
+ODDS_LINK = Link("baseline logit", np.exp, np.exp)  # Its inverse is the odds against the baseline.
 
 
 class PairLoss(LogitLoss):
@@ -99,7 +101,7 @@ class CategoryCounts:
 
 
 class Multinomial(LogConcaveFamily):
-    name, response, link, ratio = "multinomial", UNORDERED, LOG_LINK, "odds_ratio"
+    name, response, link, ratio = "multinomial", UNORDERED, ODDS_LINK, "odds_ratio"
     weighs_rows = True
 
     def predictors(self, design: Design) -> tuple[str, ...]:

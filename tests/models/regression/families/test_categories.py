@@ -159,9 +159,12 @@ def test_a_multinomials_answers_are_those_of_its_draws():
     assert np.allclose(run.predict_draws(), probabilities(data.age))
     slopes = (probabilities(data.age + 1e-4) - probabilities(data.age - 1e-4)).mean(axis=1) / 2e-4
     assert np.allclose(run.effect_draws("age"), slopes)
-    means = run.means(at={"age": [35]})
-    assert list(means.category) == ["veg", "fish", "meat"]
-    assert np.allclose(means["mean"], probabilities([35]).mean(axis=(0, 1)))
+    means = run.means(at={"age": [35, 48]})
+    assert list(means.category) == ["veg", "fish", "meat"] * 2
+    assert np.allclose(means["mean"], probabilities([35, 48]).mean(axis=0).ravel())
+    run = fit("diet ~ I(site == 'north')", data, "multinomial", 500)
+    north, east = (run.predict_draws({"site": [site]})[:, 0] for site in ("north", "east"))
+    assert np.allclose(run.effect_draws("site")[:, :3], north - east)
 
 
 @pytest.mark.parametrize("family", ["cloglog", "sequential", "multinomial"])
