@@ -16,6 +16,7 @@ import coupling
 import guards
 import mixed
 import multinomial
+import own_likelihood
 import probit_coupling
 import reach
 import regression
@@ -54,6 +55,8 @@ SECTIONS = {
         survival.survival_in_reach,
         answers.answers_by_size,
         answers.hard_answers,
+        own_likelihood.against_emcee_and_dynesty,
+        own_likelihood.likelihoods_in_reach,
         coupling.ising,
         coupling.by_round,
         probit_coupling.probit_coupling,
