@@ -197,6 +197,11 @@ def test_a_density_with_no_bound(name):
     assert caught.value.names == [UNBOUNDED[name][1]]
 
 
+def test_a_pole_in_one_dimension():
+    with pytest.raises(errors.UnboundedDensityError, match=r"near a = 0\.7\."):
+        envelope(lambda a: -1.5 * (a - 0.7).abs().log(), (0, 2))
+
+
 def test_no_density_at_all():
     with pytest.raises(errors.ZeroDensityError):
         envelope(lambda a: (a - 2).where(a, -np.inf) + (a.square() + 1).where(-1e300, a), (0, 3))

@@ -60,32 +60,30 @@ def bound_boxes(
             reference[j], boxes.blames[box, j] = boxes.references[box, j], 0.0
             piece[j, d + SLOPE], piece[j, d + MODE], piece[j, d + ORDER] = 0.0, 0.0, j
         # A box that is NaN throughout gets no bound, so that set-up looks into it.
-        piece[d, PEAK], piece[d, NORMALS] = (
-            INF if slots[last, NANS] == ALWAYS else slots[last, HIGH],
-            0,
-        )
+        undefined = slots[last, NANS] == ALWAYS
+        piece[d, PEAK], piece[d, NORMALS] = INF if undefined else slots[last, HIGH], 0
         best = piece[d, PEAK] + d * math.log(2.0)
 
-        searches = SEARCHES
-        mode = SEARCH
+        # Each kind of pass is left once its peak is not much above its height at the reference.
+        mode, searches = SEARCH, SEARCHES
         while best + log_scale > negligible:
             constant, size = bound_by_quadratic(tape, slots, marks, mode, reference, quadratic)
             passes += 1
-            start = constant
+            height = constant
             for j in range(d):
                 trial[j, d + MODE] = reference[j]
-                start += (quadratic[d, j] - quadratic[j, j] * reference[j] / 2) * reference[j]
+                height += (quadratic[d, j] - quadratic[j, j] * reference[j] / 2) * reference[j]
                 for i in range(j):
-                    start -= quadratic[j, i] * reference[i] * reference[j]
+                    height -= quadratic[j, i] * reference[i] * reference[j]
             log_mass = fit_piece(quadratic, constant, size, rounding, trial)
             if mode == SEARCH:
                 for j in range(d):
                     reference[j] = trial[j, d + MODE]
                 searches -= 1
-                if searches == 0 or not trial[d, PEAK] - start > 0.5:
+                if searches == 0 or not trial[d, PEAK] - height > 0.5:
                     mode = JOINT
                 continue
-            if log_mass < best and slots[last, NANS] != ALWAYS:
+            if log_mass < best and not undefined:
                 best = log_mass
                 for i in range(d + 1):
                     for j in range(d + 3):
@@ -94,9 +92,9 @@ def bound_boxes(
                 break
             assign_blame(tape, slots, marks, boxes.blames[box])
             passes += 1
-            for j in range(d if log_mass < INF else 0):
+            for j in range(d if log_mass < INF else 0):  # the allowance for rounding
                 boxes.blames[box, j] += 100 * rounding * quadratic[j, j]
-            if not trial[d, PEAK] - start > 1:
+            if not trial[d, PEAK] - height > 1:
                 break
             mode = GREATEST_VARIANCE
         boxes.log_masses[box] = best + log_scale

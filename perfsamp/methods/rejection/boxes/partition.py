@@ -32,8 +32,8 @@ class Partition:
         self.pass_work = SLOT_WORK * len(interpreter.tape.code) + PASS_WORK
         self.work = 0.0
         self.negligible = -math.inf  # A box with less log mass needs no better bound.
-        self.unresolved = 0  # how many boxes were to be split along a range that is too narrow
-        self.last_unresolved = (0, 0)  # a box and a parameter
+        # The heaviest box and its most blamed parameter, each time that was too narrow to cut.
+        self.unresolved: list[tuple[int, int]] = []
         root = self._bound(lower[None].copy(), upper[None].copy(), np.zeros((1, d)))
         self.capacity = int(MEMORY / sum(array.nbytes for array in root))
         # Memory is taken only as these are filled.
@@ -48,51 +48,51 @@ class Partition:
 
     def split_heaviest(self) -> Ints:
         """Splits a batch of boxes, and returns the places of their halves."""
-        log_masses = self._boxes.log_masses[: self.count]
+        parents, axes = self._choose()
+        lowers, uppers, references, _, log_masses, _ = self._boxes
+        twice, axes = np.tile(parents, 2), np.tile(axes, 2)
+        rows, first = np.arange(len(twice)), np.arange(len(twice)) < len(parents)
+        lower, upper, credits = lowers[twice], uppers[twice], self._credits[twice]
+        points = (lower + upper) / 2 + (upper - lower) / 2 * references[twice]
+
+        low, high, slivers = lower[rows, axes], upper[rows, axes], self.slivers[axes]
+        cuts = _cut_points(low, high, self.reaches[axes], slivers)
+        low, high = np.where(first, low, cuts), np.where(first, cuts, high)
+        singular = (log_masses[twice] == np.inf) | (high - low < 256 * slivers)
+        singular &= ((low == 0) | (high == 0)) & (high - low > 2 * slivers)
+        self.slivered[axes[singular]] = True
+        lower[rows, axes] = np.where(singular & (low == 0), slivers, low)
+        upper[rows, axes] = np.where(singular & (high == 0), -slivers, high)
+
+        starts = np.clip((2 * points - lower - upper) / (upper - lower), -1.0, 1.0)
+        halves = self._bound(lower, upper, starts)
+        with np.errstate(invalid="ignore"):
+            gains = log_masses[parents] - np.logaddexp(*np.split(halves.log_masses, 2))
+        credits[rows, axes] *= np.where(np.tile(gains, 2) > LITTLE_GAIN, 1.0, PENALTY)
+        places = np.concatenate([parents, self.count + rows[first]])
+        self.count += len(parents)
+        self.work += ROUND_WORK + 5 * self.count
+        self._store(places, halves, credits / credits.max(axis=1, keepdims=True))
+        return places
+
+    def _choose(self) -> tuple[Ints, Ints]:
+        """Returns the heaviest boxes that can be split, and the parameter to cut in each."""
+        lowers, uppers, _, _, log_masses, blames = self.boxes
         batch = max(self.count // 100, math.ceil(ROUND_WORK / 10 / self.pass_work))
         batch = min(batch, self.count, self.capacity - self.count)
         if log_masses.max() == np.inf:  # The newest first, which soon finds a singularity.
             parents = np.flatnonzero(log_masses == np.inf)[-batch:]
         else:
             parents = np.sort(np.argpartition(log_masses, self.count - batch)[-batch:])
-        lowers, uppers, references, _, masses, blames = self._boxes
-        lower, upper, mass = lowers[parents], uppers[parents], masses[parents]
-        credits, rows = self._credits[parents], np.arange(len(parents))
-
         scores = np.nan_to_num(blames[parents]) + 1e-300
-        scores = (scores / scores.max(axis=1, keepdims=True) + LEAST_SCORE) * credits
+        scores = (scores / scores.max(axis=1, keepdims=True) + LEAST_SCORE) * self._credits[parents]
+        lower, upper = lowers[parents], uppers[parents]
         narrow = upper - lower < RESOLUTION * np.maximum(-lower, upper) + 1e-300
-        if (stuck := narrow[rows, scores.argmax(axis=1)]).any():
-            self.unresolved += int(stuck.sum())
-            self.last_unresolved = int(parents[stuck][0]), int(scores[stuck][0].argmax())
-        axes = np.where(narrow, -1.0, scores).argmax(axis=1)
-
-        low, high = lower[rows, axes], upper[rows, axes]
-        cuts = _cut_points(low, high, self.reaches[axes], self.slivers[axes])
-        # The ends of the two halves.
-        starts, ends = np.concatenate([low, cuts]), np.concatenate([cuts, high])
-        slivers = np.tile(self.slivers[axes], 2)
-        singular = (np.tile(mass, 2) == np.inf) | (ends - starts < 256 * slivers)
-        singular &= ((starts == 0) | (ends == 0)) & (ends - starts > 2 * slivers)
-        starts = np.where(singular & (starts == 0), slivers, starts)
-        ends = np.where(singular & (ends == 0), -slivers, ends)
-        both, axes = np.arange(2 * len(rows)), np.tile(axes, 2)
-        self.slivered[axes[singular]] = True
-
-        points = np.tile((lower + upper) / 2 + (upper - lower) / 2 * references[parents], (2, 1))
-        lower, upper, credits = (np.tile(array, (2, 1)) for array in (lower, upper, credits))
-        lower[both, axes], upper[both, axes] = starts, ends
-        starting = np.clip((2 * points - lower - upper) / (upper - lower), -1.0, 1.0)
-        halves = self._bound(lower, upper, starting)
-        with np.errstate(invalid="ignore"):
-            gains = mass - np.logaddexp(*halves.log_masses.reshape(2, -1))
-        little = np.tile(~(gains > LITTLE_GAIN), 2)
-        credits[both, axes] *= np.where(little, PENALTY, 1.0)
-        places = np.concatenate([parents, self.count + rows])
-        self.count += len(rows)
-        self.work += ROUND_WORK + 5 * self.count
-        self._store(places, halves, credits / credits.max(axis=1, keepdims=True))
-        return places
+        heaviest = log_masses[parents].argmax()
+        if narrow[heaviest, axis := scores[heaviest].argmax()]:
+            self.unresolved.append((int(parents[heaviest]), int(axis)))
+        wide = ~narrow.all(axis=1)
+        return parents[wide], np.where(narrow, -1.0, scores).argmax(axis=1)[wide]
 
     def most_blamed(self) -> Ints:
         """Returns the parameters, at most three, along which the heaviest boxes were split most."""

@@ -37,7 +37,7 @@ MOST_WORK = 80e9  # nanoseconds of set-up, as counted
 PLANNED_DRAWS = 10_000  # Set-up ends when it has cost as much as so many draws will.
 TIGHT = 1.5  # proposals a draw, under which set-up ends too
 PILOT_DRAWS = 50  # A pilot would accept about so many proposals, if set-up could end.
-MOST_UNRESOLVED = 200
+MOST_UNRESOLVED = 20  # times that the heaviest box is too narrow to cut
 NAN_PATIENCE = 8  # Set-up may work so many times as long to leave NaN from overflow behind.
 
 
@@ -126,11 +126,11 @@ class BoxEnvelope(Rejection):
         stage(f"Bounding the density: {partition.count:,} boxes")
         self.evaluate(((boxes.lowers[places] + boxes.uppers[places]) / 2,))  # to find any NaN
         partition.work += len(places) * self.interpreter.nanoseconds
-        if partition.unresolved > MOST_UNRESOLVED:
-            box, axis = partition.last_unresolved
+        if len(partition.unresolved) > MOST_UNRESOLVED:
+            box, axis = partition.unresolved[-1]
             lower, upper = boxes.lowers[box], boxes.uppers[box]
             self._refuse_nan((lower + upper) / 2)
-            near = np.flatnonzero(np.maximum(-lower, upper) < 1e-6 * self.upper - self.lower * 1e-6)
+            near = np.flatnonzero(np.maximum(-lower, upper) < 1e-6 * partition.widths)
             raise self._unbounded((lower + upper) / 2, near if len(near) else [axis])
 
     def _try_envelope(self, partition: Partition) -> bool:
@@ -139,7 +139,7 @@ class BoxEnvelope(Rejection):
         if (heaviest := boxes.log_masses.max()) < ZERO:
             raise ZeroDensityError
         self.proposals = self.nanoseconds = math.inf
-        if heaviest == np.inf:
+        if abs(heaviest) > 1e13:  # Such masses have too few digits to compare.
             return False
         self.pieces, self.lowers, self.uppers = boxes.pieces, boxes.lowers, boxes.uppers
         self.table = CategoricalTable(boxes.log_masses, 16 * partition.count + 1000)
