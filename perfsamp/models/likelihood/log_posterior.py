@@ -73,6 +73,7 @@ class LogPosterior:
             example = box.priors[first].within(floor, np.inf).text
             remedy += f" For an sd, set the least that is plausible, as in {first} ~ {example}."
         problem = f"{source}: the density has no bound near {box.shown(point)}."
+        problem += " At least, none can be proven there."
         return InputError(printable(problem), printable(remedy))
 
     def notes(self) -> list[str]:

@@ -150,6 +150,36 @@ def test_an_sd_whose_prior_reaches_1e60():
     assert_distribution(sampled(found)[0][:, 0] ** 2, stats.invgamma(shape, scale=rate).ppf)
 
 
+def test_a_correlation_whose_prior_reaches_1():
+    u, v = (X - 4) / 3, Y - 2
+
+    def bivariate(r, log=np.log, over=np.divide):
+        return -0.5 * len(u) * log(1 - r * r) - over(u @ u + v @ v - 2 * (u @ v) * r, 2 - 2 * r * r)
+
+    found = envelope(
+        lambda r: bivariate(r, lambda x: x.log(), lambda x, y: x * y.reciprocal()), (-1, 1)
+    )
+    assert_matches(found, bivariate, np.linspace(-1, 1, 4000))
+
+
+def test_a_mean_with_poles_inside_the_priors():
+    """The curve has a pole at b = -x for each row, where the density is 0."""
+    y = np.array([1.9, 2.6, 2.8, 3.5, 3.9, 4.4, 4.7])
+    found = envelope(
+        lambda a, b, sd: normal(y - a * X * (b + X).reciprocal(), sd),
+        (-20, 20),
+        (-10, 10),
+        (0, 0.2),
+    )
+
+    def log_density(a, b, sd):
+        squares = sum((one - a * x / (b + x)) ** 2 for x, one in zip(X, y, strict=True))
+        return -squares / (2 * sd**2) - len(X) * np.log(sd * np.sqrt(2 * np.pi))
+
+    edges = np.linspace(4.3, 7, 200), np.linspace(0.8, 3.4, 200), np.linspace(0.02, 0.2, 100)
+    assert_matches(found, log_density, *edges)
+
+
 def test_an_integrable_pole_at_0():
     draws, evidence, error = sampled(envelope(lambda a: -0.5 * a.log() - a, (0, 80)))
     assert_distribution(draws[:, 0], stats.gamma(0.5).ppf)
@@ -198,7 +228,7 @@ def test_a_density_with_no_bound(name):
 
 
 def test_a_pole_in_one_dimension():
-    with pytest.raises(errors.UnboundedDensityError, match=r"near a = 0\.7\."):
+    with pytest.raises(errors.UnboundedDensityError, match=r"near a = 0\.7,"):
         envelope(lambda a: -1.5 * (a - 0.7).abs().log(), (0, 2))
 
 

@@ -19,6 +19,7 @@ from perfsamp.methods.rejection.boxes.enclosure import (
     ZERO,
 )
 from perfsamp.methods.rejection.boxes.operations import Op
+from perfsamp.methods.rejection.boxes.planes import LARGEST
 from perfsamp.methods.rejection.boxes.quadratic import (
     ERROR_LOSS,
     OWN_LOSS,
@@ -84,6 +85,10 @@ def assign_blame(tape: Tape, slots: Floats, marks: Floats, blame: Floats) -> Non
                     own = 0.0
             else:
                 marks[condition, WIDTH_LOSS] += (own + loss) * undecided
+        if own + loss > HUGE * 1e50:  # An infinite bound comes from an infinite range, if any.
+            open_a = slots[a, HIGH] - slots[a, LOW] == math.inf
+            if open_a != (slots[b, HIGH] - slots[b, LOW] == math.inf):
+                part_a, part_b = 1.0 * open_a, 1.0 - open_a
         total = part_a + part_b
         if total > 0:
             marks[a, WIDTH_LOSS] += (own + loss) * (part_a / total)
@@ -114,7 +119,7 @@ def _finite(amount: float) -> float:
 
 
 def _relative_width(slots: Floats, slot: int) -> float:
-    low, high = slots[slot, LOW], slots[slot, HIGH]
+    low, high = max(slots[slot, LOW], -LARGEST), min(slots[slot, HIGH], LARGEST)
     if low < 0 < high:
         return MOST_LOG_RATIO
     width: float = abs(math.log(abs(high / low))) if high > low else 0.0

@@ -36,8 +36,9 @@ class UnboundedDensityError(_AttributedError):
 
     def __init__(self, point: Mapping[str, float], names: Sequence[str]) -> None:
         super().__init__(
-            f"The density has no bound near {_shown(point)}. Give {' and '.join(names)} a prior "
-            "that stays away from there, such as a uniform prior whose lower end is above 0."
+            f"The density has no bound near {_shown(point)}, or none that perfsamp can prove. "
+            f"Give {' and '.join(names)} a prior that stays away from there, such as a uniform "
+            "prior that ends short of it."
         )
         self.point, self.names = dict(point), list(names)
 

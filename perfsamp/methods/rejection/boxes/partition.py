@@ -14,6 +14,7 @@ from perfsamp.methods.rejection.boxes.interpreter import Interpreter
 
 MEMORY = 400e6  # bytes for the boxes
 SLIVER = 1e-40  # left out beside 0 if there is no bound at 0, or this share of a range under 1
+END_GAP = 1e-11  # left out at any other end of a prior where there is no bound, relative to it
 RESOLUTION = 1e-13  # A range that is narrower than this share of its ends is not split.
 # The counted work, in nanoseconds.
 SLOT_WORK, PASS_WORK, ROUND_WORK = 5.5, 800.0, 200_000.0
@@ -28,12 +29,13 @@ class Partition:
         self.widths = upper - lower
         self.reaches = np.maximum(-lower, upper)
         self.slivers = SLIVER * np.minimum(self.reaches, 1.0)
-        self.slivered = np.zeros(d, bool)  # whether a sliver was left out
+        self.ends = np.array([lower, upper])
+        self.left_out: set[tuple[int, float, float]] = set()  # a parameter, a value and a distance
         self.pass_work = SLOT_WORK * len(interpreter.tape.code) + PASS_WORK
         self.work = 0.0
         self.negligible = -math.inf  # A box with less log mass needs no better bound.
-        # The heaviest box and its most blamed parameter, each time that was too narrow to cut.
-        self.unresolved: list[tuple[int, int]] = []
+        # A point and the parameters at fault, each time that the heaviest box looks singular.
+        self.unresolved: list[tuple[Floats, list[int]]] = []
         root = self._bound(lower[None].copy(), upper[None].copy(), np.zeros((1, d)))
         self.capacity = int(MEMORY / sum(array.nbytes for array in root))
         # Memory is taken only as these are filled.
@@ -59,20 +61,24 @@ class Partition:
         cuts = _cut_points(low, high, self.reaches[axes], slivers)
         low, high = np.where(first, low, cuts), np.where(first, cuts, high)
         singular = (log_masses[twice] == np.inf) | (high - low < 256 * slivers)
-        singular &= ((low == 0) | (high == 0)) & (high - low > 2 * slivers)
-        self.slivered[axes[singular]] = True
-        lower[rows, axes] = np.where(singular & (low == 0), slivers, low)
-        upper[rows, axes] = np.where(singular & (high == 0), -slivers, high)
+        for side, (ends, end, inward) in enumerate([(lower, low, 1), (upper, high, -1)]):
+            gaps = np.where(end == 0, slivers, END_GAP * abs(end))
+            moved = singular & ((end == 0) | (end == self.ends[side, axes]))
+            moved &= high - low > 4 * gaps
+            ends[rows, axes] = end + inward * gaps * moved
+            self.left_out.update(zip(axes[moved], end[moved], gaps[moved], strict=True))
 
         starts = np.clip((2 * points - lower - upper) / (upper - lower), -1.0, 1.0)
         halves = self._bound(lower, upper, starts)
         with np.errstate(invalid="ignore"):
             gains = log_masses[parents] - np.logaddexp(*np.split(halves.log_masses, 2))
-        credits[rows, axes] *= np.where(np.tile(gains, 2) > LITTLE_GAIN, 1.0, PENALTY)
+        # A penalty grows as it recurs, unless the bound is infinite, when the blame is sure.
+        penalties = PENALTY * credits[rows, axes] ** np.where(log_masses[twice] < np.inf, 0.1, 0)
+        credits[rows, axes] *= np.where(np.tile(gains, 2) > LITTLE_GAIN, 1.0, penalties)
         places = np.concatenate([parents, self.count + rows[first]])
         self.count += len(parents)
         self.work += ROUND_WORK + 5 * self.count
-        self._store(places, halves, credits / credits.max(axis=1, keepdims=True))
+        self._store(places, halves, np.maximum(credits / credits.max(axis=1, keepdims=True), 1e-9))
         return places
 
     def _choose(self) -> tuple[Ints, Ints]:
@@ -89,9 +95,13 @@ class Partition:
         lower, upper = lowers[parents], uppers[parents]
         narrow = upper - lower < RESOLUTION * np.maximum(-lower, upper) + 1e-300
         heaviest = log_masses[parents].argmax()
-        if narrow[heaviest, axis := scores[heaviest].argmax()]:
-            self.unresolved.append((int(parents[heaviest]), int(axis)))
-        wide = ~narrow.all(axis=1)
+        wide, axis = np.asarray(~narrow.all(axis=1)), scores[heaviest].argmax()
+        if narrow[heaviest, axis]:
+            # A finite bound may yet fall by other cuts, unless a scale is next to 0 as well.
+            small = np.maximum(-lower, upper)[heaviest] < RESOLUTION / SLIVER * self.slivers
+            if small.any() or not wide[heaviest] or log_masses[parents[heaviest]] == np.inf:
+                axes = np.flatnonzero(small).tolist() or [int(axis)]
+                self.unresolved.append(((lower + upper)[heaviest] / 2, axes))
         return parents[wide], np.where(narrow, -1.0, scores).argmax(axis=1)[wide]
 
     def most_blamed(self) -> Ints:

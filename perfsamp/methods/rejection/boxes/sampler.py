@@ -37,7 +37,7 @@ MOST_WORK = 80e9  # nanoseconds of set-up, as counted
 PLANNED_DRAWS = 10_000  # Set-up ends when it has cost as much as so many draws will.
 TIGHT = 1.5  # proposals a draw, under which set-up ends too
 PILOT_DRAWS = 50  # A pilot would accept about so many proposals, if set-up could end.
-MOST_UNRESOLVED = 20  # times that the heaviest box is too narrow to cut
+MOST_UNRESOLVED = 20  # times that the heaviest box may look singular
 NAN_PATIENCE = 8  # Set-up may work so many times as long to leave NaN from overflow behind.
 
 
@@ -127,11 +127,9 @@ class BoxEnvelope(Rejection):
         self.evaluate(((boxes.lowers[places] + boxes.uppers[places]) / 2,))  # to find any NaN
         partition.work += len(places) * self.interpreter.nanoseconds
         if len(partition.unresolved) > MOST_UNRESOLVED:
-            box, axis = partition.unresolved[-1]
-            lower, upper = boxes.lowers[box], boxes.uppers[box]
-            self._refuse_nan((lower + upper) / 2)
-            near = np.flatnonzero(np.maximum(-lower, upper) < 1e-6 * partition.widths)
-            raise self._unbounded((lower + upper) / 2, near if len(near) else [axis])
+            point, axes = partition.unresolved[-1]
+            self._refuse_nan(point)
+            raise self._unbounded(point, axes)
 
     def _try_envelope(self, partition: Partition) -> bool:
         """Takes the boxes as they are, and says whether set-up may end."""
@@ -172,11 +170,14 @@ class BoxEnvelope(Rejection):
         work = min(max(500 * self.nanoseconds, partition.work / 50), MOST_WORK / 16)
         if not self._run_pilot(partition, work):
             raise LooseEnvelopeError(self.blamed, partition.count)
-        self.slivers = partition.slivers * partition.slivered
+        self.slivers = np.zeros(self.width)
         points, weights = self.pilot.points[0], self.pilot.weights
-        near = np.abs(points) < 1e10 * self.slivers
-        if len(piled := np.flatnonzero(weights @ near > MOST_SHARE)):
-            raise self._unbounded(points[np.argmax(weights * near[:, piled[0]])], piled)
+        for axis, value, gap in sorted(partition.left_out):
+            near = np.abs(points[:, axis] - value) < gap * (100 if value else 1e10)
+            if weights @ near > MOST_SHARE:
+                raise self._unbounded(points[np.argmax(weights * near)], axis)
+            if value == 0:
+                self.slivers[axis] = gap
         self.set_up_work = partition.work
 
     def _refuse_nan(self, point: Floats) -> None:
