@@ -119,6 +119,8 @@ MODELS = {
     "guarded": lambda a, b, c: (a.log() + b).isfinite().where(c + a.log(), b),
     "offsets": lambda a, b, c: -1e6 * ((a + 1e8) - (b + 1e8) + c).square() + (a + 1e12).sin(),
     "steep": lambda a, b, c: -1e20 * (a + b * X + c - Y).square() + 1e19 * c,
+    "steep plane": lambda a, b, c: 3e18 * a + 7e17 * b - 1.1e17 * X * c + 1e19,
+    "cauchy tail": lambda a, b, c: (a.stdtr(1) * 1e6).sin() + b,
     "collinear": lambda a, b, c: -1e14 * (a + 0.3 * b - 0.7 * c).square(),
 }
 

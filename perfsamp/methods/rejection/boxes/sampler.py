@@ -163,7 +163,7 @@ class BoxEnvelope(Rejection):
     def _finish(self, partition: Partition) -> None:
         boxes = partition.boxes
         self.blamed = [self.names[j] for j in partition.most_blamed()]
-        if self.proposals == math.inf:
+        if self.nanoseconds > MOST_WORK:  # One draw would take longer than all of set-up.
             box = boxes.log_masses.argmax()
             self._refuse_nan((boxes.lowers[box] + boxes.uppers[box]) / 2)
             raise LooseEnvelopeError(self.blamed, partition.count)
