@@ -33,6 +33,11 @@ def _near_mode(
         b, last = after, abs(after - b)
 
 
+def stiffness_in_strip(curvature: float, width: float, digits: float) -> float:
+    """Return the curvature that would limit a move as these rows and their strip do."""
+    return curvature + 2.2 * digits / (width * width)
+
+
 def trapezoid_step(
     theta: float, curvature: float, width: float, digits: float, slack: float
 ) -> float:
@@ -41,7 +46,7 @@ def trapezoid_step(
     Inner effects, whose mean has the variance `slack`, take up all but a share of the shift by ia.
     The share that reaches the rows stays inside the strip.
     """
-    stiffness = curvature + 2.2 * digits / (width * width)
+    stiffness = stiffness_in_strip(curvature, width, digits)
     share = 1 / (1 + slack * stiffness)
     square = 1 / ((curvature * share + theta) / (2 * digits) + 1.1 * share / (width * width))
     rows = curvature * share * share / math.sqrt(1 - square * share * share / (width * width))

@@ -37,8 +37,8 @@ class CornerDensity:
 
     def aim_for(self, error: float) -> None:
         """Set the margin so that a gradient's error is about this."""
-        ratio = min(error / self.rough_error, 1.0)
-        self.margin = max(ROUGH * min(ratio, error**2 / (4 * ROUGH * self.curvature)), 1e-11)
+        in_proportion = self.margin * min(error / self.rough_error, 1.0)
+        self.margin = max(min(in_proportion, error**2 / (4 * self.curvature)), 1e-11)
 
     def tangents(self, points: Floats) -> Tangents:
         z = self.centre + points @ self.to_z.T
@@ -93,6 +93,9 @@ class CornerDensity:
                 raise beyond_floats(self.model.source)
             if not np.isfinite(errors).all():
                 self.to_z = to_z / 10
+                continue
+            if self.margin > 3 * (margin := 1 / math.sqrt(self.curvature)):
+                self.margin = margin  # Large counts magnify the rule's error in the gradient.
                 continue
             differences = (gradients[1:] - gradients[0]) / DIFFERENCE
             curvatures, axes = np.linalg.eigh(differences + differences.T)

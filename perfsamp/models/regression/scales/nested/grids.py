@@ -7,7 +7,7 @@ import math
 from typing import Any, NamedTuple
 
 from perfsamp.core.arrays import Floats
-from perfsamp.models.regression.scales.intercepts.kernels import trapezoid_step
+from perfsamp.models.regression.scales.intercepts.kernels import stiffness_in_strip, trapezoid_step
 from perfsamp.models.regression.scales.intercepts.levels import Strip
 from perfsamp.models.regression.scales.nested.tree import DEVIANCES, Nodes
 
@@ -34,23 +34,31 @@ def start_point(nodes: Nodes, rule: Rule, variances: Floats, factors: Floats) ->
         node["root"], node["step"], node["slack"] = math.sqrt(node["theta"]), 0.0, 0.0
         node["successes"] = factors[0] * node["y"]
         node["failures"] = math.inf if rule.counts else factors[1] * node["rest"]
-        if node["children"] and not node["is_slope"]:
+        if node["children"]:
             node["slack"] += variances[depth + 1] / node["children"]
-        if node["grandchildren"] and not node["is_slope"]:
+        if node["grandchildren"]:
             node["slack"] += variances[depth + 2] / node["grandchildren"]
         curvature = 0.5 + min(node["successes"], node["failures"])
         node["give"] = 1 / (1 + node["theta"] * (node["slack"] + 1 / curvature))
 
 
+def _step(node: Node, rule: Rule, curvature: float, width: float) -> float:
+    """Any smaller slack is exact too. It leaves the rows a greater share of the move."""
+    slack, least = node["slack"], node["least_share"]
+    if least:
+        slack = min(slack, (1 / least - 1) / stiffness_in_strip(curvature, width, rule.digits))
+    return trapezoid_step(node["theta"], curvature, width, rule.digits, slack)
+
+
 def lay_grid(node: Node, rule: Rule, expected: float, t: float, b: float) -> None:
     """Lay a grid through t + b, with the longest step that is proven if κ ≤ `expected`."""
-    theta, slack, strip = node["theta"], node["slack"], rule.strip
+    theta, strip = node["theta"], rule.strip
     node["step"], node["expected"] = 0.0, math.inf
     if not rule.counts:
         curvature = strip.curvature * (node["successes"] + node["failures"])
-        node["step"] = trapezoid_step(theta, curvature, strip.width, rule.digits, slack)
+        node["step"] = _step(node, rule, curvature, strip.width)
     if strip.counted and (rule.counts or not node["is_slope"]):
-        step = trapezoid_step(theta, expected, math.pi / 2, rule.digits, slack)
+        step = _step(node, rule, expected, math.pi / 2)
         if step > node["step"]:
             node["step"], node["expected"] = step, expected
     node["grid"] += node["serial_step"]

@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from perfsamp.compiling.compiler import KERNEL, TRUSTED
 from perfsamp.core.arrays import Floats
+from perfsamp.models.regression.posterior.likelihood import ROUNDING
 from perfsamp.models.regression.scales.intercepts.integrals import (
     FINE,
     SLAB,
@@ -82,6 +83,7 @@ class NestedIntegrals:
         curvature = math.exp(REACH) * np.maximum(results[:, -1], 0.0) + 1e-300
         step = np.minimum(2 * np.sqrt(margin / curvature), REACH / math.sqrt(squares.max() or 1.0))
         errors = 2 * margin / step + curvature * step / 2
+        errors += ROUNDING * np.abs(results[:, 0]) * np.sqrt(curvature)  # in the nodes' weights
         errors[~(np.abs(results[:, 0]) < VAST)] = np.inf
         return results[:, 0], results[:, 1:-1], errors, curvature
 

@@ -27,9 +27,10 @@ NODE = np.dtype(
         ("stop", np.int64),
         ("is_slope", np.int64),
         ("unit", float),  # A slope is multiplied by this, so that its column lies within ±1.
+        ("least_share", float),  # of a slope's move, that reaches the rows whatever intercepts do
         ("children", float),
         ("grandchildren", float),
-        # Over its rows. For a slope, each row is weighted by the square of its column.
+        # Over its rows. For a slope whose `least_share` is 1, each is weighted by x².
         ("y", float),
         ("rest", float),
         ("allowance", float),  # for a slope of Poisson rows, as `_allowances` has it
@@ -94,7 +95,10 @@ def grow_tree(rows: GroupedRows, terms: Sequence[GroupTerm], unit: float = 1.0) 
             largest = np.maximum.reduceat(np.abs(column), first)
             nodes["unit"][here] = np.where(largest > 0, largest, 1.0)
             column = column / np.repeat(nodes["unit"][here], stops - first)
-            squares = column * column
+            half = (np.maximum.reduceat(column, first) - np.minimum.reduceat(column, first)) / 2
+            is_uncentred = half < 0.25  # Then the intercepts inside can take up most of a move.
+            nodes["least_share"][here] = np.where(is_uncentred, half, 1.0)
+            squares = np.where(np.repeat(is_uncentred, stops - first), 1.0, column * column)
             nodes["allowance"][here] = np.add.reduceat(_allowances(rows, squares), first)
         nodes["y"][here] = np.add.reduceat(rows.y * squares, first)
         nodes["rest"][here] = np.add.reduceat(rows.rest * squares, first)

@@ -5,11 +5,14 @@ The reference has the effects among its coordinates, so it integrates nothing ou
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import perfsamp
 from distributions import TOLERANCE
+from intercepts import grouped
 from perfsamp.methods.rejection.corners import cover
+from perfsamp.models.regression.families.gamma import deviance_within
+from quadrature import problem
 
 # The predictor is far from 0, and the groups are unbalanced. One group's counts are all 0.
 DATA = {
@@ -162,3 +165,17 @@ def test_control_effects_that_are_not_multiplied_by_sigma():
     draws[:, 3:] /= draws[:, 2:3]
     with pytest.raises(AssertionError):
         Reference("weibull", list(run.columns)).check(draws, run.info["evidence"])
+
+
+@pytest.mark.parametrize("collinear", [False, True])
+def test_a_gamma_model_s_deviance_is_above_its_bound_whatever_the_intercepts_are(collinear):
+    columns = [X, DATA["g"], *[2 * X] * collinear]
+    case = grouped(problem("gamma", columns, DATA["time"], 1.0), DATA["g"])
+    x = np.column_stack([X - 25, np.eye(3)[DATA["g"]]])
+
+    def deviance(beta):
+        r = LOG_TIME - x @ beta
+        return (np.expm1(r) - r).sum()
+
+    least = optimize.minimize(deviance, np.zeros(4)).fun
+    assert 0.7 * least < deviance_within(case) <= least

@@ -94,13 +94,16 @@ def test_a_poisson_slope_s_corner_at_0_is_above_its_whole_first_cell(y):
     assert 0 <= gaps.min() < 0.7
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [*FAMILIES, "cloglog"])
 def test_each_scale_s_bounds_hold_whatever_the_others_are(family):
     """Less its known part the log likelihood is convex in θ, and the heat equation bounds it."""
     nested = tree(family, Y, OUTER, INNER, range(8))
     slope = sloped(tree(family, Y, OUTER, OUTER), 100 * X - 450)
+    uncentred = sloped(tree(family, [5, 5], [0, 0], trials=10), [9, 11])
+    both_signs = sloped(tree(family, [0, 0], [0, 0], trials=50), [-1, 1])
+    cases = (nested,) if family == "cloglog" else (nested, slope, uncentred, both_signs)
     thetas = 3.0 ** np.arange(-3, 9)
-    for case, axis in ((nested, 0), (nested, 1), (nested, 2), (slope, 0), (slope, 1)):
+    for case, axis in ((each, at) for each in cases for at in range(len(each.groups))):
         model = model_of(case)
         scale, s = model.scales[axis], np.full((12, len(case.groups)), 0.05)
         s[:, axis] = thetas**-0.5
@@ -110,6 +113,15 @@ def test_each_scale_s_bounds_hold_whatever_the_others_are(family):
             assert (np.diff(np.diff(convex) / np.diff(thetas)) * thetas[1:-1] > -1e-7).all()
             if not scale.least:
                 assert (logs[1:] - logs[:-1] <= scale.under(s[:-1, axis], s[1:, axis], None)).all()
+
+
+def test_counts_in_the_millions_with_a_level_for_each_row():
+    """They are all but exact, so their logs have about a normal distribution."""
+    logs = np.random.default_rng(1).normal(14, 0.3, 12)
+    sampler = sampler_of(tree("poisson", np.exp(logs).round(), range(12), sd=10.0), "planes")
+    draws = drawn(sampler, 500)[0]
+    assert sampler.proposals < 3
+    assert draws[:, :1] + draws[:, 2:] == pytest.approx(np.tile(logs, (len(draws), 1)), abs=0.01)
 
 
 def test_the_units_of_a_slope_s_column_change_only_those_of_its_draws():

@@ -43,6 +43,16 @@ CASES = {
         )
         for name in FAMILIES
     },
+    **{
+        f"{name}, an uncentred slope": (
+            sloped(
+                tree(name, np.add(Y, 20), OUTER, OUTER, x=X, offset=[shift] * 8, trials=50), X[0]
+            ),
+            (0.02, 0.3),
+            {},
+        )
+        for name, shift in (("logit", 0.0), ("poisson", 3.0))
+    },
     "a slope alone": (sloped(tree("poisson", Y, OUTER, x=X), X[0]), (0.03,), {}),
     "a large sd": (tree("logit", Y, OUTER, MIDDLE, x=X), (6.0, 4.0), {"reach": 70}),
     "large counts": (
