@@ -121,6 +121,7 @@ MODELS = {
     "steep": lambda a, b, c: -1e20 * (a + b * X + c - Y).square() + 1e19 * c,
     "steep plane": lambda a, b, c: 3e18 * a + 7e17 * b - 1.1e17 * X * c + 1e19,
     "cauchy tail": lambda a, b, c: (a.stdtr(1) * 1e6).sin() + b,
+    "underflow": lambda a, b, c: ((a + 9).square_over((b + 420).exp()) * 1e180).sin() + c,
     "collinear": lambda a, b, c: -1e14 * (a + 0.3 * b - 0.7 * c).square(),
 }
 
