@@ -68,7 +68,8 @@ class LogPosterior:
         names = [name for name in error.names if at_end[box.names.index(name)]] or error.names
         first = names[0]
         remedy = f"Keep the prior of {' or '.join(names)} away from there."
-        if box.lower[place := box.names.index(first)] == 0 and at_end[place]:
+        place = box.names.index(first)
+        if box.lower[place] == 0 and point[place] < 1e-9 * box.upper[place]:
             floor = float(f"{box.priors[first].quantile(0.5) / 100:.1g}")
             example = box.priors[first].within(floor, np.inf).text
             remedy += f" For an sd, set the least that is plausible, as in {first} ~ {example}."

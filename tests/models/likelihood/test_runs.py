@@ -126,6 +126,11 @@ def test_a_density_with_no_bound_is_refused_and_the_remedy_works():
     assert len(sample(tied_mixture, {"mean": "uniform(0, 4)", "sd": remedy}, 10).draws) == 10
 
 
+def test_a_pole_at_the_upper_end_is_not_told_to_raise_the_lower():
+    with pytest.raises(InputError, match=r"near p = 1\. .* prior of p away from there\.$"):
+        sample(lambda theta: -np.log(1 - theta[0]), {"p": "uniform(0, 1)"})
+
+
 def test_mass_near_a_truncation_bound_is_refused_and_the_remedy_works():
     def far(theta):
         return -50 * (theta[0] - 40) ** 2
