@@ -36,6 +36,11 @@ from perfsamp.models.regression.survival.times import (
 )
 
 INTERCEPT_SCALE = 10.0  # in units of σ
+NO_INTERCEPT = (
+    "With no intercept, the default prior centres the log time at 0. So the answers depend on the "
+    "unit of time, and sigma may come out too large. To avoid that, write the formula with an "
+    "intercept: the means then give each level's survival."
+)
 
 
 class SurvivalFamily(LogConcaveFamily):
@@ -91,6 +96,12 @@ class LogTimeFamily(SurvivalFamily):
 
     @steady()
     def posterior(self, problem: Problem) -> Posterior:
+        posterior = self._posterior(problem)
+        if problem.priors.defaults and not problem.intercept:
+            posterior.notes += (NO_INTERCEPT,)
+        return posterior
+
+    def _posterior(self, problem: Problem) -> Posterior:
         rows = self.rows(problem)
         try:
             if is_interval(problem).any():

@@ -162,7 +162,7 @@ class GeneralPosterior:
 
     def _tiles(self, points: Floats) -> Iterator[Floats]:
         """Yield the points as z, a few at a time."""
-        z, width = self.centre + points @ self.to_z.T, max(TILE // self.likelihood.rows, 1)
+        z, width = self.centre + points @ self.to_z.T, max(TILE // self.likelihood.rows // 2 * 2, 1)
         return (z[first : first + width] for first in range(0, len(z), width))
 
     def rise(self, points: Floats) -> Floats:

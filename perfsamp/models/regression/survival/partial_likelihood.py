@@ -35,6 +35,7 @@ class PartialLikelihood(GeneralLikelihood):
         self.to_beta = np.diag(1 / np.where(scales > 0, scales, 1.0))
         self.x *= self.to_beta.diagonal()
         self.offset = np.zeros(len(self.x)) if problem.offset is None else centred(problem.offset)
+        self.has_offset = problem.offset is not None
         self.longest = float(np.sqrt(np.einsum("ij,ij->i", self.x, self.x).max()))
         self.event_sum: Floats = sets.events @ self.x
         self.constant = float(sets.events @ self.offset)
@@ -45,7 +46,8 @@ class PartialLikelihood(GeneralLikelihood):
     def eta(self, points: Floats) -> Floats:
         """Return a column for each point."""
         eta: Floats = self.x @ points.T
-        eta += self.offset[:, None]
+        if self.has_offset:
+            eta += self.offset[:, None]
         return eta
 
     def values(self, points: Floats) -> Floats:

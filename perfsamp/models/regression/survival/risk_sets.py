@@ -135,7 +135,10 @@ class RiskSets:
 
     @np.errstate(all="ignore")
     def _in_logs(self, logs: Floats, before: Any, step: int, after: Any) -> Floats:
-        found: Floats = after @ self._run(np.add.accumulate, before @ np.exp(logs), step)
+        cells = np.ascontiguousarray(before @ np.exp(logs))
+        # A running total waits on each addition, so two columns as one complex take half the time.
+        self._run(np.add.accumulate, cells if cells.shape[1] % 2 else cells.view(complex), step)
+        found: Floats = after @ cells
         np.log(found, out=found)
         if not -LARGEST_LOG < found.min() <= found.max() < LARGEST_LOG:
             far = ~(np.abs(found).max(axis=0) < LARGEST_LOG)

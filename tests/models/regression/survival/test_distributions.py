@@ -124,6 +124,14 @@ def test_one_prior_by_name_leaves_the_others_at_their_defaults():
     check_log_time(run, "weibull", data, log_prior)
 
 
+@pytest.mark.parametrize("start", ["0", "1"])
+def test_only_without_an_intercept_does_the_unit_of_time_matter_and_a_notice_says_so(start):
+    formulas = (f"Surv(low * {unit}, status) ~ {start} + x" for unit in (1, 86400))
+    runs = [fit(formula, censored("eer"), "weibull", 200) for formula in formulas]
+    is_same = np.allclose(runs[0]["sigma"], runs[1]["sigma"], 1e-4)
+    assert is_same == (start == "1") == ("unit of time" not in str(runs[0].info["notes"]))
+
+
 def cox_posterior(run, data, flat=False, efron=True):
     def log_density(slope, effect):
         eta = np.outer(data.x, slope) + np.outer(data.arm, effect)
