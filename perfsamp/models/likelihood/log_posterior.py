@@ -79,8 +79,13 @@ class LogPosterior:
 
     def notes(self) -> list[str]:
         """States the priors, and what an envelope that is proven has left out of them."""
-        slivers = self.envelope.slivers.tolist() if "envelope" in vars(self) else ()
-        return self.box.notes(slivers)
+        if "envelope" not in vars(self):
+            return self.box.notes()
+        notes = self.box.notes(self.envelope.slivers.tolist())
+        ends = [f"{name} within {gap:.1g} of {end:g}" for name, end, gap in self.envelope.open_ends]
+        if ends:
+            notes.append(f"Left out, as no bound was proven there: {'; '.join(ends)}.")
+        return notes
 
     def log_likelihood(self, points: Floats) -> Floats:
         with np.errstate(all="ignore"):

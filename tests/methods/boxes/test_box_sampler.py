@@ -159,6 +159,7 @@ def test_a_correlation_whose_prior_reaches_1():
     found = envelope(
         lambda r: bivariate(r, lambda x: x.log(), lambda x, y: x * y.reciprocal()), (-1, 1)
     )
+    assert found.open_ends == [("a", -1, 1e-11), ("a", 1, 1e-11)]
     assert_matches(found, bivariate, np.linspace(-1, 1, 4000))
 
 
@@ -225,6 +226,19 @@ def test_a_density_with_no_bound(name):
     with pytest.raises(errors.UnboundedDensityError) as caught:
         envelope(UNBOUNDED[name][0], (-3, 3), (0, 2))
     assert caught.value.names == [UNBOUNDED[name][1]]
+
+
+def test_a_spike_on_ties_that_the_other_rows_outweigh():
+    """Its mass is infinite, but almost all of that lies within 1e-40 of an sd of 0."""
+    y = np.append(stats.norm.ppf((np.arange(40) + 0.5) / 40, 5, 0.3), np.linspace(-1, 1, 5))
+
+    def mixture(y):
+        return lambda mean, sd: normal(mean - y, sd).logaddexp(-0.5 * y**2 - 1)
+
+    assert envelope(mixture(y), (-9, 9), (0, 9)).slivers[1] == 1e-40
+    with pytest.raises(errors.UnboundedDensityError) as caught:
+        envelope(mixture(np.append(y, [0.5, 0.5])), (-9, 9), (0, 9))
+    assert (caught.value.names, caught.value.point["a"]) == (["b"], 0.5)
 
 
 def test_a_pole_in_one_dimension():

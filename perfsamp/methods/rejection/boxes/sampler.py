@@ -26,6 +26,7 @@ from perfsamp.methods.rejection.boxes.graph import Graph
 from perfsamp.methods.rejection.boxes.interpreter import Interpreter, draw_from
 from perfsamp.methods.rejection.boxes.partition import Partition
 from perfsamp.methods.rejection.boxes.pieces import piece_heights
+from perfsamp.methods.rejection.boxes.spikes import find_spike
 from perfsamp.methods.rejection.boxes.undefined import nan_origin
 from perfsamp.methods.rejection.categorical import CategoricalTable
 from perfsamp.methods.rejection.loop import Evaluation, PointArrays, Proposals
@@ -46,6 +47,7 @@ class BoxEnvelope(Rejection):
 
     `pilot` has weighted points that stand for the posterior, in `pilot.points[0]`. `slivers` has
     the distance from 0 within which a parameter is left out, where the density has no bound at 0.
+    `open_ends` has the name, the end and the distance for each other end that is left out.
     Raises the errors of errors.py.
     """
 
@@ -170,15 +172,25 @@ class BoxEnvelope(Rejection):
         work = min(max(500 * self.nanoseconds, partition.work / 50), MOST_WORK / 16)
         if not self._run_pilot(partition, work):
             raise LooseEnvelopeError(self.blamed, partition.count)
-        self.slivers = np.zeros(self.width)
+        self._check_left_out(partition)
+
+    def _check_left_out(self, partition: Partition) -> None:
+        """Refuses a posterior with mass near what the boxes leave out, or a spike within it."""
+        self.slivers, self.open_ends = np.zeros(self.width), []
         points, weights = self.pilot.points[0], self.pilot.weights
         for axis, value, gap in sorted(partition.left_out):
             near = np.abs(points[:, axis] - value) < gap * (100 if value else 1e10)
             if weights @ near > MOST_SHARE:
                 raise self._unbounded(points[np.argmax(weights * near)], axis)
-            if value == 0:
-                self.slivers[axis] = gap
-        self.set_up_work = partition.work
+            if value:
+                self.open_ends.append((self.names[axis], float(value), float(gap)))
+                continue
+            self.slivers[axis] = gap
+            start, edge = points[weights.argmax()], gap if self.upper[axis] > 0 else -gap
+            data = self.graph.constants
+            spike = find_spike(self.interpreter, data, partition.ends, start, axis, edge)
+            if spike is not None:
+                raise self._unbounded(spike, axis)
 
     def _refuse_nan(self, point: Floats) -> None:
         if np.isnan(self.interpreter.log_density(point[None])[0]):
