@@ -27,7 +27,7 @@ from perfsamp.models.regression.design.data_key import DATA_KEYS, DESIGN, data_s
 from perfsamp.models.regression.design.stored import Design
 from perfsamp.models.regression.design.weights import written_out
 from perfsamp.models.regression.families.names import read_family
-from perfsamp.models.regression.named_priors import read_named, read_priors
+from perfsamp.models.regression.named_priors import explaining_flat_bases, read_named, read_priors
 from perfsamp.models.regression.posterior.density import LogConcavePosterior
 from perfsamp.models.regression.posterior.prior_config import prior_kind
 from perfsamp.models.regression.posterior.problem import Problem
@@ -93,7 +93,8 @@ class Regression(Enveloped, Coalescing):
 
     @cached_property
     def factory(self) -> SamplerFactory:
-        return choose_sampler(self.family, self.problem, self.envelope)
+        with explaining_flat_bases(self.problem.priors, self.source):
+            return choose_sampler(self.family, self.problem, self.envelope)
 
     @property
     def posterior(self) -> LogConcavePosterior:
@@ -114,7 +115,8 @@ class Regression(Enveloped, Coalescing):
         return (model, *self.design.about["notes"], *self.stated.notes, *self.factory.notes)
 
     def rejection(self) -> Rejection:
-        return self.factory.build()
+        with explaining_flat_bases(self.problem.priors, self.source):
+            return self.factory.build()
 
     def outlook(self) -> Outlook:
         from perfsamp.models.regression.ball.cost import rough_outlook

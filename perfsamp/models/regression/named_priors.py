@@ -1,16 +1,18 @@
 """All the priors of a config. `chain.priors` has those of single parameters, in the notation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from perfsamp.core.suggestion import suggestion
-from perfsamp.errors import worded
+from perfsamp.errors import InputError, worded
 from perfsamp.inputs import prior_notation
 from perfsamp.inputs.priors import NamedPrior
 from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import printable
+from perfsamp.methods.rejection.truncation import HeavyTailError
 from perfsamp.models.regression.design.expression import short
 from perfsamp.models.regression.design.stored import Design
 from perfsamp.models.regression.families.base import Family
@@ -127,3 +129,25 @@ def _positive_part(chain: Section, key: str, prior: NamedPrior) -> NamedPrior:
         problem = "has next to no probability above 0, where a scale lies."
         raise chain.section(KEY).error(key, problem, "Move it.")
     return prior
+
+
+@contextmanager
+def explaining_flat_bases(priors: Priors, source: str) -> Iterator[None]:
+    """Reword a refusal that is due to the flat prior by way of which a scale's is sampled."""
+    try:
+        yield
+    except HeavyTailError as error:
+        for name, base in priors.scales.items():
+            if base.proper or scale_column(name) not in error.columns:
+                continue
+            for key in (each.name for each in priors.corrections if each.base is base):
+                problem = (
+                    f"{source}: the prior of {scale_title(name)} is sampled by way of a flat one, "
+                    "under which these data do not bound it."
+                )
+                example = worded("chain.priors", {key: f"normal(0, {base.scale:.1g})"})
+                remedy = f"Give it an upper bound, or a prior centred at 0, as in {example}."
+                raise InputError(
+                    printable(problem), printable(remedy), key="chain.priors"
+                ) from None
+        raise

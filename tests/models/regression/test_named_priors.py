@@ -229,6 +229,25 @@ def test_a_heavy_tail_under_separation_is_refused_with_a_remedy_that_works():
     assert "rests on the prior" in cli(*command, *follow(" ".join(refusal.split()))).err
 
 
+@pytest.mark.parametrize(
+    "formula, family",
+    [
+        ("late ~ (1 | late2)", "logit"),
+        ("n ~ (1 | late)", "poisson"),
+        ("score ~ (1 | late)", "gaussian"),
+    ],
+)
+def test_a_scale_that_its_flat_base_leaves_unbounded_has_remedies_that_work(formula, family):
+    pd.DataFrame(DATA | {"late2": DATA["late"]}).to_csv("d.csv")
+    command = "fit", "d.csv", formula, "--family", family, "--draws", 20, "--seed", 1
+    command += ("--prior", "Intercept ~ cauchy(0, 5)") * (family != "logit")
+    prior = f"1|{formula.split('| ')[1][:-1]} ~ lognormal(0, 1)"
+    refusal = " ".join(cli(*command, "--prior", prior, status=2).err.split())
+    assert "by way of a flat one" in refusal
+    cli(*command, *follow(refusal), "--out", "normal")
+    cli(*command, "--prior", f"{prior} T[0, 3]", "--out", "bounded")
+
+
 def test_a_flat_prior_is_taken_where_another_coefficient_is_separated():
     data = DATA | {"noise": np.cos(9 * DOSE)}
     assert "separated" in said(

@@ -10,6 +10,7 @@ import numpy as np
 from perfsamp.core.arrays import Floats, Ints
 from perfsamp.errors import InputError, worded
 from perfsamp.inputs.text import printable
+from perfsamp.methods.rejection.truncation import HeavyTailError
 from perfsamp.models.regression.design.expression import listed, short
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.posterior import improper
@@ -131,13 +132,13 @@ def refuse_improper(problem: Problem) -> None:
 
 
 def _improper(problem: Problem, names: list[str], lacking: str) -> InputError:
-    scales = listed(name if name == "sigma" else f"sd[{name}]" for name in names)
+    scales = [name if name == "sigma" else f"sd[{name}]" for name in names]
     beside = " beside the coefficients, which are flat too" if problem.priors.flat.any() else ""
-    return _error(
-        problem,
-        f"the posterior is improper: a flat prior on {scales} needs more {lacking} than there "
-        f"are{beside}. Use {_proper()}.",
+    text = (
+        f"{problem.source}: the posterior is improper: a flat prior on {listed(scales)} needs more "
+        f"{lacking} than there are{beside}. Use {_proper()}."
     )
+    return HeavyTailError(printable(text), scales)
 
 
 def refuse_collinear(problem: Problem, root: Floats, order: Ints) -> None:

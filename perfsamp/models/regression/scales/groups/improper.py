@@ -14,8 +14,9 @@ from scipy import sparse
 from scipy.linalg import null_space
 
 from perfsamp.core.arrays import Floats, Ints
-from perfsamp.errors import InputError, worded
+from perfsamp.errors import worded
 from perfsamp.inputs.text import printable
+from perfsamp.methods.rejection.truncation import HeavyTailError
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.posterior.priors import JointNormalPrior
 from perfsamp.models.regression.posterior.problem import Problem
@@ -44,10 +45,11 @@ def refuse_improper(problem: Problem, rows: GroupedRows, prior: JointNormalPrior
                 f"a {priors[term].distribution} prior of {term.scale_columns[0]}" for term in terms
             )
             what = " and ".join([*distributions, *["a flat prior"] * bool(flat)])
-            raise InputError(
+            raise HeavyTailError(
                 f"{problem.source}: there is no posterior under {printable(what)}. The groups are "
                 "too few, or their responses too well separated, to keep an sd finite. Leave "
-                f"{worded('chain.scale_priors')} out, for the default."
+                f"{worded('chain.scale_priors')} out, for the default.",
+                [term.scale_columns[0] for term in terms],
             )
 
 
