@@ -60,7 +60,8 @@ def test_the_tutorial_shows_the_shipped_chain():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
+def test_the_title_and_the_links(page):
+    assert page.read_text().startswith("# ")
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.is_file()

@@ -19,7 +19,7 @@ from perfsamp.inputs.section import Section
 from perfsamp.inputs.text import printable
 from perfsamp.methods.rejection.truncation import refuse_mass_near_bound
 
-# The probability that is cut from a light tail, and the most that is cut from a heavy one.
+# The probability that truncation takes from a light tail, and the most from a heavy one.
 LIGHT_TAIL, HEAVY_TAIL = 1e-30, 1e-12
 _HEAVY_FROM = 1e6  # interquartile ranges from the median
 _FARTHEST = 1e100
