@@ -6,6 +6,7 @@ that sampler's, and the evidence is its evidence times the mean of w.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -21,7 +22,7 @@ from perfsamp.methods.rejection.loop import (
     PointArrays,
     Proposals,
 )
-from perfsamp.methods.rejection.protocol import Rejection
+from perfsamp.methods.rejection.protocol import LONGEST_SET_UP, Rejection
 
 PILOT_NANOSECONDS, PILOT_DRAWS = 2e8, (20, 5000)
 FEW = 10  # effective draws of the pilot, under which their mean of w is not trusted
@@ -44,12 +45,18 @@ class Thinned(Rejection):
     ) -> None:
         self.inner, self.factors, self.log_scale, self.advise = inner, factors, log_scale, advise
         self.names, self.width, self.log_mass_error = inner.names, inner.width, inner.log_mass_error
-        self.kind = inner.kind
+        self.kind, self.proper = inner.kind, proper
+        self.set_up_nanoseconds = inner.set_up_nanoseconds
         self.log_shares = np.zeros(len(factors))  # that each factor keeps
-        self.share = math.exp(max(self._pilot(), -300)) if inner.nanoseconds < 1e9 else 1.0
-        self.log_mass = self.figures()["log_mass"] if proper else None
+        is_quick = inner.nanoseconds < 1e9 and inner.set_up_nanoseconds <= LONGEST_SET_UP
+        self.share = math.exp(max(self._pilot(), -300)) if is_quick else 1.0
         self.proposals = min(inner.proposals / self.share, 1e260)
         self.nanoseconds = min((inner.nanoseconds + 50 * len(factors)) / self.share, 1e300)
+
+    @cached_property
+    def log_mass(self) -> float | None:  # type: ignore[override]
+        """It is found only when needed, so that a sampler out of reach is never built."""
+        return self.figures()["log_mass"] if self.proper else None
 
     def _logs(self, draws: Floats) -> Floats:
         return np.array([factor(draws[:, column]) for column, factor in self.factors])

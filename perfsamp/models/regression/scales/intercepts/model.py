@@ -11,10 +11,7 @@ from perfsamp.methods.rejection.protocol import LONGEST_SET_UP
 from perfsamp.methods.rejection.radial.bound import LIGHT, Bound, Effort, tuned
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
-from perfsamp.models.regression.scales.groups.model import (
-    CornerTerms,
-    GroupModel,
-)
+from perfsamp.models.regression.scales.groups.model import CornerTerms, GroupModel
 from perfsamp.models.regression.scales.groups.terms import Arrangement
 from perfsamp.models.regression.scales.intercepts.bound import FaintBound, MarginalBound
 from perfsamp.models.regression.scales.intercepts.integrals import Integrals

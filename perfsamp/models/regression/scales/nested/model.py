@@ -14,10 +14,7 @@ from perfsamp.methods.rejection.tangents.design import PlaneDesign
 from perfsamp.methods.rejection.tangents.planes import PlaneFrame
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
-from perfsamp.models.regression.scales.groups.model import (
-    CornerTerms,
-    GroupModel,
-)
+from perfsamp.models.regression.scales.groups.model import CornerTerms, GroupModel
 from perfsamp.models.regression.scales.groups.terms import Arrangement
 from perfsamp.models.regression.scales.nested.density import CornerDensity
 from perfsamp.models.regression.scales.nested.integrals import NestedIntegrals

@@ -60,6 +60,11 @@ def test_the_interactions_are_named_where_they_are_the_cause(monkeypatch):
     assert len(fit(f"y ~ {main} + (1 | g)", data=data).draws) == 2
 
 
+def test_a_prior_that_is_not_normal_does_not_delay_a_refusal(monkeypatch):
+    formula, priors = "y ~ x + (1 | male) + (1 | female)", {"x": "student_t(3, 0, 1)"}
+    assert "over the limit" in refusal(monkeypatch, formula, priors=priors)
+
+
 def test_with_no_remedy_none_is_named(monkeypatch):
     data = {f"v{at}": RNG.normal(size=80) for at in range(50)}
     data |= {key: DATA[key][:80] for key in ("y", "g")}

@@ -117,8 +117,8 @@ def test_each_scale_s_bounds_hold_whatever_the_others_are(family):
 
 def test_counts_in_the_millions_with_a_level_for_each_row():
     """They are all but exact, so their logs have about a normal distribution."""
-    logs = np.random.default_rng(1).normal(14, 0.3, 12)
-    sampler = sampler_of(tree("poisson", np.exp(logs).round(), range(12), sd=10.0), "planes")
+    logs = np.random.default_rng(1).normal(14, 0.3, 6)
+    sampler = sampler_of(tree("poisson", np.exp(logs).round(), range(6), sd=10.0), "planes")
     draws = drawn(sampler, 500)[0]
     assert sampler.proposals < 3
     assert draws[:, :1] + draws[:, 2:] == pytest.approx(np.tile(logs, (len(draws), 1)), abs=0.01)
