@@ -113,9 +113,11 @@ class Reference:
         drawn = self.coordinates(draws)
         centre, spread = drawn.mean(axis=0), drawn.std(axis=0)
         proposal = stats.multivariate_t(centre, np.cov(drawn.T), df=5, seed=1)
-        points = proposal.rvs(60_000 if len(centre) < 16 else 300_000)
-        logs = np.nan_to_num(self.log_density(points) - proposal.logpdf(points), nan=-np.inf)
-        weights = special.softmax(logs)
+        for count in (15_000, 90_000, 500_000):  # until 1,500 are effective
+            points = proposal.rvs(count)
+            logs = np.nan_to_num(self.log_density(points) - proposal.logpdf(points), nan=-np.inf)
+            if (weights := special.softmax(logs)) @ weights < 1 / 1500:
+                break
         assert weights @ weights < 1 / 1500
         log_evidence = special.logsumexp(logs) - np.log(len(logs))
         error = np.sqrt(evidence["se"] ** 2 + weights @ weights)
@@ -154,7 +156,8 @@ def fitted(family, terms, envelope="auto"):
     ],
 )
 def test_the_draws_and_the_evidence(family, terms, envelope, monkeypatch):
-    monkeypatch.setitem(cover.WASTE, 3, 0.85)  # Any cells are exact, and few are quick to make.
+    # Any cells are exact, and few are quick to make.
+    monkeypatch.setattr(cover, "WASTE", {1: 0.3, 2: 0.7, 3: 0.9})
     run = fitted(family, terms, envelope)
     Reference(family, list(run.columns)).check(run.draws, run.info["evidence"])
 
