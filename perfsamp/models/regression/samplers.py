@@ -134,7 +134,7 @@ def grouped_likelihood(
 
 def _with_groups(family: Family, problem: Problem, envelope: str) -> SamplerFactory:
     from perfsamp.methods.rejection.corners.sampler import truncation_notes
-    from perfsamp.models.regression.scales.groups.choice import cheapest_model, group_sampler
+    from perfsamp.models.regression.scales.groups.choice import group_sampler
     from perfsamp.models.regression.scales.groups.scale import GroupScale
 
     if found := _obstacle(family, problem.groups):
@@ -144,11 +144,11 @@ def _with_groups(family: Family, problem: Problem, envelope: str) -> SamplerFact
     notes += truncation_notes((*shapes, *(GroupScale(problem, term) for term in problem.groups)))
 
     def build() -> Rejection:
-        model, forecast = cheapest_model(problem, likelihood, envelope)
         in_support = None
         if isinstance(family, LogConcaveFamily):
             in_support = partial(family.in_support, problem)
-        return group_sampler(model, forecast, partial(_advice, family, problem), in_support)
+        advise = partial(_advice, family, problem)
+        return group_sampler(problem, likelihood, envelope, advise, in_support)
 
     return SamplerFactory(notes, build)
 

@@ -37,6 +37,7 @@ class Scale(ABC):
     prior: ScaleDensity
     start: float  # an s near the posterior's mode, from `least` to `upper`
     upper = math.inf  # The prior is truncated here. If it is not, there is a corner at infinity.
+    remedy = ""  # for mass near `upper`, if that is not to give the prior a lighter tail
     least = 0.0  # If it is positive, the cell from 0 to it is never split, and its corner is at 0.
 
     @abstractmethod

@@ -73,7 +73,9 @@ class CornerSampler(Rejection):
         for axis, scale in enumerate(self.model.scales):
             for note in truncation_notes((scale,)):
                 share = tail_share(self.cover, self.pieces, axis, log_total, self._propose_in)
-                refuse_mass_near_bound(self.model.source, scale.name, share, f"{note} {lighter}")
+                refuse_mass_near_bound(
+                    self.model.source, scale.name, share, f"{note} {scale.remedy or lighter}"
+                )
 
     def propose(self, rng: Generator, count: int, far: bool = False) -> Proposals:
         """The points are s and z, and the envelope is that which log f is held against."""

@@ -1,13 +1,14 @@
 """The choice between radial envelopes and tangent planes at the corners, by their forecasts."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
 from perfsamp.methods.rejection.corners.sampler import CornerSampler
 from perfsamp.methods.rejection.deferred import CostForecast, Deferred
-from perfsamp.methods.rejection.protocol import Rejection
+from perfsamp.methods.rejection.protocol import USUAL_DRAWS, Rejection
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
 from perfsamp.models.regression.scales.groups.model import GroupModel
@@ -39,20 +40,30 @@ def cheapest_model(
 
 
 def group_sampler(
-    model: GroupModel,
-    forecast: CostForecast,
+    problem: Problem,
+    likelihood: GroupedLikelihood,
+    kind: str,
     advise: Callable[[], str],
     in_support: Callable[[Floats], Any] | None,
 ) -> Rejection:
-    def build() -> Rejection:
+    def build(model: GroupModel) -> Rejection:
+        model.advise = advise
         sampler = CornerSampler(model, str(model.kind))
         sampler.in_support = in_support
         return sampler
 
-    model.advise = advise
-    if forecast.in_reach:
-        return build()
-    sampler = Deferred(forecast, build, model.advice)
-    sampler.names = tuple(scale.name for scale in model.scales)
-    sampler.width, sampler.kind = model.width, model.kind
+    model, forecast = cheapest_model(problem, likelihood, kind)
+    if not forecast.in_reach:
+        model.advise = advise
+        deferred = Deferred(forecast, partial(build, model), model.advice)
+        deferred.names = tuple(scale.name for scale in model.scales)
+        deferred.width, deferred.kind = model.width, model.kind
+        return deferred
+    sampler = build(model)
+    # A radial envelope may prove far looser at some corner that the forecast did not see.
+    is_loose = sampler.proposals > max(FEW_PROPOSALS, 3 * forecast.proposals)
+    if is_loose and kind == "auto" and model.kind == "radial":
+        model, forecast = cheapest_model(problem, likelihood, "planes")
+        if forecast.in_reach and forecast.total < USUAL_DRAWS * sampler.nanoseconds:
+            return build(model)
     return sampler

@@ -11,7 +11,7 @@ import numpy as np
 
 from perfsamp.core.arrays import Floats
 from perfsamp.methods.rejection.corners.model import Scale
-from perfsamp.models.regression.design.expression import spread
+from perfsamp.models.regression.design.expression import short, spread
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
@@ -38,6 +38,8 @@ class GroupScale(Scale):
         prior, self.unit = problem.priors.scales[term.scales[0]], unit_of(term)
         self.name, self.count = term.scale_columns[0] + prior.divisor, len(term.levels)
         self.prior = prior = replace(prior, scale=prior.scale / self.unit)
+        if prior.divisor:  # It can have no other prior.
+            self.remedy = f"Write {short(term.factor)} as a plain term, with C( )."
         self.start = min(0.6, prior.scale)
         # With few levels the likelihood falls slowly, so only the prior can allow a near bound.
         light = prior.log_density(UPPER) - prior.log_density(0.0) <= -UPPER * (1 - 1e-12)

@@ -13,6 +13,7 @@ from numpy.random import Generator
 from perfsamp.compiling.compiler import KERNEL, TRUSTED, compile_function
 from perfsamp.core.arrays import Floats
 from perfsamp.display.stages import stage
+from perfsamp.methods.rejection.loop import EnvelopeViolation
 from perfsamp.models.regression.scales.intercepts import kernels
 from perfsamp.models.regression.scales.intercepts.levels import (
     LevelFunction,
@@ -68,10 +69,16 @@ def _pointers(level_loss: LevelLoss) -> tuple[Any, Any]:
     return level_pointer(level_loss.function), sweep
 
 
-def run_kernel(kernel: Callable[..., None], options: Any, *arguments: Any) -> None:
+def run_kernel(kernel: Callable[..., Any], options: Any, *arguments: Any) -> Any:
     if kernel not in _made:
         _made[kernel] = _compiled(kernel, arguments, options)
-    _made[kernel](*arguments)
+    return _made[kernel](*arguments)
+
+
+def run_draws(kernel: Callable[..., float], *arguments: Any) -> None:
+    """Run a loop that draws by rejection, and stop if a density was above its envelope."""
+    if (excess := run_kernel(kernel, TRUSTED, *arguments)) > 0:
+        raise EnvelopeViolation(excess)
 
 
 class Integrals:
@@ -141,9 +148,8 @@ class Integrals:
         effects, modes = np.empty((len(points.s), self.count)), np.zeros(len(self.levels))
         for some, tables, thetas in self._tables(points):
             more = thetas, *self._columns, rng, modes, effects[some]
-            run_kernel(
+            run_draws(
                 kernels.draw_effects,
-                TRUSTED,
                 _pointers(self.level_loss)[0],
                 tables.values,
                 tables.starts,

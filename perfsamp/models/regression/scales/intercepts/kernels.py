@@ -130,6 +130,11 @@ def _tangent(
         t = 2 * t if long == math.inf else (short + long) / 2
 
 
+def excess_over(log_ratio: float, log_density: float) -> float:
+    """Return the log of a density's ratio to its envelope, less all that rounding may add."""
+    return log_ratio - 1e-3 - 1e-11 * abs(log_density)
+
+
 def draw_effects(
     function: LevelFunction,
     tables: Floats,
@@ -140,8 +145,12 @@ def draw_effects(
     rng: Generator,
     modes: Floats,
     effects: Floats,
-) -> None:
-    """By rejection under two tangents. Level j fills columns[firsts[j] : firsts[j + 1]]."""
+) -> float:
+    """By rejection under two tangents. Level j fills columns[firsts[j] : firsts[j + 1]].
+
+    Return the most by which a log density passed its envelope, which must not be positive.
+    """
+    excess = -math.inf
     for point in range(len(thetas)):
         table, theta = tables[point], thetas[point]
         for level in range(len(starts) - 1):
@@ -161,6 +170,8 @@ def draw_effects(
                     climb = rng.standard_exponential()
                     b = centre + meeting + climb / rate
                     value = function(b, table, start, stop, False)[0] + theta * b * b / 2
+                    excess = max(excess, excess_over(floor + climb - value, value))
                     if value - floor - climb < rng.standard_exponential():
                         break
                 effects[point, columns[place]] = b
+    return excess

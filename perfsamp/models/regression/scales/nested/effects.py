@@ -11,6 +11,7 @@ import math
 from numpy.random import Generator
 
 from perfsamp.core.arrays import Floats
+from perfsamp.models.regression.scales.intercepts.kernels import excess_over
 from perfsamp.models.regression.scales.intercepts.levels import LevelFunction
 from perfsamp.models.regression.scales.nested.grids import Rule, start_point
 from perfsamp.models.regression.scales.nested.kernels import PARTS, NodeLikelihood, TreeWork
@@ -65,9 +66,12 @@ def draw_effects(
     rng: Generator,
     points: Floats,
     effects: Floats,
-) -> None:
-    """Fill a row of `effects` for each point, with a column for each node."""
-    nodes = work.nodes
+) -> float:
+    """Fill a row of `effects` for each point, with a column for each node.
+
+    Return the most by which a log density passed its envelope, which must not be positive.
+    """
+    nodes, excess = work.nodes, -math.inf
     for point in range(len(effects)):
         table = tables[point]
         start_point(nodes, rule, variances[point], factors[point])
@@ -97,6 +101,8 @@ def draw_effects(
                 b, envelope = _propose(rng, points, low, high)
                 threshold = envelope - rng.standard_exponential() + theta * b * b / 2
                 value = likelihood(function, table, work, rule, at, t + b)
+                log_ratio = value - noise - theta * b * b / 2 - envelope
+                excess = max(excess, excess_over(log_ratio, value))
                 if abs(value - threshold) < noise:
                     for inner in range(at + 1, node["end"]):
                         nodes[inner]["step"] = 0.0
@@ -105,3 +111,4 @@ def draw_effects(
                     break
             node["offset"] = 0.0 if node["is_slope"] else t + b
             effects[point, at] = b / node["unit"]
+    return excess

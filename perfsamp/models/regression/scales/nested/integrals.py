@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from perfsamp.compiling.compiler import KERNEL, TRUSTED
+from perfsamp.compiling.compiler import KERNEL
 from perfsamp.core.arrays import Floats
 from perfsamp.models.regression.posterior.likelihood import ROUNDING
 from perfsamp.models.regression.scales.intercepts.integrals import (
@@ -19,6 +19,7 @@ from perfsamp.models.regression.scales.intercepts.integrals import (
     Points,
     level_pointer,
     pointer_to,
+    run_draws,
     run_kernel,
 )
 from perfsamp.models.regression.scales.intercepts.kernels import VAST
@@ -94,7 +95,7 @@ class NestedIntegrals:
         effects = np.empty((len(points.z), len(nodes)))
         fine, scratch = self._rule(FINE), np.empty((5, 2 * MIDDLE + 1))
         for some, arguments in self._slabs(points, rule, np.empty((1, 0))):
-            run_kernel(draw_effects, TRUSTED, *arguments, fine, rng, scratch, effects[some])
+            run_draws(draw_effects, *arguments, fine, rng, scratch, effects[some])
         return effects[:, self.tree.places]
 
     def _rule(self, margin: float) -> Rule:

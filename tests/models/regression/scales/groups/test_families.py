@@ -19,7 +19,7 @@ DATA = {
     "x": np.array([26.0, 24, 27, 25, 28, 23, 23, 24, 26]),
     "g": np.array([2, 0, 0, 1, 2, 2, 2, 2, 0]),
     "h": np.array([3, 0, 1, 2, 3, 4, 4, 4, 1]),
-    "row": np.arange(9),
+    "top": np.array([1, 0, 0, 0, 1, 1, 1, 1, 0]),
     "year": np.array([0, 1, 0, 1, 1, 0, 1, 0, 1]),
     "w": np.array([3.0, -1, 2, 4, -2, 0, 1, 5, 1]),
     "k": np.array([4, 0, 0, 1, 3, 2, 2, 0, 0]),
@@ -142,7 +142,7 @@ def fitted(family, terms, envelope="auto"):
 @pytest.mark.parametrize(
     ("family", "terms", "envelope"),
     [
-        ("poisson", "(1 | row) + (1 | g) + (1 | h)", "planes"),
+        ("poisson", "(1 | g) + (1 | top) + (1 | h)", "planes"),
         ("negbinomial", "(1 | g) + (1 | h)", "planes"),
         ("negbinomial", "(1 | year) + (1 | g)", "radial"),
         ("logit", "(1 | year) + (1 | g)", "planes"),

@@ -7,6 +7,8 @@ import pytest
 
 import perfsamp
 from perfsamp.methods.rejection.corners import cover
+from perfsamp.methods.rejection.deferred import CostForecast
+from perfsamp.models.regression.scales.intercepts.model import Intercepts
 
 RNG, ROWS = np.random.default_rng(1), np.arange(240)
 DATA = {"x": RNG.normal(5, 2, 240), "w": RNG.normal(size=240), "g": ROWS % 8, "k": ROWS % 3}
@@ -94,3 +96,19 @@ def test_survival_times_take_only_the_default_prior_of_an_sd(monkeypatch):
     data = DATA | {"later": DATA["time"] * 2}
     intervals = 'Surv(time, later, type = "interval2") ~ (1 | g)'
     assert "exact or right-censored" in refusal(monkeypatch, intervals, "lognormal", data)
+
+
+def test_a_frailty_far_above_sigma_is_told_to_be_a_plain_term():
+    data = {"g": ROWS[:40] // 4}
+    data["time"] = np.exp(np.linspace(-2, 2, 10)[data["g"]] + np.sin(ROWS[:40]) / 50)
+    with pytest.raises(perfsamp.InputError, match=r"Write g as a plain term, with C\( \)"):
+        fit("time ~ (1 | g)", "lognormal", data)
+    assert len(fit("time ~ C(g)", "lognormal", data).draws) == 2
+
+
+def test_a_radial_envelope_that_proves_loose_gives_way_to_the_planes(monkeypatch):
+    data = {key: values[:24] for key, values in DATA.items()}
+    monkeypatch.setattr(Intercepts, "roughed", lambda _, bound: bound.add_knot(0.3) or bound)
+    monkeypatch.setattr(Intercepts, "sharpened", lambda _, bound: bound)
+    monkeypatch.setattr(Intercepts, "forecast", lambda _: CostForecast(1.0, 1e3, 0.0))
+    assert fit("y ~ x + w + (1 | k)", data=data).info["forecast"]["proposals_a_draw"] < 5

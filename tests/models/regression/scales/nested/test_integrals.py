@@ -7,7 +7,8 @@ import pytest
 from scipy import special
 
 from distributions import assert_distribution, assert_independent, assert_mean
-from intercepts import FAMILIES, level_logs
+from intercepts import FAMILIES, integrals_of, level_logs
+from perfsamp.methods.rejection.loop import EnvelopeViolation
 from perfsamp.models.regression.scales.intercepts.integrals import Points
 from perfsamp.models.regression.scales.nested import integrals as module
 from perfsamp.models.regression.scales.nested.effects import bound_pieces
@@ -222,3 +223,24 @@ def test_an_inner_effect_is_drawn_given_its_parent():
     surprises = drawn[:, 2] + drawn[:, 3 + 3] - np.interp(drawn[:, 2], u, means)
     assert_mean(surprises, 0.0)
     assert_mean(surprises * (drawn[:, 2] - drawn[:, 2].mean()), 0.0)
+
+
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_a_density_above_the_effects_envelope_stops_the_run(is_nested, monkeypatch):
+    """The loops run uncompiled, on a flat likelihood with a spike."""
+
+    def likelihood(function, table, work, rule, at, u):
+        work.nodes["step"], work.nodes["peak"] = 1.0, 0.0
+        return 5.0 * (0.1 < u < 0.5)
+
+    def loss(b, *_):
+        return -5.0 * (0.1 < b < 0.5), 0.0, 0.0
+
+    def uncompiled(kernel, options, first, *more):
+        return kernel(likelihood if is_nested else loss, *more)
+
+    case = tree("logit", [1], [0])
+    integrals = model_of(case).integrals if is_nested else integrals_of(case)
+    monkeypatch.setattr(Points.__module__ + ".run_kernel", uncompiled)
+    with pytest.raises(EnvelopeViolation):
+        integrals.effects(np.random.default_rng(1), Points(np.zeros((50, 1)), np.ones((50, 1))))
