@@ -42,7 +42,8 @@ def test_the_log_density_never_rises_and_is_concave_in_log_s(prior):
 
 def read(given, own=("sigma",), grouped=True):
     z = np.array([[1.0, 0], [1, 2], [1, 4]])
-    design = SimpleNamespace(groups=[SimpleNamespace(scales=("Intercept|g", "x|g"), z=z)] * grouped)
+    term = SimpleNamespace(scales=("Intercept|g", "x|g"), z=z)
+    design = SimpleNamespace(groups=[term] * grouped, weights=None)
     return read_scale_priors(Section({"scale_priors": given}, "fit.yaml", "chain"), design, own, 6)
 
 

@@ -12,7 +12,8 @@ from perfsamp.methods.rejection.loop import EnvelopeViolation
 from perfsamp.models.regression.design.stored import GroupTerm
 from perfsamp.models.regression.families import family_named
 from perfsamp.models.regression.posterior.scale_priors import ScalePrior
-from perfsamp.models.regression.samplers import choose_sampler
+from perfsamp.models.regression.samplers import grouped_likelihood
+from perfsamp.models.regression.scales.groups.choice import cheapest_model
 from quadrature import with_priors
 from shaped import (
     CASES,
@@ -158,12 +159,15 @@ def test_a_shape_with_a_group_intercept():
     assert -0.3 < climb(sampler) < 0
 
 
+def grouped_model(problem):
+    likelihood, _ = grouped_likelihood(family_named("negbinomial"), problem)
+    return cheapest_model(problem, likelihood, "radial")[0]
+
+
 @pytest.mark.parametrize("count", [0, 5])
 def test_the_bound_for_an_sd_near_0_serves_every_shape(count):
     """It is nearest where the levels are alike, and the shape is large."""
-    model = choose_sampler(family_named("negbinomial"), grouped([count] * 12, 2.5, 1.0)).build.args[
-        0
-    ]
+    model = grouped_model(grouped([count] * 12, 2.5, 1.0))
     z, most = np.linspace(-3, 4, 100)[:, None], model.scales[1].under(0.05, 0.01, 0.02)
     for s, share in ((0.01, 0.9), (1.0, 0.0)):
         low, high = (model.log_density(np.tile([s, sd], (100, 1)), z) for sd in (0.01, 0.05))
@@ -172,7 +176,7 @@ def test_the_bound_for_an_sd_near_0_serves_every_shape(count):
 
 @pytest.mark.parametrize("y", [[0] * 12, [5] * 12, LEVELS.ravel()])
 def test_with_groups_the_rest_is_convex_in_each_theta(y):
-    model = choose_sampler(family_named("negbinomial"), grouped(y, 2.5, 1.0)).build.args[0]
+    model = grouped_model(grouped(y, 2.5, 1.0))
     grid = np.geomspace(1e-2, 1e4, 14)
     *thetas, z = (a.ravel() for a in np.meshgrid(grid, grid, np.linspace(-4, 9, 14)))
     for axis, scale in enumerate(model.scales):
