@@ -38,6 +38,8 @@ def start_point(nodes: Nodes, rule: Rule, variances: Floats, factors: Floats) ->
             node["slack"] += variances[depth + 1] / node["children"]
         if node["grandchildren"]:
             node["slack"] += variances[depth + 2] / node["grandchildren"]
+        if not abs(node["aim"]) < 10:  # The last point was far out, and is no guide to this one.
+            node["aim"] = 0.0
         curvature = 0.5 + min(node["successes"], node["failures"])
         node["give"] = 1 / (1 + node["theta"] * (node["slack"] + 1 / curvature))
 

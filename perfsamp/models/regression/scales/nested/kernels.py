@@ -164,9 +164,12 @@ def _recursion(
             lay_grid(node, rule, expected, t, node["peak"])
             guess_start(node, rule, t, node["peak"])
         if abs(top) < VAST:
-            node["aim"] = t + node["peak"] / node["give"]
-        for term in range(width):
-            sums[line, term] += sums[line + 1, term] / mass
+            for term in range(width):
+                sums[line, term] += sums[line + 1, term] / mass
+            if node["give"] > 0.01:  # A smaller share would magnify the grid's spacing.
+                node["aim"] = t + node["peak"] / node["give"]
+        else:  # The heights are rounding, and the likelihood is 0 in floats.
+            mass = 1.0
         total, product, child = total + top + node["log_width"], product * mass, node["end"]
         if not product < 1e100:
             total, product = total + math.log(product), 1.0

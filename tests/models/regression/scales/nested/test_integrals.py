@@ -138,6 +138,17 @@ def test_far_out_it_stays_finite_and_concave(family):
         assert np.isfinite(logs).all() and (np.diff(slopes) <= 1e-6 * np.abs(slopes[1:])).all()
 
 
+@pytest.mark.parametrize("name", ["poisson, two", "poisson, a slope", "logit, two"])
+def test_a_point_s_value_does_not_depend_on_the_points_before_it(name):
+    integrals, rng = model_of(CASES[name][0]).integrals, np.random.default_rng(1)
+    z = BETA + rng.normal(size=(120, 2)) * [1, 0.05] * 10 ** rng.uniform(-1, 2.5, (120, 1))
+    points = Points(z, rng.choice([1e-14, 1e-6, 0.1, 1.0, 5.0], (120, 2)))
+    together = integrals.within(points, 0.1)
+    alone = np.array([integrals.within(points.take([at]), 0.1)[0] for at in range(120)])
+    assert np.isfinite([together, alone]).all()
+    assert np.maximum(together, -1e12) == pytest.approx(np.maximum(alone, -1e12), abs=0.2)
+
+
 def test_a_floor_passes_its_threshold_just_if_the_likelihood_does():
     case, rng = tree("logit", Y, OUTER, MIDDLE), np.random.default_rng(1)
     integrals = model_of(case).integrals
