@@ -108,6 +108,34 @@ def curve_parameters(chain: Section, folder: Path) -> tuple[str, ...]:
     return candidates
 
 
+@contextmanager
+def pointing_to_priors(chain: Section, folder: Path) -> Iterator[None]:
+    """Where a linear formula fails and reads as a curve, say that its parameters need priors."""
+    try:
+        yield
+    except InputError as error:
+        if not (unknown := _unknown_in_a_curve(chain, folder)):
+            raise
+        example = worded("chain.priors", {unknown[0]: "uniform(0, 100)"})
+        remedy = f"If the formula is a nonlinear curve, give each parameter a prior: {example}."
+        raise InputError(error, printable(remedy), key=error.key) from None
+
+
+def _unknown_in_a_curve(chain: Section, folder: Path) -> list[str]:
+    """Return the names that are no columns, if the formula has a quotient, a power or exp()."""
+    from perfsamp.inputs.table import open_table
+
+    with suppress(InputError, BadFormula, RecursionError):
+        left, right = _sides(chain.text("formula"))
+        used = {node.function or node.kind for node in _walk(right)}
+        if used & {"/", "^", "exp"} and "|" not in used:
+            table = open_table(data_section(chain), folder, parse(left).names())
+            known = {name.lower() for name in (*table.names, *CONSTANTS, ".")}
+            names = (node.text for node in _walk(right) if node.kind == "name")
+            return [name for name in names if name.lower() not in known]
+    return []
+
+
 class CurveFormula:
     """`curve` has the leaves "parameter", "indexed" by a factor, and "column" of the design."""
 

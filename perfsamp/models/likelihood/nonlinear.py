@@ -20,7 +20,12 @@ from perfsamp.methods.rejection.boxes.graph import MAX_PARAMETERS
 from perfsamp.methods.rejection.protocol import Rejection
 from perfsamp.models.likelihood.curve import Curve
 from perfsamp.models.likelihood.curve_families import curve_family
-from perfsamp.models.likelihood.curve_formula import CurveFormula, curve_parameters, reading_formula
+from perfsamp.models.likelihood.curve_formula import (
+    CurveFormula,
+    curve_parameters,
+    pointing_to_priors,
+    reading_formula,
+)
 from perfsamp.models.likelihood.log_posterior import LogPosterior
 from perfsamp.models.likelihood.prior_box import PriorBox, read_proper_prior
 from perfsamp.models.regression.design.data_key import read_design
@@ -40,8 +45,10 @@ _RANGES = {"binomial": "is not between 0 and 1", "poisson": "is negative"}
 
 
 def regression_model(config: Config) -> Regression:
-    parameters = curve_parameters(config.chain, config.folder)
-    return NonlinearRegression(config, parameters) if parameters else Regression(config)
+    if parameters := curve_parameters(config.chain, config.folder):
+        return NonlinearRegression(config, parameters)
+    with pointing_to_priors(config.chain, config.folder):
+        return Regression(config)
 
 
 def read_curve_design(

@@ -7,7 +7,7 @@ from typing import Any
 from perfsamp.display.layout import Notify
 from perfsamp.errors import worded
 from perfsamp.inputs.config import make_config
-from perfsamp.models.likelihood.curve_formula import curve_parameters
+from perfsamp.models.likelihood.curve_formula import curve_parameters, pointing_to_priors
 from perfsamp.models.likelihood.nonlinear import read_curve_design
 from perfsamp.models.regression.design.data_key import read_design
 
@@ -28,7 +28,7 @@ def formula_changes(
     changes: Iterable[tuple[str, Any]],
     notify: Notify,
 ) -> list[tuple[str, Any]]:
-    """The dotted keys that make it, from an empty one.
+    """Return the dotted keys that make the config, from an empty one.
 
     `keys` are of `chain` or of `chain.data`, and None where they are not given.
     """
@@ -45,7 +45,8 @@ def formula_changes(
         design = read_curve_design(config, parameters, None)
         given.append(("chain.parameters", list(parameters)))
     else:
-        design = read_design(config.chain, config.folder, None)
+        with pointing_to_priors(config.chain, config.folder):
+            design = read_design(config.chain, config.folder, None)
     family, why = _USUAL[design.response_type]
     family = "binomial" if parameters and family == "logit" else family
     notify(

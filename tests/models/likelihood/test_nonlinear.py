@@ -192,6 +192,24 @@ def test_a_mode_beyond_a_tight_prior_is_refused_and_the_remedy_works(formula, si
     assert widened["a"] == pytest.approx(20, abs=0.1)
 
 
+@pytest.mark.parametrize("family", [None, "gaussian"])
+@pytest.mark.parametrize(
+    ("right", "is_curve"),
+    [
+        ("a * x / (b + x)", True),
+        ("a * (1 - exp(-b * x))", True),
+        ("a * x^b", True),
+        ("a + x", False),
+        ("x^0.5", False),
+        ("x + (1 | g/a)", False),
+    ],
+)
+def test_a_curve_with_no_priors_is_told_of_them(right, is_curve, family):
+    with pytest.raises(InputError) as refusal:
+        perfsamp.fit(f"y ~ {right}", ROWS, family=family)
+    assert ("a prior: priors={'a':" in str(refusal.value)) == is_curve
+
+
 def test_a_probability_above_1_is_refused_where_every_trial_succeeds():
     data = {"dose": [1, 2, 4, 8], "dead": [2, 3, 6, 10], "n": [10] * 4}
     with pytest.raises(InputError, match="not between 0 and 1"):
