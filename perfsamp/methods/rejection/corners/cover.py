@@ -17,7 +17,7 @@ from perfsamp.methods.rejection.corners.sites import Site, site_of
 from perfsamp.methods.rejection.corners.spans import Span
 
 # By the number of scales: the pieces of a span, and the share of the mass that may be wasted.
-PIECES, WASTE = {1: 64, 2: 16, 3: 6}, {1: 0.12, 2: 0.5, 3: 0.82}
+PIECES, WASTE = {1: 64, 2: 16, 3: 10}, {1: 0.12, 2: 0.5, 3: 0.77}
 HEAVY = 5.0  # A corner within this log mass of the heaviest is sharpened.
 HOPELESS, FEW = 30.0, 16  # Past this log of the proposals a draw, make only so many corners.
 FURTHEST = 1e60  # A range is not split beyond this, or under its inverse.

@@ -18,7 +18,7 @@ from perfsamp.core.arrays import Floats, Ints
 from perfsamp.core.blas import steady
 from perfsamp.display.stages import stage
 from perfsamp.errors import worded
-from perfsamp.methods.rejection.categorical import CategoricalTable
+from perfsamp.methods.rejection.categorical import CategoricalTable, CumulativeTable
 from perfsamp.methods.rejection.corners.cover import CornerCover
 from perfsamp.methods.rejection.corners.model import Scale, Scaled
 from perfsamp.methods.rejection.corners.pieces import Pieces
@@ -50,7 +50,11 @@ class CornerSampler(Rejection):
                 self.kind = "radial"
             self.pieces = pieces = Pieces(cover.cells, self.sites)
             tickets = max(1 << 17, 32 * len(pieces.log_masses))
-            self.table = CategoricalTable(pieces.log_masses, tickets)
+            self.table: CumulativeTable
+            if len(model.scales) < 3:
+                self.table = CategoricalTable(pieces.log_masses, tickets)
+            else:  # A list of the tickets would take hundreds of megabytes.
+                self.table = CumulativeTable(pieces.log_masses)
             self.log_mass = self.table.log_mass if model.proper else None
             roundings = [model.rounding(tuple(s.low for s in cell.spans)) for cell in cover.cells]
             self.log_mass_error = float(cover.shares @ roundings)

@@ -33,7 +33,7 @@ from perfsamp.models.regression.scales.groups.terms import Arrangement
 from perfsamp.models.regression.scales.intercepts.integrals import FINE, Points
 
 # By the number of scales, roughly: the corners, and the factor on the proposals between them.
-CORNERS, BETWEEN = {1: 15, 2: 90, 3: 1000}, {1: 1.15, 2: 1.8, 3: 3.5}
+CORNERS, BETWEEN = {1: 15, 2: 90, 3: 1200}, {1: 1.15, 2: 1.8, 3: 3.5}
 
 
 class CornerTerms(NamedTuple):

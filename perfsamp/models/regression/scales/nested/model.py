@@ -20,7 +20,7 @@ from perfsamp.models.regression.scales.nested.density import CornerDensity
 from perfsamp.models.regression.scales.nested.integrals import NestedIntegrals
 from perfsamp.models.regression.scales.nested.tree import grow_tree
 
-NEGLIGIBLE = -10.0  # the log of a share of the mass
+NEGLIGIBLE = -15.0  # the log of a share of the mass
 TANGENTS = 2.0  # A plane takes as long as so many of `PlaneDesign`'s tangents.
 
 
