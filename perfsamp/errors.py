@@ -20,12 +20,8 @@ _IN_WORDS = {
     "chain.data": "the data",
     "chain.data.file": "the data",
 }
-_NO_ARGUMENT = (
-    "model",
-    "tune",
-    "typed",
-    "design",
-)  # Only a config, --set or settings= gives these.
+# Only a config, --set or settings= gives these.
+_NO_ARGUMENT = ("model", "tune", "typed", "design")
 _front_door = ContextVar("front_door", default=(False, True))
 
 

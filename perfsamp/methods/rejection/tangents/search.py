@@ -88,9 +88,8 @@ class PlaneSearch:
             x, gradients, hessian = self.x[loose], self.gradients[loose], hessians[loose]
             inverses = np.zeros(x.shape)
             inverses[:, :splits] = 1 / x[:, :splits]
-            barrier = (inverses**2 + 1e-12 * hessian.trace(0, 1, 2)[:, None])[..., None] * np.eye(
-                size
-            )
+            diagonal = inverses**2 + 1e-12 * hessian.trace(0, 1, 2)[:, None]
+            barrier = diagonal[..., None] * np.eye(size)
             steps = np.linalg.solve(hessian + barrier, (inverses - gradients)[..., None])[..., 0]
             inside = 0.9 / np.maximum(-steps * inverses, 0.9).max(axis=1)
             steps *= (lengths[loose] * inside)[:, None]
