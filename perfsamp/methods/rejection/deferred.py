@@ -18,7 +18,7 @@ class CostForecast(NamedTuple):
 
     @property
     def total(self) -> float:
-        """The nanoseconds of a usual run."""
+        """Return the nanoseconds of a usual run."""
         return self.set_up + USUAL_DRAWS * self.nanoseconds
 
     @property

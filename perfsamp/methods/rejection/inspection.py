@@ -35,7 +35,7 @@ def finding(trials: Trials, far: bool) -> Finding:
 
 
 def bands(trials: Trials, names: tuple[str, ...], rows: int) -> Bounds:
-    """The ratios within bands of each coordinate."""
+    """Return the ratios within bands of each coordinate."""
     points, logs = map(np.concatenate, zip(*trials, strict=True))
     count = min(max(rows // len(names), 1), len(logs) // 10)
     found: list[dict[str, Any]] = []

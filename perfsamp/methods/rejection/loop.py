@@ -55,7 +55,7 @@ class AcceptReject(ABC):
 
     @abstractmethod
     def evaluate(self, points: PointArrays, thresholds: Floats | None = None) -> Evaluation:
-        """The log density at one or more points.
+        """Return the log density at one or more points.
 
         Given `thresholds`, a lower bound will do, if it passes its threshold just when the log
         density does.
@@ -63,7 +63,7 @@ class AcceptReject(ABC):
 
     @abstractmethod
     def batch_size(self, draws: int) -> int:
-        """How many proposals to make next, when so many draws are still wanted."""
+        """Return how many proposals to make next, when so many draws are still wanted."""
 
     def batches(self, rng: Generator, draws: int) -> Iterator[Batch]:
         """Yield batches until they hold at least so many draws."""
@@ -96,7 +96,7 @@ class AcceptReject(ABC):
         return [slice(start, start + most) for start in range(0, count, most)]
 
     def log_density(self, points: PointArrays) -> Floats:
-        """At any number of points."""
+        """Evaluate the log density at any number of points."""
         parts = self.parts(len(points[0]))
         return np.concatenate([[], *(self.evaluate(rows_of(points, part))[0] for part in parts)])
 

@@ -50,11 +50,11 @@ class Rejection(AcceptReject):
 
     @abstractmethod
     def figures(self) -> dict[str, float]:
-        """The constants to record, with `log_mass` among them."""
+        """Return the constants to record, with `log_mass` among them."""
 
     @abstractmethod
     def advice(self) -> str:
-        """What would make a draw cheaper."""
+        """Return what would make a draw cheaper."""
 
     def prepare(self) -> None:
         """Finish any set-up that a forecast can do without."""
@@ -71,7 +71,7 @@ class Rejection(AcceptReject):
 
     @property
     def trial_nanoseconds(self) -> float:
-        """Of one proposal and its whole evaluation."""
+        """Return the time of one proposal and its whole evaluation."""
         return self.nanoseconds / self.proposals
 
     @steady()
@@ -89,7 +89,7 @@ class Rejection(AcceptReject):
             yield self.trial(rng, min(count - done, self.most_in_batch), far)
 
     def affordable(self, nanoseconds: float) -> int:
-        """How many points of a trial take about so long."""
+        """Return how many points of a trial take about so long."""
         return int(np.clip(nanoseconds / self.trial_nanoseconds, 50, 100_000))
 
     def check(self, rng: Generator, trials: int | None) -> list[Finding]:
@@ -97,7 +97,7 @@ class Rejection(AcceptReject):
         return [inspection.finding(self._trials(rng, count, far), far) for far in (False, True)]
 
     def bounds(self, rows: int) -> Bounds:
-        """The envelope beside the density, in about so many rows."""
+        """Return the envelope beside the density, in about so many rows."""
         trials = self._trials(np.random.default_rng(0), self.affordable(3e8), far=False)
         return inspection.bands(trials, self.names, rows)
 

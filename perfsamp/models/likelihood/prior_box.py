@@ -100,7 +100,7 @@ class PriorBox:
                 low = float(f"{gap:.1g}") if gap and low == 0 else low
                 ranges.append(f"{name} to [{low:.4g}, {high:.4g}]{hole}")
         truncated = f"The priors are truncated far out: {'; '.join(ranges)}."
-        return [f"Priors: {priors}.", *[truncated] * bool(ranges)]
+        return [f"Priors: {priors}.", truncated] if ranges else [f"Priors: {priors}."]
 
     def log_density(self, theta: Any) -> Any:
         """`theta` has an entry for each parameter, which may be traced or be an array."""

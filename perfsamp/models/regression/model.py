@@ -98,7 +98,7 @@ class Regression(Enveloped, Coalescing):
 
     @property
     def posterior(self) -> LogConcavePosterior:
-        """For coupling."""
+        """Return the posterior that the coupling method samples."""
         if self.problem.priors.corrections:
             raise Unavailable("coupling takes only normal and flat priors", "Use direct or auto.")
         if not self.family.latent_normal or self.design.groups or not self.factory.posterior:
@@ -203,7 +203,7 @@ class Regression(Enveloped, Coalescing):
 
 
 def _plain(value: Any) -> Any:
-    """What was read from YAML, as it can be written again."""
+    """Return what was read from YAML, as it can be written again."""
     if isinstance(value, Mapping):
         return {key: _plain(inside) for key, inside in value.items()}
     if isinstance(value, list):

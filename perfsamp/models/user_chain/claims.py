@@ -90,7 +90,8 @@ class ClaimedChain(UserChain, Regenerating):
         self.p = as_attributes(self.values)
 
     def _refuse_fixed_claims(self, config: Config) -> None:
-        declared = [CLAIMS[key] for key in (*["epsilon"] * bool(config.epsilon), *self.declared)]
+        keys = ["epsilon", *self.declared] if config.epsilon else [*self.declared]
+        declared = [CLAIMS[key] for key in keys]
         if declared or not self.chain.constants:
             stale = f", and remove {', '.join(declared)}" if declared else ""
             raise config.chain.error(

@@ -191,7 +191,8 @@ class Analysis:
 
     @steady()
     def _table(self, lines: Iterator[Line], labels: list[str], level: float) -> Any:
-        labels = [*labels, *["category"] * bool(self.model.design.categories), "at", "by"]
+        category = ["category"] if self.model.design.categories else []
+        labels = [*labels, *category, "at", "by"]
         table = summarized(lines, labels, level)
         if self.model.design.groups and skewed(table):
             self.notify(

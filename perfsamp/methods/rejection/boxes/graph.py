@@ -69,7 +69,7 @@ class Graph:
 
     @cached_property
     def starts(self) -> Ints:
-        """The position of each node's first value, and then the number of all values."""
+        """Return the position of each node's first value, and then the number of all values."""
         return np.concatenate([[0], np.cumsum(self.sizes)])
 
     def positions(self, op: Op) -> Ints:

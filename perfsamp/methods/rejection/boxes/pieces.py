@@ -82,7 +82,7 @@ def _log_integral(slope: float, mode: float) -> float:
 
 
 def _gain_of_normal(piece: Floats, done: int, place: int) -> float:
-    """By how much the log mass falls if the coordinate at `place` becomes normal."""
+    """Return how much the log mass falls if the coordinate at `place` becomes normal."""
     d = len(piece) - 1
     j = int(piece[place, d + ORDER])
     slope, curvature = piece[j, d + SLOPE], piece[j, j]

@@ -32,7 +32,7 @@ def times(a: float, b: float) -> float:
 
 
 def underflow(low: float, high: float) -> float:
-    """What a slope or a curvature that underflowed can add up to on a range."""
+    """Return what a slope or a curvature that underflowed can add up to on a range."""
     reach = 1 + max(-low, high)
     return UNDERFLOW * reach * reach
 

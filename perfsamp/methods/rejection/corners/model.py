@@ -27,7 +27,7 @@ class ScaleDensity(Protocol):
     def log_density(self, s: Reals) -> Reals: ...
 
     def log_slope(self, s: Reals) -> Reals:
-        """The derivative of `log_density` with respect to log s."""
+        """Return the derivative of `log_density` with respect to log s."""
 
 
 class Scale(ABC):
@@ -46,14 +46,14 @@ class Scale(ABC):
 
     @abstractmethod
     def under(self, corner: float, low: Floats, high: Floats) -> Floats:
-        """For the first cell: how far log f may pass its corner's, for s from `low` to `high`."""
+        """Bound how far log f passes its corner's in the first cell, for s from `low` to `high`."""
 
     def beyond(self, s: float) -> tuple[float, float]:
         """(c, power): at any r ≥ s, f ≤ exp(c)·(s/r)^power × the corner at infinity."""
         raise NotImplementedError
 
     def shown(self, s: Floats) -> Floats:
-        """As its column has it."""
+        """Return the scale as its column has it."""
         return s
 
 
@@ -87,11 +87,11 @@ class Scaled(ABC):
         """
 
     def roughed(self, bound: Any) -> Any:
-        """The tuning that every corner gets."""
+        """Return the tuning that every corner gets."""
         return tuned(bound, LIGHT)
 
     def sharpened(self, bound: Any) -> Any:
-        """For a corner that may have much of the mass, after a light tuning."""
+        """Tune a corner further, after a light tuning, since it may have much of the mass."""
         return tuned(bound, FULL)
 
     @abstractmethod
@@ -103,11 +103,11 @@ class Scaled(ABC):
 
     @abstractmethod
     def rounding(self, lows: tuple[float, ...]) -> float:
-        """On the errors of `log_density`, `known` and `log_height` together, from `lows` up."""
+        """Bound the errors of `log_density`, `known` and `log_height` together, from `lows` up."""
 
     @abstractmethod
     def draws(self, rng: Generator, s: Floats, z: Floats) -> Floats:
-        """The whole row of a draw for each accepted proposal."""
+        """Return the whole row of a draw for each accepted proposal."""
 
     @abstractmethod
     def advice(self) -> str:

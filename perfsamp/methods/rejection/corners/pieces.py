@@ -46,7 +46,7 @@ class Pieces:
         return np.where(high < np.inf, inside, pareto)
 
     def log_density(self, pieces: Ints, s: Floats) -> Floats:
-        """The density of `scales`."""
+        """Return the density of `scales`."""
         low, high, power = self.lows[pieces], self.highs[pieces], self.powers[self.cells[pieces]]
         logs = -np.log(high - low)
         if (tail := high == np.inf).any():
@@ -55,7 +55,7 @@ class Pieces:
         return total
 
     def corners(self, pieces: Ints, s: Floats) -> tuple[Ints, Floats]:
-        """A column for each corner: its site, and its weight."""
+        """Return a column for each corner: its site, and its weight."""
         cells, weights = self.cells[pieces], np.ones((len(s), 1))
         ends = self.ends[cells]
         for first in np.where(self.single[cells], 1.0, weight(ends[..., 0], ends[..., 1], s)).T:

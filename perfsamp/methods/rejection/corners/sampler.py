@@ -100,7 +100,7 @@ class CornerSampler(Rejection):
         return Proposals((s, z), self._log_envelope(chosen, s, z, owners, weights))
 
     def log_envelope(self, s: Floats, z: Floats) -> Floats:
-        """At any points in range. It is divided by the scales' priors, so it lies above f."""
+        """Return the log envelope over the scales' priors, which lies above log f."""
         chosen = self.pieces.find(s)
         return self._log_envelope(chosen, s, z, *self.pieces.corners(chosen, s))
 

@@ -27,7 +27,7 @@ class Site(ABC):
 
     @abstractmethod
     def _draw(self, rng: Generator, count: int) -> Floats:
-        """A row u for each."""
+        """Return a row u for each."""
 
     @abstractmethod
     def _log_envelope(self, u: Floats) -> Floats: ...

@@ -16,7 +16,7 @@ UNKNOWN = 20.0  # as a slack. Another span that is known to have more is split f
 
 
 def weight(low: Floats | float, high: Floats | float, s: Floats) -> Floats:
-    """Of the corner at `low`. It is linear in θ."""
+    """Return the weight of the corner at `low`. It is linear in θ."""
     weights: Floats = np.clip(((high / s) ** 2 - 1) / ((high / low) ** 2 - 1), 0.0, 1.0)
     return weights
 

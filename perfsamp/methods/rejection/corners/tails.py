@@ -58,7 +58,7 @@ def tail_share(
 
 
 def _log_ratio(cover: CornerCover, axis: int) -> float:
-    """Of the density of log s at the bound to that at half of it."""
+    """Return the log ratio of the density of log s at the bound to that at half of it."""
     model, scale = cover.model, cover.model.scales[axis]
     half, size = scale.upper / 2, len(cover.first.centre)
     prior = float(scale.prior.log_density(scale.upper) - scale.prior.log_density(half))
@@ -77,7 +77,7 @@ def _log_ratio(cover: CornerCover, axis: int) -> float:
 
 
 def _laplace(corner: Corner) -> float:
-    """The log of its integral, less a constant."""
+    """Return the log of its integral, less a constant."""
     return corner.log_height + float(np.linalg.slogdet(corner.to_z)[1])
 
 

@@ -88,7 +88,7 @@ class Bound(ABC):
         return float(np.logaddexp.reduce(self.log_masses()))
 
     def log_proposals(self) -> float:
-        """For a draw, by Laplace's method."""
+        """Forecast the log of the proposals for a draw, by Laplace's method."""
         return self.log_mass() - self.size / 2 * math.log(2 * math.pi)
 
     def modal_radius(self) -> float:

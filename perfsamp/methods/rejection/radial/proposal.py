@@ -66,12 +66,12 @@ class RadialEnvelope(Generic[AnyBound]):
         return depths
 
     def radius_beyond(self, share: float) -> float:
-        """A radius that about this share of the proposals pass."""
+        """Return a radius that about this share of the proposals pass."""
         piece = self.pieces[min(int((1 - share) * len(self.pieces)), len(self.pieces) - 1)]
         return (int(piece) + 1) * self.width
 
     def share_beyond(self, radii: Floats) -> Floats:
-        """Of the proposals, to within a cell."""
+        """Return the share of the proposals beyond each radius, to within a cell."""
         pieces = np.minimum(radii / self.width, self.cells).astype(np.int16)
         shares: Floats = 1 - np.searchsorted(self.pieces, pieces) / len(self.pieces)
         return shares * np.exp(-self.rate * np.maximum(radii - self.end, 0.0))

@@ -61,7 +61,7 @@ class PlaneDesign:
             self.frame = replace(self.frame, spare=np.fmin(errors + 1e-6, 0.5))
 
     def nanoseconds(self, proposals: float) -> float:
-        """Of the set-up and all the draws, at so many proposals for each."""
+        """Return the time of the set-up and all the draws, at so many proposals for each."""
         drawing = self.draws * proposals * self.proposal_nanoseconds
         return 2.0**self.frame.splits * self.plane_nanoseconds + drawing
 
@@ -72,11 +72,11 @@ class PlaneDesign:
 
     @cached_property
     def sample(self) -> PlaneSearch:
-        """The planes of some orthants at random, or of all if they are few."""
+        """Return the planes of some orthants at random, or of all if they are few."""
         return _sampled(self.density, self.frame)
 
     def log_mass(self) -> float:
-        """In v, as the sample forecasts it."""
+        """Return the log mass in v, as the sample forecasts it."""
         return _log_mass(self.sample) if self.proposals < math.inf else math.inf
 
     def tuned(self) -> "PlaneDesign":

@@ -67,14 +67,14 @@ class TangentEnvelope:
         return Proposals((points,), self._log_height(orthants, slopes, rates, w), ceilings)
 
     def log_envelope(self, points: Floats) -> Floats:
-        """At any rows v."""
+        """Return the log of the envelope at any rows v."""
         u, splits = (points - self.frame.centre) @ self.to_u.T, self.frame.splits
         orthants = (u[:, :splits] < 0) @ (1 << np.arange(splits))
         slopes, w = self.slopes[orthants].astype(float), self.signs(orthants) * u
         return self._log_height(orthants, slopes, self.frame.rates(slopes), w)
 
     def _log_height(self, orthants: Ints, slopes: Floats, rates: Floats, w: Floats) -> Floats:
-        """The orthant's mass, as the table has raised it, times the density within it."""
+        """Return the orthant's mass, as the table has raised it, times the density within it."""
         splits = self.frame.splits
         curvatures = self.frame.curvatures[splits:]
         logs: Floats = self.table.log_masses[orthants] - self.frame.log_normals

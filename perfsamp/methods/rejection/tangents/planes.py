@@ -33,7 +33,7 @@ class PlaneFrame:
 
     @classmethod
     def of(cls, density: TangentDensity, centre: Floats, hessian: Floats) -> "PlaneFrame":
-        """With axes in which `hessian` is I."""
+        """Return the frame whose axes make `hessian` the identity."""
         root = np.linalg.inv(np.linalg.cholesky(hessian, upper=True))
         values, vectors = np.linalg.eigh(root.T @ density.precision @ root)
         rounding = 1e-13 * np.trace(density.precision) * np.square(root).sum()
@@ -60,14 +60,17 @@ class PlaneFrame:
         return np.asarray(1.0 - 2 * np.unpackbits(octets, 1, len(self.centre), "little"), float)
 
     def rates(self, slopes: Floats) -> Floats:
-        """Of the exponentials. A rate is slope + d·t, for the square's tangent at t = 1/rate."""
+        """Return the exponentials' rates: slope + d·t, for the square's tangent at t = 1/rate."""
         slopes, d = slopes[:, : self.splits], self.precisions[: self.splits]
         large = (np.abs(slopes) + np.sqrt(slopes * slopes + 4 * d)) / 2
         rates: Floats = np.where(slopes > 0, large, d / large)
         return rates
 
     def log_masses(self, heights: Floats, slopes: Floats) -> Floats:
-        """In u. A plane that does not fall along a flat coordinate has an infinite mass."""
+        """Return the log masses in u.
+
+        A plane that does not fall along a flat coordinate has an infinite mass.
+        """
         rates, rest = self.rates(slopes), slopes[:, self.splits :]
         curvatures = self.curvatures
         logs = heights + self.log_normals - np.log(rates) @ np.ones(self.splits)
@@ -85,7 +88,7 @@ class Planes(NamedTuple):
 
 
 def tangents_at(density: TangentDensity, frame: PlaneFrame, signs: Floats, x: Floats) -> Tangents:
-    """With the gradients in w. Their errors are still those in v."""
+    """Return the tangents, with the gradients in w. Their errors are still those in v."""
     found = density.tangents(frame.centre + (signs * x) @ frame.axes.T)
     return found._replace(gradients=found.gradients @ frame.axes * signs)
 

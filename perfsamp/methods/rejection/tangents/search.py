@@ -40,7 +40,7 @@ class PlaneSearch:
         return np.where(np.isfinite(values + tangents.gradients.sum(axis=1)), values, np.inf)
 
     def _loose(self) -> Ints:
-        """The orthants whose planes may have much more mass than they need."""
+        """Return the orthants whose planes may have much more mass than they need."""
         best = self.floor - self.objective
         least, masses = np.exp(best - best.max()), np.exp(self.planes.log_masses - best.max())
         return np.flatnonzero(masses - least > WASTE * least.mean())
@@ -102,7 +102,7 @@ class PlaneSearch:
 
 
 def _updated(hessians: Floats, steps: Floats, changes: Floats) -> Floats:
-    """The BFGS update of each, where the gradient's change shows a positive curvature."""
+    """Return the BFGS update of each, where the gradient's change shows a positive curvature."""
     foreseen = np.einsum("nij,nj->ni", hessians, steps)
     gained = changes / np.sqrt(np.einsum("ij,ij->i", changes, steps))[:, None]
     lost = foreseen / np.sqrt(np.einsum("ij,ij->i", foreseen, steps))[:, None]

@@ -101,7 +101,7 @@ class Frame:
     def why(self) -> str:
         worst = sorted(self.missing.items(), key=lambda item: -item[1])
         gaps = "missing: " + listed(f"{count:,} of {name}" for name, count in worst)
-        return "; ".join([gaps] * bool(worst) + self.reasons)
+        return "; ".join([gaps, *self.reasons] if worst else self.reasons)
 
     def account(self) -> list[str]:
         read = self.table.describe(detail=f" and used {len(self):,}")

@@ -39,7 +39,7 @@ class Node(NamedTuple):
 
     @property
     def bare(self) -> "Node":
-        """The node without its brackets."""
+        """Return the node without its brackets."""
         return self.args[0].bare if self.kind == "(" else self
 
     def names(self) -> list[str]:

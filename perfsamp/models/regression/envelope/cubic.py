@@ -92,7 +92,7 @@ class Cubic:
         return 30 + size * size * (0.5 + 0.01 * size)
 
     def bounds(self, points: Floats, radii: Floats) -> tuple[Floats, Floats]:
-        """From below and from above, at each column of `points`."""
+        """Bound the sum from below and from above, at each column of `points`."""
         width = max((1 << 15) // len(points), 512)
         pieces = (points[:, first : first + width] for first in range(0, len(radii), width))
         cubic, quadratic, below, above = np.hstack([self._values(u.copy()) for u in pieces])
@@ -100,7 +100,7 @@ class Cubic:
         return value - squares * below - rounding, value + squares * above + rounding
 
     def _values(self, u: Floats) -> Floats:
-        """Of the cubic, summed by its middle index to skip the zeros, and of each form."""
+        """Evaluate each form, and the cubic, summed by its middle index to skip the zeros."""
         middles, values = np.empty_like(u), np.empty((4, u.shape[1]))
         for j in range(len(u)):
             before, block, after = u[: j + 1], self.skews[: j + 1, j, j:], u[j:]

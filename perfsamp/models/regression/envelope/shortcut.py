@@ -44,7 +44,7 @@ class Shortcut:
         self.exact_rows, self.nanoseconds = self._cheapest(widths[self.order], proposals)
 
     def _cheapest(self, widths: Floats, proposals: float) -> tuple[list[int], float]:
-        """The exact rows at each stage, and the time of a draw, by dynamic programming."""
+        """Return the exact rows at each stage, and the time of a draw, by dynamic programming."""
         size, likelihood = self.posterior.size, self.posterior.likelihood
         square = self.bound.modal_radius() ** 2
         margins = np.cumsum(widths[::-1])[::-1] * square * (square + 2) / size
@@ -76,7 +76,7 @@ class Shortcut:
         return stages[::-1]
 
     def ceilings(self, points: Floats, radii: Floats, levels: Floats) -> tuple[Floats, float]:
-        """For each column u: a ceiling on its rise that is under its level just if the rise is.
+        """Return for each column u a ceiling that is under its level just if its rise is.
 
         Also the rows that were visited, counted in passes over the data.
         """

@@ -35,7 +35,7 @@ EXACT = 1e-10  # Residuals under this share of the logs that made them are a per
 
 
 def saturated(shapes: Floats) -> Floats:
-    """A row's log likelihood at μ = y, plus log y."""
+    """Return a row's log likelihood at μ = y, plus log y."""
     logs: Floats = np.log(shapes / (2 * np.pi)) / 2 - stirling(shapes)
     return logs
 

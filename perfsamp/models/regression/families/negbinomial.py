@@ -29,7 +29,7 @@ LOGIT = LogitLoss()
 
 
 def saturated(y: Floats, shapes: Floats) -> Floats:
-    """The log likelihood of a positive count, at μ = y."""
+    """Return the log likelihood of a positive count, at μ = y."""
     logs: Floats = stirling(y + shapes) - np.log1p(y / shapes) / 2 - stirling(shapes)
     logs -= stirling(y) + np.log(2 * np.pi * y) / 2
     return logs

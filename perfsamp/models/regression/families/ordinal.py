@@ -77,7 +77,7 @@ def _cuts_beside(problem: Problem) -> tuple[Ints, Any, Floats]:
 
 
 def ordinal_rows(problem: Problem) -> StandardRows:
-    """In the coefficients, and then each cut less the predictor at the columns' means."""
+    """Return the rows in the coefficients, and in each cut less η at the columns' means."""
     x, y, cuts = problem.x, problem.y.astype(np.intp), len(problem.categories) - 1
     means, counts = column_means(problem), np.bincount(y, problem.weights, cuts + 1)
     size, flat = len(means), problem.priors.kind == "flat"

@@ -49,7 +49,7 @@ class ProbitLoss(TabulatedLoss):
 
     @cached_property
     def _taylor(self) -> Floats:
-        """The coefficients of l's quartic about each point of the grid, as rows."""
+        """Return the coefficients of l's quartic about each point of the grid, as rows."""
         derivatives = np.array([self.value(GRID), *self.derivatives(GRID), self.fourth_at(GRID)])
         powers = np.arange(5)
         taylor: Floats = derivatives * (SPACING**powers / special.factorial(powers))[:, None]

@@ -25,7 +25,7 @@ class TabulatedLoss(Loss):
 
     @cached_property
     def _records(self) -> list[tuple[Floats, Floats]]:
-        """For −l⁗ and for l⁗: the greatest up to each point of the grid, and from it on."""
+        """Tabulate the greatest −l⁗ and l⁗ up to each point of the grid, and from it on."""
         record, fourth = np.maximum.accumulate, self.fourth_at(GRID)
         allowance = self.sixth * SPACING**2 / 8
         sides = np.maximum(-fourth, 0) + allowance, np.maximum(fourth, 0) + allowance

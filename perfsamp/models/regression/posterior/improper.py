@@ -63,7 +63,7 @@ def no_posterior(source: str, names: tuple[str, ...], priors: Priors, finding: s
 
 
 def escapes_prior(rows: StandardRows) -> bool:
-    """Of rows that are collinear or separated: whether they are so where the prior is flat."""
+    """Say whether rows that are collinear or separated are so where the prior is flat."""
     if not len(root := rows.prior.root):
         return True
     free = np.linalg.svd(root / np.linalg.norm(root, axis=1, keepdims=True))[2][len(root) :]
@@ -73,7 +73,7 @@ def escapes_prior(rows: StandardRows) -> bool:
 
 
 def collinear_directions(rows: StandardRows) -> Floats:
-    """As rows: the directions that move no η."""
+    """Return, as rows, the directions that move no η."""
     root = gram_root(rows.x, np.ones(len(rows.x)), rows.prior.root[:0])
     spread = np.maximum(np.linalg.norm(root, axis=0), np.sqrt(len(rows.x)))
     _, values, directions = np.linalg.svd(root / (spread * rows.sizes))
@@ -163,7 +163,7 @@ def coefficients_moved(directions: Floats, to_beta: Floats) -> Ints:
 
 
 def columns_of(directions: Floats, to_beta: Floats, names: tuple[str, ...], aside: int = 0) -> str:
-    """The names of the coefficients that change along any of these directions.
+    """Return the names of the coefficients that change along any of these directions.
 
     The first `aside` are named only if no other is.
     """

@@ -67,7 +67,7 @@ class Likelihood:
 
     @cached_property
     def _leverage(self) -> Floats:
-        """How far each row's slope moves the gradient."""
+        """Return how far each row's slope moves the gradient."""
         return np.asarray(self.weight * np.linalg.norm(self.x, axis=1))
 
     def _tiles(
@@ -82,7 +82,7 @@ class Likelihood:
             yield rows, self.loss.of(rows), ((some, points[some] @ x.T) for some in parts)
 
     def least_curvature(self, reach: Floats) -> Floats:
-        """For each row, a lower bound on weight·2D(t)/t² over |t| ≤ reach.
+        """Return for each row a lower bound on weight·2D(t)/t² over |t| ≤ reach.
 
         2D(t)/t² is a weighted mean of l″ between η and η + t. So it is least at the far end of
         the loss's flat side. If l″ only has a single peak, let c be the lesser value at ±reach.

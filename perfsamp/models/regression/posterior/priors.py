@@ -60,7 +60,7 @@ class Priors:
 
     @property
     def proper(self) -> bool:
-        """Whether every prior that the samplers see is proper."""
+        """Return whether every prior that the samplers see is proper."""
         return not self.flat.any() and all(prior.proper for prior in self.scales.values())
 
     @property

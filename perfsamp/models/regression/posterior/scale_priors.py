@@ -53,7 +53,7 @@ class ScalePrior:
         return height - (df + 1) / 2 * np.log1p(x * x / df)
 
     def log_slope(self, s: Reals) -> Reals:
-        """The slope of `log_density` against log s."""
+        """Return the slope of `log_density` against log s."""
         x = np.asarray(s, float) / self.scale
         match self.distribution:
             case "flat":
@@ -66,7 +66,7 @@ class ScalePrior:
 
     @property
     def setting(self) -> str | dict[str, Any]:
-        """As a config gives it."""
+        """Return the prior as a config gives it."""
         if not self.proper:
             return self.distribution
         return {"law": self.distribution, "scale": self.scale} | (
@@ -129,7 +129,7 @@ def read_scale_priors(
 
 
 def _loose(name: str) -> str:
-    """Without sd[ ], spaces or backticks, and with 1|g for Intercept|g."""
+    """Return a name without sd[ ], spaces or backticks, and with 1|g for Intercept|g."""
     bare = re.sub(r"[\s`]", "", re.sub(r"^sd\[(.*)\]$", r"\1", name))
     return re.sub(r"^1\|", "Intercept|", bare)
 

@@ -104,7 +104,7 @@ class SoftmaxLikelihood(Likelihood):
 
     @cached_property
     def _eigenvalues(self) -> Floats:
-        """For each observation, the greatest eigenvalue of Σ p·x·x′."""
+        """Return for each observation the greatest eigenvalue of Σ p·x·x′."""
         x, roots = self._by_choice(self.x).swapaxes(0, 1), np.sqrt(self._by_choice(self.value).T)
         grams = (x @ x.swapaxes(1, 2)) * roots[:, None] * roots[:, :, None]
         return np.asarray(np.linalg.eigvalsh(grams)[:, -1])

@@ -27,7 +27,7 @@ def gram(x: Floats, weights: Floats) -> Floats:
 
 
 def gram_root(x: Floats, weights: Floats, more: Floats) -> Floats:
-    """A square, upper triangular R with R′R = gram(x, weights) + more′·more.
+    """Return a square, upper triangular R with R′R = gram(x, weights) + more′·more.
 
     Forming that sum squares the condition number. Where this would matter, QR is used.
     """
@@ -44,7 +44,7 @@ def gram_root(x: Floats, weights: Floats, more: Floats) -> Floats:
 
 
 def lengths(x: Floats, shape: Floats) -> Floats:
-    """The length of each row of x·shape."""
+    """Return the length of each row of x·shape."""
     squares = np.empty(len(x))
     for slab in slabs(x):
         rows = x[slab] @ shape

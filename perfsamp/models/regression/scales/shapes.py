@@ -107,7 +107,7 @@ class Shaped(Scaled):
 
     @abstractmethod
     def height(self, shapes: Floats) -> Floats:
-        """The log likelihood, were every loss 0."""
+        """Return the log likelihood, were every loss 0."""
 
     @abstractmethod
     def on_rows(self, shapes: Floats, log_shapes: Floats) -> tuple[Floats, Floats, Floats, Floats]:

@@ -24,7 +24,7 @@ def is_interval(rows: RowData) -> NDArray[np.bool_]:
 
 
 def same_risk_sets(first: RowData, second: RowData) -> bool:
-    """Of rows with the same times: say whether they have the same starts and the same strata."""
+    """Say whether rows with the same times have the same starts and the same strata."""
 
     def starts(rows: RowData) -> Floats:
         """A start before every time is the same as none."""
@@ -32,7 +32,7 @@ def same_risk_sets(first: RowData, second: RowData) -> bool:
         return np.where(start < rows.y.min(), -np.inf, start)
 
     def leaders(rows: RowData) -> Ints:
-        """The first row of each row's stratum."""
+        """Return the first row of each row's stratum."""
         strata = np.zeros(len(rows.y)) if rows.stratum is None else rows.stratum
         _, places, codes = np.unique(strata, return_index=True, return_inverse=True)
         return places[codes]

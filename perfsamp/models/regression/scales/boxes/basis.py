@@ -62,7 +62,7 @@ def standardized(
 
 
 def triangle(columns: Floats) -> Floats:
-    """The square R of their QR."""
+    """Return the square R of their QR."""
     root = np.zeros((columns.shape[1],) * 2)
     for slab in slabs(columns):
         root = np.asarray(np.linalg.qr(np.vstack([root, columns[slab]]), mode="r"))
@@ -124,7 +124,7 @@ def _collinearity(
 def _first_fit(
     problem: Problem, prior: Floats, whole: Floats, residual: float, unit: float
 ) -> tuple[float, Floats, Floats]:
-    """A σ, and the QR of the regression with no groups at it."""
+    """Return a σ, and the QR of the regression with no groups at it."""
 
     def fit(sigma: float) -> tuple[float, Floats, Floats]:
         turn, root = np.linalg.qr(np.vstack([prior, whole / sigma]))

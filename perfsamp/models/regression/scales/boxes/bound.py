@@ -51,12 +51,12 @@ class TangentBound:
         return sum(terms, self._sigma_prior(point[0]))
 
     def scales(self, point: Floats) -> Floats:
-        """As a draw has them, in the data's own units."""
+        """Return the scales as a draw has them, in the data's own units."""
         sigma = point[:1][self.free] * self.data.unit
         return np.vstack([sigma, *(term.scales(*own) for term, own, _ in self._terms(point))])
 
     def exact(self, point: Floats) -> tuple[Floats, Equations]:
-        """The log density."""
+        """Return the log density."""
         roots = {term: term.root(*own) for term, own, _ in self._terms(point)}
         equations = Equations(self.data, point[0] ** 2, roots)
         return equations.log_likelihood() + self._log_prior(point), equations
@@ -157,7 +157,7 @@ class TangentBound:
         return _raised(_raised(np.fmin.reduce(heights) / 2))
 
     def _peak(self, tangent: Floats, v: Floats, gains: Floats) -> Floats:
-        """The greatest of the chord of `gains` between the two v, less the part kept apart.
+        """Return the greatest of the chord of `gains` between the two v, less the part kept apart.
 
         That has one local maximum at most, at the least positive root of slope·v² − w·v + RSS.
         """
@@ -171,7 +171,7 @@ class TangentBound:
 
 
 def sound(tangent: Floats) -> NDArray[np.bool_]:
-    """Whether its allowance for rounding leaves it of use."""
+    """Return whether its allowance for rounding leaves it of use."""
     return np.asarray(tangent[ALLOWANCE] < 2e-3 + 1e-3 * np.maximum(tangent[REST] - 1e3, 0))
 
 

@@ -48,7 +48,7 @@ class BoxCover:
 
     @property
     def log_guesses(self) -> Floats:
-        """Of each box's true mass, from the bound at two points."""
+        """Guess each box's true log mass, from the bound at two points."""
         return self._table[: self.count, -1]
 
     def boxes(self, chosen: Ints) -> tuple[Floats, Floats, Floats]:
@@ -110,7 +110,7 @@ class BoxCover:
             self._split(chosen[heavy], aim[:, heavy])
 
     def _gains(self, low: Floats, high: Floats, aim: Floats, tangent: Floats) -> Floats:
-        """Of splitting each free coordinate: from the bound's slack, and from the density's fall.
+        """Estimate the gain of splitting each free coordinate, from the slack and the fall.
 
         The slack is what freeing the coordinate adds to the bound, both first and last of all.
         """

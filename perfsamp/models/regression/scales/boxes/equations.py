@@ -90,7 +90,7 @@ class Equations:
         return stacks.back_solved(root, np.vstack([noise, -root[-1, -1]]))
 
     def draw(self, rng: Generator, chosen: Ints) -> tuple[Floats, dict[Term, Floats]]:
-        """The coefficients, and each term's effects, in the data's own units."""
+        """Return the coefficients, and each term's effects, in the data's own units."""
         data, levels, count = self.data, self.data.levels, len(chosen)
         noise = rng.standard_normal((data.width - 1, count))
         values = self._solved(self.root[..., chosen], noise)

@@ -110,7 +110,7 @@ class Reduction:
             self.sigma_prior = replace(prior, scale=prior.scale / self.unit)
 
     def _fit_all(self, columns: Floats, others: Any, gram: Floats, root: Floats) -> None:
-        """The residual sum of squares, with every effect free, and the range of σ."""
+        """Return the residual sum of squares, with every effect free, and the range of σ."""
         rank = self.levels.rank
         if len(gram):
             lengths = np.sqrt(self.lengths).clip(1e-100)

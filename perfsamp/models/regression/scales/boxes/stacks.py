@@ -14,12 +14,12 @@ SMALL = 28
 
 
 def jitter(order: int) -> float:
-    """The share by which a diagonal is raised, so that rounding leaves no pivot negative."""
+    """Return the share by which a diagonal is raised, so that rounding leaves no pivot negative."""
     return 1e-15 * (4 + math.sqrt(order))
 
 
 def laid_out(matrices: Floats) -> Floats:
-    """The same stack, with its numbers in the order in which they are worked."""
+    """Return the same stack, with its numbers in the order in which they are worked."""
     if len(matrices) <= SMALL:
         return np.ascontiguousarray(matrices)
     return np.moveaxis(np.ascontiguousarray(np.moveaxis(matrices, -1, 0)), 0, -1)
@@ -40,7 +40,7 @@ def sandwich(outer: Floats, inner: Floats) -> Floats:
 
 
 def diagonal(matrices: Floats) -> Floats:
-    """A view, which can be written to."""
+    """Return a view, which can be written to."""
     view: Floats = np.einsum("ii...->i...", matrices)
     return view
 
@@ -65,7 +65,7 @@ def cholesky(matrices: Floats) -> Floats:
 
 
 def undone(roots: Floats) -> Floats:
-    """The inverses of small lower triangles."""
+    """Return the inverses of small lower triangles."""
     result = np.zeros_like(roots)
     for j in range(len(roots)):
         np.reciprocal(roots[j, j], out=result[j, j])
@@ -76,7 +76,7 @@ def undone(roots: Floats) -> Floats:
 
 
 def inverse(roots: Floats) -> Floats:
-    """Of the matrices that have these Cholesky factors."""
+    """Invert the matrices that have these Cholesky factors."""
     if len(roots) <= SMALL:
         return product(turned(lower := undone(roots)), lower)
     result = np.empty_like(roots)

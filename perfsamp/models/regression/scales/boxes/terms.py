@@ -58,7 +58,7 @@ class Term(ABC):
 
     @abstractmethod
     def extent(self) -> list[tuple[float, float]]:
-        """Of each coordinate. The first is the term's size, which is truncated."""
+        """Return each coordinate's range. The first is the term's size, which is truncated."""
 
     @abstractmethod
     def centre(self, low: Floats, high: Floats, v: Floats) -> Floats:
@@ -66,7 +66,7 @@ class Term(ABC):
 
     @abstractmethod
     def aim(self, tangent: Floats, low: Floats, high: Floats, v: Floats) -> tuple[Floats, Floats]:
-        """A point of the box and a Σ, at which a new tangent should give the lowest bound.
+        """Return a point of the box and a Σ, at which a new tangent should give the lowest bound.
 
         That is where q plus the chord of the cost is least. An earlier tangent gives the cost, and
         suggests that the term's part of q is tr(S⁻¹·S₀·loads·S₀).
@@ -78,7 +78,7 @@ class Term(ABC):
 
     @abstractmethod
     def scales(self, point: Floats) -> Floats:
-        """As a draw has them, in the data's own units."""
+        """Return the scales as a draw has them, in the data's own units."""
 
     @abstractmethod
     def root(self, point: Floats) -> Floats:
@@ -93,7 +93,7 @@ class Term(ABC):
 
     @abstractmethod
     def at(self, tangent: Floats, point: Floats, v: Floats) -> tuple[Floats, Floats]:
-        """The cost and the load."""
+        """Return the cost and the load."""
 
     @abstractmethod
     def over(self, tangent: Floats, low: Floats, high: Floats, v: Floats) -> tuple[Floats, Floats]:

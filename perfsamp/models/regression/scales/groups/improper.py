@@ -44,7 +44,7 @@ def refuse_improper(problem: Problem, rows: GroupedRows, prior: JointNormalPrior
             distributions = (
                 f"a {priors[term].distribution} prior of {term.scale_columns[0]}" for term in terms
             )
-            what = " and ".join([*distributions, *["a flat prior"] * bool(flat)])
+            what = " and ".join([*distributions, "a flat prior"] if flat else distributions)
             raise HeavyTailError(
                 f"{problem.source}: there is no posterior under {printable(what)}. The groups are "
                 "too few, or their responses too well separated, to keep an sd finite. Leave "

@@ -80,7 +80,7 @@ class StiffScale(GroupScale):
         return total
 
     def under(self, corner: float, low: Floats, high: Floats) -> Floats:
-        """By the heat equation."""
+        """Bound the excess in the first cell, by the heat equation."""
         excess: Floats = self.spreading * (corner**2 - low**2) / 2
         return excess
 

@@ -89,7 +89,7 @@ class Integrals:
         self.count = len(levels.stands_for)
 
     def _tables(self, points: Points) -> Iterator[tuple[slice, Tables, Floats]]:
-        """For each slab of points, with its θ."""
+        """Yield the tables of each slab of points, with its θ."""
         levels, width = self.levels, max(SLAB // len(self.levels.x), 1)
         for start in range(0, len(points.s), width):
             z, s, shift, factor, successes = points.take(some := slice(start, start + width))
@@ -118,7 +118,7 @@ class Integrals:
         return logs
 
     def within(self, points: Points, margin: float) -> Floats:
-        """The log likelihood at each point, to within the margin."""
+        """Return the log likelihood at each point, to within the margin."""
         logs, error = np.empty(len(points.s)), min(margin / self.count, 0.1) / PARTS
         still, grids = np.zeros(len(self.levels)), np.zeros((1, len(self.levels), 4))
         for some, tables, thetas in self._tables(points):
@@ -144,7 +144,7 @@ class Integrals:
         return grids
 
     def effects(self, rng: Generator, points: Points) -> Floats:
-        """A draw of every level's intercept at each point."""
+        """Return a draw of every level's intercept at each point."""
         effects, modes = np.empty((len(points.s), self.count)), np.zeros(len(self.levels))
         for some, tables, thetas in self._tables(points):
             more = thetas, *self._columns, rng, modes, effects[some]

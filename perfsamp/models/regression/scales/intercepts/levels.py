@@ -79,7 +79,7 @@ def levels_of(rows: GroupedRows, term: GroupTerm) -> Levels:
 
 
 def spans(starts: Ints, levels: Ints) -> Ints:
-    """The rows of those levels, in their order."""
+    """Return the rows of those levels, in their order."""
     sizes = starts[levels + 1] - starts[levels]
     ends = np.cumsum(sizes)
     rows: Ints = np.repeat(starts[levels] - ends + sizes, sizes) + np.arange(sizes.sum())

@@ -84,7 +84,7 @@ class Share(NamedTuple):
     spreads: Floats  # by level and node
 
     def traces(self) -> tuple[Floats, Floats]:
-        """For each level, of the matrix's positive terms and of its negative terms."""
+        """Return each level's traces of the matrix's positive and of its negative terms."""
         rows, size = self.keeps * np.square(self.v).sum(axis=1), len(self.m)
         gains = np.bincount(self.owners, np.maximum(rows, 0.0), size)
         losses = np.bincount(self.owners, np.maximum(-rows, 0.0), size)
@@ -141,7 +141,7 @@ class Nodes:
         return Share(self.owners, v, keeps, np.sqrt(self.theta) * m, pulls, a, self.probabilities)
 
     def share(self, x: Floats, m: Floats, radius: float) -> Share:
-        """Of M(radius). `x` and `m` are in the coordinates u."""
+        """Return these levels' share of M(radius). `x` and `m` are in the coordinates u."""
         share = self._share(x, m, np.zeros(0))
         squares = np.square(share.v).sum(axis=1)
         reach = np.repeat(radius * np.sqrt(squares), self.b.shape[1])
