@@ -1,11 +1,13 @@
 """The choice between radial envelopes and tangent planes at the corners, by their forecasts."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from perfsamp.core.arrays import Floats
 from perfsamp.core.blas import steady
+from perfsamp.errors import InputError
 from perfsamp.methods.rejection.corners.sampler import CornerSampler
 from perfsamp.methods.rejection.deferred import CostForecast, Deferred
 from perfsamp.methods.rejection.protocol import USUAL_DRAWS, Rejection
@@ -59,11 +61,19 @@ def group_sampler(
         deferred.names = tuple(scale.name for scale in model.scales)
         deferred.width, deferred.kind = model.width, model.kind
         return deferred
-    sampler = build(model)
-    # A radial envelope may prove far looser at some corner that the forecast did not see.
-    is_loose = sampler.proposals > max(FEW_PROPOSALS, 3 * forecast.proposals)
-    if is_loose and kind == "auto" and model.kind == "radial":
-        model, forecast = cheapest_model(problem, likelihood, "planes")
-        if forecast.in_reach and forecast.total < USUAL_DRAWS * sampler.nanoseconds:
-            return build(model)
+    if kind != "auto":
+        return build(model)
+    # The forecast saw few corners. At another, the planes may fail or a radial bound be loose.
+    try:
+        sampler = build(model)
+    except InputError:
+        radial, forecast = cheapest_model(problem, likelihood, "radial")
+        if radial.kind == model.kind or not forecast.in_reach:
+            raise
+        return build(radial)
+    if model.kind == "radial" and sampler.proposals > max(FEW_PROPOSALS, 3 * forecast.proposals):
+        with suppress(InputError):
+            planes, forecast = cheapest_model(problem, likelihood, "planes")
+            if forecast.in_reach and forecast.total < USUAL_DRAWS * sampler.nanoseconds:
+                return build(planes)
     return sampler
