@@ -10,7 +10,7 @@ from perfsamp.core.blas import steady
 from perfsamp.errors import InputError
 from perfsamp.methods.rejection.corners.sampler import CornerSampler
 from perfsamp.methods.rejection.deferred import CostForecast, Deferred
-from perfsamp.methods.rejection.protocol import USUAL_DRAWS, Rejection
+from perfsamp.methods.rejection.protocol import REFUSE_FROM, USUAL_DRAWS, Rejection
 from perfsamp.models.regression.posterior.problem import Problem
 from perfsamp.models.regression.scales.groups.likelihood import GroupedLikelihood
 from perfsamp.models.regression.scales.groups.model import GroupModel
@@ -63,17 +63,24 @@ def group_sampler(
         return deferred
     if kind != "auto":
         return build(model)
-    # The forecast saw few corners. At another, the planes may fail or a radial bound be loose.
+
+    def other_kind(to_beat: float) -> Rejection | None:
+        """Build the other kind of envelope, and return it if its draws take less time."""
+        with suppress(InputError):
+            wanted = "planes" if model.kind == "radial" else "radial"
+            other, cost = cheapest_model(problem, likelihood, wanted)
+            if other.kind == wanted and cost.in_reach and cost.total < USUAL_DRAWS * to_beat:
+                built = build(other)
+                return built if built.nanoseconds < to_beat else None
+        return None
+
+    # The forecast saw few corners. At another, either kind may fail or prove far looser.
     try:
         sampler = build(model)
     except InputError:
-        radial, forecast = cheapest_model(problem, likelihood, "radial")
-        if radial.kind == model.kind or not forecast.in_reach:
-            raise
-        return build(radial)
-    if model.kind == "radial" and sampler.proposals > max(FEW_PROPOSALS, 3 * forecast.proposals):
-        with suppress(InputError):
-            planes, forecast = cheapest_model(problem, likelihood, "planes")
-            if forecast.in_reach and forecast.total < USUAL_DRAWS * sampler.nanoseconds:
-                return build(planes)
+        if model.kind == "planes" and (radial := other_kind(REFUSE_FROM)):
+            return radial
+        raise
+    if sampler.proposals > max(FEW_PROPOSALS, 3 * forecast.proposals):
+        return other_kind(sampler.nanoseconds) or sampler
     return sampler

@@ -7,8 +7,10 @@ import pytest
 
 import perfsamp
 from perfsamp.methods.rejection.corners import cover
+from perfsamp.methods.rejection.corners.sampler import CornerSampler
 from perfsamp.methods.rejection.deferred import CostForecast
 from perfsamp.models.regression.scales.intercepts.model import Intercepts
+from support import plan
 
 RNG, ROWS = np.random.default_rng(1), np.arange(240)
 DATA = {"x": RNG.normal(5, 2, 240), "w": RNG.normal(size=240), "g": ROWS % 8, "k": ROWS % 3}
@@ -112,3 +114,17 @@ def test_a_radial_envelope_that_proves_loose_gives_way_to_the_planes(monkeypatch
     monkeypatch.setattr(Intercepts, "sharpened", lambda _, bound: bound)
     monkeypatch.setattr(Intercepts, "forecast", lambda _: CostForecast(1.0, 1e3, 0.0))
     assert fit("y ~ x + w + (1 | k)", data=data).info["forecast"]["proposals_a_draw"] < 5
+
+
+@pytest.mark.parametrize(
+    ("radial", "planes", "kept"), [(1e5, 1e200, "radial"), (1e5, 5.0, "planes")]
+)
+def test_of_two_envelopes_that_were_built_the_cheaper_is_kept(radial, planes, kept, monkeypatch):
+    """A forecast sees few corners, so an envelope may prove far looser than was foreseen."""
+
+    def pilot(sampler):
+        sampler.proposals = {"radial": radial, "planes": planes}[sampler.kind]
+
+    monkeypatch.setattr(CornerSampler, "_pilot", pilot)
+    chain = {"model": "regression", "family": "logit", "formula": "y ~ w + (1 | g)", "data": DATA}
+    assert plan({"chain": chain}).sampler.kind == kept
